@@ -1,0 +1,40 @@
+"""The world that protocols run in."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from emulator.errors import InputError, Interrupted, RunError
+
+if TYPE_CHECKING:
+    from emulator.formats.scenario_file import load_scenario
+    from emulator.result import Result, Snapshot
+    from emulator.running import run, stream
+    from emulator.scenario import Scenario
+
+__all__ = [
+    "InputError",
+    "Interrupted",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Snapshot",
+    "load_scenario",
+    "run",
+    "stream",
+]
+
+# Imported on first use, so that an actor and `emulate --help` load only what they need.
+_HOMES = {
+    "Result": "result",
+    "Scenario": "scenario",
+    "Snapshot": "result",
+    "load_scenario": "formats.scenario_file",
+    "run": "running",
+    "stream": "running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'emulator' has no attribute {name!r}")
+    return getattr(import_module(f"emulator.{_HOMES[name]}"), name)

@@ -1,0 +1,162 @@
+"""Turns a scenario into a world. All bad input is found here, before anything starts."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator import catalog
+from emulator.errors import InputError, unknown
+from emulator.formats.layouts import read_layout
+from emulator.layout import Layout
+from emulator.scenario import Scenario, overlay
+from emulator.settings import validate
+from emulator.world import World, nanoseconds
+from nodes import streams
+from nodes.node import Field, Specs
+from nodes.protocol import Protocol, defaults_of
+
+DEFAULT_DURATION_SECONDS = 60.0
+MOST_SAMPLES = 200_000
+_OriginAndSize = tuple[tuple[float, float], tuple[float, float]]
+_GENERAL_DEFAULTS: dict[str, Any] = {
+    "nodes": 100,
+    "field": (300, 300),
+    "radio_range": 60,
+    "radio_delay": 0.001,
+    "speed": 1,
+    "ranging": "gaussian",
+    "noise_percent": 2,
+    "storm_limit": 10_000,
+}
+
+
+def usual_scenario(protocol: type[Protocol]) -> Scenario:
+    try:
+        return Scenario(**overlay(_GENERAL_DEFAULTS, defaults_of(protocol)))
+    except InputError as error:
+        raise InputError(f"in the defaults of {protocol.__name__}: {error}") from None
+
+
+def build_world(asked: Scenario) -> World:
+    code = catalog.find(asked.protocol)
+    protocol = code.load()
+    usual = usual_scenario(protocol)
+    scenario = Scenario(**overlay(usual.given(), asked.given()))
+    params = validate(protocol.Params, scenario.params, "parameter")
+    assert scenario.radio_range and scenario.radio_delay and scenario.speed
+
+    layout = _read_layout(scenario, asked)
+    count = len(layout.positions) if layout else scenario.nodes
+    assert count is not None
+    anchors = _anchors(scenario, asked, usual, layout, count)
+    gps = not anchors.any() if scenario.gps is None else scenario.gps
+    if layout is None:
+        origin, size = _field_for_count(asked, usual, count)
+        layout = Layout(
+            streams.generator(scenario.seed, "placement").random((count, 2)) * size + origin
+        )
+    else:
+        origin, size = _field_for_layout(asked, layout, scenario.radio_range, gps)
+    specs = Specs(
+        field=Field(*origin, origin[0] + size[0], origin[1] + size[1]),
+        radio_range=scenario.radio_range,
+        sensing_range=scenario.sensing_range,
+        speed=scenario.speed,
+        radio_delay=scenario.radio_delay,
+    )
+
+    timing = protocol.timing(params, specs)
+    duration = scenario.duration or (timing and timing.duration) or DEFAULT_DURATION_SECONDS
+    interval = scenario.sample_interval or (
+        timing.cycle_seconds if timing else 10.0 ** max(-6, math.floor(math.log10(duration / 20)))
+    )
+    if scenario.sample_interval and duration / interval > MOST_SAMPLES:
+        raise InputError(f"sample_interval gives over {MOST_SAMPLES:,} samples in {duration:g} s")
+    resolved = scenario.replace(
+        protocol=code.name,
+        params=params.model_dump(mode="json"),
+        nodes=count,
+        field=size,
+        origin=origin,
+        **({} if scenario.anchor_ids else {"anchors": int(anchors.sum())}),
+        gps=gps,
+        duration=duration,
+        layout=scenario.layout and scenario.layout.absolute(),
+    )
+    return World(
+        scenario=resolved,
+        code=code,
+        specs=specs,
+        layout=layout,
+        anchors=anchors,
+        duration=nanoseconds(duration),
+        sample_interval=nanoseconds(interval),
+        cycle=nanoseconds(timing.cycle_seconds) if timing else None,
+    )
+
+
+def _read_layout(scenario: Scenario, asked: Scenario) -> Layout | None:
+    if scenario.layout is None:
+        return None
+    layout = read_layout(scenario.layout, scenario.layout_columns)
+    if asked.nodes not in (None, len(layout.positions)):
+        raise InputError(
+            f"nodes is {asked.nodes}, but {scenario.layout} has {len(layout.positions)}"
+        )
+    return layout
+
+
+def _anchors(
+    scenario: Scenario, asked: Scenario, usual: Scenario, layout: Layout | None, count: int
+) -> NDArray[np.bool_]:
+    anchors = np.zeros(count, bool)
+    if scenario.anchor_ids is not None:
+        labels = layout.all_labels() if layout else map(str, range(count))
+        ids = {label: node for node, label in enumerate(labels)}
+        for label in scenario.anchor_ids:
+            if label not in ids:
+                raise unknown("anchor id", label, [*list(ids)[:5], "..."] if count > 9 else ids)
+            anchors[ids[label]] = True
+        return anchors
+    if layout and layout.anchors is not None and asked.anchors in (None, layout.anchors.sum()):
+        return layout.anchors
+    wanted = asked.anchors
+    if wanted is None:  # the protocol's share, but not too few for a fix
+        share = (usual.anchors or 0) / (usual.nodes or 1)
+        wanted = min(count, max(round(share * count), min(3, usual.anchors or 0)))
+    if wanted > count:
+        raise InputError(f"anchors is {wanted}, but there are only {count} nodes, anchors included")
+    # A layout often lists its nodes row by row, so its first ones would be collinear.
+    order = streams.generator(scenario.seed, "anchors").permutation(count) if layout else None
+    anchors[slice(wanted) if order is None else order[:wanted]] = True
+    return anchors
+
+
+def _field_for_count(asked: Scenario, usual: Scenario, count: int) -> _OriginAndSize:
+    assert usual.field and usual.nodes
+    scale = math.sqrt(count / usual.nodes)
+    width, height = asked.field or (round(side * scale, 6) for side in usual.field)
+    return asked.origin or usual.origin or (0.0, 0.0), (width, height)
+
+
+def _field_for_layout(
+    asked: Scenario, layout: Layout, radio_range: float, gps: bool
+) -> _OriginAndSize:
+    low, high = layout.positions[:, :2].min(axis=0), layout.positions[:, :2].max(axis=0)
+    if asked.field is None:
+        # A field that hugs the nodes would tell those without GPS where the outermost ones are.
+        margin = np.where((high - low > 1e-6) & gps, 0.0, radio_range / 2)
+        corner = low - margin if asked.origin is None else np.array(asked.origin)
+        size = (high + margin - corner).round(6)
+    else:
+        size = np.array(asked.field)
+        at_zero = (low >= 0).all() and (high <= size).all()
+        corner = np.array(asked.origin or ((0.0, 0.0) if at_zero else low))
+    if (low < corner - 1e-6).any() or (high > corner + size + 1e-6).any():
+        raise InputError(
+            f"the layout spans ({low[0]:g}, {low[1]:g}) to ({high[0]:g}, {high[1]:g}), "
+            "which does not fit in the field: change --field or --origin, or leave them out"
+        )
+    return (float(corner[0]), float(corner[1])), (float(size[0]), float(size[1]))

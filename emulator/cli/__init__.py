@@ -1,0 +1,65 @@
+"""The `emulate` command."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from emulator.errors import InputError, RunError, unknown
+
+COMMANDS = {
+    "run": "Run a protocol (the default)",
+    "protocols": "List the protocols and their parameters",
+}
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(dispatch(sys.argv[1:]))
+
+
+def dispatch(arguments: list[str]) -> int:
+    """Run a command line, and return its exit status."""
+    try:
+        name, arguments = _pick_command(arguments or ["--help"])
+        command: click.Command = import_module(f"emulator.cli.{name}").command
+        with command.make_context(
+            "emulate" if name == "run" else f"emulate {name}",
+            arguments,
+            help_option_names=["-h", "--help"],
+            max_content_width=100,
+        ) as context:
+            command.invoke(context)
+    except click.exceptions.Exit as end:
+        return end.exit_code
+    except click.ClickException as error:
+        return _fail(2, f"error: {error.format_message()}")
+    except InputError as error:
+        return _fail(2, f"error: {error}")
+    except RunError as error:
+        return _fail(1, f"error: {error}")
+    except MemoryError:
+        return _fail(1, "error: out of memory")
+    except KeyboardInterrupt:
+        return _fail(130, "interrupted")
+    except BrokenPipeError:  # as in `emulate protocols | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0
+
+
+def _pick_command(arguments: list[str]) -> tuple[str, list[str]]:
+    first = arguments[0]
+    if first in COMMANDS:
+        return first, arguments[1:]
+    if first.isalpha() and not os.path.isfile(first):
+        raise unknown("command", first, COMMANDS)
+    return "run", arguments
+
+
+def _fail(status: int, message: str) -> int:
+    click.echo(message, err=True)
+    return status

@@ -1,0 +1,71 @@
+"""Makes flags from settings, so that the command line, files and Python cannot drift apart."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emulator.errors import InputError
+from emulator.scenario import Scenario
+from emulator.settings import Settings
+
+
+def flags_of(settings: type[Settings]) -> list[click.Parameter]:
+    """Values stay text: the settings themselves check them."""
+    flags: list[click.Parameter] = []
+    for name, field in settings.model_fields.items():
+        if isinstance(field.json_schema_extra, dict):
+            flag, metavar = name.replace("_", "-"), str(field.json_schema_extra["metavar"])
+            default = "" if field.default is None else f" [{field.default}]"
+            spelling = f"--{flag}" if metavar else f"--{flag}/--no-{flag}"
+            help = f"{field.description}{default}"
+            flags.append(click.Option([spelling, name], metavar=metavar, default=None, help=help))
+    return flags
+
+
+def output_flags() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--out"], type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results"
+        ),
+        click.Option(["--force"], is_flag=True, help="Replace results that --out already holds"),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object, no more"),
+    ]
+
+
+def scenario_flags() -> list[click.Parameter]:
+    protocol, *others = flags_of(Scenario)
+    return [
+        click.Argument(
+            ["file"], required=False, type=click.Path(path_type=Path), metavar="[SCENARIO.toml]"
+        ),
+        protocol,
+        click.Option(
+            ["--param"], multiple=True, metavar="KEY=VALUE", help="Set a protocol's parameter"
+        ),
+        *others,
+    ]
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag} should look like KEY=VALUE, not {text!r}")
+        found[key.strip().replace("-", "_")] = value.strip()
+    return found
+
+
+def scenario_from(file: Path | None, param: Iterable[str], **flags: Any) -> Scenario:
+    """The scenario file, with the flags laid over it."""
+    from emulator.formats.scenario_file import load_scenario
+
+    params = pairs(param, "--param")
+    changes = given(flags) | {"params": {k: None if v == "none" else v for k, v in params.items()}}
+    return (load_scenario(file) if file else Scenario()).replace(**changes)

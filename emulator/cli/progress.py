@@ -1,0 +1,78 @@
+"""Shows on stderr how work is getting on: a live bar on a terminal, else a line now and then."""
+
+import contextlib
+import logging
+import sys
+import time
+from typing import Any, Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from emulator.cli.summary import count, headline
+from emulator.result import Snapshot
+from emulator.running import Observer, node_log
+from emulator.world import World
+from nodes.node import SECOND
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+class Display:
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._bar = Progress(
+            SpinnerColumn(),
+            BarColumn(20),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}", markup=False),
+            console=self._console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("starting", total=None)
+        self._last_line = time.monotonic()
+        self._exits = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._exits.enter_context(self._bar)
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._exits.close()
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr)
+
+    def update(self, done: float, text: str) -> None:
+        """`done` is a fraction."""
+        self._bar.update(self._task, total=1.0, completed=min(done, 0.999), description=text)
+        if self._bar.disable and time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            self.say(text)
+
+
+class RunDisplay(Display, Observer):
+    def __enter__(self) -> Self:
+        super().__enter__()
+        handler = logging.StreamHandler(sys.stderr)
+        node_log.addHandler(handler)
+        node_log.setLevel(logging.INFO)
+        self._exits.callback(node_log.removeHandler, handler)
+        return self
+
+    def starting(self, world: World) -> None:
+        self._world = world
+
+    def started(self, actors: int) -> None:
+        nodes, chosen = self._world.node_count, self._world.scenario.actors == "auto"
+        where = f"on {count(actors, 'Ray actor')}" if actors else "in this process"
+        if actors and chosen:
+            where += f" (auto: one for each {'node' if actors == nodes else 'CPU'})"
+        self.say(f"Running {count(nodes, 'node')} {where}")
+
+    def advanced(self, seconds: float, latest: Snapshot) -> None:
+        done = seconds * SECOND / self._world.duration
+        self.update(done, f"t={seconds:,.1f} s  {headline(latest.metrics)}")

@@ -1,0 +1,49 @@
+"""`emulate run`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from emulator.cli import COMMANDS
+from emulator.cli.flags import output_flags, scenario_flags, scenario_from
+from emulator.errors import Interrupted, RunError
+
+if TYPE_CHECKING:
+    from emulator.result import Result
+
+_EPILOG = "\b\nCommands (emulate COMMAND --help):\n" + "\n".join(
+    f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items()
+)
+
+
+@click.command(params=[*scenario_flags(), *output_flags()], epilog=_EPILOG)
+@click.version_option(package_name="wsn-emulator", message="wsn-emulator %(version)s")
+def command(out: Path | None, force: bool, as_json: bool, **flags: Any) -> None:
+    """Emulate a wireless sensor network. Flags override the scenario file.
+
+    \b
+    Example: emulate --nodes 100 --protocol lodico
+    """
+    from emulator.cli.progress import RunDisplay
+    from emulator.running import execute
+
+    scenario = scenario_from(**flags)
+    try:
+        # What a protocol prints must not end up in the JSON.
+        with RunDisplay() as display, contextlib.redirect_stdout(sys.stderr):
+            result = execute(scenario, out, force, display)
+    except (Interrupted, RunError) as error:
+        if error.result is not None and (as_json or isinstance(error, Interrupted)):
+            show(error.result, out, as_json)
+        raise
+    show(result, out, as_json)
+
+
+def show(result: "Result", out: Path | None, as_json: bool) -> None:
+    from emulator.cli.summary import describe_run
+    from emulator.formats.writing import to_json
+
+    click.echo(to_json(result.summary()) if as_json else describe_run(result, out))

@@ -1,0 +1,90 @@
+"""Results in words."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from emulator.result import Result
+
+_ENDINGS = {
+    "silence": "no event was left",
+    "duration": "stopped at the duration; --duration changes it",
+    "interrupt": "INCOMPLETE: interrupted",
+    "error": "INCOMPLETE: failed",
+}
+_MOST_REPORTED = 12
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def aligned(title: str, lines: Iterable[tuple[str, str]]) -> str:
+    rows = list(lines)
+    width = max((len(name) for name, _ in rows), default=0)
+    return "\n".join([title, *(f"  {name:<{width}}  {text}".rstrip() for name, text in rows)])
+
+
+def headline(metrics: dict[str, Any]) -> str:
+    if metrics.get("unlocalized") is not None:
+        return f"{metrics['unlocalized']:,} unlocalized"
+    if metrics.get("coverage") is not None:
+        return f"coverage {metrics['coverage']:.1%}"
+    return f"{metrics.get('messages_sent', 0):,} sent"
+
+
+def describe_run(result: Result, out: Path | None) -> str:
+    scenario = result.scenario
+    assert scenario.field is not None
+    title = (
+        f"{Path(str(scenario.protocol)).name}: {count(len(result.labels), 'node')} on "
+        f"{scenario.field[0]:g} x {scenario.field[1]:g} m, seed {scenario.seed}"
+    )
+    return aligned(title, _lines(result, out))
+
+
+def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
+    metrics, wall = result.metrics, result.wall_seconds
+    if metrics["coverage"] is not None:
+        yield "coverage", f"{metrics['coverage']:.2%}, from {metrics['initial_coverage']:.2%}"
+    if metrics["convergence_cycle"] is not None:
+        yield "converged", f"in cycle {metrics['convergence_cycle']} of {metrics['cycles']}"
+    if metrics["mean_distance"]:
+        yield "moved", f"{metrics['mean_distance']:.1f} m a node"
+    if metrics["unlocalized"] is not None:
+        anchors = int(result.anchors.sum())
+        unknown = len(result.labels) - anchors
+        localized = unknown - metrics["unlocalized"]
+        yield "localized", f"{localized:,} of {unknown:,}, from {count(anchors, 'anchor')}"
+    if metrics["localization_mse"] is not None:
+        yield (
+            "error",
+            f"mean squared {metrics['localization_mse']:.4g} m², "
+            f"median {metrics['localization_median_error']:.3g} m, "
+            f"worst {metrics['localization_worst_error']:.3g} m",
+        )
+    yield (
+        "messages",
+        f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
+    )
+    yield from _reported(result.reports)
+    yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
+    yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"
+    if result.digest is not None:
+        yield "digest", result.digest
+    if out is not None:
+        yield "results", str(out)
+
+
+def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    names = Counter(name for report in reports for name in report if not name.startswith("est_"))
+    for name in list(names)[:_MOST_REPORTED]:
+        values = [report[name] for report in reports if report.get(name) is not None]
+        text = f"reported by {count(len(values), 'node')}"
+        if values and all(isinstance(value, bool) for value in values):
+            text = f"true for {sum(values):,} of {count(len(values), 'node')}"
+        elif values and all(isinstance(value, int | float) for value in values):
+            mean = sum(values) / len(values)
+            text = f"mean {mean:.4g}, {min(values):.4g} to {max(values):.4g}, {text}"
+        yield name, text

@@ -1,0 +1,67 @@
+"""Keeps a Ray that we start on this machine, and quiet. All reliance on Ray's internals is here.
+
+Ray has no public switch for any of this, which is why its version is pinned;
+tests/test_confinement.py checks the outcome on real processes.
+"""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray.job_config import JobConfig
+
+_NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0"}
+_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+class _OwnImportPath(JobConfig):
+    """Ray puts the driver's folder first on the workers' path, where a nodes.py would hide ours."""
+
+    def _serialize(self) -> Any:
+        root = str(Path(__file__).parents[2])
+        self._py_driver_sys_path = [] if root.endswith("-packages") else [root]
+        return super()._serialize()
+
+
+def _skip(*arguments: Any, **keywords: Any) -> None:
+    pass
+
+
+@contextlib.contextmanager
+def no_outside_calls() -> Iterator[None]:
+    """While this holds, a Ray node starts without the processes that we do not need.
+
+    The API server asks cloud metadata addresses who it is, even with usage statistics and the
+    dashboard switched off. The autoscaler's monitor and the log monitor only cost time.
+    """
+    skipped = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), _skip)
+    with mock.patch.multiple(Node, **skipped), mock.patch.dict(os.environ, _NO_TELEMETRY):
+        yield
+
+
+def connect(address: str, **options: Any) -> None:
+    """`ray.init`, without noise. The address "local" starts a new Ray that listens on loopback."""
+    with contextlib.ExitStack() as stack:
+        # Under `uv run`, Ray would upload the working directory and build an environment anew.
+        stack.enter_context(
+            mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+        )
+        if address == "local":
+            stack.enter_context(no_outside_calls())
+            stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK))
+            stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+            # Counting accelerators can ask a cloud's metadata service, too.
+            options |= {"include_dashboard": False, "num_gpus": 0, "resources": {"TPU": 0}}
+        ray.init(
+            address=address,
+            job_config=_OwnImportPath(),
+            logging_level="CRITICAL",
+            log_to_driver=False,
+            **options,
+        )

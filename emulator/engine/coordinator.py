@@ -1,0 +1,181 @@
+"""Owns simulated time, true positions, ranging noise and the global metrics.
+
+The rule that makes runs repeat: when the earliest event anywhere is at time t, nothing new can
+reach any node before t + look-ahead, so all hosts may run up to there side by side. If only one
+host has anything to do for longer than that, it runs alone until another host is due, or until it
+affects one. Windows never cross a sample time.
+
+The coordinator does no I/O. Its methods are generators that yield a method name and the arguments
+for each host to call it on, and are sent the answers.
+"""
+
+import time as wall
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from xxhash import xxh3_128_hexdigest
+
+from emulator.engine.agenda import NEVER
+from emulator.engine.metrics import Metrics, Sample
+from emulator.engine.orders import Failure, RangeAnswer, RangeRequest, Report, Window
+from emulator.engine.ranging import Ranging
+from emulator.engine.space import Move, Space
+from emulator.world import World
+
+_Result = TypeVar("_Result")
+Calls = tuple[str, dict[int, tuple[Any, ...]]]
+Steps = Generator[Calls, dict[int, Any], _Result]
+
+
+@dataclass
+class Progress:
+    """What happened in one stretch of a run."""
+
+    time: int = 0
+    done: bool = False
+    samples: list[Sample] = field(default_factory=list)
+    logs: list[tuple[int, int, str]] = field(default_factory=list)
+    printed: list[str] = field(default_factory=list)
+    failure: Failure | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    last: Sample
+    digest: str
+    values: dict[int, dict[str, Any]]
+    cut_short: bool
+    """Events were left when the duration was over."""
+    windows: int
+
+
+@dataclass
+class _Ledger:
+    """What the coordinator knows of one host, and holds for it until it next runs."""
+
+    due: int = 0
+    batches: int = 0
+    ran_since_sample: bool = False
+    moves: list[list[Move]] = field(default_factory=list)
+    ranges: list[RangeAnswer] = field(default_factory=list)
+
+
+class Coordinator:
+    def __init__(self, world: World, owners: NDArray[np.int64]) -> None:
+        self.world, self.owners = world, owners
+        self.ledgers = [_Ledger() for _ in range(owners.max() + 1)]
+        self.space = Space(world.layout.positions, world.specs.radio_range)
+        self.ranging = Ranging(world)
+        self.metrics = Metrics(world)
+        self.last_event = self.last_sample = self.next_sample = self.windows = 0
+        self.arrivals: dict[int, int] = {}
+        self.over = False
+        self.progress = Progress()
+
+    def advance(self, wall_seconds: float) -> Steps[Progress]:
+        """Run windows for about this long."""
+        deadline = wall.perf_counter() + wall_seconds
+        while not self.progress.done:
+            first = min(ledger.due for ledger in self.ledgers)
+            if first == NEVER:  # but the run lasts until the last node has arrived
+                self.over = self.next_sample > min(self._rest(), self.world.duration - 1)
+            else:
+                self.over = self.world.duration <= min(first, self.next_sample)
+            if self.over:
+                self.progress.done = True
+                break
+            if self.next_sample <= first:
+                self.progress.samples.append((yield from self._sample(self.next_sample)))
+                self.next_sample += self.world.sample_interval
+            else:
+                yield from self._window(first)
+            if wall.perf_counter() > deadline:
+                break
+        return self.take_progress()
+
+    def take_progress(self) -> Progress:
+        progress, self.progress = self.progress, Progress()
+        progress.time = max(self.last_event, self.last_sample)
+        return progress
+
+    def finish(self) -> Steps[Outcome]:
+        """Gather the results, whether or not the run is over."""
+        first = min(ledger.due for ledger in self.ledgers)
+        end = max(self.last_event, self.last_sample)
+        if self.over:
+            end = min(self.world.duration, self._rest() if first == NEVER else first)
+        cut_short = end == self.world.duration
+        last = yield from self._sample(end, everyone=True)
+        harvests = yield "harvest", dict.fromkeys(range(len(self.ledgers)), ())
+        messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**128
+        positions = self.metrics.positions.astype("<f8").tobytes()
+        return Outcome(
+            last=last,
+            digest=xxh3_128_hexdigest(messages_and_values.to_bytes(16) + positions),
+            values={id: own for each in harvests.values() for id, own in each.values.items()},
+            cut_short=cut_short,
+            windows=self.windows,
+        )
+
+    def _rest(self) -> int:
+        return max(self.last_event, max(self.arrivals.values(), default=0))
+
+    def _sample(self, time: int, everyone: bool = False) -> Steps[Sample]:
+        hosts = [i for i, ledger in enumerate(self.ledgers) if everyone or ledger.ran_since_sample]
+        tallies = yield "tally", dict.fromkeys(hosts, (time,))
+        for ledger in self.ledgers:
+            ledger.ran_since_sample = False
+        self.last_sample = time
+        return self.metrics.sample(time, self.space, tallies)
+
+    def _window(self, first: int) -> Steps[None]:
+        limit = min(self.next_sample, self.world.duration)
+        until = min(first + self.world.lookahead, limit)
+        due = [host for host, ledger in enumerate(self.ledgers) if ledger.due < until]
+        alone = len(due) == 1
+        if alone:
+            until = min([limit, *(ledger.due for ledger in self.ledgers if ledger.due >= until)])
+        calls: dict[int, tuple[Any, ...]] = {}
+        for host in due:
+            ledger = self.ledgers[host]
+            moves = [move for chunk in ledger.moves for move in chunk]
+            calls[host] = (Window(until, alone, ledger.batches, moves, ledger.ranges),)
+            ledger.moves, ledger.ranges, ledger.ran_since_sample = [], [], True
+        self.windows += 1
+        self.record((yield "run", calls))
+
+    def record(self, reports: dict[int, Report]) -> None:
+        for host, report in reports.items():
+            self.ledgers[host].due = report.next_event
+            self.last_event = max(self.last_event, report.last_event)
+        for host, report in reports.items():
+            for other, time in report.batches.items():
+                ledger = self.ledgers[other]
+                ledger.batches += 1
+                ledger.due = min(ledger.due, time)
+            if report.moves:
+                self.space.add_moves(report.moves)
+                self.arrivals.update((move[1], move[5]) for move in report.moves)
+                for ledger in self.ledgers[:host] + self.ledgers[host + 1 :]:
+                    ledger.moves.append(report.moves)
+        everyone = reports.values()
+        self._measure(sorted((r for each in everyone for r in each.requests), key=lambda r: r[0]))
+        logs = (line for each in everyone for line in each.logs)
+        self.progress.logs += sorted(logs, key=lambda line: line[:2])
+        self.progress.printed += [each.printed for each in everyone if each.printed]
+        if failures := [each.failure for each in everyone if each.failure]:
+            self.progress.failure, self.progress.done = min(failures), True
+
+    def _measure(self, requests: list[RangeRequest]) -> None:
+        for time, node, other in requests:
+            self.space.advance(time)
+            reading: tuple[float | None, float] = None, 0.0
+            if self.space.reaches(node, other, time):
+                reading = self.ranging.measure(node, other, self.space.distance(node, other, time))
+            ledger = self.ledgers[self.owners[node]]
+            answered = time + 2 * self.world.lookahead  # there and back
+            ledger.ranges.append((answered, node, other, *reading))
+            ledger.due = min(ledger.due, answered)

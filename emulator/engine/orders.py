@@ -1,0 +1,62 @@
+"""What the coordinator and the hosts say to each other."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from emulator.engine.space import Move
+
+RangeRequest = tuple[int, int, int]
+"""Time, the node that measures, and the node that it measures."""
+RangeAnswer = tuple[int, int, int, float | None, float]
+"""Time of the answer, both nodes, distance and stated sigma."""
+Estimate = tuple[float, float] | tuple[None, None]
+
+
+class Window(NamedTuple):
+    """An order to run all events before `until`."""
+
+    until: int
+    alone: bool
+    """No other host runs. This one stops one look-ahead after it first affects another."""
+    batches: int
+    """How many batches of frames, since the run began, must have come in first."""
+    moves: list[Move]
+    ranges: list[RangeAnswer]
+
+
+class Failure(NamedTuple):
+    time: int
+    node: int
+    text: str
+
+
+class Report(NamedTuple):
+    """A host's answer to a window."""
+
+    last_event: int
+    next_event: int
+    batches: dict[int, int]
+    """For each host that was sent a batch, the time of the first frame in it."""
+    moves: list[Move]
+    requests: list[RangeRequest]
+    logs: list[tuple[int, int, str]]
+    failure: Failure | None
+    busy_seconds: float
+    printed: str = ""
+    """What handlers printed in an actor."""
+
+
+@dataclass
+class Tally:
+    """A host's part of the metrics. Counts are integers, so their sums are exact in any order."""
+
+    counts: dict[str, int] = field(default_factory=dict)
+    estimates: dict[int, Estimate] = field(default_factory=dict)
+    """Only those that changed since the last tally."""
+
+
+class Harvest(NamedTuple):
+    """A host's part of the results."""
+
+    digest: int
+    values: dict[int, dict[str, Any]]

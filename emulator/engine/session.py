@@ -1,0 +1,78 @@
+"""What a backend offers, and the one that runs every host in this process."""
+
+import contextlib
+import gc
+import typing
+from collections.abc import Iterator
+from typing import TypeVar
+
+from emulator.engine.coordinator import Coordinator, Outcome, Progress, Steps
+from emulator.engine.host import Host
+from emulator.engine.orders import Report, Window
+from emulator.engine.partition import partition
+from emulator.world import World
+
+_Result = TypeVar("_Result")
+STRETCH_SECONDS = 0.2
+
+
+class Session(typing.Protocol):
+    actors: int
+
+    def advance(self) -> Progress: ...
+
+    def finish(self) -> Outcome: ...
+
+    def salvage(self) -> tuple[Progress, Outcome | None]:
+        """What can still be had after an interruption."""
+
+
+@contextlib.contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """By default the collector walks every node's objects again and again while they are made."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 50, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+class LocalSession:
+    actors = 0
+
+    def __init__(self, world: World, hosts: int) -> None:
+        owners = partition(world.layout.positions, hosts)
+        with rare_garbage_collection():
+            self.coordinator = Coordinator(world, owners)
+            self.hosts = [Host(world, owners, index) for index in range(hosts)]
+
+    def advance(self) -> Progress:
+        return self._drive(self.coordinator.advance(STRETCH_SECONDS))
+
+    def finish(self) -> Outcome:
+        return self._drive(self.coordinator.finish())
+
+    def salvage(self) -> tuple[Progress, Outcome | None]:
+        # A window of no length makes each host hand over what the broken one had gathered.
+        self.coordinator.record(
+            {h.index: self._run(h, Window(0, False, 0, [], [])) for h in self.hosts}
+        )
+        return self.coordinator.take_progress(), self.finish()
+
+    def _drive(self, steps: Steps[_Result]) -> _Result:
+        with rare_garbage_collection():
+            try:
+                method, calls = next(steps)
+                while True:
+                    call = self._run if method == "run" else getattr(Host, method)
+                    answers = {i: call(self.hosts[i], *given) for i, given in calls.items()}
+                    method, calls = steps.send(answers)
+            except StopIteration as end:
+                return typing.cast(_Result, end.value)
+
+    def _run(self, host: Host, window: Window) -> Report:
+        report, batches = host.run(window)
+        for other, batch in batches.items():
+            self.hosts[other].medium.accept(batch)
+        return report

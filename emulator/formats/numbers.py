@@ -1,0 +1,44 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
+_SHAPE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    ".": re.compile(r"[-+]?\d{1,3}([,' ]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?\d{1,3}([.' ]\d{3})+(,\d*)?"),
+}
+
+
+def looks_numeric(cell: str) -> bool:
+    return _SHAPE.fullmatch(cell.translate(_SPELLINGS)) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that these cells use; None if all that they show is like 1,234."""
+    doubtful = False
+    for cell in cells:
+        if ("," in cell or "." in cell) and looks_numeric(cell):
+            cell = cell.translate(_SPELLINGS)
+            if not _EITHER.fullmatch(cell):
+                last = max(".,", key=cell.rfind)
+                return last if cell.count(last) == 1 else ".,".replace(last, "")
+            doubtful |= "," in cell
+    return None if doubtful else "."
+
+
+def parse_number(cell: str, mark: str = ".") -> float:
+    """Raises ValueError unless the cell holds a finite number."""
+    if mark != "." or not cell.isascii() or "," in cell or " " in cell or "'" in cell:
+        cell = cell.translate(_SPELLINGS)
+        if _GROUPED[mark].fullmatch(cell):
+            cell = "".join(char for char in cell if char not in ".,' " or char == mark)
+        elif mark == "," and "." in cell:
+            raise ValueError(cell)
+        cell = cell.replace(mark, ".")
+    if "_" in cell or not math.isfinite(value := float(cell)):
+        raise ValueError(cell)
+    return value

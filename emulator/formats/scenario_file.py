@@ -1,0 +1,47 @@
+"""Reads a scenario from TOML."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from emulator.catalog import split_file
+from emulator.errors import InputError
+from emulator.formats.text import read_text
+from emulator.result import FORMAT
+from emulator.scenario import FILES, Scenario
+
+_MOST_MEGABYTES = 10
+# "data\new.csv" is a path to its author, but holds a line break for TOML.
+_QUOTED_PATH = re.compile(
+    rf"""^(\s*(?:{"|".join([*FILES, "protocol"])})\s*=\s*)"([^"\n]*)\"""", re.MULTILINE
+)
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Paths in the file are relative to the file."""
+    settings = read_settings(Path(path))
+    try:
+        return Scenario(**settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    text = _QUOTED_PATH.sub(_forward_slashes, read_text(path, _MOST_MEGABYTES))
+    try:
+        given = tomllib.loads(text.replace("\xa0", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if (version := given.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path} has format {version!r}, and this version reads format {FORMAT}")
+    settings = {name.replace("-", "_"): value for name, value in given.items()}
+    for name in (*FILES, "protocol"):
+        if isinstance(value := settings.get(name), str) and (name in FILES or split_file(value)):
+            settings[name] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
+    return settings
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    return match[1] + '"' + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2]) + '"'

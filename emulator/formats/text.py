@@ -1,0 +1,76 @@
+"""Reads a file's bytes, and its text in whatever encoding it was saved."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+from emulator.errors import InputError
+
+MEGABYTE = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most_megabytes: int) -> bytes:
+    limit = most_megabytes * MEGABYTE
+    try:
+        with open(path, "rb") as file:
+            status = os.fstat(file.fileno())
+            known = stat.S_ISREG(status.st_mode)
+            data = b"" if status.st_size > limit else file.read(-1 if known else limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if max(len(data), status.st_size) > limit:
+        raise InputError(f"{path} is over the limit of {most_megabytes} MB for such a file")
+    if not data:
+        raise InputError(f"{path} is empty")
+    return data
+
+
+def read_text(path: Path, most_megabytes: int) -> str:
+    return decode(read_bytes(path, most_megabytes), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The text, with \\n as its line end."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeError:
+        raise InputError(f"{path} is damaged, or is not text") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:1000]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return encoding
+    try:
+        data.decode()
+    except UnicodeError:
+        return _code_page(data)
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """A guess. It can only affect labels and comments: digits are the same in all of them."""
+    words = [word for word in data[: 10 * MEGABYTE].split() if not word.isascii()]
+    letters = [byte for word in words for byte in word if byte > 127 or chr(byte).isalpha()]
+    # Western text has an accent here and there, which is too little for statistics to go on.
+    if sum(byte > 127 for byte in letters) > max(3, len(letters) / 2):
+        import charset_normalizer
+
+        if (best := charset_normalizer.from_bytes(b" ".join(words[:2000])).best()) is not None:
+            return best.encoding
+    return "latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252"

@@ -1,0 +1,17 @@
+"""Where the nodes start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Layout:
+    positions: NDArray[np.float64]
+    """A row for each node: x and y, and z if the layout has heights."""
+    labels: tuple[str, ...] | None = None
+    anchors: NDArray[np.bool_] | None = None
+
+    def all_labels(self) -> tuple[str, ...]:
+        return self.labels or tuple(map(str, range(len(self.positions))))

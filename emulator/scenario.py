@@ -1,0 +1,129 @@
+"""Every setting of a run. The flags of `emulate` and the keys of a scenario file come from here."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from emulator.settings import (
+    BY,
+    COMMA,
+    Coordinate,
+    Metres,
+    Real,
+    Seconds,
+    Seed,
+    Settings,
+    Whole,
+    option,
+    split_on,
+)
+
+MOST_NODES = 2_000_000
+EXCLUSIVE = (("anchors", "anchor_ids"), ("noise_percent", "noise_sigma"))
+FILES = ("layout",)
+EXECUTION = frozenset({"backend", "actors", "address"})
+"""The settings that say where a run happens. They never change its result."""
+
+
+def _protocol(value: Any) -> str | type:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if not isinstance(value, str | type):
+        raise ValueError("should be a name, a FILE.py or a Protocol class")
+    return value
+
+
+def _actors(value: Any) -> str | int:
+    text = str(value).strip()
+    if text in ("auto", "per-node"):
+        return text
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError("should be auto, per-node or a whole number above 0")
+    return int(text)
+
+
+_Label = Annotated[str, BeforeValidator(lambda value: str(value).strip())]
+
+
+class Scenario(Settings):
+    """What to run. A setting that is left as None takes the protocol's default."""
+
+    protocol: Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)] = option(
+        "lodico", "NAME|FILE.py", "What the nodes run; FILE.py:Class picks one of several"
+    )
+    params: dict[str, Any] = Field(default_factory=dict)
+    nodes: Annotated[Whole, Field(gt=0, le=MOST_NODES)] | None = option(
+        None, "N", "Number of nodes, anchors included"
+    )
+    seed: Seed = option(0, "S", "Seed of every random draw")
+    duration: Seconds | None = option(None, "SECONDS", "Simulated time at which the run stops")
+    sample_interval: Seconds | None = option(None, "SECONDS", "Time between rows of metrics")
+
+    field: Annotated[tuple[Metres, Metres], split_on(BY, "300x200", 2)] | None = option(
+        None, "WxH", "Size of the field in metres; by default it grows with --nodes"
+    )
+    origin: Annotated[tuple[Coordinate, Coordinate], split_on(COMMA, "0,0", 2)] | None = option(
+        None, "X,Y", "The field's lower left corner"
+    )
+    layout: Path | None = option(None, "FILE", "Node positions, as a table of id, x and y")
+    layout_columns: Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")] | None = option(
+        None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
+    )
+    radio_range: Metres | None = option(None, "M", "How far a frame carries")
+    radio_delay: Seconds | None = option(None, "SECONDS", "How long a frame takes")
+    sensing_range: Metres | None = option(None, "M", "How far a node senses; turns coverage on")
+    speed: Annotated[Real, Field(gt=0, ge=1e-3, le=1e6)] | None = option(
+        None, "M/S", "Speed of a moving node"
+    )
+
+    anchors: Annotated[Whole, Field(ge=0)] | None = option(
+        None, "K", "Number of nodes that know their position"
+    )
+    anchor_ids: Annotated[tuple[_Label, ...], split_on(COMMA, "1,5,9")] | None = option(
+        None, "A,B,C", "The anchors, by the layout's own ids"
+    )
+    gps: bool | None = option(None, "", "Whether nodes other than anchors know their position")
+    ranging: Literal["gaussian", "uniform"] | None = option(
+        None, "gaussian|uniform", "Shape of the ranging noise"
+    )
+    noise_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
+        None, "P", "Noise as a share of the distance: σ if gaussian, the bound if uniform"
+    )
+    noise_sigma: Annotated[Real, Field(ge=0, le=1e6)] | None = option(
+        None, "M", "Noise as a standard deviation in metres"
+    )
+
+    storm_limit: Annotated[Whole, Field(gt=0)] | None = option(
+        None, "N", "Frames that a node may send in a simulated second; 10 times as many timers"
+    )
+
+    backend: Literal["ray", "local"] = option("ray", "ray|local", "Ray actors, or this process")
+    actors: Annotated[str | int, PlainValidator(_actors)] = option(
+        "auto", "auto|per-node|N", "How many actors share the nodes"
+    )
+    address: str | None = option(None, "RAY_ADDRESS", "A Ray cluster to join")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for first, second in EXCLUSIVE:
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"give either {first} or {second}, not both")
+        if self.address is not None and self.backend == "local":
+            raise ValueError("address needs the ray backend")
+        return self
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some settings changed. `params` are added to those that it has."""
+        return Scenario(**overlay(self.given(), changes))
+
+
+def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Settings with others laid over them. One of an exclusive pair displaces its rival."""
+    displaced = {name for pair in EXCLUSIVE if changes.keys() & pair for name in pair}
+    merged = {name: value for name, value in base.items() if name not in displaced} | changes
+    for name, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(name), dict):
+            merged[name] = base[name] | value
+    return merged

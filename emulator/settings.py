@@ -1,0 +1,101 @@
+"""Typed settings that fail with one short message, and the value types that they share."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from emulator.errors import InputError, unknown
+
+_Model = TypeVar("_Model", bound=pydantic.BaseModel)
+
+
+def split_on(pattern: str, example: str, count: int | None = None) -> BeforeValidator:
+    """Lets a tuple be given as text, the way it is typed on a command line."""
+
+    def split(value: Any) -> Any:
+        parts = re.split(pattern, value.strip()) if isinstance(value, str) else value
+        if count is not None and (not hasattr(parts, "__len__") or len(parts) != count):
+            raise ValueError(f"should look like {example}")
+        return parts
+
+    return BeforeValidator(split)
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Real = Annotated[float, BeforeValidator(_no_truth_value)]
+Metres = Annotated[Real, Field(gt=0, ge=1e-6, le=1e8)]
+Coordinate = Annotated[Real, Field(ge=-1e8, le=1e8)]
+Seconds = Annotated[Real, Field(gt=0, ge=1e-6, le=1e9)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+BY = r"\s*[xX×,]\s*"
+COMMA = r"\s*,\s*"
+
+
+def option(default: Any, metavar: str, description: str) -> Any:
+    """A setting that is also a command-line flag."""
+    return Field(default, description=description, json_schema_extra={"metavar": metavar})
+
+
+class Settings(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except pydantic.ValidationError as error:
+            raise _explain(error, type(self), "setting") from None
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were not left to their defaults."""
+        return {
+            name: value
+            for name, value in self
+            if name in self.model_fields_set and value is not None
+        }
+
+
+def validate(model: type[_Model], values: Mapping[str, Any], what: str) -> _Model:
+    try:
+        return model.model_validate(values)
+    except pydantic.ValidationError as error:
+        raise _explain(error, model, what) from None
+
+
+def _explain(error: pydantic.ValidationError, model: type[_Model], what: str) -> InputError:
+    problem = error.errors()[0]
+    cause = problem.get("ctx", {}).get("error")
+    name = str(problem["loc"][0]) if problem["loc"] else ""
+    if problem["type"] == "extra_forbidden":
+        return unknown(what, name, model.model_fields)
+    if isinstance(cause, InputError) or not name:
+        return InputError(f"{name}: {cause}" if name else str(cause))
+    if problem["type"] == "missing":
+        return InputError(f"{what} {name} is missing")
+    if problem["type"] == "literal_error":
+        choices = choices_of(model.model_fields[name].annotation)
+        if all(isinstance(choice, str) for choice in choices):
+            return unknown(name, str(problem["input"]), choices)
+    complaint = str(cause or problem["msg"]).removeprefix("Input ").split(", unable to")[0]
+    complaint = complaint.replace("valid integer", "whole number").replace("valid ", "")
+    return InputError(f"{name} {complaint}, not {_shorten(problem['input'])}")
+
+
+def choices_of(annotation: Any) -> list[Any]:
+    found = [choices_of(part) if get_args(part) else [part] for part in get_args(annotation)]
+    return [choice for group in found for choice in group if choice is not type(None)]
+
+
+def _shorten(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

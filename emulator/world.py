@@ -1,0 +1,36 @@
+"""A scenario with its defaults filled in and its files read: all that the engine needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.layout import Layout
+from emulator.scenario import Scenario
+from emulator.shipping import Code
+from nodes.node import SECOND, Specs
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+@dataclass(frozen=True, kw_only=True)
+class World:
+    scenario: Scenario
+    code: Code
+    specs: Specs
+    layout: Layout
+    anchors: NDArray[np.bool_]
+    duration: int
+    sample_interval: int
+    cycle: int | None
+
+    @property
+    def node_count(self) -> int:
+        return len(self.layout.positions)
+
+    @property
+    def lookahead(self) -> int:
+        """Nothing that one node does reaches another sooner than this."""
+        return nanoseconds(self.specs.radio_delay)

@@ -1,0 +1,185 @@
+"""The wire format: a message is the msgpack array [type number, field, field, ...].
+
+Types are numbered per protocol, in the order of its handlers, so every process agrees on them.
+Arrays stand for tuples; all other containers are msgpack extensions. A value therefore arrives
+with the type that it was sent with, but for NumPy scalars, which arrive as Python's own.
+"""
+
+import dataclasses
+import enum
+import operator
+import typing
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from nodes.message import Message, ProtocolError
+
+PLAIN = frozenset({type(None), bool, int, float, str, bytes})
+_UNHANDLED = -1
+_LIST, _DICT, _SET, _FROZENSET, _ARRAY, _RECORD = range(6)
+_MUTABLE = {_LIST, _DICT, _SET, _ARRAY}
+_ALLOWED = (
+    "None, bool, int, float, str, bytes, tuple, list, dict, set, numeric NumPy arrays, and "
+    "messages, enums and named tuples that a handled message's annotations name"
+)
+
+
+def _is_record(kind: object) -> bool:
+    return isinstance(kind, type) and (
+        issubclass(kind, Message | enum.Enum)
+        or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
+    )
+
+
+def _collect(annotation: Any, found: list[type]) -> None:
+    """Add the record types that `annotation` mentions, directly or through their fields."""
+    if not _is_record(annotation):
+        for argument in typing.get_args(annotation):
+            _collect(argument, found)
+    elif annotation not in found:
+        found.append(annotation)
+        _collect_fields(annotation, found)
+
+
+def _collect_fields(kind: type, found: list[type]) -> None:
+    try:
+        hints = typing.get_type_hints(kind)
+    except NameError:  # a quoted name that only a type checker can resolve
+        hints = kind.__annotations__
+    for hint in hints.values():
+        _collect(hint, found)
+
+
+def _field_reader(kind: type) -> Callable[[Any], tuple[Any, ...]]:
+    if issubclass(kind, enum.Enum):
+        return lambda member: (member.value,)
+    if issubclass(kind, tuple):
+        return tuple
+    names = [field.name for field in dataclasses.fields(kind)] if kind is not Message else []
+    if len(names) > 1:
+        return operator.attrgetter(*names)
+    if names:
+        name = names[0]
+        return lambda message: (getattr(message, name),)
+    return lambda message: ()
+
+
+def _builder(kind: type) -> Callable[..., Any]:
+    """The class itself, unless its constructor does more than store its fields in order."""
+    if not dataclasses.is_dataclass(kind):
+        return kind
+    fields = dataclasses.fields(kind)
+    if not hasattr(kind, "__post_init__") and all(f.init and not f.kw_only for f in fields):
+        return kind
+
+    def build(*values: Any) -> Any:
+        message = object.__new__(kind)
+        vars(message).update(zip((field.name for field in fields), values, strict=True))
+        return message
+
+    return build
+
+
+class Codec:
+    """Encodes and decodes the messages of one protocol."""
+
+    def __init__(self, handled: Iterable[type[Message]] = ()) -> None:
+        self._handled = tuple(handled)
+        kinds: list[type] = list(self._handled)
+        for kind in self._handled:
+            _collect_fields(kind, kinds)
+        self._numbered = {kind: (number, _field_reader(kind)) for number, kind in enumerate(kinds)}
+        self._builders = [_builder(kind) for kind in kinds]
+        self._pack: Callable[[Any], bytes] = msgpack.Packer().pack
+        self._met_mutable = False
+
+    def encode(self, message: Message) -> bytes:
+        kind = type(message)
+        number, read = self._numbered.get(kind) or self._unhandled(kind)
+        values = read(message)
+        try:
+            if not PLAIN.issuperset(map(type, values)):
+                values = self._lower(values)
+            return self._pack((number, *values))
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
+            raise ProtocolError(f"cannot encode {kind.__name__}: {_reason(error)}") from None
+
+    def decode(self, payload: bytes) -> tuple[Any, bool]:
+        """The message (None if no handler takes it), and whether receivers may share one copy."""
+        self._met_mutable = False
+        number, *values = self._unpack(payload)
+        if not 0 <= number < len(self._handled):
+            return None, True
+        return self._builders[number](*values), not self._met_mutable
+
+    def encode_value(self, value: Any) -> bytes:
+        try:
+            return self._pack(self._lower(value))
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
+            raise ProtocolError(_reason(error)) from None
+
+    def decode_value(self, payload: bytes) -> Any:
+        return self._unpack(payload)
+
+    def _unhandled(self, kind: type) -> tuple[int, Callable[[Any], tuple[Any, ...]]]:
+        if not issubclass(kind, Message):
+            what = "a class, not an instance" if kind is type else f"a {kind.__name__}"
+            raise ProtocolError(f"only a Message can be sent, and this is {what}")
+        for base in self._handled:
+            if issubclass(kind, base):
+                raise ProtocolError(
+                    f"{kind.__name__} would not reach the handler of {base.__name__}: "
+                    f"add @on({kind.__name__}) to it"
+                )
+        return _UNHANDLED, _field_reader(kind)
+
+    def _lower(self, value: Any) -> Any:
+        """Rewrite a value in the types that msgpack keeps apart."""
+        kind = type(value)
+        if kind in PLAIN:
+            return value
+        if kind is tuple:
+            return value if PLAIN.issuperset(map(type, value)) else tuple(map(self._lower, value))
+        if isinstance(value, np.generic) and type(item := value.item()) in PLAIN:
+            return item
+        if kind is list:
+            return self._extension(_LIST, tuple(value))
+        if isinstance(value, dict):
+            return self._extension(_DICT, tuple(value.items()))
+        if kind is set or kind is frozenset:
+            # A set of strings iterates in an order that differs from process to process.
+            members = tuple(sorted(value, key=self.encode_value))
+            return self._extension(_SET if kind is set else _FROZENSET, members)
+        if kind is np.ndarray and value.dtype.kind in "biufc":
+            return self._extension(_ARRAY, (value.dtype.str, value.shape, value.tobytes()))
+        if _is_record(kind) and kind in self._numbered:
+            number, read = self._numbered[kind]
+            return self._extension(_RECORD, (number, *read(value)))
+        raise TypeError(f"it holds a {kind.__name__}. Allowed are {_ALLOWED}")
+
+    def _extension(self, code: int, content: tuple[Any, ...]) -> Any:
+        return msgpack.ExtType(code, self._pack(self._lower(content)))
+
+    def _unpack(self, payload: bytes) -> Any:
+        return msgpack.unpackb(payload, use_list=False, ext_hook=self._lift)
+
+    def _lift(self, code: int, payload: bytes) -> Any:
+        content = self._unpack(payload)
+        self._met_mutable |= code in _MUTABLE
+        if code == _ARRAY:
+            dtype, shape, data = content
+            return np.frombuffer(data, dtype).reshape(shape).copy()
+        if code == _RECORD:
+            return self._builders[content[0]](*content[1:])
+        return (list, dict, set, frozenset)[code](content)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, RecursionError):
+        return "it contains itself, or is nested too deeply"
+    if isinstance(error, OverflowError):
+        return "it holds an integer of more than 64 bits"
+    return str(error)

@@ -1,0 +1,119 @@
+"""The base class of protocols, their handlers and their parameters."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+import pydantic
+
+from nodes.message import Message, ProtocolError, Reception
+from nodes.node import Node, Specs
+
+Handler = Callable[[Any, Any, Reception], object]
+_Method = TypeVar("_Method", bound=Handler)
+_Value = TypeVar("_Value")
+
+
+class Parameters(pydantic.BaseModel):
+    """Base of a protocol's `Params`: typed fields with defaults, set by `--param`."""
+
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
+
+
+def param(default: _Value, description: str = "", **limits: float) -> _Value:
+    """A parameter with its help text, and limits among `gt`, `ge`, `lt` and `le`."""
+    field: _Value = pydantic.Field(default, description=description, **limits)  # type: ignore[call-overload]
+    return field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """The rhythm of a protocol that works in cycles. Metrics are sampled once a cycle."""
+
+    cycle_seconds: float
+    duration: float | None = None
+    """How long a run may last if the scenario does not say."""
+
+
+def on(kind: type[Message]) -> Callable[[_Method], _Method]:
+    """Mark a method `(self, message, reception)` as the handler of one type of message."""
+    if not (isinstance(kind, type) and issubclass(kind, Message)):
+        raise ProtocolError(f"@on takes a Message class, as in @on(Hello), not {kind!r}")
+
+    def mark(method: _Method) -> _Method:
+        if inspect.iscoroutinefunction(method) or inspect.isgeneratorfunction(method):
+            raise ProtocolError(f"{method.__name__} must be a plain method: no async, no yield")
+        try:
+            inspect.signature(method).bind("self", "message", "reception")
+        except TypeError:
+            raise ProtocolError(f"{method.__name__} must take (self, message, reception)") from None
+        vars(method).setdefault("_handles", []).append(kind)
+        return method
+
+    return mark
+
+
+class Protocol:
+    """What one node runs. The emulator makes an instance for each node and calls `start`.
+
+    `node` and `params` are set before `__init__`, which takes no arguments.
+    """
+
+    Params: ClassVar[type[Parameters]] = Parameters
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """Scenario settings that suit this protocol. Those of base classes are inherited."""
+
+    node: Node
+    params: Any
+
+    def start(self) -> None:
+        """Called once, when the node is switched on."""
+
+    @classmethod
+    def timing(cls, params: Any, specs: Specs) -> Timing | None:
+        """Override this in a protocol that works in cycles."""
+        return None
+
+    @classmethod
+    def prepare(cls, params: Any) -> None:
+        """Called once before any actor starts: the place to compile cached kernels."""
+
+
+def handlers_of(protocol: type[Protocol]) -> dict[type[Message], Handler]:
+    """Each message type's handler. A subclass replaces one by `@on`, or by the method's name."""
+    names: dict[type[Message], str] = {}
+    for base in reversed(protocol.__mro__):
+        own: dict[type[Message], str] = {}
+        for name, member in vars(base).items():
+            for kind in getattr(member, "_handles", ()) if callable(member) else ():
+                if own.setdefault(kind, name) != name:
+                    raise ProtocolError(
+                        f"{base.__name__} has two handlers for {kind.__name__}: "
+                        f"{own[kind]} and {name}"
+                    )
+        for kind, name in names.items():
+            if name in own.values() and kind not in own:
+                raise ProtocolError(
+                    f"{base.__name__}.{name} hides the inherited handler for {kind.__name__}: "
+                    "give it another name"
+                )
+        names |= own
+    return {kind: getattr(protocol, name) for kind, name in names.items()}
+
+
+def defaults_of(protocol: type[Protocol]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for base in reversed(protocol.__mro__):
+        merged |= vars(base).get("defaults", {})
+    return merged
+
+
+def instantiate(protocol: type[Protocol], node: Node, params: Parameters) -> Protocol:
+    instance = protocol.__new__(protocol)
+    instance.node = node
+    instance.params = params
+    protocol.__init__(instance)
+    return instance

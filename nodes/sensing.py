@@ -1,0 +1,176 @@
+"""Exact areas of equal sensing discs inside a rectangular field.
+
+By Green's theorem an area is the integral of x dy along its outline. The outline of a union of
+discs consists of arcs that lie in no other disc, and of covered stretches of the field's edge.
+With the field's corner as origin, only the right edge adds anything.
+"""
+
+import math
+
+import numpy as np
+
+from nodes.kernels import Floats, kernel
+from nodes.node import Field
+
+_TURN = 2 * math.pi
+
+
+@kernel
+def _insert(spans: Floats, count: int, start: float, end: float) -> int:
+    """Add a span to a list that is sorted by start."""
+    slot = count
+    while slot > 0 and spans[slot - 1, 0] > start:
+        spans[slot, 0], spans[slot, 1] = spans[slot - 1, 0], spans[slot - 1, 1]
+        slot -= 1
+    spans[slot, 0], spans[slot, 1] = start, end
+    return count + 1
+
+
+@kernel
+def _hide(spans: Floats, count: int, direction: float, half_width: float) -> int:
+    """Add the angles around `direction`, split in two if they straddle zero."""
+    start = (direction - half_width) % _TURN
+    end = start + 2 * half_width
+    if end > _TURN:
+        count = _insert(spans, count, 0.0, end - _TURN)
+    return _insert(spans, count, start, min(end, _TURN))
+
+
+@kernel
+def _free_arcs(
+    x: float, y: float, others: Floats, radius: float, width: float, height: float, spans: Floats
+) -> int:
+    """Fill `spans` with the arcs around (x, y) that are in the field and in no other disc.
+
+    A disc at the very same spot is taken for this one. `spans` needs 2 * len(others) + 9 rows.
+    """
+    count = 0
+    for side, gap in enumerate((width - x, height - y, x, y)):
+        if gap <= -radius:
+            return 0
+        if gap < radius:
+            count = _hide(spans, count, side * math.pi / 2, math.acos(gap / radius))
+    for other in range(len(others)):
+        dx, dy = others[other, 0] - x, others[other, 1] - y
+        apart = math.sqrt(dx * dx + dy * dy)
+        if 0 < apart < 2 * radius:
+            count = _hide(spans, count, math.atan2(dy, dx), math.acos(apart / (2 * radius)))
+    spans[count, 0] = spans[count, 1] = _TURN
+    free, reached = 0, 0.0
+    for span in range(count + 1):
+        start, end = spans[span, 0], spans[span, 1]
+        if start > reached:
+            spans[free, 0], spans[free, 1] = reached, start
+            free += 1
+        reached = max(reached, end)
+    return free
+
+
+@kernel
+def _along_arc(x: float, radius: float, start: float, end: float) -> float:
+    """The integral of x dy along an arc whose centre has abscissa `x`."""
+    sin_start, sin_end = math.sin(start), math.sin(end)
+    swept = end - start + sin_end * math.cos(end) - sin_start * math.cos(start)
+    return radius * (x * (sin_end - sin_start) + radius * swept / 2)
+
+
+@kernel
+def _edge_cover(discs: Floats, radius: float, width: float, low: float, high: float) -> float:
+    """How much of the field's right edge between `low` and `high` the discs cover."""
+    gaps = np.abs(discs[:, 0] - width)
+    touching = gaps < radius
+    half = np.sqrt(radius * radius - gaps[touching] ** 2)
+    starts, ends = discs[:, 1][touching] - half, discs[:, 1][touching] + half
+    length = 0.0
+    for disc in np.argsort(starts):
+        start, end = max(starts[disc], low), min(ends[disc], high)
+        if end > start:
+            length += end - start
+            low = end
+    return length
+
+
+@kernel
+def outline(discs: Floats, radius: float, width: float, height: float) -> Floats:
+    """The arcs that bound a few discs, as rows of (disc, start angle, end angle)."""
+    spans = np.empty((2 * len(discs) + 9, 2))
+    arcs = np.empty((6 * len(discs) + 8, 3))
+    count = 0
+    for disc in range(len(discs)):
+        x, y = discs[disc, 0], discs[disc, 1]
+        repeated = False
+        for earlier in range(disc):
+            repeated |= discs[earlier, 0] == x and discs[earlier, 1] == y
+        for span in range(0 if repeated else _free_arcs(x, y, discs, radius, width, height, spans)):
+            if count == len(arcs):
+                arcs = np.concatenate((arcs, arcs))
+            arcs[count, 0], arcs[count, 1], arcs[count, 2] = disc, spans[span, 0], spans[span, 1]
+            count += 1
+    return arcs[:count]
+
+
+@kernel
+def added_area(
+    x: float, y: float, discs: Floats, arcs: Floats, radius: float, width: float, height: float
+) -> float:
+    """The area that a disc at (x, y) adds to `discs`, whose `outline` is `arcs`."""
+    for disc in range(len(discs)):
+        if discs[disc, 0] == x and discs[disc, 1] == y:
+            return 0.0
+    spans = np.empty((2 * len(discs) + 9, 2))
+    area = 0.0
+    for span in range(_free_arcs(x, y, discs, radius, width, height, spans)):
+        area += _along_arc(x, radius, spans[span, 0], spans[span, 1])
+    for arc in range(len(arcs)):
+        disc = int(arcs[arc, 0])
+        dx, dy = x - discs[disc, 0], y - discs[disc, 1]
+        apart = math.sqrt(dx * dx + dy * dy)
+        if apart < 2 * radius:  # the old outline vanishes inside the new disc
+            for span in range(_hide(spans, 0, math.atan2(dy, dx), math.acos(apart / (2 * radius)))):
+                start, end = max(spans[span, 0], arcs[arc, 1]), min(spans[span, 1], arcs[arc, 2])
+                if end > start:
+                    area -= _along_arc(discs[disc, 0], radius, start, end)
+    if abs(width - x) < radius:
+        half = math.sqrt(radius * radius - (width - x) ** 2)
+        low, high = max(y - half, 0.0), min(y + half, height)
+        if high > low:
+            area += width * (high - low - _edge_cover(discs, radius, width, low, high))
+    return area
+
+
+@kernel
+def _union_area(discs: Floats, bands: Floats, radius: float, width: float, height: float) -> float:
+    """`discs` are distinct, and sorted by their band of one diameter's height, then by x."""
+    xs = discs[:, 0].copy()
+    near = np.empty_like(discs)
+    spans = np.empty((2 * len(discs) + 9, 2))
+    area = width * _edge_cover(discs, radius, width, 0.0, height)
+    for disc in range(len(discs)):
+        x, y = discs[disc, 0], discs[disc, 1]
+        count = 0
+        for band in (bands[disc] - 1, bands[disc], bands[disc] + 1):
+            first, last = np.searchsorted(bands, band), np.searchsorted(bands, band + 1)
+            other = first + np.searchsorted(xs[first:last], x - 2 * radius)
+            while other < last and xs[other] < x + 2 * radius:
+                near[count, 0], near[count, 1] = xs[other], discs[other, 1]
+                count += 1
+                other += 1
+        # In a crowd a few neighbours hide a whole circle, and the rest need no look.
+        few = near[: count : count // 24 + 1].copy()
+        if len(few) < count and _free_arcs(x, y, few, radius, width, height, spans) == 0:
+            continue
+        for span in range(_free_arcs(x, y, near[:count], radius, width, height, spans)):
+            area += _along_arc(x, radius, spans[span, 0], spans[span, 1])
+    return area
+
+
+def coverage(positions: Floats, radius: float, field: Field) -> float:
+    """The fraction of the field that lies within `radius` of some position."""
+    discs = np.asarray(positions, float)[:, :2] - (field.x_min, field.y_min)
+    bands = np.floor(discs[:, 1] / (2 * radius))
+    order = np.lexsort((discs[:, 1], discs[:, 0], bands))
+    discs, bands = discs[order], bands[order]
+    distinct = np.diff(discs, axis=0, prepend=np.nan).any(axis=1)
+    width, height = float(field.width), float(field.height)
+    area = _union_area(discs[distinct], bands[distinct], float(radius), width, height)
+    return min(max(area / (width * height), 0.0), 1.0)

@@ -1,0 +1,1 @@
+"""The built-in protocols. They use nothing that a user's protocol cannot."""

@@ -1,0 +1,66 @@
+"""The evolutionary search that a LODICO node runs once a cycle."""
+
+import math
+
+import numpy as np
+
+from nodes.kernels import Floats, kernel
+from nodes.sensing import added_area, outline
+
+
+@kernel
+def _admit(ranked: Floats, x: float, y: float, fitness: float) -> None:
+    """Put a candidate in its place among rows of (x, y, fitness); the least fit drops out."""
+    slot = len(ranked)
+    while slot > 0 and ranked[slot - 1, 2] < fitness:
+        slot -= 1
+        if slot + 1 < len(ranked):
+            for column in range(3):
+                ranked[slot + 1, column] = ranked[slot, column]
+    if slot < len(ranked):
+        ranked[slot, 0], ranked[slot, 1], ranked[slot, 2] = x, y, fitness
+
+
+@kernel
+def evolve(
+    x: float,
+    y: float,
+    neighbours: Floats,
+    radius: float,
+    width: float,
+    height: float,
+    population: int,
+    parents: int,
+    weight: float,
+    stay: bool,
+    draws: Floats,
+) -> tuple[float, float]:
+    """The fittest position within `radius` of (x, y), in a field that starts at the origin.
+
+    Fitness is the area added to the neighbours' discs, less `weight` times the distance. That
+    differs from the paper's union by a constant. `draws` holds two uniform numbers for each
+    first candidate and each child, and so sets the number of generations.
+    """
+    arcs = outline(neighbours, radius, width, height)
+
+    def fitness(to_x: float, to_y: float) -> float:
+        area = added_area(to_x, to_y, neighbours, arcs, radius, width, height)
+        return area - weight * math.hypot(to_x - x, to_y - y)
+
+    ranked = np.full((population, 3), -np.inf)
+    if stay:
+        _admit(ranked, x, y, fitness(x, y))
+    for candidate in range(1 if stay else 0, population):
+        reach, angle = radius * math.sqrt(draws[2 * candidate]), math.tau * draws[2 * candidate + 1]
+        to_x = min(max(x + reach * math.cos(angle), 0.0), width)
+        to_y = min(max(y + reach * math.sin(angle), 0.0), height)
+        _admit(ranked, to_x, to_y, fitness(to_x, to_y))
+    for first in range(2 * population, len(draws), 2 * parents):
+        fittest = ranked[:parents].copy()
+        for draw in range(first, first + 2 * parents, 2):
+            mother = int(draws[draw] * parents)
+            father = (mother + 1 + int(draws[draw + 1] * (parents - 1))) % parents
+            to_x = (fittest[mother, 0] + fittest[father, 0]) / 2
+            to_y = (fittest[mother, 1] + fittest[father, 1]) / 2
+            _admit(ranked, to_x, to_y, fitness(to_x, to_y))
+    return ranked[0, 0], ranked[0, 1]

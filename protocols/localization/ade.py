@@ -1,0 +1,120 @@
+"""Iterative localization, after Roy, Islam, Ghosh, Das and Abraham, "An Adaptive Differential
+Evolution Algorithm for Autonomous Deployment and Localization of Sensor Nodes"."""
+
+import math
+
+import numpy as np
+
+from nodes import (
+    Field,
+    Message,
+    Parameters,
+    Protocol,
+    Range,
+    Reception,
+    Specs,
+    Timer,
+    Timing,
+    on,
+    param,
+)
+
+
+class Fix(Message):
+    """The sender's position: known if it is an anchor, else estimated."""
+
+    x: float
+    y: float
+    anchor: bool
+
+
+class Ade(Protocol):
+    """Nodes fit their positions to noisy ranges, and then serve others as references.
+
+    In the first half of an iteration references speak and ranges are measured; then nodes solve.
+    A node solves again only when it gains a reference, so the network falls silent by itself.
+    """
+
+    class Params(Parameters):
+        iterations: int | None = param(
+            None, "Iterations to run; by default until no further node settles", ge=1, le=10_000
+        )
+        population: int = param(30, "Members of the optimizer's population", ge=6, le=10_000)
+        generations: int = param(100, "Generations a solve", ge=1, le=100_000)
+        references: int = param(6, "Most references a solve: anchors, then the nearest", ge=3)
+
+    params: Params
+    defaults = {
+        "nodes": 48,
+        "anchors": 8,
+        "field": (100, 100),
+        "radio_range": 30,
+        "gps": False,
+    }
+
+    @classmethod
+    def timing(cls, params: Params, specs: Specs) -> Timing:
+        cycle = max(1.0, 10 * specs.radio_delay)
+        return Timing(cycle_seconds=cycle, duration=cycle * (params.iterations or 10_000))
+
+    @classmethod
+    def prepare(cls, params: Params) -> None:
+        from protocols.localization.multilateration import locate
+
+        locate(np.ones((3, 3)), Field(0.0, 0.0, 1.0, 1.0), generations=1)
+
+    def start(self) -> None:
+        self.cycle_seconds = self.timing(self.params, self.node.specs).cycle_seconds
+        self.fixes: dict[int, Fix] = {}
+        self.ranges: dict[int, float] = {}
+        self.solving: Timer | None = None
+        self.fix: Fix | None = None
+        if (position := self.node.position) is not None:
+            self.fix = Fix(*position, anchor=True)
+            self.announce()
+
+    def announce(self) -> None:
+        assert self.fix is not None
+        self.node.broadcast(self.fix)
+
+    @on(Fix)
+    def heard_fix(self, message: Fix, reception: Reception) -> None:
+        if self.fix is not None and self.fix.anchor:
+            return
+        self.fixes[reception.sender] = message
+        if reception.sender not in self.ranges:
+            self.node.measure_range(reception.sender)
+
+    @on(Range)
+    def measured(self, message: Range, reception: Reception) -> None:
+        if message.distance is None:
+            return
+        self.ranges[reception.sender] = message.distance
+        if len(self.ranges) >= 3 and not (self.solving and self.solving.pending):
+            wait = (self.cycle_seconds / 2 - self.node.now) % self.cycle_seconds
+            self.solving = self.node.after(wait, self.solve)
+
+    def solve(self) -> None:
+        from protocols.localization.multilateration import locate  # Numba is slow to import
+
+        params, fixes, ranges = self.params, self.fixes, self.ranges
+        iteration = math.ceil(self.node.now / self.cycle_seconds)
+        if params.iterations is not None and iteration > params.iterations:
+            return
+        chosen = sorted(ranges, key=lambda node: (not fixes[node].anchor, ranges[node]))
+        rows = [
+            (fixes[node].x, fixes[node].y, ranges[node]) for node in chosen[: params.references]
+        ]
+        x, y = locate(
+            np.array(rows),
+            self.node.specs.field,
+            population=params.population,
+            generations=params.generations,
+            rng=self.node.rng,
+        ).point.tolist()
+        if self.fix is None:
+            self.node.report(settled_in=iteration)
+        self.fix = Fix(x, y, anchor=False)
+        self.node.report(est_x=x, est_y=y, references=len(rows))
+        if iteration != params.iterations:
+            self.node.after(self.cycle_seconds / 2, self.announce)

@@ -1,0 +1,67 @@
+"""Random numbers inside a kernel, from a SplitMix64 state held in a one-element array.
+
+Handing a NumPy Generator to a kernel costs more than a small search does.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.kernels import Ints, kernel
+
+State = NDArray[np.uint64]
+
+
+def new_state(rng: np.random.Generator) -> State:
+    return np.array([rng.bit_generator.random_raw()], np.uint64)
+
+
+@kernel
+def uniform(state: State) -> float:
+    """From [0, 1)."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = state[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) / 2.0**53
+
+
+@kernel
+def below(state: State, count: int) -> int:
+    return int(uniform(state) * count)
+
+
+@kernel
+def _in_unit_disc(state: State) -> tuple[float, float]:
+    while True:
+        x, y = 2 * uniform(state) - 1, 2 * uniform(state) - 1
+        if x * x + y * y < 1 and y != 0:
+            return x, y
+
+
+@kernel
+def normal(state: State, mean: float, deviation: float) -> float:
+    x, y = _in_unit_disc(state)
+    square = x * x + y * y
+    return mean + deviation * x * math.sqrt(-2 * math.log(square) / square)
+
+
+@kernel
+def cauchy(state: State, location: float, scale: float) -> float:
+    x, y = _in_unit_disc(state)
+    return location + scale * x / y
+
+
+@kernel
+def pick_others(state: State, count: int, own: int, picked: Ints) -> None:
+    """Fill `picked` with distinct indices below `count`, none of them `own`."""
+    slot = 0
+    while slot < len(picked):
+        index = below(state, count)
+        fresh = index != own
+        for earlier in range(slot):
+            fresh &= picked[earlier] != index
+        if fresh:
+            picked[slot] = index
+            slot += 1
