@@ -58,7 +58,8 @@ def _field_reader(kind: type) -> Callable[[Any], tuple[Any, ...]]:
         return lambda member: (member.value,)
     if issubclass(kind, tuple):
         return tuple
-    names = [field.name for field in dataclasses.fields(kind)] if kind is not Message else []
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    names = [field.name for field in fields]
     if len(names) > 1:
         return operator.attrgetter(*names)
     if names:

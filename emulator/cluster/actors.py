@@ -5,82 +5,104 @@ import contextlib
 import io
 import pickle
 import threading
-from typing import Any, TypeVar, cast
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-import ray
 from numpy.typing import NDArray
+from ray.util import get_node_ip_address
 
-from emulator.engine.coordinator import Coordinator, Outcome, Progress, Steps
+from emulator.cluster import wires
+from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
 from emulator.engine.host import Host
-from emulator.engine.orders import Harvest, Report, Tally, Window
+from emulator.engine.orders import Report, Window
 from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
 
 _Result = TypeVar("_Result")
+_COORDINATOR = -1
+
+
+def _call_as(caller: int, address: wires.Address, secret: bytes) -> Connection:
+    wire = wires.connect(address, secret)
+    wire.send(caller)
+    return wire
 
 
 class NodeActor:
-    """Runs one host. It needs two threads: batches come in while `run` waits for them."""
+    def __init__(self, secret: bytes) -> None:
+        self.secret = secret
+        self.orders: SimpleQueue[Connection] = SimpleQueue()
+        self.inboxes: dict[int, SimpleQueue[bytes]] = {}
+        self.peers: dict[int, Connection] = {}
 
-    def __init__(self) -> None:
-        self.inbox: list[bytes] = []
-        self.batches = 0
-        self.delivered = threading.Condition()
-
-    def load(self, world: bytes, owners: NDArray[np.int64], index: int, peers: list[Any]) -> None:
-        self.peers = peers
+    def load(self, world: bytes, owners: NDArray[np.int64], index: int) -> wires.Address:
         with rare_garbage_collection():
             self.host = Host(pickle.loads(world), owners, index)
+        return wires.listen(get_node_ip_address(), self.secret, self._answer)
 
-    def deliver(self, batch: bytes) -> None:
-        with self.delivered:
-            self.inbox.append(batch)
-            self.batches += 1
-            self.delivered.notify()
+    def serve(self, addresses: list[wires.Address]) -> NoReturn:
+        """Do as the coordinator says, until this actor is killed."""
+        self.addresses = addresses
+        coordinator = self.orders.get()
+        with rare_garbage_collection():
+            while True:
+                method, arguments = pickle.loads(coordinator.recv_bytes())
+                call = self._run if method == "run" else getattr(self.host, method)
+                coordinator.send_bytes(pickle.dumps(call(*arguments)))
 
-    def run(self, window: Window) -> Report:
-        with self.delivered:
-            self.delivered.wait_for(lambda: self.batches >= window.batches)
-            inbox, self.inbox = self.inbox, []
-        with rare_garbage_collection(), contextlib.redirect_stdout(io.StringIO()) as printed:
-            for batch in inbox:
-                self.host.medium.accept(batch)
-            with contextlib.redirect_stderr(printed):
-                report, batches = self.host.run(window)
-        for other, batch in batches.items():
-            self.peers[other].deliver.remote(batch)
+    def _answer(self, wire: Connection) -> None:
+        caller = wire.recv()
+        if caller == _COORDINATOR:
+            self.orders.put(wire)
+            threading.Event().wait()  # returning would close the wire
+        while True:  # always reading, or two hosts with much to say would block each other
+            self._inbox(caller).put(wire.recv_bytes())
+
+    def _inbox(self, peer: int) -> SimpleQueue[bytes]:
+        return self.inboxes.setdefault(peer, SimpleQueue())
+
+    def _run(self, window: Window) -> Report:
+        for peer in window.senders:
+            self.host.medium.accept(self._inbox(peer).get())
+        printed = io.StringIO()
+        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+            report, batches = self.host.run(window)
+        for peer, batch in batches.items():
+            if peer not in self.peers:
+                self.peers[peer] = _call_as(self.host.index, self.addresses[peer], self.secret)
+            self.peers[peer].send_bytes(batch)
         return report._replace(printed=printed.getvalue())
-
-    def tally(self, time: int) -> Tally:
-        return self.host.tally(time)
-
-    def harvest(self) -> Harvest:
-        return self.host.harvest()
 
 
 class CoordinatorActor:
     """Async, so that it can hand over what it has while a host is stuck in a handler."""
 
-    async def load(self, world: bytes, owners: NDArray[np.int64], hosts: list[Any]) -> None:
-        self.hosts = hosts
+    def __init__(self, secret: bytes) -> None:
+        self.secret = secret
+
+    async def load(self, world: bytes, owners: NDArray[np.int64]) -> None:
         with rare_garbage_collection():
             self.coordinator = Coordinator(pickle.loads(world), owners)
 
+    async def connect(self, addresses: list[wires.Address]) -> None:
+        self.hosts = [_call_as(_COORDINATOR, address, self.secret) for address in addresses]
+
     async def advance(self) -> Progress:
-        return await asyncio.to_thread(self._drive, self.coordinator.advance(STRETCH_SECONDS))
+        return await self._drive(self.coordinator.advance(STRETCH_SECONDS))
 
     async def finish(self) -> Outcome:
-        return await asyncio.to_thread(self._drive, self.coordinator.finish())
+        return await self._drive(self.coordinator.finish())
 
     async def take_progress(self) -> Progress:
         return self.coordinator.take_progress()
 
-    def _drive(self, steps: Steps[_Result]) -> _Result:
+    async def _drive(self, steps: Steps[_Result]) -> _Result:
         with rare_garbage_collection():
-            try:
-                method, calls = next(steps)
-                while True:
-                    sent = [getattr(self.hosts[i], method).remote(*a) for i, a in calls.items()]
-                    method, calls = steps.send(dict(zip(calls, ray.get(sent), strict=True)))
-            except StopIteration as end:
-                return cast(_Result, end.value)
+            return await asyncio.to_thread(drive, steps, self._call)
+
+    def _call(self, calls: Calls) -> dict[int, Any]:
+        method, arguments = calls
+        for host, given in arguments.items():
+            self.hosts[host].send_bytes(pickle.dumps((method, given)))
+        return {host: pickle.loads(self.hosts[host].recv_bytes()) for host in arguments}

@@ -5,6 +5,7 @@ tests/test_confinement.py checks the outcome on real processes.
 """
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,7 +41,7 @@ def no_outside_calls() -> Iterator[None]:
     The API server asks cloud metadata addresses who it is, even with usage statistics and the
     dashboard switched off. The autoscaler's monitor and the log monitor only cost time.
     """
-    skipped = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), _skip)
+    skipped: Any = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), _skip)
     with mock.patch.multiple(Node, **skipped), mock.patch.dict(os.environ, _NO_TELEMETRY):
         yield
 
@@ -61,7 +62,7 @@ def connect(address: str, **options: Any) -> None:
         ray.init(
             address=address,
             job_config=_OwnImportPath(),
-            logging_level="CRITICAL",
+            logging_level=logging.CRITICAL,
             log_to_driver=False,
             **options,
         )

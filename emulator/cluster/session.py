@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import secrets
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -30,7 +31,9 @@ class RaySession:
     def __init__(self) -> None:
         self.actors = 0
         self._handles: list[Any] = []
+        self._serving: list[Any] = []
         self._stretch: Any = None
+        self._secret = secrets.token_bytes(32)
 
     def launch(self, world: World, shipped: bytes) -> None:
         cpus = max(1, int(ray.cluster_resources().get("CPU", 1)))
@@ -38,22 +41,21 @@ class RaySession:
         shared = ray.put(shipped), ray.put(partition(world.layout.positions, self.actors))
         # Actors reserve no CPU: they take turns, and one that cannot be placed would wait for ever.
         self.coordinator = self._spawn(CoordinatorActor)
-        hosts = [
-            self._spawn(NodeActor, max_concurrency=2, scheduling_strategy="SPREAD")
-            for _ in range(self.actors)
-        ]
-        peers = ray.put(hosts)
-        loading = [host.load.remote(*shared, index, peers) for index, host in enumerate(hosts)]
-        _get([*loading, self.coordinator.load.remote(*shared, peers)])
+        hosts = [self._spawn(NodeActor, scheduling_strategy="SPREAD") for _ in range(self.actors)]
+        loaded = self.coordinator.load.remote(*shared)
+        loading = [host.load.remote(*shared, index) for index, host in enumerate(hosts)]
+        addresses = ray.put(self._get(loading))
+        self._serving = [host.serve.remote(addresses) for host in hosts]
+        self._get([loaded, self.coordinator.connect.remote(addresses)])
 
     def advance(self) -> Progress:
         self._stretch = self.coordinator.advance.remote()
-        progress: Progress = _get(self._stretch)
+        progress: Progress = self._get([self._stretch])[0]
         self._stretch = None
         return progress
 
     def finish(self) -> Outcome:
-        outcome: Outcome = _get(self.coordinator.finish.remote())
+        outcome: Outcome = self._get([self.coordinator.finish.remote()])[0]
         return outcome
 
     def salvage(self) -> tuple[Progress, Outcome | None]:
@@ -73,17 +75,20 @@ class RaySession:
 
     def _spawn(self, kind: type, **options: Any) -> Any:
         remote: Any = ray.remote(kind)
-        self._handles.append(
-            remote.options(num_cpus=0, enable_task_events=False, **options).remote()
-        )
+        actor = remote.options(num_cpus=0, enable_task_events=False, **options)
+        self._handles.append(actor.remote(self._secret))
         return self._handles[-1]
 
-
-def _get(references: Any) -> Any:
-    try:
-        return ray.get(references)
-    except RayError as error:
-        raise RunError(f"an actor failed: {error}") from None
+    def _get(self, references: list[Any]) -> list[Any]:
+        """A host's `serve` ends only if the host fails, and then nothing else would."""
+        try:
+            for reference in references:
+                while not (ready := ray.wait([reference, *self._serving], timeout=0.5)[0]):
+                    pass  # a wait without a limit would not notice Ctrl-C
+                ray.get(ready)
+            return ray.get(references)
+        except RayError as error:
+            raise RunError(f"an actor failed: {error}") from None
 
 
 @contextlib.contextmanager

@@ -10,9 +10,9 @@ for each host to call it on, and are sent the answers.
 """
 
 import time as wall
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,16 @@ from emulator.world import World
 _Result = TypeVar("_Result")
 Calls = tuple[str, dict[int, tuple[Any, ...]]]
 Steps = Generator[Calls, dict[int, Any], _Result]
+
+
+def drive(steps: Steps[_Result], call: Callable[[Calls], dict[int, Any]]) -> _Result:
+    """Run one of the coordinator's methods to its end."""
+    try:
+        calls = next(steps)
+        while True:
+            calls = steps.send(call(calls))
+    except StopIteration as end:
+        return cast(_Result, end.value)
 
 
 @dataclass
@@ -57,7 +67,7 @@ class _Ledger:
     """What the coordinator knows of one host, and holds for it until it next runs."""
 
     due: int = 0
-    batches: int = 0
+    senders: list[int] = field(default_factory=list)
     ran_since_sample: bool = False
     moves: list[list[Move]] = field(default_factory=list)
     ranges: list[RangeAnswer] = field(default_factory=list)
@@ -142,8 +152,8 @@ class Coordinator:
         for host in due:
             ledger = self.ledgers[host]
             moves = [move for chunk in ledger.moves for move in chunk]
-            calls[host] = (Window(until, alone, ledger.batches, moves, ledger.ranges),)
-            ledger.moves, ledger.ranges, ledger.ran_since_sample = [], [], True
+            calls[host] = (Window(until, alone, ledger.senders, moves, ledger.ranges),)
+            self.ledgers[host] = _Ledger(due=ledger.due, ran_since_sample=True)
         self.windows += 1
         self.record((yield "run", calls))
 
@@ -154,7 +164,7 @@ class Coordinator:
         for host, report in reports.items():
             for other, time in report.batches.items():
                 ledger = self.ledgers[other]
-                ledger.batches += 1
+                ledger.senders.append(host)
                 ledger.due = min(ledger.due, time)
             if report.moves:
                 self.space.add_moves(report.moves)

@@ -53,7 +53,7 @@ class Host:
         self.agenda = Agenda()
         self.space = Space(world.layout.positions, self.specs.radio_range)
         own = np.flatnonzero(owners == index)
-        self.stations = {
+        self.stations: dict[int, Station] = {
             id: Station(self, id, is_anchor, self.storm_limit)
             for id, is_anchor in zip(own.tolist(), world.anchors[own].tolist(), strict=True)
         }

@@ -18,8 +18,8 @@ class Window(NamedTuple):
     until: int
     alone: bool
     """No other host runs. This one stops one look-ahead after it first affects another."""
-    batches: int
-    """How many batches of frames, since the run began, must have come in first."""
+    senders: list[int]
+    """A batch of frames from each of these hosts must be taken in first."""
     moves: list[Move]
     ranges: list[RangeAnswer]
 

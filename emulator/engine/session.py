@@ -4,9 +4,9 @@ import contextlib
 import gc
 import typing
 from collections.abc import Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from emulator.engine.coordinator import Coordinator, Outcome, Progress, Steps
+from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
 from emulator.engine.host import Host
 from emulator.engine.orders import Report, Window
 from emulator.engine.partition import partition
@@ -56,20 +56,18 @@ class LocalSession:
     def salvage(self) -> tuple[Progress, Outcome | None]:
         # A window of no length makes each host hand over what the broken one had gathered.
         self.coordinator.record(
-            {h.index: self._run(h, Window(0, False, 0, [], [])) for h in self.hosts}
+            {h.index: self._run(h, Window(0, False, [], [], [])) for h in self.hosts}
         )
         return self.coordinator.take_progress(), self.finish()
 
     def _drive(self, steps: Steps[_Result]) -> _Result:
         with rare_garbage_collection():
-            try:
-                method, calls = next(steps)
-                while True:
-                    call = self._run if method == "run" else getattr(Host, method)
-                    answers = {i: call(self.hosts[i], *given) for i, given in calls.items()}
-                    method, calls = steps.send(answers)
-            except StopIteration as end:
-                return typing.cast(_Result, end.value)
+            return drive(steps, self._call)
+
+    def _call(self, calls: Calls) -> dict[int, Any]:
+        method, arguments = calls
+        call = self._run if method == "run" else getattr(Host, method)
+        return {host: call(self.hosts[host], *given) for host, given in arguments.items()}
 
     def _run(self, host: Host, window: Window) -> Report:
         report, batches = host.run(window)

@@ -42,6 +42,7 @@ class Ade(Protocol):
         population: int = param(30, "Members of the optimizer's population", ge=6, le=10_000)
         generations: int = param(100, "Generations a solve", ge=1, le=100_000)
         references: int = param(6, "Most references a solve: anchors, then the nearest", ge=3)
+        mirror: bool = param(True, "Search again around a fix's mirror image; not in the paper")
 
     params: Params
     defaults = {
@@ -108,6 +109,7 @@ class Ade(Protocol):
         x, y = locate(
             np.array(rows),
             self.node.specs.field,
+            params.mirror,
             population=params.population,
             generations=params.generations,
             rng=self.node.rng,

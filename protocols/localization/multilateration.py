@@ -29,6 +29,26 @@ def search_box(references: Floats, field: Field) -> Floats:
     return box.clip(field[:2], field[2:]).T
 
 
-def locate(references: Floats, field: Field, **search: Any) -> Optimum:
-    """`references` has rows of (x, y, range); `search` goes to `minimize`."""
-    return minimize(range_error, search_box(references, field), data=references, **search)
+def mirror_image(point: Floats, references: Floats) -> Floats:
+    """A point reflected in the line that the references lie closest to."""
+    centre = references[:, :2].mean(axis=0)
+    dx, dy = (references[:, :2] - centre).T
+    twice = math.atan2(2 * math.fsum(dx * dy), math.fsum(dx * dx - dy * dy))
+    (x, y), cos, sin = point - centre, math.cos(twice), math.sin(twice)
+    image: Floats = centre + np.array([x * cos + y * sin, x * sin - y * cos])
+    return image
+
+
+def locate(references: Floats, field: Field, mirror: bool = True, **search: Any) -> Optimum:
+    """`references` has rows of (x, y, range); `search` goes to `minimize`.
+
+    The misfit often has a second hollow across the references, and a greedy optimizer settles in
+    the wrong one in a few solves of a hundred. With `mirror`, a second search looks there.
+    """
+    best = minimize(range_error, search_box(references, field), data=references, **search)
+    if not mirror:
+        return best
+    image = mirror_image(best.point, references)
+    around = np.array([[*image, math.dist(image, best.point) / 2]])
+    other = minimize(range_error, search_box(around, field), data=references, **search)
+    return other if other.cost < best.cost else best

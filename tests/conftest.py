@@ -1,0 +1,44 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from emulator.cli import dispatch
+
+settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    """One Ray for all the tests that run actors from this process."""
+    from emulator.cluster.runtime import ray_runtime
+
+    with ray_runtime(None) as ready:
+        ready.result()
+        yield
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def emulate(capsys, tmp_path, monkeypatch):
+    """The command, run in this process from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line="", *more):
+        status = dispatch([*line.split(), *map(str, more)])
+        return Finished(status, *capsys.readouterr())
+
+    return call

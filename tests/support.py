@@ -1,0 +1,95 @@
+"""Places and small tools that several test files use."""
+
+import csv
+import os
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import emulator
+
+ROOT = Path(__file__).parents[1]
+HOP_COUNT = ROOT / "examples" / "hop_count.py"
+EMULATE = str(Path(sys.executable).with_name("emulate"))
+
+
+def real_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public file {name} is not here")
+    return path
+
+
+def run(protocol, **settings):
+    return emulator.run(protocol=protocol, **{"backend": "local"} | settings)
+
+
+def write_layout(folder, points):
+    path = folder / "layout.csv"
+    path.write_text("id,x,y\n" + "".join(f"{i},{x},{y}\n" for i, (x, y) in enumerate(points)))
+    return path
+
+
+def read_csv(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def distances(points):
+    return np.linalg.norm(points[:, None] - points[None], axis=2)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value
+
+
+class Launched:
+    """A command in a process of its own, with a mark by which all that it starts is known."""
+
+    def __init__(self, *command, cwd, env=None):
+        self.mark = uuid.uuid4().hex
+        self.out, self.err = cwd / f"{self.mark}.out", cwd / f"{self.mark}.err"
+        marked = os.environ | (env or {}) | {"TEST_MARK": self.mark, "SPT_NOENV": "1"}
+        with open(self.out, "w") as out, open(self.err, "w") as err:
+            self.process = subprocess.Popen(
+                list(map(str, command)),
+                cwd=cwd,
+                env=marked,
+                stdout=out,
+                stderr=err,
+                process_group=0,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for process in self.family():
+            process.kill()
+        self.process.wait()
+
+    def family(self):
+        return [
+            process
+            for process in psutil.process_iter(["environ"])
+            if (process.info["environ"] or {}).get("TEST_MARK") == self.mark
+        ]
+
+    def wait_for(self, text):
+        wait_until(lambda: text in self.err.read_text() or self.process.poll() is not None)
+        assert text in self.err.read_text()
+
+    def finish(self):
+        status = self.process.wait(180)
+        wait_until(lambda: not self.family(), seconds=10)
+        return status

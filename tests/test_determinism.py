@@ -1,0 +1,114 @@
+"""The central promise: one seed, one run, however the nodes are spread."""
+
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import shortest_path
+
+from nodes import Message, Protocol, Range, on
+from support import HOP_COUNT, distances, run
+
+SMALL_RUNS = {
+    "lodico": {"nodes": 6, "params": {"cycles": 4}},
+    "ade": {"nodes": 6, "anchors": 3, "field": "30x30"},
+}
+
+
+class Gossip(Message):
+    state: int
+    trail: list[int]
+
+
+class Chaos(Protocol):
+    """Does everything at random, often at one instant, and remembers the order of it all."""
+
+    def start(self):
+        self.state, self.timers = 0, []
+        self.act()
+
+    def absorb(self, *facts):
+        self.state = hash((self.state, self.node.now, self.node.position, *facts)) % 2**61
+        self.node.report(state=self.state)
+
+    def act(self):
+        node, rng = self.node, self.node.rng
+        self.absorb()
+        other, choice = int(rng.integers(12)), rng.integers(6)
+        if choice == 0:
+            node.move_to(rng.random(2) * 100, speed=rng.choice([50, 5000]))
+        elif choice == 1:
+            node.measure_range(other)
+        elif choice == 2:
+            node.send(other, Gossip(self.state, [node.id]))
+        elif choice == 3 and self.timers:
+            self.timers.pop().cancel()
+        else:
+            node.broadcast(Gossip(self.state, []))
+        self.timers.append(node.after(rng.integers(5) / 1000, self.absorb, other))
+        node.after(rng.choice([0, 0.001, 0.002, rng.random() / 20]), self.act)
+
+    @on(Gossip)
+    def hear(self, message, reception):
+        self.absorb(message.state, reception.sender)
+
+    @on(Range)
+    def measured(self, message, reception):
+        self.absorb(message.distance or -1)
+
+
+CHAOS = {"nodes": 12, "field": "100x100", "radio_range": 40, "duration": 1}
+
+
+def assert_same(result, expected):
+    assert result.digest == expected.digest
+    assert result.history == expected.history
+    assert result.reports == expected.reports
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_partition_changes_a_chaotic_run(seed):
+    expected = run(Chaos, seed=seed, **CHAOS)
+    for actors in (2, 3, "per-node"):
+        assert_same(run(Chaos, seed=seed, actors=actors, **CHAOS), expected)
+
+
+def test_sampling_does_not_change_a_run():
+    assert run(Chaos, sample_interval=0.0007, **CHAOS).digest == run(Chaos, **CHAOS).digest
+
+
+def test_a_class_from_the_calling_program_runs_on_ray(shared_ray):
+    assert_same(run(Chaos, backend="ray", actors=3, **CHAOS), run(Chaos, **CHAOS))
+
+
+@pytest.mark.parametrize("actors", [2, 3, "per-node"])
+@pytest.mark.parametrize("protocol", ["lodico", "ade"])
+def test_ray_gives_the_local_digest(shared_ray, protocol, actors):
+    expected = run(protocol, **SMALL_RUNS[protocol])
+    result = run(protocol, backend="ray", actors=actors, **SMALL_RUNS[protocol])
+    assert result.actors == (6 if actors == "per-node" else actors)
+    assert any(expected.reports)
+    assert_same(result, expected)
+
+
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_another_seed_gives_another_digest(protocol):
+    assert len({run(protocol, seed=seed, **SMALL_RUNS[protocol]).digest for seed in range(3)}) == 3
+
+
+def test_the_digest_covers_messages_and_results():
+    def digest(sent, reported):
+        class Once(Protocol):
+            def start(self):
+                self.node.broadcast(Gossip(sent, []))
+                self.node.report(value=reported)
+
+        return run(Once, nodes=2, field="1x1").digest
+
+    assert len({digest(0, 0), digest(0, 0), digest(1, 0), digest(0, 1)}) == 3
+
+
+@pytest.mark.parametrize("backend", ["local", "ray"])
+def test_hop_count_agrees_with_breadth_first_search(shared_ray, backend):
+    result = run(HOP_COUNT, backend=backend, nodes=150, radio_range=42, seed=1)
+    hops = shortest_path(distances(result.positions) <= 42, unweighted=True, indices=0)
+    assert [report.get("hops", np.inf) for report in result.reports] == hops.tolist()
+    assert hops[np.isfinite(hops)].max() > 5
