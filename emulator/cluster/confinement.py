@@ -13,7 +13,7 @@ from typing import Any
 from unittest import mock
 
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, worker
 from ray._private.node import Node
 from ray.job_config import JobConfig
 
@@ -53,6 +53,8 @@ def connect(address: str, **options: Any) -> None:
         stack.enter_context(
             mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
         )
+        # This thread prints the cluster's warnings, hundreds of them if there are many actors.
+        stack.enter_context(mock.patch.object(worker, "listen_error_messages", _skip))
         if address == "local":
             stack.enter_context(no_outside_calls())
             stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK))
