@@ -7,6 +7,8 @@ from emulator.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
     from emulator.formats.scenario_file import load_scenario
+    from emulator.planning.plan import Plan
+    from emulator.planning.planners import plan_airdrop, plan_grid, plan_terrain
     from emulator.result import Result, Snapshot
     from emulator.running import run, stream
     from emulator.scenario import Scenario
@@ -14,21 +16,29 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Interrupted",
+    "Plan",
     "Result",
     "RunError",
     "Scenario",
     "Snapshot",
     "load_scenario",
+    "plan_airdrop",
+    "plan_grid",
+    "plan_terrain",
     "run",
     "stream",
 ]
 
 # Imported on first use, so that an actor and `emulate --help` load only what they need.
 _HOMES = {
+    "Plan": "planning.plan",
     "Result": "result",
     "Scenario": "scenario",
     "Snapshot": "result",
     "load_scenario": "formats.scenario_file",
+    "plan_airdrop": "planning.planners",
+    "plan_grid": "planning.planners",
+    "plan_terrain": "planning.planners",
     "run": "running",
     "stream": "running",
 }

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from emulator import catalog
 from emulator.errors import InputError, unknown
 from emulator.formats.layouts import read_layout
+from emulator.formats.terrains import read_terrain
 from emulator.layout import Layout
-from emulator.scenario import Scenario, overlay
+from emulator.scenario import FILES, Scenario, overlay
 from emulator.settings import validate
+from emulator.terrain.ground import Terrain
+from emulator.terrain.settings import TerrainSettings
 from emulator.world import World, nanoseconds
 from nodes import streams
 from nodes.node import Field, Specs
@@ -47,12 +50,16 @@ def build_world(asked: Scenario) -> World:
     params = validate(protocol.Params, scenario.params, "parameter")
     assert scenario.radio_range and scenario.radio_delay and scenario.speed
 
+    terrain = _read_terrain(scenario, asked)
     layout = _read_layout(scenario, asked)
     count = len(layout.positions) if layout else scenario.nodes
     assert count is not None
     anchors = _anchors(scenario, asked, usual, layout, count)
     gps = not anchors.any() if scenario.gps is None else scenario.gps
-    if layout is None:
+    if terrain is not None:
+        origin, size = terrain.origin, (terrain.field.width, terrain.field.height)
+        layout = _on_terrain(terrain, layout, count, scenario)
+    elif layout is None:
         origin, size = _field_for_count(asked, usual, count)
         layout = Layout(
             streams.generator(scenario.seed, "placement").random((count, 2)) * size + origin
@@ -83,18 +90,52 @@ def build_world(asked: Scenario) -> World:
         **({} if scenario.anchor_ids else {"anchors": int(anchors.sum())}),
         gps=gps,
         duration=duration,
-        layout=scenario.layout and scenario.layout.absolute(),
+        **{name: path.absolute() for name in FILES if (path := getattr(scenario, name))},
     )
     return World(
         scenario=resolved,
         code=code,
         specs=specs,
         layout=layout,
+        terrain=terrain,
         anchors=anchors,
         duration=nanoseconds(duration),
         sample_interval=nanoseconds(interval),
         cycle=nanoseconds(timing.cycle_seconds) if timing else None,
     )
+
+
+def _read_terrain(scenario: Scenario, asked: Scenario) -> Terrain | None:
+    if scenario.terrain is None:
+        for name in asked.given().keys() & TerrainSettings.model_fields.keys():
+            raise InputError(f"{name} needs a terrain")
+        return None
+    terrain = read_terrain(scenario.terrain, scenario)
+    field = terrain.field
+    if asked.field not in (None, (field.width, field.height)) or asked.origin not in (
+        None,
+        terrain.origin,
+    ):
+        raise InputError("a terrain is its own field: use --crop, not --field or --origin")
+    if scenario.sensing_range is not None:
+        from emulator.terrain.coverage import Coverage  # Numba is slow to import
+
+        Coverage(terrain, scenario, scenario.sensing_range)  # checks the settings
+    return terrain
+
+
+def _on_terrain(terrain: Terrain, layout: Layout | None, count: int, scenario: Scenario) -> Layout:
+    if layout is None:
+        return Layout(terrain.scatter(count, streams.generator(scenario.seed, "placement")))
+    field = terrain.field
+    for node, (x, y) in enumerate(layout.positions[:, :2].tolist()):
+        if not (field.x_min <= x <= field.x_max and field.y_min <= y <= field.y_max):
+            span = "({:.9g}, {:.9g}) to ({:.9g}, {:.9g})".format(*field)
+            raise InputError(
+                f"node {layout.all_labels()[node]} at ({x:.9g}, {y:.9g}) is off the terrain, "
+                f"which spans {span}"
+            )
+    return layout
 
 
 def _read_layout(scenario: Scenario, asked: Scenario) -> Layout | None:

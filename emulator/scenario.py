@@ -14,15 +14,15 @@ from emulator.settings import (
     Real,
     Seconds,
     Seed,
-    Settings,
     Whole,
     option,
     split_on,
 )
+from emulator.terrain.settings import TerrainSettings
 
 MOST_NODES = 2_000_000
 EXCLUSIVE = (("anchors", "anchor_ids"), ("noise_percent", "noise_sigma"))
-FILES = ("layout",)
+FILES = ("layout", "terrain")
 EXECUTION = frozenset({"backend", "actors", "address"})
 """The settings that say where a run happens. They never change its result."""
 
@@ -47,7 +47,7 @@ def _actors(value: Any) -> str | int:
 _Label = Annotated[str, BeforeValidator(lambda value: str(value).strip())]
 
 
-class Scenario(Settings):
+class Scenario(TerrainSettings):
     """What to run. A setting that is left as None takes the protocol's default."""
 
     protocol: Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)] = option(
@@ -71,6 +71,7 @@ class Scenario(Settings):
     layout_columns: Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")] | None = option(
         None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
     )
+    terrain: Path | None = option(None, "FILE", "Heights of the ground, on which coverage is taken")
     radio_range: Metres | None = option(None, "M", "How far a frame carries")
     radio_delay: Seconds | None = option(None, "SECONDS", "How long a frame takes")
     sensing_range: Metres | None = option(None, "M", "How far a node senses; turns coverage on")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from emulator.layout import Layout
 from emulator.scenario import Scenario
 from emulator.shipping import Code
+from emulator.terrain.ground import Terrain
 from nodes.node import SECOND, Specs
 
 
@@ -21,6 +22,7 @@ class World:
     code: Code
     specs: Specs
     layout: Layout
+    terrain: Terrain | None
     anchors: NDArray[np.bool_]
     duration: int
     sample_interval: int

@@ -55,7 +55,7 @@ def test_nothing_leaves_the_machine_and_other_rays_are_left_alone(tmp_path):
         "ip link set lo up && exec strace -f --seccomp-bpf -o calls -e trace=connect,sendto,bind "
         f"{EMULATE} --protocol nodes.py --nodes 20 --actors 2 --json"
     )
-    hostile = {"RAY_ADDRESS": "127.0.0.1:1", "TMPDIR": str(long_folder)}
+    hostile = {"RAY_ADDRESS": "127.0.0.1:1", "TMPDIR": str(long_folder), "HOME": str(tmp_path)}
     with Launched(*isolated, "sh", "-c", script, cwd=tmp_path, env=hostile) as command:
         assert command.finish() == 0, command.err.read_text()
     assert json.loads(command.out.read_text())["digest"] == run(HOP_COUNT, nodes=20).digest

@@ -13,6 +13,7 @@ from emulator.errors import InputError, RunError, unknown
 COMMANDS = {
     "run": "Run a protocol (the default)",
     "protocols": "List the protocols and their parameters",
+    "plan": "Decide where sensors go: terrain, grid or airdrop",
 }
 
 
@@ -35,6 +36,8 @@ def dispatch(arguments: list[str]) -> int:
             command.invoke(context)
     except click.exceptions.Exit as end:
         return end.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        return _fail(2, error.format_message())
     except click.ClickException as error:
         return _fail(2, f"error: {error.format_message()}")
     except InputError as error:

@@ -8,18 +8,22 @@ import click
 
 from emulator.errors import InputError
 from emulator.scenario import Scenario
-from emulator.settings import Settings
+from emulator.settings import Settings, choices_of
 
 
 def flags_of(settings: type[Settings]) -> list[click.Parameter]:
     """Values stay text: the settings themselves check them."""
     flags: list[click.Parameter] = []
-    for name, field in settings.model_fields.items():
+    own = settings.__annotations__
+    for name, field in sorted(settings.model_fields.items(), key=lambda item: item[0] not in own):
         if isinstance(field.json_schema_extra, dict):
             flag, metavar = name.replace("_", "-"), str(field.json_schema_extra["metavar"])
-            default = "" if field.default is None else f" [{field.default}]"
             spelling = f"--{flag}" if metavar else f"--{flag}/--no-{flag}"
-            help = f"{field.description}{default}"
+            help = str(field.description)
+            if metavar == "NAME":
+                help += f": {', '.join(choices_of(field.annotation))}"
+            if field.default is not None:
+                help += " [required]" if field.is_required() else f" [{field.default}]"
             flags.append(click.Option([spelling, name], metavar=metavar, default=None, help=help))
     return flags
 

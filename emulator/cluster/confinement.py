@@ -7,6 +7,7 @@ tests/test_confinement.py checks the outcome on real processes.
 import contextlib
 import logging
 import os
+import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from unittest import mock
 import ray
 from ray._private import ray_constants, worker
 from ray._private.node import Node
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.job_config import JobConfig
 
 _NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0"}
@@ -46,8 +48,14 @@ def no_outside_calls() -> Iterator[None]:
         yield
 
 
+def forget_token() -> None:
+    """Ray keeps the first token that it reads, which would lock this process out of other Rays."""
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
 def connect(address: str, **options: Any) -> None:
     """`ray.init`, without noise. The address "local" starts a new Ray that listens on loopback."""
+    forget_token()
     with contextlib.ExitStack() as stack:
         # Under `uv run`, Ray would upload the working directory and build an environment anew.
         stack.enter_context(
@@ -57,7 +65,9 @@ def connect(address: str, **options: Any) -> None:
         stack.enter_context(mock.patch.object(worker, "listen_error_messages", _skip))
         if address == "local":
             stack.enter_context(no_outside_calls())
-            stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK))
+            # A token of its own, or Ray would write one into the home folder and say so.
+            token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+            stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK | token))
             stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
             # Counting accelerators can ask a cloud's metadata service, too.
             options |= {"include_dashboard": False, "num_gpus": 0, "resources": {"TPU": 0}}

@@ -58,6 +58,7 @@ class _Connection:
     def _close(self) -> None:
         started = self._started_processes()
         ray.shutdown()
+        confinement.forget_token()
         for process in started:
             with contextlib.suppress(psutil.Error):
                 process.kill()

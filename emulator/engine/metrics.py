@@ -37,7 +37,8 @@ class Metrics:
         self.positions = world.layout.positions
         self.estimates = np.full((world.node_count, 2), np.nan)
         self._counts: dict[int, dict[str, int]] = {}
-        self._coverage: float | None = None
+        self._coverage: Row = {}
+        self._on_terrain: Any = None
         self._space_changes = 0
 
     def sample(self, time: int, space: Space, tallies: dict[int, Tally]) -> Sample:
@@ -45,7 +46,7 @@ class Metrics:
         moved = bool(space.legs) or space.changes != self._space_changes
         if moved:
             self.positions, self._space_changes = space.positions(time), space.changes
-        if moved or self._coverage is None:
+        if moved or not self._coverage:
             self._coverage = self._measure_coverage()
         estimated = any(tally.estimates for tally in tallies.values())
         if estimated:
@@ -60,20 +61,27 @@ class Metrics:
         row = {
             "time": time / SECOND,
             "cycle": None if self.world.cycle is None else -(-time // self.world.cycle),
-            "coverage": self._coverage,
+            **self._coverage,
             "mean_distance": space.distance_moved(time) / self.world.node_count,
             **self._localization(),
             **totals,
         }
         return Sample(row, self.positions if moved else None, self.estimates if estimated else None)
 
-    def _measure_coverage(self) -> float | None:
-        specs = self.world.specs
+    def _measure_coverage(self) -> Row:
+        specs, terrain = self.world.specs, self.world.terrain
         if specs.sensing_range is None:
-            return None
-        from nodes.sensing import coverage  # Numba is slow to import
+            return {"coverage": None, "k_coverage": None}
+        if terrain is None:
+            from nodes.sensing import coverage  # Numba is slow to import
 
-        return coverage(self.positions, specs.sensing_range, specs.field)
+            covered = coverage(self.positions, specs.sensing_range, specs.field)
+            return {"coverage": covered, "k_coverage": None}
+        if self._on_terrain is None:
+            from emulator.terrain.coverage import Coverage
+
+            self._on_terrain = Coverage(terrain, self.world.scenario, specs.sensing_range)
+        return dict(self._on_terrain.metrics(self.positions))
 
     def _localization(self) -> Row:
         row: Row = dict.fromkeys(_LOCALIZATION)

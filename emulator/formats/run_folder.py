@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from emulator.formats.writing import claim_folder, to_json, write_csv, write_records, write_text
+from emulator.formats.writing import claim_folder, to_json, write_columns, write_records, write_text
 from emulator.result import Result
 
 _FILES = ("summary.json", "metrics.csv", "nodes.csv")
@@ -17,8 +17,7 @@ def write_run(result: Result, folder: Path) -> None:
     # The summary goes last, so a folder that has one is whole.
     (folder / "summary.json").unlink(missing_ok=True)
     write_records(folder / "metrics.csv", result.history)
-    columns = _node_columns(result)
-    write_csv(folder / "nodes.csv", list(columns), zip(*columns.values(), strict=True))
+    write_columns(folder / "nodes.csv", _node_columns(result))
     write_text(folder / "summary.json", to_json(result.summary()) + "\n")
 
 

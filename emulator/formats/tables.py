@@ -73,12 +73,18 @@ class Table:
 
 
 def read_table(path: Path, schema: Schema, columns: Sequence[str] | None = None) -> Table:
+    rows, semicolons = read_rows(path, schema.most_rows)
+    return arrange(path, rows, schema, columns, semicolons)
+
+
+def read_rows(path: Path, most_rows: int) -> tuple[Iterable[Row], bool]:
+    """The cells of each line, and whether semicolons divide them."""
     text = read_text(path, MOST_MEGABYTES)
-    if text.count("\n") > 2 * schema.most_rows + _LOOK_AT:
-        raise InputError(f"{path} is over the limit of {schema.most_rows:,} rows")
+    if text.count("\n") > 2 * most_rows + _LOOK_AT:
+        raise InputError(f"{path} is over the limit of {most_rows:,} rows")
     lines = text.split("\n")
     delimiter = _delimiter(lines)
-    return arrange(path, _split(path, lines, delimiter), schema, columns, delimiter == ";")
+    return _split(path, lines, delimiter), delimiter == ";"
 
 
 def arrange(

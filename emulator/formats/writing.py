@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.errors import InputError, RunError
 from emulator.formats.numbers import looks_numeric
 
+_MOST_PIXELS = 800
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -78,6 +80,24 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
         writer = csv.writer(file)
         writer.writerow(map(_cell, header))
         writer.writerows(map(_cell, row) for row in rows)
+
+
+def write_columns(path: Path, columns: dict[str, Any]) -> None:
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    with atomically(path) as draft:
+        np.savez_compressed(draft, **arrays)
+
+
+def thinned(grid: NDArray[Any]) -> NDArray[np.float32]:
+    """A grid with no more cells than a picture can show."""
+    rows, columns = (
+        ((np.arange(min(size, _MOST_PIXELS)) + 0.5) * size / min(size, _MOST_PIXELS)).astype(int)
+        for size in grid.shape
+    )
+    return np.asarray(grid[np.ix_(rows, columns)], np.float32)
 
 
 def write_records(path: Path, records: Sequence[dict[str, Any]]) -> None:

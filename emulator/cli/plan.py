@@ -1,0 +1,87 @@
+"""`emulate plan`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from emulator.cli.flags import flags_of, given, output_flags
+from emulator.errors import Interrupted
+from emulator.planning.settings import REQUESTS
+
+if TYPE_CHECKING:
+    from emulator.planning.plan import Plan
+
+_PURPOSES = {
+    "terrain": "Cover as much of a terrain as a number of sensors can.",
+    "grid": "Locate a target on a grid with the fewest sensors.",
+    "airdrop": "Drop nodes and anchors on the usable ground of an image.",
+}
+
+
+@click.group()
+def command() -> None:
+    """Decide where sensors go. `emulate --layout DIR/layout.csv` then runs the plan."""
+
+
+def _add(planner: str) -> None:
+    flags = [*flags_of(REQUESTS[planner]), *output_flags()]
+
+    @command.command(planner, params=flags, help=_PURPOSES[planner])
+    def plan(out: Path | None, force: bool, as_json: bool, **flags: Any) -> None:
+        from emulator.cli.progress import Display
+        from emulator.planning.planners import execute
+
+        try:
+            with Display() as display:
+                result = execute(planner, given(flags), out, force, display.update)
+        except Interrupted as stop:
+            _show(stop.result, out, as_json)
+            raise
+        _show(result, out, as_json)
+
+
+for _planner in REQUESTS:
+    _add(_planner)
+
+
+def _show(plan: "Plan", out: Path | None, as_json: bool) -> None:
+    from emulator.cli.summary import aligned, count
+    from emulator.formats.writing import to_json
+
+    title = (
+        f"{plan.planner} by {plan.settings['method']}: {count(len(plan.positions), 'sensor')}, "
+        f"seed {plan.settings['seed']}{'' if plan.complete else ' (INCOMPLETE: interrupted)'}"
+    )
+    lines = [*_lines(plan), ("layout", str(out / "layout.csv") if out else "add --out to save it")]
+    click.echo(to_json(plan.summary()) if as_json else aligned(title, lines))
+
+
+def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
+    found, settings = plan.metrics, plan.settings
+    if plan.planner == "terrain":
+        yield "coverage", f"{found['coverage']:.2%} of {found['usable_cells']:,} cells"
+        yield f"{found['k']}-coverage", f"{found['k_coverage']:.2%}"
+        yield "sensing range", f"{settings['sensing_range']:g} m"
+    elif plan.planner == "airdrop":
+        yield "thresholds", ", ".join(f"{level:g}" for level in found["thresholds"])
+        kept = ", ".join(map(str, settings["keep"]))
+        yield "usable ground", f"{found['usable_share']:.1%} of the image (classes {kept})"
+        yield "anchors", f"{found['anchors']:,}"
+        yield "pixel size", f"{settings['pixel_size']:g} m"
+    else:
+        apart = f"worst distance error {found['distance_error']:.3g}"
+        yield (
+            "verified",
+            f"all points covered, {'and told apart' if found['discriminated'] else apart}",
+        )
+        yield "cost", f"{found['cost']:g}"
+        if found["optimal"] is not None:
+            bounds = f"cost {found['cost_bound']:g}, error {found['distance_error_bound']:.3g}"
+            yield (
+                "optimal",
+                "proven" if found["optimal"] else f"not proven in time; at least {bounds}",
+            )
+        shown = " ".join(f"({x},{y})" for x, y in plan.positions[:40])
+        yield "positions", shown + (" ..." if len(plan.positions) > 40 else "")

@@ -1,0 +1,1 @@
+"""Planners: they decide where sensors go before a run."""

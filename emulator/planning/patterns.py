@@ -1,0 +1,54 @@
+"""Placements that take no notice of the heights."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+from scipy.spatial import KDTree, QhullError, Voronoi
+
+from emulator.terrain.coverage import Coverage
+from emulator.terrain.ground import Cells
+
+
+def at_random(coverage: Coverage, count: int, rng: Generator) -> Cells:
+    return rng.choice(coverage.terrain.usable, count, replace=False)
+
+
+def lattice(coverage: Coverage, count: int, rng: Generator) -> Cells:
+    """The widest triangular lattice, centred on the field, with enough points on the ground."""
+    terrain, field = coverage.terrain, coverage.terrain.field
+    centre = np.array([field.x_min + field.x_max, field.y_min + field.y_max]) / 2
+    spacing = math.sqrt(2 * terrain.area / count)
+    while True:
+        rise = spacing * math.sqrt(3) / 2
+        wide, high = math.ceil(field.width / spacing / 2), math.ceil(field.height / rise / 2)
+        columns, rows = np.meshgrid(np.arange(-wide, wide + 1), np.arange(-high, high + 1))
+        offsets = np.stack([(columns + rows % 2 / 2) * spacing, rows * rise], -1).reshape(-1, 2)
+        # A point too near the edge would waste half of its disc.
+        room = np.maximum(np.array([field.width, field.height]) / 2 - spacing / 4, 0)
+        offsets = offsets[(np.abs(offsets) <= room).all(axis=1) & terrain.holds(centre + offsets)]
+        if len(offsets) >= count:
+            inner = np.argsort(np.hypot(*offsets.T), kind="stable")[:count]
+            return terrain.cells_at(centre + offsets[inner])
+        spacing *= 0.99
+
+
+def delaunay(coverage: Coverage, count: int, rng: Generator) -> Cells:
+    """Sensors along the edges, then one by one at the centre of the largest empty circle."""
+    terrain, field = coverage.terrain, coverage.terrain.field
+    spacing = max(2 * coverage.sheds.sensor.range, 4 * (field.width + field.height) / count)
+    xs = np.linspace(field.x_min, field.x_max, max(1, round(field.width / spacing)) + 1)
+    ys = np.linspace(field.y_min, field.y_max, max(1, round(field.height / spacing)) + 1)
+    edge = [(x, y) for x in xs for y in ys[[0, -1]]] + [(x, y) for y in ys for x in xs[[0, -1]]]
+    sensors = np.unique(terrain.snap(np.array(edge)))[:count]
+    while len(sensors) < count:
+        points = terrain.centres(sensors)
+        try:  # Voronoi's vertices are the centres of the circles around Delaunay's triangles
+            centres = terrain.snap(Voronoi(points - terrain.origin).vertices + terrain.origin)
+        except QhullError:  # too few, or all in a line
+            centres = sensors
+        if np.isin(centres, sensors).all():
+            centres = np.setdiff1d(terrain.usable, sensors)
+        radii = KDTree(points).query(terrain.centres(centres))[0]
+        sensors = np.append(sensors, centres[radii.argmax()])
+    return sensors

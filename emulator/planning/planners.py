@@ -1,0 +1,48 @@
+"""The planners, as Python and the command line call them."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from emulator.errors import Interrupted
+from emulator.formats.plan_folder import claim_plan_folder, write_plan
+from emulator.planning.plan import Plan, Watcher
+from emulator.planning.settings import REQUESTS
+
+_Folder = str | os.PathLike[str] | None
+
+
+def plan_terrain(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
+    """Place sensors on terrain. Keywords are the flags of `emulate plan terrain`."""
+    return execute("terrain", settings, out, force)
+
+
+def plan_grid(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
+    """Place sensors that locate a target on a grid. Keywords are those of `emulate plan grid`."""
+    return execute("grid", settings, out, force)
+
+
+def plan_airdrop(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
+    """Drop nodes on an image's usable ground. Keywords are those of `emulate plan airdrop`."""
+    return execute("airdrop", settings, out, force)
+
+
+def execute(
+    planner: str,
+    settings: dict[str, Any],
+    out: _Folder,
+    force: bool,
+    watch: Watcher = lambda done, text: None,
+) -> Plan:
+    request = REQUESTS[planner](**settings)
+    if out is not None:
+        claim_plan_folder(Path(out), force)
+    plan: Plan = import_module(f"emulator.planning.{planner}").solve(request, watch)
+    if out is not None:
+        write_plan(plan, Path(out))
+    if not plan.complete:
+        stop = Interrupted()
+        stop.result = plan
+        raise stop
+    return plan

@@ -1,0 +1,80 @@
+"""The searches that Ko and Gagnon compare in "Process of 3D wireless decentralized sensor
+deployment using parsing crossover scheme". By default each tries 500 layouts."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from emulator.planning import operators
+from emulator.planning.patterns import at_random
+from emulator.planning.plan import Step
+from emulator.terrain.coverage import Coverage
+from emulator.terrain.ground import Cells, Terrain
+from nodes.kernels import Floats
+
+_TRIALS = 500
+_POPULATION = 10
+_CROSSOVER_CHANCE = 0.9
+_MUTATION_CHANCE = 0.05
+_STEP_PER_WIDTH = 0.1
+"""The paper's σ of 10 m, on its field of 100 m."""
+_HOTTEST, _COLDEST = 1e-2, 1e-4
+
+
+def _displace(terrain: Terrain, layouts: Cells, moved: NDArray[np.bool_], rng: Generator) -> Cells:
+    points = terrain.centres(layouts[moved])
+    layouts = layouts.copy()
+    step = _STEP_PER_WIDTH * terrain.area**0.5
+    layouts[moved] = terrain.snap(rng.normal(points, step))
+    return layouts
+
+
+def random_search(
+    method: str, coverage: Coverage, count: int, iterations: int | None, rng: Generator
+) -> Iterator[Step[Cells]]:
+    def draw(*ignored: object) -> Cells:
+        return at_random(coverage, count, rng)[None]
+
+    trials = iterations or _TRIALS
+    return operators.evolve(draw(), coverage.of, draw, operators.keep_fittest, trials - 1)
+
+
+def annealing(
+    method: str, coverage: Coverage, count: int, iterations: int | None, rng: Generator
+) -> Iterator[Step[Cells]]:
+    """`sa-one` displaces one sensor a step, and `sa-all` every one."""
+
+    def nudge(layout: Cells) -> Cells:
+        moved = (np.arange(count) == rng.integers(count)) | (method == "sa-all")
+        return _displace(coverage.terrain, layout, moved[None], rng)
+
+    temperatures = np.geomspace(_HOTTEST, _COLDEST, max(1, (iterations or _TRIALS) - 1))
+    start = at_random(coverage, count, rng)[None]
+    return operators.anneal(start, coverage.of, nudge, temperatures, 1, rng)
+
+
+def genetic(
+    method: str, coverage: Coverage, count: int, iterations: int | None, rng: Generator
+) -> Iterator[Step[Cells]]:
+    crossovers: dict[str, Callable[[Cells, Cells, Generator], Cells]] = {
+        "ga-uniform": operators.uniform,
+        "ga-one-point": operators.one_point,
+        "ga-two-point": operators.two_point,
+        "ga-parsing": functools.partial(operators.parsing, place=coverage.terrain.centres),
+    }
+    pools = operators.everyone(_POPULATION)
+
+    def breed(members: Cells, scores: Floats) -> Cells:
+        mothers, fathers = (members[operators.tournament(scores, pools, rng)] for _ in range(2))
+        crossed = rng.random((_POPULATION, 1)) < _CROSSOVER_CHANCE
+        children = np.where(crossed, crossovers[method](mothers, fathers, rng), mothers)
+        # A sensor has two genes, x and y, and moves if either mutates.
+        mutated = (rng.random((2, *children.shape)) < _MUTATION_CHANCE).any(axis=0)
+        return _displace(coverage.terrain, children, np.asarray(mutated), rng)
+
+    members = np.array([at_random(coverage, count, rng) for _ in range(_POPULATION)])
+    generations = (iterations or _TRIALS // _POPULATION) - 1
+    return operators.evolve(members, coverage.of, breed, operators.keep_fittest, generations)

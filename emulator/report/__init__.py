@@ -1,0 +1,1 @@
+"""Figures and HTML pages, made from the files in a results folder."""

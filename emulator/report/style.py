@@ -1,0 +1,85 @@
+"""The look that all figures share. They are drawn without pyplot, so no window or state is made."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LightSource, LinearSegmentedColormap
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from emulator.formats.writing import atomically
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+    "#b8a900",
+    "#222222",
+)
+_LAND = LinearSegmentedColormap.from_list("land", ["#a9c59b", "#e6dfb4", "#c9a67f", "#f4f1ec"])
+
+
+def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def chart(figure: Figure, x_label: str, y_label: str, place: tuple[int, ...] = (1, 1, 1)) -> Axes:
+    axes: Axes = figure.add_subplot(*place)
+    axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def map_of(field: Any, unit: str = "m") -> tuple[Figure, Axes]:
+    west, south, east, north = field
+    figure = new_figure(6.4, float(np.clip(5.4 * (north - south) / (east - west), 1.6, 7)) + 0.9)
+    axes = figure.add_subplot()
+    axes.set(xlim=(west, east), ylim=(south, north), xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    axes.set_aspect("equal")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
+    return figure, axes
+
+
+def lay(axes: Axes, grid: NDArray[Any], field: Any, **options: Any) -> Any:
+    """Show a grid, whose rows run from the south, over the whole field."""
+    extent = field[0], field[2], field[1], field[3]
+    return axes.imshow(grid, origin="lower", extent=extent, interpolation="nearest", **options)
+
+
+def relief(heights: NDArray[Any], field: Any) -> NDArray[np.float64]:
+    """Colours for a terrain, lit from the north-west; clear where it has no data."""
+    missing = np.isnan(heights)
+    level = np.where(missing, np.nanmean(heights) if not missing.all() else 0, heights)
+    colours: NDArray[np.float64] = _LAND((level - level.min()) / (np.ptp(level) or 1))
+    if min(heights.shape) > 1:
+        dx, dy = (field[2] - field[0]) / level.shape[1], (field[3] - field[1]) / level.shape[0]
+        light = LightSource().hillshade(level[::-1], dx=dx, dy=dy)[::-1]
+        colours[..., :3] *= 0.62 + 0.38 * light[..., None]
+    colours[missing] = 0
+    return colours
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib will not take for a formula, nor hide from a legend."""
+    return str(text).replace("$", r"\$").replace("_", " ", str(text).startswith("_"))
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """As PNG and SVG."""
+    with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "wsn"}):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for kind, options in (("png", {}), ("svg", {"metadata": {"Date": None}})):
+            with atomically(stem.with_name(f"{stem.name}.{kind}")) as draft:
+                figure.savefig(draft, format=kind, dpi=200, **options)  # type: ignore[arg-type]

@@ -1,0 +1,93 @@
+"""How well sensors cover a terrain."""
+
+import numpy as np
+
+from emulator.errors import InputError
+from emulator.terrain.ground import Cells, Terrain
+from emulator.terrain.settings import TerrainSettings
+from emulator.terrain.sight import (
+    MODELS,
+    Sensor,
+    Viewsheds,
+    add_sensors,
+    count_watchers,
+    covered_cells,
+)
+from nodes.kernels import Floats
+
+STORE_ENTRIES = 48_000_000
+"""Cells that all kept viewsheds may hold together, at 8 bytes each."""
+MOST_CELLS_IN_REACH = 250_000
+
+
+def sensor_from(settings: TerrainSettings, sensing_range: float) -> Sensor:
+    model = settings.sensing_model or "binary"
+    uncertainty = settings.sensing_uncertainty
+    if model != "exponential":
+        uncertainty = 0.0
+    elif uncertainty is None:
+        uncertainty = sensing_range / 6
+    elif uncertainty >= sensing_range:
+        raise InputError("sensing_uncertainty should be less than sensing_range")
+    alpha, beta = (2.0 * sensing_range, 4.0) if model == "sigmoid" else (0.8, 0.4)
+    return Sensor(
+        model=MODELS.index(model),
+        range=float(sensing_range),
+        uncertainty=uncertainty,
+        alpha=settings.sensing_alpha or alpha,
+        beta=settings.sensing_beta or beta,
+        height=1.0 if settings.sensor_height is None else settings.sensor_height,
+        slant=settings.sensing_distance != "2d",
+        independent=settings.fusion == "independent",
+    )
+
+
+class Coverage:
+    def __init__(
+        self, terrain: Terrain, settings: TerrainSettings, sensing_range: float, reuse: bool = True
+    ) -> None:
+        self.terrain, self.k = terrain, settings.k_coverage or 2
+        sensor = sensor_from(settings, sensing_range)
+        rows, columns = terrain.heights.shape
+        wide, high = (int((sensor.range + sensor.uncertainty) / size) for size in terrain.cell_size)
+        self.cells_in_reach = min(rows, 2 * high + 3) * min(columns, 2 * wide + 3)
+        if self.cells_in_reach > MOST_CELLS_IN_REACH:
+            raise InputError(
+                f"a sensor would reach over the limit of {MOST_CELLS_IN_REACH:,} cells: "
+                "lower --sensing-range, or use a coarser terrain"
+            )
+        entries = min(STORE_ENTRIES, self.cells_in_reach * (len(terrain.usable) + 1)) + 1
+        self.sheds = Viewsheds(
+            heights=np.ascontiguousarray(terrain.heights, float),
+            cell_width=float(terrain.cell_size[0]),
+            cell_height=float(terrain.cell_size[1]),
+            reach_columns=min(columns, wide + 1),  # one more, against rounding
+            reach_rows=min(rows, high + 1),
+            sensor=sensor,
+            spans=np.zeros((rows * columns, 2), np.int32),
+            cells=np.empty(entries, np.uint32),
+            chances=np.empty(entries, np.float32),
+            filled=np.ones(1, np.int64),
+            reuse=reuse,
+        )
+        self.scratch = np.zeros(rows * columns)
+
+    def of(self, layouts: Cells) -> Floats:
+        """The covered share of the usable ground, for each row of sensors."""
+        totals = covered_cells(self.sheds, np.ascontiguousarray(layouts), self.scratch)
+        return totals / len(self.terrain.usable)
+
+    def map(self, sensors: Cells) -> Floats:
+        """Each cell's chance of being sensed."""
+        cover = np.zeros_like(self.scratch)
+        add_sensors(self.sheds, sensors, cover)
+        return cover.reshape(self.terrain.heights.shape)
+
+    def metrics(self, positions: Floats) -> dict[str, float]:
+        """A sensor senses from the centre of its cell, and not at all from off the ground."""
+        sensors = self.terrain.cells_at(positions[self.terrain.holds(positions)])
+        watched = np.count_nonzero(count_watchers(self.sheds, sensors) >= self.k)
+        return {
+            "coverage": float(self.of(sensors[None])[0]),
+            "k_coverage": int(watched) / len(self.terrain.usable),
+        }
