@@ -1,6 +1,7 @@
 """Turns a scenario into a world. All bad input is found here, before anything starts."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from emulator import catalog
 from emulator.errors import InputError, unknown
 from emulator.formats.layouts import read_layout
+from emulator.formats.pairs import read_ranges
 from emulator.formats.terrains import read_terrain
 from emulator.layout import Layout
 from emulator.scenario import FILES, Scenario, overlay
@@ -48,12 +50,21 @@ def build_world(asked: Scenario) -> World:
     usual = usual_scenario(protocol)
     scenario = Scenario(**overlay(usual.given(), asked.given()))
     params = validate(protocol.Params, scenario.params, "parameter")
-    assert scenario.radio_range and scenario.radio_delay and scenario.speed
 
     terrain = _read_terrain(scenario, asked)
     layout = _read_layout(scenario, asked)
     count = len(layout.positions) if layout else scenario.nodes
     assert count is not None
+    notes: list[str] = []
+    ranges = links = None
+    if scenario.ranges is not None:
+        if layout is None:
+            raise InputError("ranges needs a layout, for the anchors' positions and for the errors")
+        ranges = read_ranges(scenario.ranges, scenario.ranges_columns, layout.all_labels(), notes)
+        links = _both_ways(ranges)
+        longest = max(1e-3, *(samples[-1] for samples in ranges.values()))
+        scenario = scenario.replace(radio_range=asked.radio_range or longest)
+    assert scenario.radio_range and scenario.radio_delay and scenario.speed
     anchors = _anchors(scenario, asked, usual, layout, count)
     gps = not anchors.any() if scenario.gps is None else scenario.gps
     if terrain is not None:
@@ -72,6 +83,7 @@ def build_world(asked: Scenario) -> World:
         sensing_range=scenario.sensing_range,
         speed=scenario.speed,
         radio_delay=scenario.radio_delay,
+        disk_radio=links is None,
     )
 
     timing = protocol.timing(params, specs)
@@ -99,10 +111,20 @@ def build_world(asked: Scenario) -> World:
         layout=layout,
         terrain=terrain,
         anchors=anchors,
+        ranges=ranges,
+        links=links,
+        notes=tuple(notes),
         duration=nanoseconds(duration),
         sample_interval=nanoseconds(interval),
         cycle=nanoseconds(timing.cycle_seconds) if timing else None,
     )
+
+
+def _both_ways(pairs: Iterable[tuple[int, int]]) -> dict[int, dict[int, float]]:
+    links: dict[int, dict[int, float]] = {}
+    for first, second in pairs:
+        links.setdefault(first, {})[second] = links.setdefault(second, {})[first] = 1.0
+    return links
 
 
 def _read_terrain(scenario: Scenario, asked: Scenario) -> Terrain | None:

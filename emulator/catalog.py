@@ -13,7 +13,11 @@ from nodes.protocol import Protocol, handlers_of
 ENTRY_POINT_GROUP = "wsn_emulator.protocols"
 _BUILT_IN = {
     "lodico": "protocols.deployment:Lodico",
+    "vfa": "protocols.deployment:VirtualForces",
+    "voronoi": "protocols.deployment:Voronoi",
     "ade": "protocols.localization:Ade",
+    "coop": "protocols.localization:Coop",
+    "dv-hop": "protocols.localization:DvHop",
 }
 
 

@@ -23,6 +23,8 @@ class Result:
     ended_by: str
     """`silence`, `duration`, `interrupt` or `error`."""
     metrics: dict[str, Any]
+    notes: list[str]
+    """What was skipped in the input or left out of the results, and why."""
     history: list[dict[str, Any]] = field(repr=False)
     """The metrics over time."""
     labels: tuple[str, ...] = field(repr=False)
@@ -53,6 +55,7 @@ class Result:
             "wall_seconds": self.wall_seconds,
             "windows": self.windows,
             "metrics": self.metrics,
+            "notes": self.notes,
         }
 
 

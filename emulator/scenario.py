@@ -22,7 +22,7 @@ from emulator.terrain.settings import TerrainSettings
 
 MOST_NODES = 2_000_000
 EXCLUSIVE = (("anchors", "anchor_ids"), ("noise_percent", "noise_sigma"))
-FILES = ("layout", "terrain")
+FILES = ("layout", "terrain", "ranges")
 EXECUTION = frozenset({"backend", "actors", "address"})
 """The settings that say where a run happens. They never change its result."""
 
@@ -44,6 +44,7 @@ def _actors(value: Any) -> str | int:
     return int(text)
 
 
+_Columns = Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")]
 _Label = Annotated[str, BeforeValidator(lambda value: str(value).strip())]
 
 
@@ -68,7 +69,7 @@ class Scenario(TerrainSettings):
         None, "X,Y", "The field's lower left corner"
     )
     layout: Path | None = option(None, "FILE", "Node positions, as a table of id, x and y")
-    layout_columns: Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")] | None = option(
+    layout_columns: _Columns | None = option(
         None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
     )
     terrain: Path | None = option(None, "FILE", "Heights of the ground, on which coverage is taken")
@@ -95,6 +96,15 @@ class Scenario(TerrainSettings):
     noise_sigma: Annotated[Real, Field(ge=0, le=1e6)] | None = option(
         None, "M", "Noise as a standard deviation in metres"
     )
+    ranging_bias: Coordinate | None = option(None, "M", "Added to every range")
+    nlos_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
+        None, "P", "Share of links whose ranges an obstacle lengthens"
+    )
+    nlos_excess: Metres | None = option(None, "M", "Mean of that extra length [2]")
+    ranges: Path | None = option(
+        None, "FILE", "Measured ranges to replay, as a table of from, to and distance"
+    )
+    ranges_columns: _Columns | None = option(None, "A,B,C", "As --layout-columns, for --ranges")
 
     storm_limit: Annotated[Whole, Field(gt=0)] | None = option(
         None, "N", "Frames that a node may send in a simulated second; 10 times as many timers"

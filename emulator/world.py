@@ -24,6 +24,12 @@ class World:
     layout: Layout
     terrain: Terrain | None
     anchors: NDArray[np.bool_]
+    ranges: dict[tuple[int, int], list[float]] | None
+    """Measured samples, under (lower id, higher id)."""
+    links: dict[int, dict[int, float]] | None
+    """If a file lists the links: for each sender, each receiver's chance of getting a frame."""
+    notes: tuple[str, ...]
+    """What the user should know about how the input was read."""
     duration: int
     sample_interval: int
     cycle: int | None

@@ -15,3 +15,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile on first use and cache on disk. No fast-math: results must repeat to the bit."""
     return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel that makes no array and is called in hot loops, so its body goes into each caller."""
+    return cast(_Function, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))

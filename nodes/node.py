@@ -47,6 +47,8 @@ class Specs:
     speed: float
     radio_delay: float
     """The least time that a frame takes."""
+    disk_radio: bool = True
+    """Whether nodes are linked just if within `radio_range`, so that silence implies distance."""
 
 
 class Timer:

@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
 
+from emulator import catalog
 from nodes import Message, Protocol, Range, on
 from support import HOP_COUNT, distances, run
 
 SMALL_RUNS = {
     "lodico": {"nodes": 6, "params": {"cycles": 4}},
     "ade": {"nodes": 6, "anchors": 3, "field": "30x30"},
+    "coop": {"nodes": 6, "anchors": 3, "field": "40x40", "nlos_percent": 20},
+    "dv-hop": {"nodes": 6, "anchors": 3, "field": "40x40"},
+    "vfa": {"nodes": 6, "params": {"cycles": 4}},
+    "voronoi": {"nodes": 6, "params": {"cycles": 4}},
 }
 
 
@@ -79,8 +84,22 @@ def test_a_class_from_the_calling_program_runs_on_ray(shared_ray):
     assert_same(run(Chaos, backend="ray", actors=3, **CHAOS), run(Chaos, **CHAOS))
 
 
-@pytest.mark.parametrize("actors", [2, 3, "per-node"])
-@pytest.mark.parametrize("protocol", ["lodico", "ade"])
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_no_partition_changes_a_built_in_protocol(protocol):
+    expected = run(protocol, **SMALL_RUNS[protocol])
+    for actors in (2, 3, "per-node"):
+        assert_same(run(protocol, actors=actors, **SMALL_RUNS[protocol]), expected)
+
+
+def test_every_built_in_protocol_is_in_the_table():
+    assert SMALL_RUNS.keys() == catalog.installed().keys()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "actors"),
+    [(name, 2) for name in SMALL_RUNS]
+    + [(name, actors) for name in ("lodico", "ade") for actors in (3, "per-node")],
+)
 def test_ray_gives_the_local_digest(shared_ray, protocol, actors):
     expected = run(protocol, **SMALL_RUNS[protocol])
     result = run(protocol, backend="ray", actors=actors, **SMALL_RUNS[protocol])

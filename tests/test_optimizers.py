@@ -3,8 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from protocols.optimizers import METHODS, compile_objective, minimize
+from protocols.optimizers import METHODS, classic, compile_objective, minimize
 from protocols.optimizers.ade import group_best_ranks
+from protocols.optimizers.sade import learn
 
 
 @compile_objective
@@ -44,3 +45,60 @@ def test_the_best_of_a_group_has_the_ranks_that_enumeration_gives():
     best = [min(group) for group in itertools.combinations(range(9), 3)]
     expected = np.cumsum(np.bincount(best, minlength=9)) / len(best)
     np.testing.assert_allclose(group_best_ranks(9, 3), expected)
+
+
+@compile_objective
+def rastrigin(point, data):
+    return (point**2 + 10 - 10 * np.cos(2 * np.pi * point)).sum()
+
+
+@compile_objective
+def rosenbrock(point, data):
+    return (100 * (point[1:] - point[:-1] ** 2) ** 2 + (1 - point[:-1]) ** 2).sum()
+
+
+@compile_objective
+def ackley(point, data):
+    spread, ripple = np.sqrt((point**2).mean()), np.cos(2 * np.pi * point).mean()
+    return 20 + np.e - 20 * np.exp(-0.2 * spread) - np.exp(ripple)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("function", [rastrigin, rosenbrock, ackley])
+def test_standard_functions_in_two_dimensions(method, function):
+    costs = [
+        minimize(function, [(-4, 5.12)] * 2, method=method, generations=1500, rng=seed).cost
+        for seed in range(9)
+    ]
+    assert np.median(costs) < 1e-3
+
+
+@pytest.mark.parametrize("method", ["sade", "jade", "clpso"])
+def test_the_adaptive_rivals_solve_rastrigin_in_ten_dimensions(method):
+    """Their authors all report this, and it takes their learning to work."""
+    bounds = [(-5.12, 5.12)] * 10
+    costs = [
+        minimize(rastrigin, bounds, method=method, generations=2000, rng=s).cost for s in range(5)
+    ]
+    assert np.median(costs) < 1e-6
+
+
+def test_the_five_strategies_are_the_papers_formulas():
+    members, donor = 10.0 ** np.arange(7)[:, None], np.empty(1)
+    (a, b, c, d, e, own, best), scale = members[:, 0], 0.5
+    for strategy, expected in {
+        classic.RAND_1: e + scale * (a - b),
+        classic.BEST_1: best + scale * (a - b),
+        classic.TARGET_TO_BEST_1: own + scale * (best - own) + scale * (a - b),
+        classic.BEST_2: best + scale * (a - b) + scale * (c - d),
+        classic.RAND_2: e + scale * (a - b) + scale * (c - d),
+    }.items():
+        classic.mutate(strategy, members, 5, 6, np.arange(5), scale, donor)
+        assert donor[0] == expected
+
+
+def test_sade_learns_success_rates_and_the_median_rate():
+    chances, centres = np.zeros(2), np.full(2, 0.5)
+    learn(np.array([0, 0, 0, 0, 1]), np.array([0.1, 0.9, 0.8, -1, -1]), chances, centres)
+    assert chances == pytest.approx([0.76 / 0.77, 0.01 / 0.77])
+    assert centres.tolist() == [0.8, 0.5]

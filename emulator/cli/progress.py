@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sys
 import time
+from collections.abc import Iterable
 from typing import Any, Self
 
 from rich.console import Console
@@ -57,6 +58,7 @@ class Display:
 class RunDisplay(Display, Observer):
     def __enter__(self) -> Self:
         super().__enter__()
+        self._told: set[str] = set()
         handler = logging.StreamHandler(sys.stderr)
         node_log.addHandler(handler)
         node_log.setLevel(logging.INFO)
@@ -65,6 +67,13 @@ class RunDisplay(Display, Observer):
 
     def starting(self, world: World) -> None:
         self._world = world
+        self.tell(world.notes)
+
+    def tell(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            if note not in self._told:
+                self._told.add(note)
+                self.say(f"note: {note}")
 
     def started(self, actors: int) -> None:
         nodes, chosen = self._world.node_count, self._world.scenario.actors == "auto"

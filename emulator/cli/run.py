@@ -35,6 +35,7 @@ def command(out: Path | None, force: bool, as_json: bool, **flags: Any) -> None:
         # What a protocol prints must not end up in the JSON.
         with RunDisplay() as display, contextlib.redirect_stdout(sys.stderr):
             result = execute(scenario, out, force, display)
+            display.tell(result.notes)
     except (Interrupted, RunError) as error:
         if error.result is not None and (as_json or isinstance(error, Interrupted)):
             show(error.result, out, as_json)

@@ -64,6 +64,11 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
             f"median {metrics['localization_median_error']:.3g} m, "
             f"worst {metrics['localization_worst_error']:.3g} m",
         )
+    if metrics.get("localization_crlb") is not None:
+        text = f"{metrics['localization_crlb']:.4g} m² for one reading a link"
+        if metrics["localization_crlb_measured"] is not None:
+            text += f", {metrics['localization_crlb_measured']:.4g} m² for the readings taken"
+        yield "Cramér–Rao", text
     yield (
         "messages",
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",

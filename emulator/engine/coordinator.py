@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
 from emulator.engine.agenda import NEVER
-from emulator.engine.metrics import Metrics, Sample
+from emulator.engine.bounds import localization_bounds
+from emulator.engine.metrics import Metrics, Row, Sample
 from emulator.engine.orders import Failure, RangeAnswer, RangeRequest, Report, Window
 from emulator.engine.ranging import Ranging
 from emulator.engine.space import Move, Space
@@ -60,6 +61,9 @@ class Outcome:
     cut_short: bool
     """Events were left when the duration was over."""
     windows: int
+    metrics: Row
+    """Those that are worked out only at the end."""
+    notes: list[str]
 
 
 @dataclass
@@ -77,7 +81,7 @@ class Coordinator:
     def __init__(self, world: World, owners: NDArray[np.int64]) -> None:
         self.world, self.owners = world, owners
         self.ledgers = [_Ledger() for _ in range(owners.max() + 1)]
-        self.space = Space(world.layout.positions, world.specs.radio_range)
+        self.space = Space(world.layout.positions, world.specs.radio_range, world.links)
         self.ranging = Ranging(world)
         self.metrics = Metrics(world)
         self.last_event = self.last_sample = self.next_sample = self.windows = 0
@@ -122,12 +126,16 @@ class Coordinator:
         harvests = yield "harvest", dict.fromkeys(range(len(self.ledgers)), ())
         messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**128
         positions = self.metrics.positions.astype("<f8").tobytes()
+        localized = ~np.isnan(self.metrics.estimates[:, 0]) & ~self.world.anchors
+        bounds, notes = localization_bounds(self.world, self.space, end, self.ranging, localized)
         return Outcome(
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values.to_bytes(16) + positions),
             values={id: own for each in harvests.values() for id, own in each.values.items()},
             cut_short=cut_short,
             windows=self.windows,
+            metrics=bounds,
+            notes=notes,
         )
 
     def _rest(self) -> int:

@@ -51,7 +51,7 @@ class Host:
         self.culprit = -1
         """The node whose code raised an exception."""
         self.agenda = Agenda()
-        self.space = Space(world.layout.positions, self.specs.radio_range)
+        self.space = Space(world.layout.positions, self.specs.radio_range, world.links)
         own = np.flatnonzero(owners == index)
         self.stations: dict[int, Station] = {
             id: Station(self, id, is_anchor, self.storm_limit)

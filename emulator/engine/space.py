@@ -5,7 +5,7 @@ order of time; the answers then depend on nothing but the moves.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -41,8 +41,14 @@ class Leg(NamedTuple):
 
 
 class Space:
-    def __init__(self, positions: NDArray[np.float64], reach: float) -> None:
-        self.reach = reach
+    def __init__(
+        self,
+        positions: NDArray[np.float64],
+        reach: float,
+        links: Mapping[int, Collection[int]] | None = None,
+    ) -> None:
+        """Listed `links` say who reaches whom, in place of the distance."""
+        self.reach, self.links = reach, links
         self.points: list[Point] = list(zip(*positions.T.tolist(), strict=True))
         """Exact for a node at rest. A moving node is within `_slack` of its entry."""
         self.legs: dict[int, Leg] = {}
@@ -98,10 +104,14 @@ class Space:
         return math.dist(self.position(node, time), self.position(other, time))
 
     def reaches(self, node: int, other: int, time: int) -> bool:
+        if self.links is not None:
+            return other in self.links.get(node, ())
         return node != other and self.distance(node, other, time) <= self.reach
 
     def within_reach(self, node: int, time: int) -> list[int]:
         """The other nodes at most `reach` away, in order of id."""
+        if self.links is not None:
+            return sorted(self.links.get(node, ()))
         cells = self._cells if self._cells is not None else self._index()
         reach, points, legs, dist = self.reach, self.points, self.legs, math.dist
         here = self.position(node, time)

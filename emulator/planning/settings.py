@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from emulator.scenario import MOST_NODES
 from emulator.settings import BY, COMMA, Metres, Real, Seed, Settings, Whole, option, split_on
 from emulator.terrain.settings import TerrainSettings
+from protocols.optimizers.methods import Method
 
 MOST_SENSORS = 10_000
 PAPERS: dict[str, dict[str, Any]] = {
@@ -104,7 +105,7 @@ class AirdropRequest(Settings):
     pixel_size: Metres | None = option(
         None, "M", "Width of a pixel [what gives the density of the ade protocol]"
     )
-    method: Literal["ade", "exact"] = option("ade", "NAME", "How to find the thresholds")
+    method: Literal[Method, "exact"] = option("ade", "NAME", "How to find the thresholds")
     seed: Seed = option(0, "S", "Seed of every random draw")
     iterations: _Iterations = option(100, "N", "Generations of the optimizer")
     restarts: Annotated[_Count, Field(le=10_000)] = option(

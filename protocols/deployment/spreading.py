@@ -101,6 +101,18 @@ class Spreading(Protocol):
             self.moves += 1
             self.node.report(moves=self.moves)
 
+    def towards(
+        self, x: float, y: float, to_x: float, to_y: float, least_move: float
+    ) -> tuple[float, float]:
+        """A target in the field and within one sensing range; (x, y) if it is not worth a move."""
+        field = self.node.specs.field
+        dx = min(max(to_x, field.x_min), field.x_max) - x
+        dy = min(max(to_y, field.y_min), field.y_max) - y
+        if (length := math.hypot(dx, dy)) <= least_move:
+            return x, y
+        share = min(1.0, self.sensing_range / length)
+        return x + dx * share, y + dy * share
+
     def announce(self, x: float, y: float) -> None:
         self.serial += 1
         self.node.broadcast(Position(self.node.id, self.serial, x, y, self.hops - 1))

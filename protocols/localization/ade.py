@@ -5,19 +5,9 @@ import math
 
 import numpy as np
 
-from nodes import (
-    Field,
-    Message,
-    Parameters,
-    Protocol,
-    Range,
-    Reception,
-    Specs,
-    Timer,
-    Timing,
-    on,
-    param,
-)
+from nodes import Message, Parameters, Range, Reception, Specs, Timing, on, param
+from protocols.localization.locating import MOST_CYCLES, Locating
+from protocols.optimizers.methods import Method
 
 
 class Fix(Message):
@@ -28,7 +18,7 @@ class Fix(Message):
     anchor: bool
 
 
-class Ade(Protocol):
+class Ade(Locating):
     """Nodes fit their positions to noisy ranges, and then serve others as references.
 
     In the first half of an iteration references speak and ranges are measured; then nodes solve.
@@ -39,44 +29,32 @@ class Ade(Protocol):
         iterations: int | None = param(
             None, "Iterations to run; by default until no further node settles", ge=1, le=10_000
         )
+        optimizer: Method = param("ade", "What minimizes the misfit")
         population: int = param(30, "Members of the optimizer's population", ge=6, le=10_000)
         generations: int = param(100, "Generations a solve", ge=1, le=100_000)
         references: int = param(6, "Most references a solve: anchors, then the nearest", ge=3)
         mirror: bool = param(True, "Search again around a fix's mirror image; not in the paper")
 
     params: Params
-    defaults = {
-        "nodes": 48,
-        "anchors": 8,
-        "field": (100, 100),
-        "radio_range": 30,
-        "gps": False,
-    }
 
     @classmethod
     def timing(cls, params: Params, specs: Specs) -> Timing:
-        cycle = max(1.0, 10 * specs.radio_delay)
-        return Timing(cycle_seconds=cycle, duration=cycle * (params.iterations or 10_000))
+        cycle = super().timing(params, specs).cycle_seconds
+        return Timing(cycle_seconds=cycle, duration=cycle * (params.iterations or MOST_CYCLES))
 
     @classmethod
     def prepare(cls, params: Params) -> None:
-        from protocols.localization.multilateration import locate
+        from protocols.localization.multilateration import warm_up
 
-        locate(np.ones((3, 3)), Field(0.0, 0.0, 1.0, 1.0), generations=1)
+        warm_up(params.optimizer)
 
     def start(self) -> None:
-        self.cycle_seconds = self.timing(self.params, self.node.specs).cycle_seconds
         self.fixes: dict[int, Fix] = {}
         self.ranges: dict[int, float] = {}
-        self.solving: Timer | None = None
         self.fix: Fix | None = None
         if (position := self.node.position) is not None:
             self.fix = Fix(*position, anchor=True)
-            self.announce()
-
-    def announce(self) -> None:
-        assert self.fix is not None
-        self.node.broadcast(self.fix)
+            self.say(self.fix)
 
     @on(Fix)
     def heard_fix(self, message: Fix, reception: Reception) -> None:
@@ -91,9 +69,8 @@ class Ade(Protocol):
         if message.distance is None:
             return
         self.ranges[reception.sender] = message.distance
-        if len(self.ranges) >= 3 and not (self.solving and self.solving.pending):
-            wait = (self.cycle_seconds / 2 - self.node.now) % self.cycle_seconds
-            self.solving = self.node.after(wait, self.solve)
+        if len(self.ranges) >= 3:
+            self.at_half_time(self.solve)
 
     def solve(self) -> None:
         from protocols.localization.multilateration import locate  # Numba is slow to import
@@ -110,6 +87,7 @@ class Ade(Protocol):
             np.array(rows),
             self.node.specs.field,
             params.mirror,
+            method=params.optimizer,
             population=params.population,
             generations=params.generations,
             rng=self.node.rng,
@@ -119,4 +97,4 @@ class Ade(Protocol):
         self.fix = Fix(x, y, anchor=False)
         self.node.report(est_x=x, est_y=y, references=len(rows))
         if iteration != params.iterations:
-            self.node.after(self.cycle_seconds / 2, self.announce)
+            self.say_next_cycle(self.fix)

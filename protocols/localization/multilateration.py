@@ -52,3 +52,7 @@ def locate(references: Floats, field: Field, mirror: bool = True, **search: Any)
     around = np.array([[*image, math.dist(image, best.point) / 2]])
     other = minimize(range_error, search_box(around, field), data=references, **search)
     return other if other.cost < best.cost else best
+
+
+def warm_up(method: str) -> None:
+    locate(np.ones((3, 3)), Field(0.0, 0.0, 1.0, 1.0), method=method, generations=1)

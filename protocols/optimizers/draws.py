@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.kernels import Ints, kernel
+from nodes.kernels import Ints, inner_kernel
 
 State = NDArray[np.uint64]
 
@@ -17,7 +17,7 @@ def new_state(rng: np.random.Generator) -> State:
     return np.array([rng.bit_generator.random_raw()], np.uint64)
 
 
-@kernel
+@inner_kernel
 def uniform(state: State) -> float:
     """From [0, 1)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -27,12 +27,12 @@ def uniform(state: State) -> float:
     return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) / 2.0**53
 
 
-@kernel
+@inner_kernel
 def below(state: State, count: int) -> int:
     return int(uniform(state) * count)
 
 
-@kernel
+@inner_kernel
 def _in_unit_disc(state: State) -> tuple[float, float]:
     while True:
         x, y = 2 * uniform(state) - 1, 2 * uniform(state) - 1
@@ -40,20 +40,20 @@ def _in_unit_disc(state: State) -> tuple[float, float]:
             return x, y
 
 
-@kernel
+@inner_kernel
 def normal(state: State, mean: float, deviation: float) -> float:
     x, y = _in_unit_disc(state)
     square = x * x + y * y
     return mean + deviation * x * math.sqrt(-2 * math.log(square) / square)
 
 
-@kernel
+@inner_kernel
 def cauchy(state: State, location: float, scale: float) -> float:
     x, y = _in_unit_disc(state)
     return location + scale * x / y
 
 
-@kernel
+@inner_kernel
 def pick_others(state: State, count: int, own: int, picked: Ints) -> None:
     """Fill `picked` with distinct indices below `count`, none of them `own`."""
     slot = 0

@@ -2,17 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nodes.kernels import Floats
+from protocols.optimizers import classic
 from protocols.optimizers.ade import ade
+from protocols.optimizers.clpso import clpso
 from protocols.optimizers.draws import new_state
+from protocols.optimizers.jade import jade
+from protocols.optimizers.methods import METHODS
 from protocols.optimizers.objective import Objective, address_of
+from protocols.optimizers.sade import sade
 
-_KERNELS: dict[str, Callable[..., Floats]] = {"ade": ade}
-METHODS = tuple(_KERNELS)
+_KERNELS: dict[str, Callable[..., Floats]] = {
+    "ade": ade,
+    "sade": sade,
+    "jade": jade,
+    "clpso": clpso,
+    "de-rand-1": partial(classic.classic, classic.RAND_1),
+    "de-best-1": partial(classic.classic, classic.BEST_1),
+    "de-target-to-best-1": partial(classic.classic, classic.TARGET_TO_BEST_1),
+    "de-best-2": partial(classic.classic, classic.BEST_2),
+    "de-rand-2": partial(classic.classic, classic.RAND_2),
+}
 SMALLEST_POPULATION = 6
 
 

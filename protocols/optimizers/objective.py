@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from nodes.kernels import Floats, kernel
+from nodes.kernels import Floats, inner_kernel
 
 _VECTOR = types.float64[::1]
 _POINTER = types.CPointer(types.float64)
@@ -82,7 +82,7 @@ def _call(typing: Any, address: Any, point: Any, data: Any) -> Any:
     return types.float64(address, point, data), generate
 
 
-@kernel
+@inner_kernel
 def evaluate(address: int, point: Floats, data: Floats) -> float:
     """The objective's cost at a contiguous `point`. NaN counts as the worst."""
     cost: float = _call(address, point, data)

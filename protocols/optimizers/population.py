@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nodes.kernels import Floats, Ints, kernel
+from nodes.kernels import Floats, Ints, inner_kernel, kernel
 from protocols.optimizers.draws import State, below, uniform
 from protocols.optimizers.objective import evaluate
 
@@ -32,7 +32,7 @@ def rank(costs: Floats, order: Ints) -> None:
         order[place] = member
 
 
-@kernel
+@inner_kernel
 def cross(donor: Floats, members: Floats, mate: int, rate: float, state: State) -> None:
     """Binomial crossover, in place: `donor` keeps each axis with chance `rate`, and one surely."""
     sure = below(state, len(donor))
@@ -41,7 +41,7 @@ def cross(donor: Floats, members: Floats, mate: int, rate: float, state: State) 
             donor[axis] = members[mate, axis]
 
 
-@kernel
+@inner_kernel
 def confine(trial: Floats, members: Floats, target: int, bounds: Floats) -> None:
     """Bring a stray axis to halfway between its bound and the member that the trial challenges."""
     for axis in range(len(trial)):
@@ -51,7 +51,7 @@ def confine(trial: Floats, members: Floats, target: int, bounds: Floats) -> None
             trial[axis] = (bounds[axis, 1] + members[target, axis]) / 2
 
 
-@kernel
+@inner_kernel
 def select(trial: Floats, cost: float, target: int, members: Floats, costs: Floats) -> bool:
     """Let a trial replace its target if it is no worse."""
     if cost > costs[target]:

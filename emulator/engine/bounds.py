@@ -1,0 +1,80 @@
+"""The Cramér–Rao bound: the least mean squared error of any unbiased localization from ranges."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine.ranging import Ranging
+from emulator.engine.space import Space
+from emulator.world import World
+
+MOST_NODES = 2_000
+_MOST_LINKS = 100_000
+_COLUMNS_AT_ONCE = 256
+_NAMES = ("localization_crlb", "localization_crlb_measured")
+
+
+def localization_bounds(
+    world: World, space: Space, time: int, ranging: Ranging, localized: NDArray[np.bool_]
+) -> tuple[dict[str, float | None], list[str]]:
+    """The bounds for one reading of every link and for the readings taken, and any note."""
+    bounds: dict[str, float | None] = dict.fromkeys(_NAMES)
+    if world.scenario.gps or not localized.any():
+        return bounds, []
+    skipped = f"no Cramér–Rao bound: the limit is {MOST_NODES:,} nodes and {_MOST_LINKS:,} links"
+    if world.node_count > MOST_NODES:
+        return bounds, [skipped]
+    links = {
+        (min(node, other), max(node, other)): 1
+        for node in range(world.node_count)
+        for other in space.within_reach(node, time)
+    }
+    if len(links) > _MOST_LINKS:
+        return bounds, [skipped]
+    positions = space.positions(time)
+    for name, readings in zip(_NAMES, (links, ranging.readings), strict=True):
+        if readings:
+            variances = _least_variances(world, positions, readings, ranging)
+            bounds[name] = float(variances[localized[~world.anchors]].mean())
+    return bounds, []
+
+
+def _least_variances(
+    world: World,
+    positions: NDArray[np.float64],
+    readings: dict[tuple[int, int], int],
+    ranging: Ranging,
+) -> NDArray[np.float64]:
+    """For each node but the anchors, its part of the trace of the inverse Fisher information."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    pairs, counts = map(np.array, zip(*sorted(readings.items()), strict=True))
+    offsets = positions[pairs[:, 0]] - positions[pairs[:, 1]]
+    distances = np.linalg.norm(offsets, axis=1)
+    sigmas = np.array([ranging.sigma(distance) for distance in distances.tolist()])
+    if not sigmas.any():
+        return np.zeros(np.count_nonzero(~world.anchors))
+    sigmas = sigmas.clip(min=sigmas.max() * 1e-3)
+    slopes = offsets[:, :2] * (np.sqrt(counts) / sigmas / distances.clip(min=1e-12))[:, None]
+    columns = (2 * pairs[:, :, None] + [0, 1]).ravel()
+    jacobian = sparse.csc_array(
+        (np.hstack([slopes, -slopes]).ravel(), (np.arange(len(pairs)).repeat(4), columns)),
+        shape=(len(pairs), 2 * world.node_count),
+    )[:, np.flatnonzero(~world.anchors.repeat(2))]
+    information = jacobian.T @ jacobian
+    # All that is known of a node with too few links is that it lies in the field.
+    vague = math.hypot(world.specs.field.width, world.specs.field.height) ** -2
+    size, vague = information.shape[0], max(vague, 1e-14 * information.diagonal().max())
+    factors = splu(
+        sparse.csc_array(information + vague * sparse.eye_array(size)),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+    diagonal = [
+        factors.solve(np.eye(size, min(_COLUMNS_AT_ONCE, size - first), -first)).diagonal(-first)
+        for first in range(0, size, _COLUMNS_AT_ONCE)
+    ]
+    return np.asarray(np.concatenate(diagonal).reshape(-1, 2).sum(axis=1))
