@@ -18,6 +18,9 @@ _BUILT_IN = {
     "ade": "protocols.localization:Ade",
     "coop": "protocols.localization:Coop",
     "dv-hop": "protocols.localization:DvHop",
+    "beacon": "protocols.messaging:Beacon",
+    "flood": "protocols.messaging:Flood",
+    "collect": "protocols.messaging:Collect",
 }
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from emulator.engine.coordinator import Outcome
 from emulator.engine.metrics import Row, Sample, summarize
+from emulator.engine.power import NANOJOULES
+from emulator.formats.trace_file import TraceFile
 from emulator.result import Result, Snapshot
 from emulator.world import World
 
@@ -20,9 +22,11 @@ class Recording:
             metrics={},
             positions=world.layout.positions,
             estimates=np.full((world.node_count, 2), np.nan),
+            alive=np.ones(world.node_count, bool),
         )
         self._began = self._started = time.perf_counter()
         self._actors = 0
+        self.trace = TraceFile(world.scenario.trace)
 
     def mark_start(self, actors: int) -> None:
         self._started, self._actors = time.perf_counter(), actors
@@ -36,6 +40,7 @@ class Recording:
             metrics=sample.row,
             positions=self.latest.positions if sample.positions is None else sample.positions,
             estimates=self.latest.estimates if sample.estimates is None else sample.estimates,
+            alive=self.latest.alive if sample.alive is None else sample.alive,
         )
         return self.latest
 
@@ -46,6 +51,11 @@ class Recording:
         if not self.history:
             return self.latest
         world, values = self.world, outcome.values if outcome else {}
+        energy = None
+        if outcome and outcome.nanojoules:
+            energy = np.array(
+                [outcome.nanojoules[id] / NANOJOULES for id in range(world.node_count)]
+            )
         result = Result(
             scenario=world.scenario,
             digest=outcome.digest if outcome and not stopped_by else None,
@@ -59,6 +69,8 @@ class Recording:
             start_positions=world.layout.positions,
             anchors=world.anchors,
             estimates=np.array(self.latest.estimates),
+            alive=self.latest.alive,
+            energy=energy,
             reports=[values.get(id) or {} for id in range(world.node_count)],
             actors=self._actors,
             wall_seconds={

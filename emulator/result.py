@@ -33,6 +33,9 @@ class Result:
     anchors: NDArray[np.bool_] = field(repr=False)
     estimates: NDArray[np.float64] = field(repr=False)
     """NaN where a node has none."""
+    alive: NDArray[np.bool_] = field(repr=False)
+    energy: NDArray[np.float64] | None = field(repr=False)
+    """Joules used, if they were counted."""
     reports: list[dict[str, Any]] = field(repr=False)
     """What each node passed to `report`."""
     actors: int
@@ -67,5 +70,6 @@ class Snapshot:
     metrics: dict[str, Any]
     positions: NDArray[np.float64] = field(repr=False)
     estimates: NDArray[np.float64] = field(repr=False)
+    alive: NDArray[np.bool_] = field(repr=False)
     result: Result | None = None
     """Set in the last snapshot only."""

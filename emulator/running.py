@@ -15,6 +15,7 @@ from emulator.engine.coordinator import Progress
 from emulator.engine.session import LocalSession, Session
 from emulator.errors import InputError, Interrupted, RunError
 from emulator.formats.run_folder import claim_run_folder, write_run
+from emulator.formats.trace_file import claim_trace
 from emulator.recording import Recording
 from emulator.result import Result, Snapshot
 from emulator.scenario import Scenario
@@ -70,9 +71,14 @@ async def stream(scenario: Scenario | None = None, /, **changes: Any) -> AsyncIt
 
 
 def execute(scenario: Scenario, out: Path | None, force: bool, observer: Observer) -> Result:
-    world = build_world(scenario)
+    return execute_world(build_world(scenario), out, force, observer)
+
+
+def execute_world(world: World, out: Path | None, force: bool, observer: Observer) -> Result:
     if out is not None:
         claim_run_folder(out, force)
+    if world.scenario.trace is not None:
+        claim_trace(world.scenario.trace, force)
     result = None
     try:
         with contextlib.closing(_follow(world, observer)) as stretches:
@@ -110,10 +116,11 @@ def _follow(world: World, observer: Observer) -> Generator[list[Snapshot], None,
                 snapshots = _take_in(progress, recording)
                 observer.advanced(progress.time / SECOND, recording.latest)
                 yield snapshots
-            if progress.failure is not None:
-                time, node, text = progress.failure
-                raise RunError(f"node {_describe(world, node)} failed at {_clock(time)}:\n{text}")
-            last = recording.conclude(session.finish())
+            _raise_failure(progress, world)
+            finished = session.finish()
+            _take_in(finished.closing, recording)
+            _raise_failure(finished.closing, world)
+            last = recording.conclude(finished)
         except (KeyboardInterrupt, RunError) as cause:
             error = cause if isinstance(cause, RunError) else Interrupted()
             outcome = None
@@ -126,9 +133,16 @@ def _follow(world: World, observer: Observer) -> Generator[list[Snapshot], None,
         yield [last]
 
 
+def _raise_failure(progress: Progress, world: World) -> None:
+    if progress.failure is not None:
+        time, node, text = progress.failure
+        raise RunError(f"node {_describe(world, node)} failed at {_clock(time)}:\n{text}")
+
+
 def _take_in(progress: Progress, recording: Recording) -> list[Snapshot]:
     for time, node, text in progress.logs:
         node_log.info("%s node %s: %s", _clock(time), _describe(recording.world, node), text)
+    recording.trace.add(line for _, _, line in progress.trace)
     sys.stdout.writelines(progress.printed)
     return [recording.add(sample) for sample in progress.samples]
 

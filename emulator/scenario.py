@@ -4,12 +4,15 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
+from emulator.conditions import Conditions
 from emulator.settings import (
     BY,
     COMMA,
+    Columns,
     Coordinate,
+    Labels,
     Metres,
     Real,
     Seconds,
@@ -21,10 +24,16 @@ from emulator.settings import (
 from emulator.terrain.settings import TerrainSettings
 
 MOST_NODES = 2_000_000
-EXCLUSIVE = (("anchors", "anchor_ids"), ("noise_percent", "noise_sigma"))
-FILES = ("layout", "terrain", "ranges")
-EXECUTION = frozenset({"backend", "actors", "address"})
-"""The settings that say where a run happens. They never change its result."""
+EXCLUSIVE = (
+    ("anchors", "anchor_ids"),
+    ("noise_percent", "noise_sigma"),
+    ("radio_range", "sensitivity"),
+)
+FILES = ("layout", "terrain", "ranges", "links", "mobility")
+WAYPOINT = Path("waypoint")
+"""The one value of `mobility` that is no file."""
+EXECUTION = frozenset({"backend", "actors", "address", "trace", "trace_nodes"})
+"""The settings that say where a run happens and how it is watched. They never change its result."""
 
 
 def _protocol(value: Any) -> str | type:
@@ -44,11 +53,7 @@ def _actors(value: Any) -> str | int:
     return int(text)
 
 
-_Columns = Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")]
-_Label = Annotated[str, BeforeValidator(lambda value: str(value).strip())]
-
-
-class Scenario(TerrainSettings):
+class Scenario(TerrainSettings, Conditions):
     """What to run. A setting that is left as None takes the protocol's default."""
 
     protocol: Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)] = option(
@@ -69,7 +74,7 @@ class Scenario(TerrainSettings):
         None, "X,Y", "The field's lower left corner"
     )
     layout: Path | None = option(None, "FILE", "Node positions, as a table of id, x and y")
-    layout_columns: _Columns | None = option(
+    layout_columns: Columns | None = option(
         None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
     )
     terrain: Path | None = option(None, "FILE", "Heights of the ground, on which coverage is taken")
@@ -83,9 +88,7 @@ class Scenario(TerrainSettings):
     anchors: Annotated[Whole, Field(ge=0)] | None = option(
         None, "K", "Number of nodes that know their position"
     )
-    anchor_ids: Annotated[tuple[_Label, ...], split_on(COMMA, "1,5,9")] | None = option(
-        None, "A,B,C", "The anchors, by the layout's own ids"
-    )
+    anchor_ids: Labels | None = option(None, "A,B,C", "The anchors, by the layout's own ids")
     gps: bool | None = option(None, "", "Whether nodes other than anchors know their position")
     ranging: Literal["gaussian", "uniform"] | None = option(
         None, "gaussian|uniform", "Shape of the ranging noise"
@@ -104,7 +107,7 @@ class Scenario(TerrainSettings):
     ranges: Path | None = option(
         None, "FILE", "Measured ranges to replay, as a table of from, to and distance"
     )
-    ranges_columns: _Columns | None = option(None, "A,B,C", "As --layout-columns, for --ranges")
+    ranges_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --ranges")
 
     storm_limit: Annotated[Whole, Field(gt=0)] | None = option(
         None, "N", "Frames that a node may send in a simulated second; 10 times as many timers"
@@ -115,6 +118,8 @@ class Scenario(TerrainSettings):
         "auto", "auto|per-node|N", "How many actors share the nodes"
     )
     address: str | None = option(None, "RAY_ADDRESS", "A Ray cluster to join")
+    trace: Path | None = option(None, "[FILE]", "Log every event as JSON Lines [trace.jsonl]")
+    trace_nodes: Labels | None = option(None, "A,B,C", "Trace only these nodes")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -123,6 +128,8 @@ class Scenario(TerrainSettings):
                 raise ValueError(f"give either {first} or {second}, not both")
         if self.address is not None and self.backend == "local":
             raise ValueError("address needs the ray backend")
+        if self.trace_nodes is not None and self.trace is None:
+            raise ValueError("trace_nodes needs trace")
         return self
 
     def replace(self, **changes: Any) -> "Scenario":

@@ -17,6 +17,7 @@ def split_on(pattern: str, example: str, count: int | None = None) -> BeforeVali
 
     def split(value: Any) -> Any:
         parts = re.split(pattern, value.strip()) if isinstance(value, str) else value
+        parts = (parts,) if isinstance(parts, int) else parts
         if count is not None and (not hasattr(parts, "__len__") or len(parts) != count):
             raise ValueError(f"should look like {example}")
         return parts
@@ -38,6 +39,11 @@ Seconds = Annotated[Real, Field(gt=0, ge=1e-6, le=1e9)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 BY = r"\s*[xX×,]\s*"
 COMMA = r"\s*,\s*"
+Columns = Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")]
+Labels = Annotated[
+    tuple[Annotated[str, BeforeValidator(lambda value: str(value).strip())], ...],
+    split_on(COMMA, "1,5,9"),
+]
 
 
 def option(default: Any, metavar: str, description: str) -> Any:
@@ -80,6 +86,8 @@ def _explain(error: pydantic.ValidationError, model: type[_Model], what: str) ->
         return unknown(what, name, model.model_fields)
     if isinstance(cause, InputError) or not name:
         return InputError(f"{name}: {cause}" if name else str(cause))
+    if cause is not None and isinstance(problem["input"], dict):
+        return InputError(f"{name}: {cause}")
     if problem["type"] == "missing":
         return InputError(f"{what} {name} is missing")
     if problem["type"] == "literal_error":

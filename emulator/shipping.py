@@ -113,6 +113,8 @@ class Sources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     main: str
     files: dict[str, str]
     class_name: str = ""
+    copy: int = 0
+    """Each copy is a module of its own."""
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -138,7 +140,9 @@ class Sources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def execute(self) -> ModuleType:
         """The main file as a module, under a name that cannot clash with any package."""
-        name = "wsn_protocol_" + xxh3_64_hexdigest(repr(sorted(self.files.items())).encode())
+        name = "wsn_protocol_" + xxh3_64_hexdigest(
+            repr(sorted(self.files.items())).encode(), self.copy
+        )
         if name in sys.modules and self._is_current(name):
             return sys.modules[name]
         # Another protocol file may have had siblings of the same names.

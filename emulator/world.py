@@ -1,19 +1,61 @@
 """A scenario with its defaults filled in and its files read: all that the engine needs."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.layout import Layout
+from emulator.mobility import Script
 from emulator.scenario import Scenario
 from emulator.shipping import Code
 from emulator.terrain.ground import Terrain
 from nodes.node import SECOND, Specs
 
+Samples = dict[tuple[int, int], list[float]]
+"""Measured ranges, under (lower id, higher id)."""
+Links = dict[int, dict[int, float]]
+"""For each sender, each receiver's chance of getting a frame."""
+
 
 def nanoseconds(seconds: float) -> int:
     return round(seconds * SECOND)
+
+
+class PathLoss(NamedTuple):
+    """The log-distance model, in dBm and dB."""
+
+    at_one_metre: float
+    exponent: float
+    shadowing: float
+    sensitivity: float
+
+    def distance_at(self, power: float) -> float:
+        return float(10 ** ((self.at_one_metre - power) / (10 * self.exponent)))
+
+    @property
+    def range(self) -> float:
+        return self.distance_at(self.sensitivity)
+
+
+class Draws(NamedTuple):
+    watts: tuple[float, ...]
+    """While sending, receiving, listening and asleep."""
+    joules_a_metre: float
+    battery: float | None
+
+
+class Strike(NamedTuple):
+    """A fault, with its nodes picked."""
+
+    kind: str
+    at: int
+    until: int | None
+    nodes: NDArray[np.bool_]
+    region: tuple[float, float, float] | None
+    """If there is one, only the nodes within it are struck."""
+    drifts: NDArray[np.float64] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,15 +66,20 @@ class World:
     layout: Layout
     terrain: Terrain | None
     anchors: NDArray[np.bool_]
-    ranges: dict[tuple[int, int], list[float]] | None
-    """Measured samples, under (lower id, higher id)."""
-    links: dict[int, dict[int, float]] | None
-    """If a file lists the links: for each sender, each receiver's chance of getting a frame."""
+    ranges: Samples | None
+    links: Links | None
+    path_loss: PathLoss | None
+    draws: Draws | None
+    strikes: tuple[Strike, ...]
+    script: Script | None
+    traced: NDArray[np.bool_] | None
     notes: tuple[str, ...]
     """What the user should know about how the input was read."""
     duration: int
     sample_interval: int
     cycle: int | None
+    own_modules: bool = False
+    """Each host loads a copy of the protocol's file, as if it were in a process of its own."""
 
     @property
     def node_count(self) -> int:

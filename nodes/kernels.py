@@ -18,5 +18,5 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """A kernel that makes no array and is called in hot loops, so its body goes into each caller."""
+    """A kernel for hot loops, whose body goes into each caller. It must make no array."""
     return cast(_Function, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))

@@ -49,6 +49,8 @@ class Specs:
     """The least time that a frame takes."""
     disk_radio: bool = True
     """Whether nodes are linked just if within `radio_range`, so that silence implies distance."""
+    lossless: bool = True
+    """Whether a frame always reaches each linked node that listens."""
 
 
 class Timer:
@@ -83,25 +85,27 @@ class Platform(typing.Protocol):
     def locate(self, node: "Node") -> tuple[float, float] | None: ...
     def move(self, node: "Node", x: float, y: float, speed: float) -> int: ...
     def measure_range(self, node: "Node", to: int) -> None: ...
+    def doze(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
 
 
 class Node:
     """The hardware under a protocol: radio, clock, motors and a random stream."""
 
-    __slots__ = ("_platform", "_rng", "_values", "id", "is_anchor")
+    __slots__ = ("_platform", "_rng", "_second", "_values", "id", "is_anchor")
 
     def __init__(self, platform: Platform, id: int, is_anchor: bool) -> None:
         self.id = id
         self.is_anchor = is_anchor
         self._platform = platform
         self._rng: Generator | None = None
+        self._second: float = SECOND  # as this node's clock has it
         self._values: dict[str, Any] = {}
 
     @property
     def now(self) -> float:
-        """Simulated seconds since the run began."""
-        return self._platform.now / SECOND
+        """Simulated seconds since the run began, by this node's clock."""
+        return self._platform.now / self._second
 
     @property
     def rng(self) -> Generator:
@@ -134,7 +138,7 @@ class Node:
         if not callable(method):
             raise ProtocolError(f"a timer needs a method to call, such as self.tick, not {method}")
         timer = Timer(method, arguments)
-        self._platform.schedule(self, round(float(seconds) * 1e9), timer)
+        self._platform.schedule(self, round(float(seconds) * self._second), timer)
         return timer
 
     def move_to(
@@ -150,11 +154,18 @@ class Node:
         speed = self.specs.speed if speed is None else float(speed)
         if not 1e-9 <= speed < math.inf:
             raise ProtocolError(f"a move needs a finite speed above 0, not {speed}")
-        return self._platform.move(self, x, y, speed) / SECOND
+        return self._platform.move(self, x, y, speed) / self._second
 
     def measure_range(self, to: int) -> None:
         """Measure the distance to a node. The answer comes to the `@on(Range)` handler."""
         self._platform.measure_range(self, self._other(to))
+
+    def sleep(self) -> None:
+        """Switch the radio off, but for sending. Timers go on."""
+        self._platform.doze(self, True)
+
+    def wake(self) -> None:
+        self._platform.doze(self, False)
 
     def report(self, **values: Any) -> None:
         """Record results; the last value of each name is kept.

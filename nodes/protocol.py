@@ -70,7 +70,10 @@ class Protocol:
     params: Any
 
     def start(self) -> None:
-        """Called once, when the node is switched on."""
+        """Called when the node is switched on. After a reboot, that is on a new instance."""
+
+    def at_end(self) -> None:
+        """Called on each node that is on when the run ends: the last chance to `report`."""
 
     @classmethod
     def timing(cls, params: Any, specs: Specs) -> Timing | None:
@@ -111,7 +114,10 @@ def defaults_of(protocol: type[Protocol]) -> dict[str, Any]:
     return merged
 
 
-def instantiate(protocol: type[Protocol], node: Node, params: Parameters) -> Protocol:
+_Protocol = TypeVar("_Protocol", bound=Protocol)
+
+
+def instantiate(protocol: type[_Protocol], node: Node, params: Parameters) -> _Protocol:
     instance = protocol.__new__(protocol)
     instance.node = node
     instance.params = params

@@ -13,6 +13,9 @@ SMALL_RUNS = {
     "ade": {"nodes": 6, "anchors": 3, "field": "30x30"},
     "coop": {"nodes": 6, "anchors": 3, "field": "40x40", "nlos_percent": 20},
     "dv-hop": {"nodes": 6, "anchors": 3, "field": "40x40"},
+    "beacon": {"nodes": 6},
+    "flood": {"nodes": 6},
+    "collect": {"nodes": 6},
     "vfa": {"nodes": 6, "params": {"cycles": 4}},
     "voronoi": {"nodes": 6, "params": {"cycles": 4}},
 }
@@ -74,6 +77,44 @@ def test_no_partition_changes_a_chaotic_run(seed):
     expected = run(Chaos, seed=seed, **CHAOS)
     for actors in (2, 3, "per-node"):
         assert_same(run(Chaos, seed=seed, actors=actors, **CHAOS), expected)
+
+
+HARSH = CHAOS | {
+    "mac": "csma",
+    "radio": "log-distance",
+    "shadowing": 4,
+    "mobility": "waypoint",
+    "speed": 30,
+    "battery": 0.07,
+    "move_energy": 1e-4,
+    "faults": [
+        "crash:at=0.5,count=1",
+        "reboot:at=0.2,until=0.3,region=50,50,30",
+        "late-start:at=0.1,count=2",
+        "jam:at=0.6,until=0.7,region=20,20,40",
+        "drift:ppm=500",
+    ],
+}
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("mac", ["ideal", "csma", "aloha"])
+def test_no_partition_changes_a_harsh_world(mac, seed):
+    expected = run(Chaos, seed=seed, **HARSH | {"mac": mac})
+    for actors in (2, 3, "per-node"):
+        assert_same(run(Chaos, seed=seed, actors=actors, **HARSH | {"mac": mac}), expected)
+
+
+@pytest.mark.parametrize("actors", [2, 3, "per-node"])
+def test_a_harsh_world_on_ray(shared_ray, actors):
+    expected = run(Chaos, **HARSH)
+    assert all(expected.metrics[name] for name in ("collisions", "retries", "network_lifetime"))
+    assert_same(run(Chaos, backend="ray", actors=actors, **HARSH), expected)
+
+
+def test_a_results_scenario_repeats_it():
+    first = run(Chaos, **HARSH)
+    assert_same(run(**first.summary()["scenario"] | {"protocol": Chaos}), first)
 
 
 def test_sampling_does_not_change_a_run():

@@ -13,6 +13,7 @@ from emulator.errors import InputError, RunError, unknown
 COMMANDS = {
     "run": "Run a protocol (the default)",
     "protocols": "List the protocols and their parameters",
+    "new": "Write a working protocol and its test",
     "plan": "Decide where sensors go: terrain, grid or airdrop",
 }
 

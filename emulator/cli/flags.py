@@ -24,7 +24,12 @@ def flags_of(settings: type[Settings]) -> list[click.Parameter]:
                 help += f": {', '.join(choices_of(field.annotation))}"
             if field.default is not None:
                 help += " [required]" if field.is_required() else f" [{field.default}]"
-            flags.append(click.Option([spelling, name], metavar=metavar, default=None, help=help))
+            bare: dict[str, Any] = (
+                {"is_flag": False, "flag_value": ""} if metavar == "[FILE]" else {}
+            )
+            flags.append(
+                click.Option([spelling, name], metavar=metavar, default=None, help=help, **bare)
+            )
     return flags
 
 
@@ -49,6 +54,12 @@ def scenario_flags() -> list[click.Parameter]:
             ["--param"], multiple=True, metavar="KEY=VALUE", help="Set a protocol's parameter"
         ),
         *others,
+        click.Option(
+            ["--fault"],
+            multiple=True,
+            metavar="KIND:KEY=VALUE,...",
+            help="A crash, reboot, late-start, jam or drift, as in crash:at=200,count=10",
+        ),
     ]
 
 
@@ -66,10 +77,14 @@ def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
     return found
 
 
-def scenario_from(file: Path | None, param: Iterable[str], **flags: Any) -> Scenario:
+def scenario_from(
+    file: Path | None, param: Iterable[str], fault: tuple[str, ...], **flags: Any
+) -> Scenario:
     """The scenario file, with the flags laid over it."""
     from emulator.formats.scenario_file import load_scenario
 
     params = pairs(param, "--param")
-    changes = given(flags) | {"params": {k: None if v == "none" else v for k, v in params.items()}}
+    changes = given(flags | {"faults": fault or None}) | {
+        "params": {k: None if v == "none" else v for k, v in params.items()}
+    }
     return (load_scenario(file) if file else Scenario()).replace(**changes)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterable
@@ -63,7 +64,20 @@ class RunDisplay(Display, Observer):
         node_log.addHandler(handler)
         node_log.setLevel(logging.INFO)
         self._exits.callback(node_log.removeHandler, handler)
+        self._exits.callback(setattr, sys, "breakpointhook", sys.breakpointhook)
+        sys.breakpointhook = self._debug
         return self
+
+    def _debug(self, *arguments: Any, **keywords: Any) -> None:
+        """A live bar would write over the debugger's prompt."""
+        if not self._bar.disable:
+            self._bar.stop()
+        if os.environ.get("PYTHONBREAKPOINT"):
+            sys.__breakpointhook__(*arguments, **keywords)
+        else:
+            import pdb
+
+            pdb.Pdb(nosigint=True).set_trace(sys._getframe(1))
 
     def starting(self, world: World) -> None:
         self._world = world

@@ -20,22 +20,33 @@ _EPILOG = "\b\nCommands (emulate COMMAND --help):\n" + "\n".join(
 
 
 @click.command(params=[*scenario_flags(), *output_flags()], epilog=_EPILOG)
+@click.option(
+    "--check-determinism", is_flag=True, help="Run on two partitions, and compare every event"
+)
 @click.version_option(package_name="wsn-emulator", message="wsn-emulator %(version)s")
-def command(out: Path | None, force: bool, as_json: bool, **flags: Any) -> None:
+def command(
+    out: Path | None, force: bool, as_json: bool, check_determinism: bool, **flags: Any
+) -> None:
     """Emulate a wireless sensor network. Flags override the scenario file.
 
     \b
     Example: emulate --nodes 100 --protocol lodico
     """
+    from emulator import determinism, running
     from emulator.cli.progress import RunDisplay
-    from emulator.running import execute
+    from emulator.formats.trace_file import DEFAULT_NAME
 
+    if flags["trace"] == "":
+        flags["trace"] = (out or Path()) / DEFAULT_NAME
+    execute = determinism.check_determinism if check_determinism else running.execute
     scenario = scenario_from(**flags)
     try:
         # What a protocol prints must not end up in the JSON.
         with RunDisplay() as display, contextlib.redirect_stdout(sys.stderr):
             result = execute(scenario, out, force, display)
             display.tell(result.notes)
+            if check_determinism:
+                display.say("Deterministic: both partitions gave the same events and digest")
     except (Interrupted, RunError) as error:
         if error.result is not None and (as_json or isinstance(error, Interrupted)):
             show(error.result, out, as_json)

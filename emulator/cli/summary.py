@@ -73,6 +73,17 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
         "messages",
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
     )
+    if metrics["delivery_ratio"] not in (None, 1):
+        causes = ("frames_lost", "collisions", "retries", "sends_failed")
+        told = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])
+        yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%}", *told])
+    network = f"{count(metrics['live_nodes'], 'live node')}"
+    parts = metrics["components"]
+    yield "network", network if parts is None else f"{network} in {count(parts, 'component')}"
+    if metrics["energy"] is not None:
+        lifetime = metrics.get("network_lifetime")
+        emptied = "" if lifetime is None else f"; the first battery ran out at {lifetime:.6g} s"
+        yield "energy", f"{metrics['energy'] / len(result.labels):.4g} J a node{emptied}"
     yield from _reported(result.reports)
     yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
     yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"

@@ -4,7 +4,9 @@ import asyncio
 import contextlib
 import io
 import pickle
+import sys
 import threading
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any, NoReturn, TypeVar
@@ -18,6 +20,7 @@ from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, S
 from emulator.engine.host import Host
 from emulator.engine.orders import Report, Window
 from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
+from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
 _COORDINATOR = -1
@@ -43,12 +46,12 @@ class NodeActor:
 
     def serve(self, addresses: list[wires.Address]) -> NoReturn:
         """Do as the coordinator says, until this actor is killed."""
-        self.addresses = addresses
+        self.addresses, sys.breakpointhook = addresses, _no_debugger
         coordinator = self.orders.get()
         with rare_garbage_collection():
             while True:
                 method, arguments = pickle.loads(coordinator.recv_bytes())
-                call = self._run if method == "run" else getattr(self.host, method)
+                call = getattr(self, f"_{method}", None) or getattr(self.host, method)
                 coordinator.send_bytes(pickle.dumps(call(*arguments)))
 
     def _answer(self, wire: Connection) -> None:
@@ -65,14 +68,28 @@ class NodeActor:
     def _run(self, window: Window) -> Report:
         for peer in window.senders:
             self.host.medium.accept(self._inbox(peer).get())
-        printed = io.StringIO()
-        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        with _captured() as printed:
             report, batches = self.host.run(window)
         for peer, batch in batches.items():
             if peer not in self.peers:
                 self.peers[peer] = _call_as(self.host.index, self.addresses[peer], self.secret)
             self.peers[peer].send_bytes(batch)
         return report._replace(printed=printed.getvalue())
+
+    def _close(self, time: int) -> Report:
+        with _captured() as printed:
+            return self.host.close(time)._replace(printed=printed.getvalue())
+
+
+@contextlib.contextmanager
+def _captured() -> Iterator[io.StringIO]:
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        yield printed
+
+
+def _no_debugger(*arguments: Any, **keywords: Any) -> NoReturn:
+    raise ProtocolError("breakpoint() needs --backend local")
 
 
 class CoordinatorActor:

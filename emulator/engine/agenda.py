@@ -10,14 +10,15 @@ Events run in order of time. Within one instant:
 No part of that depends on which host holds a node, or on when a batch came in.
 """
 
+from collections.abc import Iterable
 from heapq import heappop, heappush
 from typing import Any
 
 from nodes.node import Timer
 
 NEVER = 2**63 - 1
-Arrival = tuple[int, int, int, int, bytes, Any]
-"""Time, tie-break, the sender's count of frames, sender, payload, and who hears it."""
+Arrival = tuple[int, int, int, int, Any, Any]
+"""Time, tie-break, the sender's count of frames, sender, content, and who hears it."""
 
 
 class Agenda:
@@ -26,6 +27,10 @@ class Agenda:
         self.arrivals: list[Arrival] = []
         self.timers: list[tuple[int, int, int, Timer]] = []
         self._timers_set = 0
+
+    def add_starts(self, starts: Iterable[tuple[int, Timer]]) -> None:
+        """The first timers, in order of node. A sorted list is a heap already."""
+        self.timers += [(0, node, 0, timer) for node, timer in starts]
 
     def add_timer(self, time: int, node: int, timer: Timer) -> None:
         self._timers_set += 1

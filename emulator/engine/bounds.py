@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine.radio import Radio
 from emulator.engine.ranging import Ranging
-from emulator.engine.space import Space
 from emulator.world import World
 
 MOST_NODES = 2_000
@@ -16,23 +16,19 @@ _NAMES = ("localization_crlb", "localization_crlb_measured")
 
 
 def localization_bounds(
-    world: World, space: Space, time: int, ranging: Ranging, localized: NDArray[np.bool_]
+    radio: Radio, time: int, ranging: Ranging, localized: NDArray[np.bool_]
 ) -> tuple[dict[str, float | None], list[str]]:
     """The bounds for one reading of every link and for the readings taken, and any note."""
     bounds: dict[str, float | None] = dict.fromkeys(_NAMES)
+    world = radio.world
     if world.scenario.gps or not localized.any():
         return bounds, []
     skipped = f"no Cramér–Rao bound: the limit is {MOST_NODES:,} nodes and {_MOST_LINKS:,} links"
-    if world.node_count > MOST_NODES:
+    pairs = radio.pairs(time) if world.node_count <= MOST_NODES else None
+    if pairs is None or len(pairs[0]) > _MOST_LINKS:
         return bounds, [skipped]
-    links = {
-        (min(node, other), max(node, other)): 1
-        for node in range(world.node_count)
-        for other in space.within_reach(node, time)
-    }
-    if len(links) > _MOST_LINKS:
-        return bounds, [skipped]
-    positions = space.positions(time)
+    links = dict.fromkeys(zip(pairs[0].tolist(), pairs[1].tolist(), strict=True), 1)
+    positions = radio.space.positions(time)
     for name, readings in zip(_NAMES, (links, ranging.readings), strict=True):
         if readings:
             variances = _least_variances(world, positions, readings, ranging)

@@ -22,8 +22,10 @@ from emulator.engine.agenda import NEVER
 from emulator.engine.bounds import localization_bounds
 from emulator.engine.metrics import Metrics, Row, Sample
 from emulator.engine.orders import Failure, RangeAnswer, RangeRequest, Report, Window
+from emulator.engine.radio import Radio, space_of
 from emulator.engine.ranging import Ranging
-from emulator.engine.space import Move, Space
+from emulator.engine.roster import Roster
+from emulator.mobility import Move
 from emulator.world import World
 
 _Result = TypeVar("_Result")
@@ -49,6 +51,7 @@ class Progress:
     done: bool = False
     samples: list[Sample] = field(default_factory=list)
     logs: list[tuple[int, int, str]] = field(default_factory=list)
+    trace: list[tuple[int, int, str]] = field(default_factory=list)
     printed: list[str] = field(default_factory=list)
     failure: Failure | None = None
 
@@ -58,6 +61,9 @@ class Outcome:
     last: Sample
     digest: str
     values: dict[int, dict[str, Any]]
+    nanojoules: dict[int, int]
+    closing: Progress
+    """What the protocols' `at_end` brought."""
     cut_short: bool
     """Events were left when the duration was over."""
     windows: int
@@ -81,12 +87,14 @@ class Coordinator:
     def __init__(self, world: World, owners: NDArray[np.int64]) -> None:
         self.world, self.owners = world, owners
         self.ledgers = [_Ledger() for _ in range(owners.max() + 1)]
-        self.space = Space(world.layout.positions, world.specs.radio_range, world.links)
+        self.space = space_of(world)
+        self.radio, self.roster = Radio(world, self.space), Roster(world)
         self.ranging = Ranging(world)
-        self.metrics = Metrics(world)
+        self.metrics = Metrics(world, self.radio, self.roster)
         self.last_event = self.last_sample = self.next_sample = self.windows = 0
         self.arrivals: dict[int, int] = {}
-        self.over = False
+        self.script_end = world.script.end if world.script else 0
+        self.over = self.closed = False
         self.progress = Progress()
 
     def advance(self, wall_seconds: float) -> Steps[Progress]:
@@ -122,32 +130,41 @@ class Coordinator:
         if self.over:
             end = min(self.world.duration, self._rest() if first == NEVER else first)
         cut_short = end == self.world.duration
+        everyone = dict.fromkeys(range(len(self.ledgers)), (end,))
+        if self.over and not self.closed:
+            self.closed = True
+            self._gather([*(yield "close", everyone).values()])
         last = yield from self._sample(end, everyone=True)
-        harvests = yield "harvest", dict.fromkeys(range(len(self.ledgers)), ())
+        harvests = yield "harvest", everyone
         messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**128
         positions = self.metrics.positions.astype("<f8").tobytes()
         localized = ~np.isnan(self.metrics.estimates[:, 0]) & ~self.world.anchors
-        bounds, notes = localization_bounds(self.world, self.space, end, self.ranging, localized)
+        bounds, notes = localization_bounds(self.radio, end, self.ranging, localized)
         return Outcome(
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values.to_bytes(16) + positions),
             values={id: own for each in harvests.values() for id, own in each.values.items()},
+            nanojoules={
+                id: own for each in harvests.values() for id, own in each.nanojoules.items()
+            },
+            closing=self.take_progress(),
             cut_short=cut_short,
             windows=self.windows,
-            metrics=bounds,
+            metrics=bounds | self.roster.lifetimes(),
             notes=notes,
         )
 
     def _rest(self) -> int:
-        return max(self.last_event, max(self.arrivals.values(), default=0))
+        return max(self.last_event, self.script_end, max(self.arrivals.values(), default=0))
 
     def _sample(self, time: int, everyone: bool = False) -> Steps[Sample]:
+        everyone = everyone or self.world.draws is not None  # even idle nodes use energy
         hosts = [i for i, ledger in enumerate(self.ledgers) if everyone or ledger.ran_since_sample]
         tallies = yield "tally", dict.fromkeys(hosts, (time,))
         for ledger in self.ledgers:
             ledger.ran_since_sample = False
         self.last_sample = time
-        return self.metrics.sample(time, self.space, tallies)
+        return self.metrics.sample(time, tallies)
 
     def _window(self, first: int) -> Steps[None]:
         limit = min(self.next_sample, self.world.duration)
@@ -179,10 +196,16 @@ class Coordinator:
                 self.arrivals.update((move[1], move[5]) for move in report.moves)
                 for ledger in self.ledgers[:host] + self.ledgers[host + 1 :]:
                     ledger.moves.append(report.moves)
-        everyone = reports.values()
+        everyone = list(reports.values())
+        self.roster.add([switch for each in everyone for switch in each.switches])
         self._measure(sorted((r for each in everyone for r in each.requests), key=lambda r: r[0]))
+        self._gather(everyone)
+
+    def _gather(self, everyone: list[Report]) -> None:
         logs = (line for each in everyone for line in each.logs)
         self.progress.logs += sorted(logs, key=lambda line: line[:2])
+        trace = (line for each in everyone for line in each.trace)
+        self.progress.trace += sorted(trace, key=lambda line: line[:2])
         self.progress.printed += [each.printed for each in everyone if each.printed]
         if failures := [each.failure for each in everyone if each.failure]:
             self.progress.failure, self.progress.done = min(failures), True
@@ -191,7 +214,8 @@ class Coordinator:
         for time, node, other in requests:
             self.space.advance(time)
             reading: tuple[float | None, float] = None, 0.0
-            if self.space.reaches(node, other, time):
+            self.roster.advance(time)
+            if self.roster.alive[other] and self.radio.connects(node, other, time):
                 reading = self.ranging.measure(node, other, self.space.distance(node, other, time))
             ledger = self.ledgers[self.owners[node]]
             answered = time + 2 * self.world.lookahead  # there and back

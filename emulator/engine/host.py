@@ -1,6 +1,8 @@
 """Runs the events of a set of nodes, window by window. A plain object: it does no I/O."""
 
 import time as wall
+from bdb import BdbQuit
+from dataclasses import replace
 from heapq import heappop
 from typing import Any
 
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_128_intdigest
 
 from emulator.engine.agenda import Agenda
+from emulator.engine.csma import Csma
 from emulator.engine.medium import Medium
 from emulator.engine.orders import (
     Estimate,
@@ -19,21 +22,27 @@ from emulator.engine.orders import (
     Tally,
     Window,
 )
-from emulator.engine.space import Leg, Move, Space
+from emulator.engine.part import HostPart
+from emulator.engine.power import Power
+from emulator.engine.radio import Radio, space_of
+from emulator.engine.routes import Routes
+from emulator.engine.space import Leg, Point
 from emulator.engine.station import Station
-from emulator.shipping import users_traceback
+from emulator.engine.tracing import Tracer
+from emulator.mobility import Move
+from emulator.shipping import Sources, users_traceback
 from emulator.world import World
 from nodes.codec import Codec
 from nodes.message import Message, ProtocolError, Range, Reception
-from nodes.node import Timer
-from nodes.protocol import handlers_of, instantiate
+from nodes.node import SECOND, Timer
+from nodes.protocol import Protocol, handlers_of
 
 _PAUSE_SECONDS = 0.2
 _EVENTS_BETWEEN_CHECKS = 256
 _MOST_FRAMES_IN_FLIGHT = 2_000_000
 
 
-class Host:
+class Host(HostPart):
     """The platform of the nodes that `owners` gives to host number `index`."""
 
     def __init__(self, world: World, owners: NDArray[np.int64], index: int) -> None:
@@ -42,7 +51,10 @@ class Host:
         self.world, self.index = world, index
         self.seed, self.specs, self.node_count = scenario.seed, world.specs, world.node_count
         self.lookahead, self.storm_limit = world.lookahead, scenario.storm_limit
-        self.protocol = world.code.load()
+        code = world.code
+        if world.own_modules and isinstance(code, Sources):
+            code = replace(code, copy=index + 1)
+        self.protocol = code.load()
         self.params = self.protocol.Params.model_validate(scenario.params)
         self.handlers = handlers_of(self.protocol)
 
@@ -51,20 +63,26 @@ class Host:
         self.culprit = -1
         """The node whose code raised an exception."""
         self.agenda = Agenda()
-        self.space = Space(world.layout.positions, self.specs.radio_range, world.links)
+        self.space = space_of(world)
         own = np.flatnonzero(owners == index)
         self.stations: dict[int, Station] = {
             id: Station(self, id, is_anchor, self.storm_limit)
             for id, is_anchor in zip(own.tolist(), world.anchors[own].tolist(), strict=True)
         }
-        self.medium = Medium(self, owners.tolist())
+        radio, ideal_mac = Radio(world, self.space), scenario.mac in (None, "ideal")
+        extras = world.strikes or world.draws or world.traced is not None
+        self.modelled: bool = bool(extras or not (radio.perfect and ideal_mac))
+        """False in a plain world, which has a quicker path."""
+        self.tracer, self.power = Tracer(self), Power(self)
+        self.note, self.doze = self.tracer.note, self.power.doze
+        routes = Routes(radio, self.stations, owners, index)
+        self.medium = Medium(self, routes) if ideal_mac else Csma(self, routes)
         self.transmit = self.medium.transmit
         self.estimates: dict[int, Estimate] = {}
         self._moves: list[Move] = []
         self._requests: list[RangeRequest] = []
         self._logs: list[tuple[int, int, str]] = []
-        for id, station in self.stations.items():
-            self.agenda.add_timer(0, id, Timer(self._switch_on, (station,)))
+        self.power.plan()
 
     # What the coordinator asks
 
@@ -79,6 +97,8 @@ class Host:
         failure = None
         try:
             self._run_events(began + _PAUSE_SECONDS)
+        except BdbQuit:
+            raise KeyboardInterrupt from None
         except (Exception, SystemExit) as error:
             failure = Failure(self.now, self.culprit, users_traceback(error))
         batches, first_arrivals = self.medium.take_batches()
@@ -89,47 +109,96 @@ class Host:
             moves=self._moves,
             requests=self._requests,
             logs=self._logs,
+            trace=self.tracer.lines,
+            switches=self.power.switches,
             failure=failure,
             busy_seconds=wall.perf_counter() - began,
         )
         self._moves, self._requests, self._logs = [], [], []
+        self.tracer.lines, self.power.switches = [], []
         return report, batches
+
+    def close(self, time: int) -> Report:
+        """Let each protocol have its last word. What else it does then has no effect."""
+        self.now, failure = time, None
+        counts = self.medium.sent, self.medium.events.copy()
+        try:
+            for station in (
+                self.stations.values() if self.protocol.at_end != Protocol.at_end else ()
+            ):
+                if not station.holds:
+                    self.culprit = station.id
+                    station.protocol.at_end()
+        except (Exception, SystemExit) as error:
+            failure = Failure(time, self.culprit, users_traceback(error))
+        self.medium.sent, self.medium.events = counts
+        return Report(time, time, {}, [], [], self._logs, self.tracer.lines, [], failure, 0.0)
 
     def tally(self, time: int) -> Tally:
         estimates, self.estimates = self.estimates, {}
-        return Tally(self.medium.counts(), estimates)
+        return Tally(self.medium.counts() | self.power.counts(time), estimates)
 
-    def harvest(self) -> Harvest:
+    def harvest(self, time: int) -> Harvest:
         values = {id: station._values for id, station in self.stations.items() if station._values}
+        used = {id: sum(each) for id, each in self.power.used(time).items()}
         encode = Codec().encode_value
-        results = sum(xxh3_128_intdigest(encode((id, *own.items()))) for id, own in values.items())
-        return Harvest(self.medium.digest + results, values)
+        results = [*((id, *own.items()) for id, own in values.items()), *used.items()]
+        digest = sum(map(xxh3_128_intdigest, map(encode, results)))
+        return Harvest(self.medium.digest + digest, values, used)
 
     # What nodes ask
 
     def schedule(self, node: Any, delay: int, timer: Timer) -> None:
         self._count_timer(node)
-        self.agenda.add_timer(self.now + delay, node.id, timer)
+        if self.modelled:
+            self.tracer.watch(node.id, timer)
+            self.add_timer(node, delay, timer)
+        else:
+            self.agenda.add_timer(self.now + delay, node.id, timer)
+
+    def add_timer(self, station: Station, delay: int, timer: Timer) -> None:
+        """A timer that dies with its node."""
+        if station.pending is None or len(station.pending) > station.sweep_at:
+            station.pending = [each for each in station.pending or () if each.pending]
+            station.sweep_at = 2 * len(station.pending) + 8
+        station.pending.append(timer)
+        self.agenda.add_timer(self.now + delay, station.id, timer)
+
+    def position(self, node: int) -> Point:
+        self.space.advance(self.now)
+        return self.space.position(node, self.now)
 
     def locate(self, node: Any) -> tuple[float, float] | None:
         if not (node.is_anchor or self.world.scenario.gps):
             return None
-        self.space.advance(self.now)
-        point = self.space.position(node.id, self.now)
+        point = self.position(node.id)
         return point[0], point[1]
 
     def move(self, node: Any, x: float, y: float, speed: float) -> int:
-        start = self.now + self.lookahead
-        self.space.advance(self.now)
-        # The node's last leg may not have begun yet, so the space cannot be asked.
-        origin = node.leg.at(start) if node.leg else self.space.position(node.id, self.now)
-        node.leg = Leg.towards(start, origin, x, y, speed)
-        node.moves += 1
         self._count_timer(node)
-        move = start, node.id, node.moves, x, y, node.leg.end
+        start = self.now + self.lookahead
+        # The node's last leg may not have begun yet, so the space cannot be asked.
+        driving = node.leg is not None and (self.world.script is None or node.leg.end > self.now)
+        origin = node.leg.at(start) if driving else self.position(node.id)
+        leg = Leg.towards(start, origin, x, y, speed)
+        self._set_off(node, leg)
+        if self.modelled:
+            self.note(node.id, "move", x=x, y=y, arrival=leg.end / SECOND)
+        return leg.end - self.now
+
+    def halt(self, station: Station) -> None:
+        start = self.now + self.lookahead
+        if station.leg is not None and station.leg.end > start:
+            spot = station.leg.at(start)
+            self._set_off(station, Leg(start, start, spot, spot))
+
+    def _set_off(self, station: Station, leg: Leg) -> None:
+        station.leg = leg
+        station.moves += 1
+        move = leg.start, station.id, station.moves, leg.target[0], leg.target[1], leg.end
         self.space.add_moves([move])
         self._moves.append(move)
-        return int(node.leg.end - self.now)
+        self.power.drive(station, leg)
 
     def measure_range(self, node: Any, to: int) -> None:
         if Range not in self.handlers:
@@ -140,6 +209,7 @@ class Host:
 
     def log(self, node: Any, text: str) -> None:
         self._logs.append((self.now, node.id, text))
+        self.note(node.id, "log", text=text)
 
     def reach_out(self) -> None:
         """Something is leaving this host: do not run past the time when it takes effect."""
@@ -170,12 +240,10 @@ class Host:
             if self.alone and wall.perf_counter() > pause_at:  # lets the coordinator show progress
                 self.until = min(self.until, self.now + 1)
 
-    def _switch_on(self, station: Station) -> None:
-        station.protocol = instantiate(self.protocol, station, self.params)
-        station.protocol.start()
-
     def _answer_range(self, station: Station, message: Message, reception: Reception) -> None:
-        self.handlers[Range](station.protocol, message, reception)
+        if not station.holds and station.booted <= self.now - 2 * self.lookahead:
+            self.note(station.id, "range", to=reception.sender, message=message)
+            self.handlers[Range](station.protocol, message, reception)
 
     def _count_timer(self, station: Station) -> None:
         station.timers += 1

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emulator.engine.space import Move
+from emulator.mobility import Move
 
 RangeRequest = tuple[int, int, int]
 """Time, the node that measures, and the node that it measures."""
 RangeAnswer = tuple[int, int, int, float | None, float]
 """Time of the answer, both nodes, distance and stated sigma."""
+Switch = tuple[int, int, str | None]
+"""Time, node, and why it went off; None if it came on."""
 Estimate = tuple[float, float] | tuple[None, None]
 
 
@@ -40,6 +42,8 @@ class Report(NamedTuple):
     moves: list[Move]
     requests: list[RangeRequest]
     logs: list[tuple[int, int, str]]
+    trace: list[tuple[int, int, str]]
+    switches: list[Switch]
     failure: Failure | None
     busy_seconds: float
     printed: str = ""
@@ -60,3 +64,4 @@ class Harvest(NamedTuple):
 
     digest: int
     values: dict[int, dict[str, Any]]
+    nanojoules: dict[int, int]

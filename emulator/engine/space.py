@@ -6,17 +6,17 @@ order of time; the answers then depend on nothing but the moves.
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.mobility import Move, Script
 from nodes.node import SECOND
 
 Point = tuple[float, ...]
-Move = tuple[int, int, int, float, float, int]
-"""Start time, node, that node's count of moves, target x and y, and the time of arrival."""
 _Cell = tuple[int, int]
 
 
@@ -46,11 +46,10 @@ class Space:
         positions: NDArray[np.float64],
         reach: float,
         links: Mapping[int, Collection[int]] | None = None,
+        script: Script | None = None,
     ) -> None:
         """Listed `links` say who reaches whom, in place of the distance."""
-        self.reach, self.links = reach, links
-        self.points: list[Point] = list(zip(*positions.T.tolist(), strict=True))
-        """Exact for a node at rest. A moving node is within `_slack` of its entry."""
+        self.starts, self.reach, self.links, self.script = positions, reach, links, script
         self.legs: dict[int, Leg] = {}
         self.changes = 0
         """Grows whenever a leg starts or ends: what was worked out before is then stale."""
@@ -59,6 +58,13 @@ class Space:
         self._moves: list[Move] = []
         self._refreshes: list[tuple[int, int, Leg]] = []
         self._cells: dict[_Cell, list[int]] | None = None
+        for node, (x, y, *_) in enumerate(self.points) if script else ():
+            self._continue_script(node, 0, 0, x, y)
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """Exact for a node at rest. A moving node is within `_slack` of its entry."""
+        return list(zip(*self.starts.T.tolist(), strict=True))
 
     def add_moves(self, moves: Iterable[Move]) -> None:
         for move in moves:
@@ -68,7 +74,9 @@ class Space:
         """Bring the space up to `time`. Call this before any question about that time."""
         moves, refreshes = self._moves, self._refreshes
         while moves and moves[0][0] <= time:
-            start, node, _, x, y, end = heappop(moves)
+            start, node, count, x, y, end = heappop(moves)
+            if count < 0:
+                self._continue_script(node, -count, end, x, y)
             self._end_leg(node, start)
             origin = self.points[node]
             leg = self.legs[node] = Leg(start, end, origin, (x, y, *origin[2:]))
@@ -88,6 +96,8 @@ class Space:
         return self.points[node] if leg is None else leg.at(time)
 
     def positions(self, time: int) -> NDArray[np.float64]:
+        if not self.changes:
+            return self.starts
         positions = np.array(self.points)
         for node, leg in self.legs.items():
             positions[node] = leg.at(time)
@@ -130,6 +140,11 @@ class Space:
         ]
         found.sort()
         return found
+
+    def _continue_script(self, node: int, done: int, time: int, x: float, y: float) -> None:
+        assert self.script is not None
+        if (move := self.script.move(node, done, time, x, y)) is not None:
+            heappush(self._moves, move)
 
     def _index(self) -> dict[_Cell, list[int]]:
         cells: dict[_Cell, list[int]] = {}

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
-_SHAPE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
+_SHAPE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}([,' ]\d{3})+(\.\d*)?"),
@@ -32,6 +32,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def parse_number(cell: str, mark: str = ".") -> float:
     """Raises ValueError unless the cell holds a finite number."""
+    if cell.endswith("%"):
+        return parse_number(cell[:-1].strip(), mark) / 100
     if mark != "." or not cell.isascii() or "," in cell or " " in cell or "'" in cell:
         cell = cell.translate(_SPELLINGS)
         if _GROUPED[mark].fullmatch(cell):

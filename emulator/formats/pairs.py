@@ -40,6 +40,11 @@ _RANGES = _schema(
     ("dist", "range", "rng", "measureddistance", "measuredrange", "measured", "measurement", "d"),
     "--ranges-columns",
 )
+_LINKS = _schema(
+    "probability",
+    ("prob", "p", "prr", "pdr", "chance", "delivery", "deliveryprobability", "ratio", "quality"),
+    "--links-columns",
+)
 
 
 def read_ranges(
@@ -55,6 +60,30 @@ def read_ranges(
             raise table.error(line, f"a distance cannot be {distance:g} m")
         samples.setdefault((min(pair), max(pair)), []).append(distance)
     return {pair: sorted(samples[pair]) for pair in sorted(samples)}
+
+
+def read_links(
+    path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
+) -> dict[int, dict[int, float]]:
+    """For each sender, the receivers that have any chance, with that chance."""
+    table, pairs = _known_pairs(read_table(path, _LINKS, columns), "probability", labels, notes)
+    links: dict[int, dict[int, float]] = {}
+    lines: dict[Pair, int] = {}
+    for (line, _), pair, chance in zip(
+        table.rows, pairs, *table.numbers("probability"), strict=True
+    ):
+        if not 0 <= chance <= 1:
+            raise table.error(
+                line, f"a probability cannot be {chance:g}; head percentages with (%)"
+            )
+        if (
+            lines.setdefault(pair, line) != line
+            and links.get(pair[0], {}).get(pair[1], 0) != chance
+        ):
+            raise table.error(line, f"this link has another probability on line {lines[pair]}")
+        if chance:
+            links.setdefault(pair[0], {})[pair[1]] = chance
+    return links
 
 
 def _known_pairs(

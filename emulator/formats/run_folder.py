@@ -34,12 +34,16 @@ def _node_columns(result: Result) -> dict[str, Any]:
         "est_x": result.estimates[:, 0].tolist(),
         "est_y": result.estimates[:, 1].tolist(),
     }
-    heights = {"z": end[2]} if len(end) > 2 else {}
+    extras: dict[str, Any] = {"z": end[2]} if len(end) > 2 else {}
+    if result.scenario.faults or result.scenario.battery:
+        extras["alive"] = result.alive.astype(int).tolist()
+    if result.energy is not None:
+        extras["energy"] = result.energy.tolist()
     names = dict.fromkeys(name for report in result.reports for name in report)
     for name in names:
         if name not in ("est_x", "est_y"):
             heading = name
-            while heading in columns or heading in heights:
+            while heading in columns or heading in extras:
                 heading = f"reported_{heading}"
             columns[heading] = [report.get(name) for report in result.reports]
-    return columns | heights
+    return columns | extras

@@ -10,7 +10,7 @@ from emulator.catalog import split_file
 from emulator.errors import InputError
 from emulator.formats.text import read_text
 from emulator.result import FORMAT
-from emulator.scenario import FILES, Scenario
+from emulator.scenario import FILES, WAYPOINT, Scenario
 
 _MOST_MEGABYTES = 10
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
@@ -38,7 +38,12 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} has format {version!r}, and this version reads format {FORMAT}")
     settings = {name.replace("-", "_"): value for name, value in given.items()}
     for name in (*FILES, "protocol"):
-        if isinstance(value := settings.get(name), str) and (name in FILES or split_file(value)):
+        value = settings.get(name)
+        if (
+            isinstance(value, str)
+            and value != WAYPOINT.name
+            and (name in FILES or split_file(value))
+        ):
             settings[name] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
     return settings
 

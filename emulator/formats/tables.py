@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]
 _COMMENT = ("#", "//", "%")
 _LOOK_AT = 200
 _UNIT = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]\s*$|[_ ](m|km|cm|mm|ft|deg|degrees)$")
-_METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_SCALES = {"%": 0.01, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,7 +216,7 @@ def _recognize(cells: list[str], schema: Schema) -> tuple[dict[str, int], dict[s
         free = (a for a in aliases if a in headings and headings.index(a) not in columns.values())
         if (alias := next(free, None)) is not None:
             columns[name] = headings.index(alias)
-    return columns, {name: _METRES.get(units[at] or "", 1.0) for name, at in columns.items()}
+    return columns, {name: _SCALES.get(units[at] or "", 1.0) for name, at in columns.items()}
 
 
 def _without_titles(

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError, RunError
 from emulator.formats.numbers import looks_numeric
+from emulator.plain import plain
 
 _MOST_PIXELS = 800
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -44,23 +45,6 @@ def atomically(path: Path) -> Iterator[Path]:
         raise RunError(f"cannot write {path}: {error.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)
-
-
-def plain(value: Any) -> Any:
-    """A value in JSON's types. NaN becomes null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(plain, value), key=lambda each: (len(repr(each)), repr(each)))
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, bytes):
-        return value.hex()
-    return value if value is None or isinstance(value, int | str) else str(value)
 
 
 def to_json(value: Any) -> str:

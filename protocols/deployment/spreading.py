@@ -58,19 +58,27 @@ class Spreading(Protocol):
         self.horizon = 3 * self.sensing_range
         self.hops = self.params.hops or math.ceil(self.horizon / specs.radio_range - 1e-9)
         self.cycle_seconds = self.timing(self.params, specs).cycle_seconds
-        self.cycle = int(self.node.now / self.cycle_seconds)
+        self.cycle = math.ceil(self.node.now / self.cycle_seconds)
         self.neighbours: dict[int, Position] = {}
         self.heard_in_cycle: dict[int, int] = {}
         self.serial = 0
         self.moves = 0
         self.node.report(moves=0)
         if self.cycle < self.params.cycles:
-            self.begin_cycle()
+            # A late node waits for the next cycle, so as not to decide before it knows the others.
+            self.node.after(
+                max(0, self.cycle * self.cycle_seconds - self.node.now), self.begin_cycle
+            )
 
     def begin_cycle(self) -> None:
         self.cycle += 1
-        self.announce(*self.here())
-        slot = 1 + int(self.node.rng.random() * self.params.slots)
+        slot: float = 1 + int(self.node.rng.random() * self.params.slots)
+        if self.node.specs.lossless:
+            self.announce(*self.here())
+        else:  # frames that are sent at one instant would collide
+            early, late = (self.node.rng.random(2) * 0.8).tolist()
+            self.node.after(early * self.params.slot_seconds, self.announce, *self.here())
+            slot += late
         self.node.after(slot * self.params.slot_seconds, self.decide)
         if self.cycle < self.params.cycles:
             self.node.after(self.cycle_seconds, self.begin_cycle)

@@ -144,7 +144,7 @@ class Coop(Locating):
         for first in range(0, len(news), _RUMOURS_A_FRAME):
             _, x, y, _ = news[first]
             rows = [(n, a - x, b - y, v) for n, a, b, v in news[first : first + _RUMOURS_A_FRAME]]
-            self.say(Rumours(x, y, np.array(rows, _RUMOUR).tobytes()))
+            self.say(Rumours(x, y, np.array(rows, _RUMOUR).tobytes()), topic=rows[0][0])
 
     @on(Rumours)
     def heard_rumours(self, message: Rumours, reception: Reception) -> None:

@@ -52,7 +52,7 @@ class DvHop(Locating):
         if message.anchor != self.node.id and (known is None or hops < known.hops):
             self.landmarks[message.anchor] = Landmark(message.anchor, message.x, message.y, hops)
             if hops < self.params.hops:
-                self.say(self.landmarks[message.anchor])
+                self.say(self.landmarks[message.anchor], topic=message.anchor)
             self.at_half_time(self.solve if self.node.position is None else self.calibrate)
 
     def calibrate(self) -> None:

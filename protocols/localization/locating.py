@@ -1,11 +1,16 @@
 """What the localization protocols share: their scenario, and a rhythm of cycles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
-from nodes import Message, Protocol, Specs, Timer, Timing
+from nodes import Message, Protocol, Reception, Specs, Timer, Timing, on
 
 MOST_CYCLES = 10_000
+_COPIES_IF_LOSSY = 3
+
+
+class Newcomer(Message):
+    """The sender has missed what was said so far."""
 
 
 class Locating(Protocol):
@@ -27,6 +32,9 @@ class Locating(Protocol):
 
     def __init__(self) -> None:
         self.cycle_seconds = self.timing(self.params, self.node.specs).cycle_seconds
+        self._said: dict[tuple[type, Hashable], Message] = {}
+        if self.node.now > 0:
+            self.node.after(0, self.say, Newcomer())
 
     def at_half_time(self, method: Callable[[], None]) -> None:
         """Call a method at the next half time, unless a call is planned already."""
@@ -34,8 +42,25 @@ class Locating(Protocol):
             wait = (self.cycle_seconds / 2 - self.node.now) % self.cycle_seconds
             self._half_time = self.node.after(wait or self.cycle_seconds, method)
 
-    def say(self, message: Message) -> None:
-        self.node.broadcast(message)
+    def say(self, message: Message, topic: Hashable = None) -> None:
+        """Broadcast; on a lossy radio several times, until a newer one has its type and topic."""
+        self._said[type(message), topic] = message
+        if self.node.specs.lossless:
+            self.node.broadcast(message)
+        else:
+            for copy in range(_COPIES_IF_LOSSY):
+                wait = (copy + self.node.rng.random()) * 0.4 / _COPIES_IF_LOSSY * self.cycle_seconds
+                self.node.after(wait, self._repeat, message, topic)
+
+    def _repeat(self, message: Message, topic: Hashable) -> None:
+        if self._said[type(message), topic] is message:
+            self.node.broadcast(message)
+
+    @on(Newcomer)
+    def welcome(self, message: Newcomer, reception: Reception) -> None:
+        for (kind, topic), said in list(self._said.items()):
+            if kind is not Newcomer:
+                self.say(said, topic)
 
     def say_next_cycle(self, message: Message) -> None:
         self.node.after(-self.node.now % self.cycle_seconds, self.say, message)
