@@ -2,9 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from protocols.optimizers import METHODS, classic, compile_objective, minimize
 from protocols.optimizers.ade import group_best_ranks
+from protocols.optimizers.draws import cauchy_shares, new_state, normal_shares
 from protocols.optimizers.sade import learn
 
 
@@ -102,3 +104,12 @@ def test_sade_learns_success_rates_and_the_median_rate():
     learn(np.array([0, 0, 0, 0, 1]), np.array([0.1, 0.9, 0.8, -1, -1]), chances, centres)
     assert chances == pytest.approx([0.76 / 0.77, 0.01 / 0.77])
     assert centres.tolist() == [0.8, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("fill", "law"), [(cauchy_shares, stats.cauchy), (normal_shares, stats.norm)]
+)
+def test_shares_follow_their_truncated_distribution(fill, law):
+    shares, cdf = np.empty(20_001), law(0.9, 0.1).cdf
+    fill(new_state(np.random.default_rng(0)), 0.9, 0.1, shares)
+    assert stats.kstest(shares, lambda x: (cdf(x) - cdf(0)) / (cdf(1) - cdf(0))).pvalue > 0.01

@@ -6,7 +6,14 @@ import math
 import numpy as np
 
 from nodes.kernels import Floats, kernel
-from protocols.optimizers.draws import State, below, cauchy, normal, pick_others, uniform
+from protocols.optimizers.draws import (
+    State,
+    below,
+    cauchy_shares,
+    normal_shares,
+    pick_others,
+    uniform,
+)
 from protocols.optimizers.objective import evaluate
 from protocols.optimizers.population import confine, cross, rank, scatter, select
 
@@ -34,22 +41,18 @@ def ade(
     group_best = group_best_ranks(size, quarter)
     order, pair, trial = np.arange(size), np.empty(2, np.int64), np.empty(len(bounds))
     scale_centre, rate_centre, last_mean_scale = 0.5, 0.6, 0.5
+    scales, rates = np.empty(size), np.empty(size)
     history[0] = costs.min()
     for generation in range(1, len(history)):
         rank(costs, order)
         parents = members.copy()
-        scale_sum, scale_powers, rate_powers, successes = 0.0, 0.0, 0.0, 0
+        cauchy_shares(state, scale_centre, 0.1, scales)
+        normal_shares(state, rate_centre, 0.1, rates)
+        scale_powers, rate_powers, successes = 0.0, 0.0, 0
         for target in range(size):
-            scale = rate = -1.0
-            while not 0 < scale <= 1:
-                scale = cauchy(state, scale_centre, 0.1)
-            while not 0 <= rate <= 1:
-                rate = normal(state, rate_centre, 0.1)
-            scale_sum += scale
-
-            place, draw = 0, uniform(state)
-            while group_best[place] <= draw:
-                place += 1
+            scale, rate, place, draw = scales[target], rates[target], 0, uniform(state)
+            for chance in range(size):  # counting is quicker than a search that mispredicts
+                place += group_best[chance] <= draw
             pick_others(state, size, target, pair)
             for axis in range(len(trial)):
                 pull = parents[order[place], axis] - parents[target, axis]
@@ -67,7 +70,7 @@ def ade(
             scale_centre = keep * scale_centre + (1 - keep) * (scale_powers / successes) ** (2 / 3)
             keep = 0.9 + 0.001 * uniform(state)
             rate_centre = keep * rate_centre + (1 - keep) * (rate_powers / successes) ** (2 / 3)
-        last_mean_scale = scale_sum / size
+        last_mean_scale = scales.mean()
         history[generation] = costs.min()
     best: Floats = members[costs.argmin()]
     return best

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.kernels import Ints, inner_kernel
+from nodes.kernels import Floats, Ints, inner_kernel
 
 State = NDArray[np.uint64]
 
@@ -51,6 +51,30 @@ def normal(state: State, mean: float, deviation: float) -> float:
 def cauchy(state: State, location: float, scale: float) -> float:
     x, y = _in_unit_disc(state)
     return location + scale * x / y
+
+
+@inner_kernel
+def cauchy_shares(state: State, location: float, scale: float, shares: Floats) -> None:
+    """Fill `shares` with draws that fall in (0, 1]. A rejection costs no mispredicted branch."""
+    filled = 0
+    while filled < len(shares):
+        x, y = 2 * uniform(state) - 1, uniform(state)
+        shares[filled] = share = location + scale * x / y
+        filled += (x * x + y * y < 1) & (share > 0) & (share <= 1)
+
+
+@inner_kernel
+def normal_shares(state: State, mean: float, deviation: float, shares: Floats) -> None:
+    """Fill `shares` with draws that fall in [0, 1]. Each point of the polar method gives two."""
+    filled = 0
+    while filled < len(shares):
+        x, y = _in_unit_disc(state)
+        square = x * x + y * y
+        stretch = deviation * math.sqrt(-2 * math.log(square) / square)
+        for share in (mean + x * stretch, mean + y * stretch):
+            if filled < len(shares):
+                shares[filled] = share
+                filled += (share >= 0) & (share <= 1)
 
 
 @inner_kernel

@@ -37,8 +37,8 @@ def cross(donor: Floats, members: Floats, mate: int, rate: float, state: State) 
     """Binomial crossover, in place: `donor` keeps each axis with chance `rate`, and one surely."""
     sure = below(state, len(donor))
     for axis in range(len(donor)):
-        if axis != sure and uniform(state) > rate:
-            donor[axis] = members[mate, axis]
+        own, mates = donor[axis], members[mate, axis]
+        donor[axis] = mates if (uniform(state) > rate) & (axis != sure) else own
 
 
 @inner_kernel
