@@ -12,7 +12,7 @@ from typing import Any
 
 from emulator.building import build_world
 from emulator.engine.coordinator import Progress
-from emulator.engine.session import LocalSession, Session
+from emulator.engine.session import LocalSession, Session, rare_garbage_collection
 from emulator.errors import InputError, Interrupted, RunError
 from emulator.formats.run_folder import claim_run_folder, write_run
 from emulator.formats.trace_file import claim_trace
@@ -106,7 +106,7 @@ def _follow(world: World, observer: Observer) -> Generator[list[Snapshot], None,
     """Yields the new snapshots several times a second, even if there are none."""
     recording = Recording(world)
     observer.starting(world)
-    with _session(world) as session:
+    with rare_garbage_collection(), _session(world) as session:
         recording.mark_start(session.actors)
         observer.started(session.actors)
         try:

@@ -65,7 +65,19 @@ def _field_reader(kind: type) -> Callable[[Any], tuple[Any, ...]]:
     if names:
         name = names[0]
         return lambda message: (getattr(message, name),)
-    return lambda message: ()
+    return _no_fields
+
+
+def _no_fields(message: Message) -> tuple[()]:
+    return ()
+
+
+class _Encoders(dict[type, Callable[[Any], bytes]]):
+    def __init__(self, make: Callable[[type], Callable[[Any], bytes]]) -> None:
+        self._make = make
+
+    def __missing__(self, kind: type) -> Callable[[Any], bytes]:
+        return self.setdefault(kind, self._make(kind))
 
 
 def _builder(kind: type) -> Callable[..., Any]:
@@ -96,17 +108,28 @@ class Codec:
         self._builders = [_builder(kind) for kind in kinds]
         self._pack: Callable[[Any], bytes] = msgpack.Packer().pack
         self._met_mutable = False
+        self.encoders = _Encoders(self._encoder)
 
     def encode(self, message: Message) -> bytes:
-        kind = type(message)
+        return self.encoders[type(message)](message)
+
+    def _encoder(self, kind: type) -> Callable[[Any], bytes]:
         number, read = self._numbered.get(kind) or self._unhandled(kind)
-        values = read(message)
-        try:
-            if not PLAIN.issuperset(map(type, values)):
-                values = self._lower(values)
-            return self._pack((number, *values))
-        except (TypeError, ValueError, OverflowError, RecursionError) as error:
-            raise ProtocolError(f"cannot encode {kind.__name__}: {_reason(error)}") from None
+        pack, all_plain = self._pack, PLAIN.issuperset
+        if read is _no_fields:
+            payload = pack((number,))
+            return lambda message: payload
+
+        def encode(message: Message) -> bytes:
+            values = read(message)
+            try:
+                return pack(
+                    (number, *(values if all_plain(map(type, values)) else self._lower(values)))
+                )
+            except (TypeError, ValueError, OverflowError, RecursionError) as error:
+                raise ProtocolError(f"cannot encode {kind.__name__}: {_reason(error)}") from None
+
+        return encode
 
     def decode(self, payload: bytes) -> tuple[Any, bool]:
         """The message (None if no handler takes it), and whether receivers may share one copy."""

@@ -16,8 +16,9 @@ from nodes.message import Message, ProtocolError
 SECOND = 1_000_000_000
 """Simulated time is counted in whole nanoseconds."""
 FARTHEST_METRES = 1e9
-_NEVER_SECONDS = 1e18
+NEVER_SECONDS = 1e18
 _VALUES = Codec()
+_TRUE_SECOND = float(SECOND)
 
 
 class Field(NamedTuple):
@@ -58,9 +59,8 @@ class Timer:
 
     __slots__ = ("_arguments", "_method")
 
-    def __init__(self, method: Callable[..., object], arguments: tuple[Any, ...]) -> None:
-        self._method: Callable[..., object] | None = method
-        self._arguments = arguments
+    _method: Callable[..., object] | None
+    _arguments: tuple[Any, ...]
 
     @property
     def pending(self) -> bool:
@@ -70,6 +70,13 @@ class Timer:
     def cancel(self) -> None:
         """Drop the call. Harmless if it has been made already."""
         self._method = None
+
+
+def timer_for(method: Callable[..., object], *arguments: Any) -> Timer:
+    """A constructor would double the cost of a timer for the hot path, which does without this."""
+    timer = Timer()
+    timer._method, timer._arguments = method, arguments
+    return timer
 
 
 class Platform(typing.Protocol):
@@ -99,7 +106,7 @@ class Node:
         self.is_anchor = is_anchor
         self._platform = platform
         self._rng: Generator | None = None
-        self._second: float = SECOND  # as this node's clock has it
+        self._second = _TRUE_SECOND  # as this node's clock has it
         self._values: dict[str, Any] = {}
 
     @property
@@ -133,12 +140,12 @@ class Node:
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         """Call `method(*arguments)` after a delay."""
-        if not 0 <= seconds < _NEVER_SECONDS:
+        if not 0 <= seconds < NEVER_SECONDS:
             raise ProtocolError(f"a timer needs a finite delay of 0 or more, not {seconds}")
         if not callable(method):
             raise ProtocolError(f"a timer needs a method to call, such as self.tick, not {method}")
-        timer = Timer(method, arguments)
-        self._platform.schedule(self, round(float(seconds) * self._second), timer)
+        timer = timer_for(method, *arguments)
+        self._platform.schedule(self, int(float(seconds) * self._second + 0.5), timer)
         return timer
 
     def move_to(
@@ -172,6 +179,9 @@ class Node:
 
         `est_x` and `est_y` are the node's estimate of its position, in the localization metrics.
         """
+        self._record(values)
+
+    def _record(self, values: dict[str, Any]) -> None:
         for name, value in values.items():
             if type(value) not in PLAIN or (type(value) is int and value.bit_length() > 63):
                 values[name] = _plain_copy(name, value)

@@ -1,47 +1,83 @@
 """A host's pending events, and the one place that defines their order.
 
-Events run in order of time. Within one instant:
+Events run in order of time. Within one instant, a node sees:
 
-1. Frames arrive, ordered by a seeded hash of time and sender, so that no id is favoured, and then
-   in the order in which their sender sent them. All of them were sent in an earlier window.
-2. Node by node, ranges are answered in the order in which they were asked for, and then timers
-   fire in the order in which they were set.
+1. Frames, ordered by a seeded hash of time and sender, so that no id is favoured, and then in the
+   order in which their sender sent them. All of them were sent in an earlier window.
+2. Ranges, in the order in which it asked for them.
+3. Timers, in the order in which it set them.
 
-No part of that depends on which host holds a node, or on when a batch came in.
+No part of that depends on which host holds a node, or on when a batch came in. Nodes cannot affect
+each other within an instant, so the order among them is free.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import chain
 from typing import Any
 
-from nodes.node import Timer
-
 NEVER = 2**63 - 1
-Arrival = tuple[int, int, int, int, Any, Any]
-"""Time, tie-break, the sender's count of frames, sender, content, and who hears it."""
+ANSWER, TIMER = 2**64, 2**64 + 1
+"""Ranks. A frame's is its hash, which is less."""
+SLOT_BITS = 19
+Event = tuple[int, int, int, int, Any, Any]
+"""Time, rank, the node's count of such events, the node, and then a frame's content and audience,
+or a timer and None."""
 
 
 class Agenda:
+    """A calendar of slots, each sorted when its turn comes.
+
+    One heap of all events would miss the processor's cache on each of its levels.
+    """
+
     def __init__(self) -> None:
-        # Two heaps, because frames come due soon and would otherwise sift through all the timers.
-        self.arrivals: list[Arrival] = []
-        self.timers: list[tuple[int, int, int, Timer]] = []
-        self._timers_set = 0
+        self.slots: dict[int, list[Event]] = {}
+        """Those whose turn has not come. Hot paths append to them directly."""
+        self.current: list[Event] = []
+        """Last event first."""
+        self.latecomers: list[Event] = []
+        """A heap of the events that were added after their slot's turn."""
+        self._numbers: list[int] = []
+        self._turn = -1
 
-    def add_starts(self, starts: Iterable[tuple[int, Timer]]) -> None:
-        """The first timers, in order of node. A sorted list is a heap already."""
-        self.timers += [(0, node, 0, timer) for node, timer in starts]
+    def __iter__(self) -> Iterator[Event]:
+        return chain(self.current, self.latecomers, *self.slots.values())
 
-    def add_timer(self, time: int, node: int, timer: Timer) -> None:
-        self._timers_set += 1
-        heappush(self.timers, (time, node, self._timers_set, timer))
+    def add(self, event: Event) -> None:
+        number = event[0] >> SLOT_BITS
+        if number <= self._turn:
+            heappush(self.latecomers, event)
+        elif number in self.slots:
+            self.slots[number].append(event)
+        else:
+            self.slots[number] = [event]
+            heappush(self._numbers, number)
 
-    def add_answer(self, time: int, node: int, timer: Timer) -> None:
-        # When an answer comes in depends on the windows, so it cannot queue up behind timers.
-        self._timers_set += 1
-        heappush(self.timers, (time, node, self._timers_set - NEVER, timer))
+    def turn(self, until: int) -> bool:
+        """Make the next slot current, if it begins before `until`."""
+        if not self._numbers or self._numbers[0] << SLOT_BITS >= until:
+            return False
+        self._turn = heappop(self._numbers)
+        self.current += self.slots.pop(self._turn)
+        self.current.sort(reverse=True)
+        return True
+
+    def crowd_at(self, time: int) -> int:
+        return len(self.slots.get(time >> SLOT_BITS, self.latecomers))
 
     def next_time(self) -> int:
-        while self.timers and not self.timers[0][3].pending:
-            heappop(self.timers)
-        return min((queue[0][0] for queue in (self.arrivals, self.timers) if queue), default=NEVER)
+        current, latecomers = self.current, self.latecomers
+        while True:
+            while current and _is_cancelled(current[-1]):
+                current.pop()
+            while latecomers and _is_cancelled(latecomers[0]):
+                heappop(latecomers)
+            if firsts := current[-1:] + latecomers[:1]:
+                return min(firsts)[0]
+            if not self.turn(2**127):
+                return NEVER
+
+
+def _is_cancelled(event: Event) -> bool:
+    return event[5] is None and not event[4].pending

@@ -6,11 +6,10 @@ is told to its hearers' hosts at the decision, begins there as one arrival, and 
 
 from collections import deque
 from dataclasses import dataclass
-from heapq import heappush
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emulator import ieee802154 as standard
-from emulator.engine.agenda import Arrival
+from emulator.engine.agenda import Event
 from emulator.engine.medium import Medium
 from emulator.engine.meter import RECEIVE, TRANSMIT
 from emulator.engine.radio import Quality
@@ -18,7 +17,7 @@ from emulator.engine.routes import Routes
 from emulator.engine.station import Station
 from nodes import streams
 from nodes.message import ProtocolError
-from nodes.node import Timer
+from nodes.node import Timer, timer_for
 
 if TYPE_CHECKING:
     from emulator.engine.host import Host
@@ -144,7 +143,7 @@ class Csma(Medium):
         mac.transmissions += 1
         self.host.power.charge(node, TRANSMIT, on_air)
         self.host.note(node.id, "ack" if packet.payload is None else "transmit", to=packet.to)
-        self.emit(node, mac.transmissions, packet, self.routes.of(node.id, now))
+        self.emit(node, mac.transmissions, packet, self.routes.of(node, now))
         return takes
 
     def _time_out(self, node: Station, mac: Mac) -> None:
@@ -171,13 +170,13 @@ class Csma(Medium):
         self.drop(node.id, reason, to=packet.to)
 
     def _after(self, delay: int, node: Station, method: Any) -> Timer:
-        timer = Timer(method, (node, node.mac))
+        timer = timer_for(method, node, node.mac)
         self.host.add_timer(node, delay, timer)
         return timer
 
     # Receiving
 
-    def arrive_with_care(self, arrival: Arrival) -> None:
+    def arrive_with_care(self, arrival: Event) -> None:
         time, tie, serial, sender, content, audience = arrival
         packet = _Packet(*content)
         if tie < 0:
@@ -187,7 +186,7 @@ class Csma(Medium):
         end = time + standard.air_time(packet.size)
         for station, (_, rssi) in self.hearers(audience):
             self._begin(station, (sender, serial), rssi, end)
-        heappush(self.arrivals, (end, tie - _ENDS_FIRST, serial, sender, content, audience))
+        self.agenda.add((end, tie - _ENDS_FIRST, serial, sender, content, audience))
 
     def _begin(self, station: Station, key: tuple[int, int], rssi: float | None, end: int) -> None:
         now, mac = self.host.now, _mac_of(station)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128_intdigest
 
-from emulator.engine.agenda import Agenda
+from emulator.engine.agenda import ANSWER, Agenda
 from emulator.engine.csma import Csma
+from emulator.engine.geometry import in_strips
 from emulator.engine.medium import Medium
 from emulator.engine.orders import (
     Estimate,
@@ -32,14 +33,17 @@ from emulator.engine.tracing import Tracer
 from emulator.mobility import Move
 from emulator.shipping import Sources, users_traceback
 from emulator.world import World
+from nodes import streams
 from nodes.codec import Codec
 from nodes.message import Message, ProtocolError, Range, Reception
-from nodes.node import SECOND, Timer
+from nodes.node import SECOND, Timer, timer_for
 from nodes.protocol import Protocol, handlers_of
 
 _PAUSE_SECONDS = 0.2
 _EVENTS_BETWEEN_CHECKS = 256
 _MOST_FRAMES_IN_FLIGHT = 2_000_000
+_TIMERS_PER_FRAME = 10
+_MOST_THAT_FIT_THE_CACHE = 1_000
 
 
 class Host(HostPart):
@@ -51,6 +55,7 @@ class Host(HostPart):
         self.world, self.index = world, index
         self.seed, self.specs, self.node_count = scenario.seed, world.specs, world.node_count
         self.lookahead, self.storm_limit = world.lookahead, scenario.storm_limit
+        self.timer_limit = self.storm_limit * _TIMERS_PER_FRAME
         code = world.code
         if world.own_modules and isinstance(code, Sources):
             code = replace(code, copy=index + 1)
@@ -58,26 +63,28 @@ class Host(HostPart):
         self.params = self.protocol.Params.model_validate(scenario.params)
         self.handlers = handlers_of(self.protocol)
 
-        self.now = self.until = 0
+        self.now = self.until = self.sent = 0
         self.alone = False
         self.culprit = -1
         """The node whose code raised an exception."""
         self.agenda = Agenda()
+        self.slots = self.agenda.slots
         self.space = space_of(world)
+        self.keys = streams.generator(self.seed, "keys").integers(2**47, size=len(owners)) | 1
         own = np.flatnonzero(owners == index)
-        self.stations: dict[int, Station] = {
-            id: Station(self, id, is_anchor, self.storm_limit)
-            for id, is_anchor in zip(own.tolist(), world.anchors[own].tolist(), strict=True)
-        }
+        if len(own) > _MOST_THAT_FIT_THE_CACHE:  # neighbours in the field become so in memory
+            own = own[in_strips(world.layout.positions[own], 2 * self.space.reach)]
+        facts = zip(own.tolist(), world.anchors[own].tolist(), self.keys[own].tolist(), strict=True)
+        self.stations = {id: Station(self, id, anchor, key) for id, anchor, key in facts}
         radio, ideal_mac = Radio(world, self.space), scenario.mac in (None, "ideal")
         extras = world.strikes or world.draws or world.traced is not None
         self.modelled: bool = bool(extras or not (radio.perfect and ideal_mac))
         """False in a plain world, which has a quicker path."""
         self.tracer, self.power = Tracer(self), Power(self)
         self.note, self.doze = self.tracer.note, self.power.doze
-        routes = Routes(radio, self.stations, owners, index)
+        self.routes = routes = Routes(self, radio, owners)
         self.medium = Medium(self, routes) if ideal_mac else Csma(self, routes)
-        self.transmit = self.medium.transmit
+        self.transmit, self.encoders = self.medium.transmit, self.medium.codec.encoders
         self.estimates: dict[int, Estimate] = {}
         self._moves: list[Move] = []
         self._requests: list[RangeRequest] = []
@@ -90,10 +97,13 @@ class Host(HostPart):
         """The report for the coordinator, and a batch of frames for each host that hears any."""
         began = wall.perf_counter()
         self.until, self.alone = window.until, window.alone
-        self.space.add_moves(window.moves)
-        for time, node, other, distance, sigma in window.ranges:
+        if window.moves:
+            self.space.add_moves(window.moves)
+            self.routes.forget()
+        for serial, (time, node, other, distance, sigma) in enumerate(window.ranges):
             answer = self.stations[node], Range(distance, sigma), Reception(other)
-            self.agenda.add_answer(time, node, Timer(self._answer_range, answer))
+            timer = timer_for(self._answer_range, *answer)
+            self.agenda.add((time, ANSWER, serial, node, timer, None))
         failure = None
         try:
             self._run_events(began + _PAUSE_SECONDS)
@@ -121,7 +131,7 @@ class Host(HostPart):
     def close(self, time: int) -> Report:
         """Let each protocol have its last word. What else it does then has no effect."""
         self.now, failure = time, None
-        counts = self.medium.sent, self.medium.events.copy()
+        counts = self.sent, self.medium.events.copy()
         try:
             for station in (
                 self.stations.values() if self.protocol.at_end != Protocol.at_end else ()
@@ -131,7 +141,7 @@ class Host(HostPart):
                     station.protocol.at_end()
         except (Exception, SystemExit) as error:
             failure = Failure(time, self.culprit, users_traceback(error))
-        self.medium.sent, self.medium.events = counts
+        self.sent, self.medium.events = counts
         return Report(time, time, {}, [], [], self._logs, self.tracer.lines, [], failure, 0.0)
 
     def tally(self, time: int) -> Tally:
@@ -149,12 +159,12 @@ class Host(HostPart):
     # What nodes ask
 
     def schedule(self, node: Any, delay: int, timer: Timer) -> None:
-        self._count_timer(node)
+        node.count_timer()
         if self.modelled:
             self.tracer.watch(node.id, timer)
             self.add_timer(node, delay, timer)
         else:
-            self.agenda.add_timer(self.now + delay, node.id, timer)
+            node.set_timer(self.now + delay, timer)
 
     def add_timer(self, station: Station, delay: int, timer: Timer) -> None:
         """A timer that dies with its node."""
@@ -162,7 +172,7 @@ class Host(HostPart):
             station.pending = [each for each in station.pending or () if each.pending]
             station.sweep_at = 2 * len(station.pending) + 8
         station.pending.append(timer)
-        self.agenda.add_timer(self.now + delay, station.id, timer)
+        station.set_timer(self.now + delay, timer)
 
     def position(self, node: int) -> Point:
         self.space.advance(self.now)
@@ -175,7 +185,7 @@ class Host(HostPart):
         return point[0], point[1]
 
     def move(self, node: Any, x: float, y: float, speed: float) -> int:
-        self._count_timer(node)
+        node.count_timer()
         start = self.now + self.lookahead
         # The node's last leg may not have begun yet, so the space cannot be asked.
         driving = node.leg is not None and (self.world.script is None or node.leg.end > self.now)
@@ -197,13 +207,14 @@ class Host(HostPart):
         station.moves += 1
         move = leg.start, station.id, station.moves, leg.target[0], leg.target[1], leg.end
         self.space.add_moves([move])
+        self.routes.forget()
         self._moves.append(move)
         self.power.drive(station, leg)
 
     def measure_range(self, node: Any, to: int) -> None:
         if Range not in self.handlers:
             raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
-        self._count_timer(node)
+        node.count_timer()
         self._requests.append((self.now, node.id, to))
         self.reach_out()
 
@@ -218,25 +229,33 @@ class Host(HostPart):
     # The event loop
 
     def _run_events(self, pause_at: float) -> None:
-        arrivals, timers, arrive = self.agenda.arrivals, self.agenda.timers, self.medium.arrive
+        agenda, arrive = self.agenda, self.medium.arrive
+        current, latecomers = agenda.current, agenda.latecomers
         while True:
             for _ in range(_EVENTS_BETWEEN_CHECKS):
-                if arrivals and (not timers or arrivals[0][0] <= timers[0][0]):
-                    time = arrivals[0][0]
-                    if time >= self.until:
-                        return
-                    assert time >= self.now, "a frame arrived in the past"
-                    self.now = time
-                    arrive(heappop(arrivals))
-                elif timers and timers[0][0] < self.until:
-                    time, self.culprit, _, timer = heappop(timers)
-                    if (method := timer._method) is not None:
-                        self.now, timer._method = time, None
-                        method(*timer._arguments)
+                if latecomers and (not current or latecomers[0] < current[-1]):
+                    event = heappop(latecomers)
+                    assert event[0] >= self.now, "an event lies in the past"
+                elif current or agenda.turn(self.until):
+                    event = current.pop()
                 else:
                     return
-            if len(arrivals) > _MOST_FRAMES_IN_FLIGHT + 50 * len(self.stations):
-                raise ProtocolError(f"message storm: {len(arrivals):,} frames are in the air")
+                time, _, _, node, timer, audience = event
+                if time >= self.until:
+                    agenda.add(event)
+                    return
+                if audience is not None:
+                    self.now = time
+                    arrive(event)
+                elif (method := timer._method) is not None:
+                    self.now, self.culprit, timer._method = time, node, None
+                    if timer._arguments:
+                        method(*timer._arguments)
+                    else:  # the interpreter has a quicker way for this
+                        method()
+            in_flight = agenda.crowd_at(self.now + self.lookahead)
+            if in_flight > _MOST_FRAMES_IN_FLIGHT + 50 * len(self.stations):
+                raise ProtocolError(f"message storm: {in_flight:,} frames are in the air")
             if self.alone and wall.perf_counter() > pause_at:  # lets the coordinator show progress
                 self.until = min(self.until, self.now + 1)
 
@@ -244,8 +263,3 @@ class Host(HostPart):
         if not station.holds and station.booted <= self.now - 2 * self.lookahead:
             self.note(station.id, "range", to=reception.sender, message=message)
             self.handlers[Range](station.protocol, message, reception)
-
-    def _count_timer(self, station: Station) -> None:
-        station.timers += 1
-        if station.timers > station.timers_allowed:
-            station.renew_timers(self.now, self.storm_limit)

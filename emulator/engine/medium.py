@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from heapq import heappush
 from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import msgpack
 from xxhash import xxh3_64_intdigest
 
-from emulator.engine.agenda import Arrival
+from emulator.engine.agenda import Event
 from emulator.engine.meter import RECEIVE, TRANSMIT
 from emulator.engine.part import HostPart
 from emulator.engine.radio import Quality
@@ -19,12 +18,14 @@ from emulator.ieee802154 import MAC_OVERHEAD_BYTES, air_time
 from nodes import streams
 from nodes.codec import Codec
 from nodes.message import Message, Reception
+from nodes.protocol import Handler
 
 if TYPE_CHECKING:
     from emulator.engine.host import Host
 
 Frame = tuple[int, int, int, int, Any, Sequence[int], Sequence[Quality] | None]
 """An arrival as it travels: with its receivers' ids and links in place of the audience."""
+_MOST_DECODED = 256
 
 
 class Medium(HostPart):
@@ -34,74 +35,82 @@ class Medium(HostPart):
 
     def __init__(self, host: "Host", routes: Routes) -> None:
         self.host, self.routes, self.radio = host, routes, routes.radio
-        self.arrivals, self.handlers = host.agenda.arrivals, host.handlers
+        self.agenda, self.handlers = host.agenda, host.handlers
         self.codec = Codec(host.handlers)
         self.careful: bool = host.modelled
         """Whether each receiver needs a look. If not, all in range get every frame."""
-        self.sent = self.received = self.digest = 0
+        self.received = self.digest = 0
         self.events: Counter[str] = Counter()
         self._outbox: dict[int, list[Frame]] = {}
+        self._decoded: dict[bytes, tuple[Handler, Any]] = {}
 
     def counts(self) -> dict[str, int]:
-        return {"messages_sent": self.sent, "messages_received": self.received, **self.events}
+        return {"messages_sent": self.host.sent, "messages_received": self.received, **self.events}
 
     def transmit(self, node: Any, to: int | None, message: Message) -> None:
         host, payload = self.host, self.codec.encode(message)
-        self.sent += 1
-        node.frames += 1
-        if node.frames > node.frames_allowed:
-            node.renew_frames(host.now, host.storm_limit)
+        host.sent += 1
+        node.count_frame()
         if self.careful:
             host.note(node.id, "send", to=to, message=message, bytes=len(payload))
             self.submit(node, to, payload)
         elif to is None:
-            self.emit(node, node.frames, payload, self.routes.of(node.id, host.now))
+            self.emit(node, node.frames, payload, self.routes.of(node, host.now))
         else:
             self._send_to(node, to, payload)
 
     def submit(self, node: Station, to: int | None, payload: bytes) -> None:
         self.host.power.charge(node, TRANSMIT, air_time(len(payload) + MAC_OVERHEAD_BYTES))
         if to is None:
-            self.emit(node, node.frames, payload, self.routes.of(node.id, self.host.now))
+            self.emit(node, node.frames, payload, self.routes.of(node, self.host.now))
         else:
             self._send_to(node, to, payload)
 
     def emit(self, node: Station, serial: int, content: Any, route: Route) -> None:
         host, (audience, elsewhere) = self.host, route
         time = host.now + host.lookahead
-        tie = xxh3_64_intdigest(node.name, time ^ node.key)
+        tie = xxh3_64_intdigest(b"", time ^ node.key)
         if audience is not None:
-            heappush(self.arrivals, (time, tie, serial, node.id, content, audience))
+            self.agenda.add((time, tie, serial, node.id, content, audience))
         if elsewhere is not None:
             for other, (receivers, qualities) in elsewhere.items():
                 frame = time, tie, serial, node.id, content, receivers, qualities
                 self._outbox.setdefault(other, []).append(frame)
             host.reach_out()
 
-    def arrive(self, arrival: Arrival) -> None:
+    def arrive(self, arrival: Event) -> None:
         if self.careful:
             self.arrive_with_care(arrival)
             return
-        _, tie, serial, _, payload, (stations, keys, reception, _) = arrival
-        self.received += len(stations)
+        _, tie, serial, _, payload, audience = arrival
+        keys, reception = audience.keys, audience.reception
+        # Copying fetches them all from memory at once; the loop would wait for each in turn.
+        protocols = [*(audience.protocols or audience.gather())]
+        self.received += len(protocols)
         # A sum of products: the same however the receivers are spread over hosts.
         self.digest += xxh3_64_intdigest(payload, tie ^ serial) * keys
-        message, shareable = self.codec.decode(payload)
-        if message is None:
-            return
-        handler = self.handlers[type(message)]
+        handler, message = self._decoded.get(payload) or self._decode(payload)
         try:
-            if shareable:
-                for station in stations:
-                    handler(station.protocol, message, reception)
-            else:
-                for station in stations:
-                    handler(station.protocol, self.codec.decode(payload)[0], reception)
+            for protocol in protocols:
+                handler(protocol, message, reception)
         except BaseException:
-            self.host.culprit = station.id
+            self.host.culprit = next(s.id for s in audience.stations if s.protocol is protocol)
             raise
 
-    def arrive_with_care(self, arrival: Arrival) -> None:
+    def _decode(self, payload: bytes) -> tuple[Handler, Any]:
+        """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
+        message, shareable = self.codec.decode(payload)
+        if message is None:
+            return (lambda *_: None), None
+        handler, decode = self.handlers[type(message)], self.codec.decode
+        if not shareable:
+            return (lambda own, data, how: handler(own, decode(data)[0], how)), payload
+        if len(self._decoded) >= _MOST_DECODED:
+            self._decoded.clear()
+        self._decoded[payload] = handler, message
+        return handler, message
+
+    def arrive_with_care(self, arrival: Event) -> None:
         time, tie, serial, sender, payload, audience = arrival
         size = len(payload) + MAC_OVERHEAD_BYTES
         for station, quality in self.hearers(audience):
@@ -117,7 +126,7 @@ class Medium(HostPart):
                 self.drop(station.id, reason, sender=sender)
 
     def hearers(self, audience: Audience) -> Iterable[tuple[Station, Quality]]:
-        return zip(audience[0], audience[3] or repeat((1.0, None)), strict=False)
+        return zip(audience.stations, audience.qualities or repeat((1.0, None)), strict=False)
 
     def deafness(self, station: Station) -> str | None:
         return None if station.listening else "off" if station.holds else "asleep"
@@ -163,7 +172,7 @@ class Medium(HostPart):
     def admit(self, frames: Iterable[Frame]) -> None:
         for time, tie, serial, sender, content, receivers, qualities in frames:
             audience = self.routes.audience(sender, receivers, qualities)
-            heappush(self.arrivals, (time, tie, serial, sender, content, audience))
+            self.agenda.add((time, tie, serial, sender, content, audience))
 
     def _send_to(self, node: Station, to: int, payload: bytes) -> None:
         route = self.routes.between(node.id, to, self.host.now)

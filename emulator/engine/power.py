@@ -1,15 +1,16 @@
 """Switches nodes on and off: starts, sleep, batteries and faults."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from emulator.engine.agenda import TIMER
 from emulator.engine.meter import IDLE, SLEEP, USES, Meter
 from emulator.engine.orders import Switch
 from emulator.engine.part import HostPart
 from emulator.engine.space import Leg, Point
 from emulator.engine.station import Station
 from emulator.world import Strike, World
-from nodes.node import SECOND, Timer
+from nodes.node import SECOND, Timer, timer_for
 from nodes.protocol import instantiate
 
 if TYPE_CHECKING:
@@ -48,27 +49,32 @@ class Power(HostPart):
     def plan(self) -> None:
         """Schedule every node's start, and what will befall it."""
         world, stations, late = self.world, self.host.stations, late_starts(self.world)
-        boot = self._boot
-        self.host.agenda.add_starts(
-            (id, Timer(boot, (station,))) for id, station in stations.items() if id not in late
-        )
+        boot, add = self._boot, self.host.agenda.add
+        for place, (id, station) in enumerate(stations.items(), -len(stations)):
+            if (
+                id not in late
+            ):  # in the stations' order, so that the protocols lie in that order too
+                add((0, TIMER, place, id, timer_for(boot, station), None))
         for id in late.keys() & stations.keys():
             stations[id].holds, stations[id].listening = 1, False
-            self._at(late[id], stations[id], Timer(self._release, (stations[id],)))
+            self._at(late[id], stations[id], timer_for(self._release, stations[id]))
         for station in stations.values() if world.draws else ():
             assert world.draws is not None
             station.meter = Meter(world.draws)
         for number, strike in enumerate(world.strikes):
             for id, station in stations.items():
                 if strike.kind in ("crash", "reboot") and strike.nodes[id]:
-                    self._at(strike.at, station, Timer(self._strike, (station, number)))
+                    self._at(strike.at, station, timer_for(self._strike, station, number))
                 elif strike.drifts is not None and is_struck(
                     strike, id, world.layout.positions[id]
                 ):
                     station._second = SECOND / (1 + float(strike.drifts[id]))
 
-    def doze(self, station: Station, asleep: bool) -> None:
-        station.dozing, self.host.medium.careful = asleep, True
+    def doze(self, station: Any, asleep: bool) -> None:
+        station.dozing, medium = asleep, self.host.medium
+        if not medium.careful:
+            medium.careful = True
+            medium.routes.forget()
         self.host.note(station.id, "sleep" if asleep else "wake")
         self.refresh(station)
 
@@ -114,7 +120,7 @@ class Power(HostPart):
 
     def _at(self, time: int, station: Station, timer: Timer) -> None:
         if time < self.world.duration:
-            self.host.agenda.add_timer(time, station.id, timer)
+            station.set_timer(time, timer)
 
     def _boot(self, station: Station) -> None:
         host = self.host
@@ -130,7 +136,7 @@ class Power(HostPart):
         if is_struck(strike, station.id, self.host.position(station.id)):
             self._hold(station, strike.kind)
             if strike.until is not None:
-                self._at(strike.until, station, Timer(self._release, (station,)))
+                self._at(strike.until, station, timer_for(self._release, station))
 
     def _hold(self, station: Station, cause: str) -> None:
         station.holds += 1
@@ -165,7 +171,7 @@ class Power(HostPart):
         elif not pending or now + lasts < meter.alarm_at:
             if meter.alarm is not None:
                 meter.alarm.cancel()
-            meter.alarm = Timer(self._check, (station, meter))
+            meter.alarm = timer_for(self._check, station, meter)
             meter.alarm_at = now + math.ceil(lasts * share)
             self._at(meter.alarm_at, station, meter.alarm)
 

@@ -1,40 +1,85 @@
 """Who hears a sender, sorted by host. Kept for as long as nobody moves."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine.geometry import Ids, neighbour_table
 from emulator.engine.radio import Quality, Radio
 from emulator.engine.station import Station
 from nodes.message import Reception
+from nodes.protocol import Protocol
 
-Audience = tuple[list[Station], int, Reception, Sequence[Quality] | None]
-"""The nodes of this host that hear a frame, the sum of their keys, how it reaches them all, and
-each one's link unless the radio is perfect."""
+if TYPE_CHECKING:
+    from emulator.engine.host import Host
+
+_FEWEST_FOR_A_TABLE = 200
+_SEARCHES_A_TABLE_COSTS = 1 / 20
+"""For each node."""
+
+
+class Audience:
+    """The nodes of this host that hear a frame."""
+
+    __slots__ = ("keys", "protocols", "qualities", "reception", "stations")
+
+    def __init__(
+        self, sender: int, stations: list[Station], keys: int, qualities: Sequence[Quality] | None
+    ) -> None:
+        self.stations, self.reception = stations, Reception(sender)
+        self.keys = keys
+        """The sum of theirs."""
+        self.qualities = qualities
+        """Each one's link, unless the radio is perfect."""
+        self.protocols: tuple[Protocol, ...] | None = None
+
+    def gather(self) -> tuple[Protocol, ...]:
+        """In a plain world, a node keeps its first protocol for good."""
+        self.protocols = tuple([station.protocol for station in self.stations])
+        return self.protocols
+
+
 Route = tuple[Audience | None, dict[int, tuple[list[int], list[Quality] | None]] | None]
 """Who hears a sender: here, and on each other host."""
 
 
 class Routes:
-    def __init__(
-        self, radio: Radio, stations: dict[int, Station], owners: NDArray[np.int64], index: int
-    ) -> None:
-        self.radio, self.space, self.stations, self.index = radio, radio.space, stations, index
+    def __init__(self, host: "Host", radio: Radio, owners: NDArray[np.int64]) -> None:
+        self.host, self.radio, self.space, self.stations = host, radio, radio.space, host.stations
         self.owners: list[int] = owners.tolist()
+        self.own = owners == host.index
         self._kept: dict[int, Route] = {}
-        self._kept_since = 0
+        self._table: tuple[Ids, Ids] | None = None
+        self._searches_left = 0 if len(self.stations) >= _FEWEST_FOR_A_TABLE else -1
 
-    def of(self, sender: int, time: int) -> Route:
-        space = self.space
+    def forget(self) -> None:
+        """Call this when a move is planned, or the world stops being plain."""
+        for sender in self._kept:
+            self.stations[sender].audience = None
+        self._kept, self._table = {}, None
+        if len(self.stations) >= _FEWEST_FOR_A_TABLE:
+            self._searches_left = int(len(self.stations) * _SEARCHES_A_TABLE_COSTS)
+
+    def of(self, sender: Station, time: int) -> Route:
+        id, space = sender.id, self.space
+        if (route := self._kept.get(id)) is not None:
+            return route
         space.advance(time)
-        if space.changes != self._kept_since:
-            self._kept, self._kept_since = {}, space.changes
-        if (route := self._kept.get(sender)) is None:
-            route = self._route(sender, space.within_reach(sender, time), time)
-            if not space.legs:
-                self._kept[sender] = route
-        return route
+        if not space.is_still():
+            return self._route(id, space.within_reach(id, time), time)
+        if self._searches_left == 0 and space.links is None:
+            self._survey(time)
+        self._searches_left -= 1
+        if id not in self._kept:
+            if self._table is None:
+                near = space.within_reach(id, time)
+            else:
+                starts, others = self._table
+                near = others[starts[id] : starts[id + 1]].tolist()
+            self._keep(sender, self._route(id, near, time))
+        return self._kept[id]
 
     def between(self, sender: int, receiver: int, time: int) -> Route:
         self.space.advance(time)
@@ -44,7 +89,36 @@ class Routes:
         self, sender: int, receivers: Sequence[int], qualities: Sequence[Quality] | None
     ) -> Audience:
         stations = [self.stations[node] for node in receivers]
-        return stations, sum([station.key for station in stations]), Reception(sender), qualities
+        return Audience(sender, stations, sum([station.key for station in stations]), qualities)
+
+    def _keep(self, sender: Station, route: Route) -> None:
+        self._kept[sender.id] = route
+        if route[1] is None and not self.host.medium.careful:
+            sender.audience = route[0]
+
+    def _survey(self, time: int) -> None:
+        """Find everyone's neighbours at once, and make all audiences that lie within this host."""
+        self._table = neighbour_table(self.space.positions(time), self.space.reach, self.own)
+        if self._table is None or not self.radio.perfect:
+            return
+        starts, others = self._table
+        ids = np.fromiter(self.stations, np.int64)
+        firsts, ends = starts[ids], starts[ids + 1]
+
+        def totals(values: NDArray[np.generic]) -> list[int]:
+            sums = np.append(0, values[others].cumsum())  # differences survive an overflow
+            return list((sums[ends] - sums[firsts]).tolist())
+
+        by_id = np.empty(len(self.own), object)
+        by_id[ids] = np.fromiter(self.stations.values(), object)
+        booted = time > 0 and not self.host.medium.careful
+        rows = firsts.tolist(), ends.tolist(), totals(self.host.keys), totals(~self.own)
+        for sender, first, end, keys, strangers in zip(self.stations.values(), *rows, strict=True):
+            if not strangers and first < end:
+                audience = Audience(sender.id, by_id[others[first:end]].tolist(), keys, None)
+                if booted:  # now, while the neighbours are in the processor's cache
+                    audience.gather()
+                self._keep(sender, (audience, None))
 
     def _route(self, sender: int, receivers: list[int], time: int) -> Route:
         groups: dict[int, tuple[list[int], list[Quality] | None]] = {}
@@ -58,5 +132,5 @@ class Routes:
                     assert qualities is not None
                     ids.append(node)
                     qualities.append(quality)
-        own = groups.pop(self.index, None)
+        own = groups.pop(self.host.index, None)
         return own and self.audience(sender, *own), groups or None

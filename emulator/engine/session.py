@@ -14,6 +14,7 @@ from emulator.world import World
 
 _Result = TypeVar("_Result")
 STRETCH_SECONDS = 0.2
+_RARELY = 500_000, 50, 100
 
 
 class Session(typing.Protocol):
@@ -31,11 +32,12 @@ class Session(typing.Protocol):
 def rare_garbage_collection() -> Iterator[None]:
     """By default the collector walks every node's objects again and again while they are made."""
     usual = gc.get_threshold()
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(*_RARELY)
     try:
         yield
     finally:
-        gc.set_threshold(*usual)
+        if usual != _RARELY:  # else another run has set it, and will put it back
+            gc.set_threshold(*usual)
 
 
 class LocalSession:
@@ -43,9 +45,8 @@ class LocalSession:
 
     def __init__(self, world: World, hosts: int) -> None:
         owners = partition(world.layout.positions, hosts)
-        with rare_garbage_collection():
-            self.coordinator = Coordinator(world, owners)
-            self.hosts = [Host(world, owners, index) for index in range(hosts)]
+        self.coordinator = Coordinator(world, owners)
+        self.hosts = [Host(world, owners, index) for index in range(hosts)]
 
     def advance(self) -> Progress:
         return self._drive(self.coordinator.advance(STRETCH_SECONDS))
@@ -61,8 +62,7 @@ class LocalSession:
         return self.coordinator.take_progress(), self.finish()
 
     def _drive(self, steps: Steps[_Result]) -> _Result:
-        with rare_garbage_collection():
-            return drive(steps, self._call)
+        return drive(steps, self._call)
 
     def _call(self, calls: Calls) -> dict[int, Any]:
         method, arguments = calls

@@ -91,6 +91,10 @@ class Space:
                 self._place(node, leg.at(time))
                 self._plan_refresh(node, leg, time)
 
+    def is_still(self) -> bool:
+        """Whether nobody moves, or is about to."""
+        return not (self.legs or self._moves)
+
     def position(self, node: int, time: int) -> Point:
         leg = self.legs.get(node)
         return self.points[node] if leg is None else leg.at(time)

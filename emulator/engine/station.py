@@ -1,22 +1,39 @@
-"""A node, with what its host keeps about it."""
+"""A node, with what its host keeps about it.
 
+`broadcast` and `after` are most of what protocols do. In a plain world they take a short way to
+the agenda, with no further call; anything unusual takes the long way, through the host.
+"""
+
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from xxhash import xxh3_64_intdigest
 
+from emulator.engine.agenda import SLOT_BITS, TIMER
 from emulator.engine.space import Leg
-from nodes.message import ProtocolError
-from nodes.node import SECOND, Node, Platform, Timer
+from nodes.message import Message, ProtocolError
+from nodes.node import NEVER_SECONDS, SECOND, Node, Timer
 from nodes.protocol import Protocol
 
 if TYPE_CHECKING:
     from emulator.engine.csma import Mac
+    from emulator.engine.host import Host
     from emulator.engine.meter import Meter
-
-_TIMERS_PER_FRAME = 10
+    from emulator.engine.routes import Audience
 
 
 class Station(Node):
+    __slots__ = (
+        "__dict__",
+        "audience",
+        "frames",
+        "frames_allowed",
+        "key",
+        "protocol",
+        "timers",
+        "timers_allowed",
+    )
+    _platform: "Host"
     protocol: Protocol
     # A plain world leaves all these alone, so they cost its nodes nothing.
     holds = 0
@@ -33,36 +50,82 @@ class Station(Node):
     mac: "Mac | None" = None
     _frames_since = _timers_since = 0
 
-    def __init__(self, platform: Platform, id: int, is_anchor: bool, storm_limit: int) -> None:
-        super().__init__(platform, id, is_anchor)
-        self.name = b"%d" % id
-        self.key = xxh3_64_intdigest(self.name, platform.seed) >> 16 | 1
+    def __init__(self, host: "Host", id: int, is_anchor: bool, key: int) -> None:
+        Node.__init__(self, host, id, is_anchor)
+        self.key = key
         """Stands for this node in the digest."""
+        self.audience: Audience | None = None
+        """Who hears it, while the world is plain, nobody moves and they are all on this host."""
         self.frames = self.timers = 0
-        self.frames_allowed, self.timers_allowed = storm_limit, storm_limit * _TIMERS_PER_FRAME
+        self.frames_allowed, self.timers_allowed = host.storm_limit, host.timer_limit
+
+    def broadcast(self, message: Message) -> None:
+        host, audience = self._platform, self.audience
+        if audience is None or self.frames >= self.frames_allowed:
+            host.transmit(self, None, message)
+            return
+        payload = host.encoders[type(message)](message)
+        self.frames = serial = self.frames + 1
+        host.sent += 1
+        time = host.now + host.lookahead
+        event = time, xxh3_64_intdigest(b"", time ^ self.key), serial, self.id, payload, audience
+        if (slot := host.slots.get(time >> SLOT_BITS)) is None:
+            host.agenda.add(event)
+        else:
+            slot.append(event)
+
+    def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
+        host = self._platform
+        if (
+            not 0.0 <= seconds < NEVER_SECONDS
+            or self.timers >= self.timers_allowed
+            or host.modelled
+            or not callable(method)
+        ):
+            return super().after(seconds, method, *arguments)
+        timer = Timer()
+        timer._method, timer._arguments = method, arguments
+        self.timers = serial = self.timers + 1
+        time = host.now + int(float(seconds) * self._second + 0.5)
+        if (slot := host.slots.get(time >> SLOT_BITS)) is None:
+            host.agenda.add((time, TIMER, serial, self.id, timer, None))
+        else:
+            slot.append((time, TIMER, serial, self.id, timer, None))
+        return timer
 
     def report(self, **values: Any) -> None:
-        super().report(**values)
-        host: Any = self._platform
+        self._record(values)
+        host = self._platform
         if "est_x" in values:
             host.estimates[self.id] = values["est_x"], values["est_y"]
         if host.modelled:
             host.note(self.id, "report", values=values)
 
-    def renew_frames(self, now: int, limit: int) -> None:
-        """Called when the allowance is used up: a storm, unless that took over a second."""
-        if now - self._frames_since < SECOND:
-            raise ProtocolError(
-                f"message storm: this node sent over {limit:,} frames within a simulated second. "
-                "Does a handler answer every message with another? If not, raise --storm-limit"
-            )
-        self._frames_since, self.frames_allowed = now, self.frames + limit
+    def set_timer(self, time: int, timer: Timer) -> None:
+        """Not counted against the node's allowance."""
+        self.timers, self.timers_allowed = self.timers + 1, self.timers_allowed + 1
+        self._platform.agenda.add((time, TIMER, self.timers, self.id, timer, None))
 
-    def renew_timers(self, now: int, limit: int) -> None:
-        limit *= _TIMERS_PER_FRAME
-        if now - self._timers_since < SECOND:
-            raise ProtocolError(
-                f"timer loop: this node set over {limit:,} timers or ranges within a simulated "
-                "second. Does a timer renew itself with no delay? If not, raise --storm-limit"
-            )
-        self._timers_since, self.timers_allowed = now, self.timers + limit
+    def count_frame(self) -> None:
+        """Using up the allowance is a storm, unless that took over a second."""
+        self.frames += 1
+        if self.frames > self.frames_allowed:
+            now, limit = self._platform.now, self._platform.storm_limit
+            if now - self._frames_since < SECOND:
+                raise ProtocolError(
+                    f"message storm: this node sent over {limit:,} frames within a simulated "
+                    "second. Does a handler answer every message with another? If not, raise "
+                    "--storm-limit"
+                )
+            self._frames_since, self.frames_allowed = now, self.frames + limit
+
+    def count_timer(self) -> None:
+        self.timers += 1
+        if self.timers > self.timers_allowed:
+            now, limit = self._platform.now, self._platform.timer_limit
+            if now - self._timers_since < SECOND:
+                raise ProtocolError(
+                    f"timer loop: this node set over {limit:,} timers or ranges within a simulated "
+                    "second. Does a timer renew itself with no delay? If not, raise --storm-limit"
+                )
+            self._timers_since, self.timers_allowed = now, self.timers + limit

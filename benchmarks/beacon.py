@@ -1,0 +1,78 @@
+"""The beacon workload beside plain SimPy, each in a fresh process, with set-up counted.
+
+    python benchmarks/beacon.py [NODES ...]
+
+Uniform nodes of mean degree 12 each broadcast once a second for 10 s, and a Python handler counts
+every reception. Imports are not timed.
+"""
+
+import math
+import statistics
+import sys
+import time
+
+import numpy as np
+import simpy
+from isolation import in_fresh_process
+from scipy.spatial import KDTree
+
+from emulator import Scenario, run
+
+RANGE, DEGREE, SECONDS, DELAY = 60.0, 12, 10, 0.001
+REPEATS = 3
+
+
+def side(nodes):
+    return math.sqrt(nodes * math.pi * RANGE**2 / DEGREE)
+
+
+def ours(nodes):
+    field = side(nodes), side(nodes)
+    result = run(Scenario(protocol="beacon", nodes=nodes, field=field, backend="local"))
+    return sum(report["heard"] for report in result.reports)
+
+
+class Mote:
+    count = 0
+
+    def heard(self, event):
+        self.count += 1
+
+
+def simpys(nodes):
+    rng, environment = np.random.default_rng(0), simpy.Environment()
+    motes = [Mote() for _ in range(nodes)]
+    neighbours = [[] for _ in motes]
+    pairs = KDTree(rng.random((nodes, 2)) * side(nodes)).query_pairs(RANGE, output_type="ndarray")
+    for one, other in zip(*pairs.T.tolist(), strict=True):
+        neighbours[one].append(motes[other].heard)
+        neighbours[other].append(motes[one].heard)
+
+    def beacon(handlers, phase):
+        yield environment.timeout(phase)
+        while True:
+            for handler in handlers:
+                environment.timeout(DELAY).callbacks.append(handler)
+            yield environment.timeout(1)
+
+    for handlers, phase in zip(neighbours, rng.random(nodes).tolist(), strict=True):
+        environment.process(beacon(handlers, phase))
+    environment.run(SECONDS)
+    return sum(mote.count for mote in motes)
+
+
+def rate(engine, nodes):
+    engine(10)
+    began = time.perf_counter()
+    return engine(nodes) / (time.perf_counter() - began)
+
+
+if __name__ == "__main__":
+    for nodes in map(int, sys.argv[1:] or (1_000, 10_000, 100_000)):
+        rounds = [
+            [in_fresh_process(rate, e, nodes) for e in (ours, simpys)] for _ in range(REPEATS)
+        ]
+        mine, theirs = map(statistics.median, zip(*rounds, strict=True))
+        print(
+            f"{nodes:,} nodes: {mine:,.0f} receptions/s, SimPy {theirs:,.0f}: {mine / theirs:.1f}x"
+        )
