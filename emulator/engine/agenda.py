@@ -8,7 +8,7 @@ Events run in order of time. Within one instant, a node sees:
 3. Timers, in the order in which it set them.
 
 No part of that depends on which host holds a node, or on when a batch came in. Nodes cannot affect
-each other within an instant, so the order among them is free.
+each other within an instant, so the order among them is free: timers fire neighbour by neighbour.
 """
 
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ from itertools import chain
 from typing import Any
 
 NEVER = 2**63 - 1
-ANSWER, TIMER = 2**64, 2**64 + 1
-"""Ranks. A frame's is its hash, which is less."""
+ANSWER, TIMER = 2**64, 2**65
+"""Ranks. A frame's is its hash, which is less. A timer's is TIMER plus its node's key."""
 SLOT_BITS = 19
 Event = tuple[int, int, int, int, Any, Any]
 """Time, rank, the node's count of such events, the node, and then a frame's content and audience,

@@ -49,11 +49,6 @@ def neighbour_table(
     return np.searchsorted(links, np.arange(count + 1) * count), links % count
 
 
-def in_strips(points: NDArray[np.float64], width: float) -> Ids:
-    """An order in which points that are near each other mostly come near each other."""
-    return np.lexsort((points[:, 1], points[:, 0] // width))
-
-
 def count_components(members: NDArray[np.bool_], one: Ids, other: Ids) -> int:
     """By hooking each tree to a lower one, and flattening, until no link joins two."""
     inside = members[one] & members[other]

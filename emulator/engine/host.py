@@ -12,7 +12,6 @@ from xxhash import xxh3_128_intdigest
 
 from emulator.engine.agenda import ANSWER, Agenda
 from emulator.engine.csma import Csma
-from emulator.engine.geometry import in_strips
 from emulator.engine.medium import Medium
 from emulator.engine.orders import (
     Estimate,
@@ -28,12 +27,11 @@ from emulator.engine.power import Power
 from emulator.engine.radio import Radio, space_of
 from emulator.engine.routes import Routes
 from emulator.engine.space import Leg, Point
-from emulator.engine.station import Station
+from emulator.engine.station import Station, keys_of
 from emulator.engine.tracing import Tracer
 from emulator.mobility import Move
 from emulator.shipping import Sources, users_traceback
 from emulator.world import World
-from nodes import streams
 from nodes.codec import Codec
 from nodes.message import Message, ProtocolError, Range, Reception
 from nodes.node import SECOND, Timer, timer_for
@@ -43,7 +41,6 @@ _PAUSE_SECONDS = 0.2
 _EVENTS_BETWEEN_CHECKS = 256
 _MOST_FRAMES_IN_FLIGHT = 2_000_000
 _TIMERS_PER_FRAME = 10
-_MOST_THAT_FIT_THE_CACHE = 1_000
 
 
 class Host(HostPart):
@@ -70,10 +67,9 @@ class Host(HostPart):
         self.agenda = Agenda()
         self.slots = self.agenda.slots
         self.space = space_of(world)
-        self.keys = streams.generator(self.seed, "keys").integers(2**47, size=len(owners)) | 1
+        self.keys = keys_of(world, self.space.reach)
         own = np.flatnonzero(owners == index)
-        if len(own) > _MOST_THAT_FIT_THE_CACHE:  # neighbours in the field become so in memory
-            own = own[in_strips(world.layout.positions[own], 2 * self.space.reach)]
+        own = own[self.keys[own].argsort()]
         facts = zip(own.tolist(), world.anchors[own].tolist(), self.keys[own].tolist(), strict=True)
         self.stations = {id: Station(self, id, anchor, key) for id, anchor, key in facts}
         radio, ideal_mac = Radio(world, self.space), scenario.mac in (None, "ideal")

@@ -69,7 +69,7 @@ class Medium(HostPart):
     def emit(self, node: Station, serial: int, content: Any, route: Route) -> None:
         host, (audience, elsewhere) = self.host, route
         time = host.now + host.lookahead
-        tie = xxh3_64_intdigest(b"", time ^ node.key)
+        tie = xxh3_64_intdigest(b"", time ^ node.rank)
         if audience is not None:
             self.agenda.add((time, tie, serial, node.id, content, audience))
         if elsewhere is not None:
@@ -94,7 +94,7 @@ class Medium(HostPart):
             for protocol in protocols:
                 handler(protocol, message, reception)
         except BaseException:
-            self.host.culprit = next(s.id for s in audience.stations if s.protocol is protocol)
+            self.host.culprit = protocol.node.id
             raise
 
     def _decode(self, payload: bytes) -> tuple[Handler, Any]:
@@ -126,7 +126,7 @@ class Medium(HostPart):
                 self.drop(station.id, reason, sender=sender)
 
     def hearers(self, audience: Audience) -> Iterable[tuple[Station, Quality]]:
-        return zip(audience.stations, audience.qualities or repeat((1.0, None)), strict=False)
+        return zip(audience.members(), audience.qualities or repeat((1.0, None)), strict=False)
 
     def deafness(self, station: Station) -> str | None:
         return None if station.listening else "off" if station.holds else "asleep"

@@ -3,7 +3,6 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from emulator.engine.agenda import TIMER
 from emulator.engine.meter import IDLE, SLEEP, USES, Meter
 from emulator.engine.orders import Switch
 from emulator.engine.part import HostPart
@@ -50,11 +49,9 @@ class Power(HostPart):
         """Schedule every node's start, and what will befall it."""
         world, stations, late = self.world, self.host.stations, late_starts(self.world)
         boot, add = self._boot, self.host.agenda.add
-        for place, (id, station) in enumerate(stations.items(), -len(stations)):
-            if (
-                id not in late
-            ):  # in the stations' order, so that the protocols lie in that order too
-                add((0, TIMER, place, id, timer_for(boot, station), None))
+        for id, station in stations.items():
+            if id not in late:
+                add((0, station.rank, 0, id, timer_for(boot, station), None))
         for id in late.keys() & stations.keys():
             stations[id].holds, stations[id].listening = 1, False
             self._at(late[id], stations[id], timer_for(self._release, stations[id]))

@@ -1,7 +1,7 @@
 """Who hears a sender, sorted by host. Kept for as long as nobody moves."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,11 @@ class Audience:
     __slots__ = ("keys", "protocols", "qualities", "reception", "stations")
 
     def __init__(
-        self, sender: int, stations: list[Station], keys: int, qualities: Sequence[Quality] | None
+        self,
+        sender: int,
+        stations: Sequence[Station],
+        keys: int,
+        qualities: Sequence[Quality] | None,
     ) -> None:
         self.stations, self.reception = stations, Reception(sender)
         self.keys = keys
@@ -39,6 +43,9 @@ class Audience:
         """In a plain world, a node keeps its first protocol for good."""
         self.protocols = tuple([station.protocol for station in self.stations])
         return self.protocols
+
+    def members(self) -> Sequence[Station]:
+        return self.stations or [cast(Station, each.node) for each in self.protocols or ()]
 
 
 Route = tuple[Audience | None, dict[int, tuple[list[int], list[Quality] | None]] | None]
@@ -109,15 +116,17 @@ class Routes:
             sums = np.append(0, values[others].cumsum())  # differences survive an overflow
             return list((sums[ends] - sums[firsts]).tolist())
 
+        # Protocols are all that a plain world needs, but at time 0 not every node has its own yet.
+        direct = time > 0 and not self.host.medium.careful
+        members = (each.protocol if direct else each for each in self.stations.values())
         by_id = np.empty(len(self.own), object)
-        by_id[ids] = np.fromiter(self.stations.values(), object)
-        booted = time > 0 and not self.host.medium.careful
+        by_id[ids] = np.fromiter(members, object, len(ids))
         rows = firsts.tolist(), ends.tolist(), totals(self.host.keys), totals(~self.own)
         for sender, first, end, keys, strangers in zip(self.stations.values(), *rows, strict=True):
             if not strangers and first < end:
-                audience = Audience(sender.id, by_id[others[first:end]].tolist(), keys, None)
-                if booted:  # now, while the neighbours are in the processor's cache
-                    audience.gather()
+                near = tuple(by_id[others[first:end]].tolist())
+                audience = Audience(sender.id, () if direct else near, keys, None)
+                audience.protocols = near if direct else None
                 self._keep(sender, (audience, None))
 
     def _route(self, sender: int, receivers: list[int], time: int) -> Route:

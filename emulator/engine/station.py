@@ -7,10 +7,14 @@ the agenda, with no further call; anything unusual takes the long way, through t
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from emulator.engine.agenda import SLOT_BITS, TIMER
+from emulator.engine.geometry import Ids
 from emulator.engine.space import Leg
+from emulator.world import World
+from nodes import streams
 from nodes.message import Message, ProtocolError
 from nodes.node import NEVER_SECONDS, SECOND, Node, Timer
 from nodes.protocol import Protocol
@@ -21,6 +25,19 @@ if TYPE_CHECKING:
     from emulator.engine.meter import Meter
     from emulator.engine.routes import Audience
 
+_MOST_THAT_FIT_THE_CACHE = 1_000
+
+
+def keys_of(world: World, reach: float) -> Ids:
+    """Partly random. In a large network they grow along strips of the field, and a host makes its
+    nodes in that order, so that neighbours share the processor's cache."""
+    count = world.node_count
+    keys = streams.generator(world.scenario.seed, "keys").integers(1, 2**24, size=count)
+    points, places = world.layout.positions, np.arange(count)
+    if count > _MOST_THAT_FIT_THE_CACHE:
+        places = np.lexsort((points[:, 1], points[:, 0] // (2 * reach))).argsort()
+    return places << 24 | keys
+
 
 class Station(Node):
     __slots__ = (
@@ -28,8 +45,8 @@ class Station(Node):
         "audience",
         "frames",
         "frames_allowed",
-        "key",
         "protocol",
+        "rank",
         "timers",
         "timers_allowed",
     )
@@ -52,12 +69,16 @@ class Station(Node):
 
     def __init__(self, host: "Host", id: int, is_anchor: bool, key: int) -> None:
         Node.__init__(self, host, id, is_anchor)
-        self.key = key
-        """Stands for this node in the digest."""
+        self.rank = TIMER + key
         self.audience: Audience | None = None
         """Who hears it, while the world is plain, nobody moves and they are all on this host."""
         self.frames = self.timers = 0
         self.frames_allowed, self.timers_allowed = host.storm_limit, host.timer_limit
+
+    @property
+    def key(self) -> int:
+        """Stands for this node in the digest."""
+        return self.rank - TIMER
 
     def broadcast(self, message: Message) -> None:
         host, audience = self._platform, self.audience
@@ -68,7 +89,7 @@ class Station(Node):
         self.frames = serial = self.frames + 1
         host.sent += 1
         time = host.now + host.lookahead
-        event = time, xxh3_64_intdigest(b"", time ^ self.key), serial, self.id, payload, audience
+        event = time, xxh3_64_intdigest(b"", time ^ self.rank), serial, self.id, payload, audience
         if (slot := host.slots.get(time >> SLOT_BITS)) is None:
             host.agenda.add(event)
         else:
@@ -88,9 +109,9 @@ class Station(Node):
         self.timers = serial = self.timers + 1
         time = host.now + int(float(seconds) * self._second + 0.5)
         if (slot := host.slots.get(time >> SLOT_BITS)) is None:
-            host.agenda.add((time, TIMER, serial, self.id, timer, None))
+            host.agenda.add((time, self.rank, serial, self.id, timer, None))
         else:
-            slot.append((time, TIMER, serial, self.id, timer, None))
+            slot.append((time, self.rank, serial, self.id, timer, None))
         return timer
 
     def report(self, **values: Any) -> None:
@@ -104,7 +125,7 @@ class Station(Node):
     def set_timer(self, time: int, timer: Timer) -> None:
         """Not counted against the node's allowance."""
         self.timers, self.timers_allowed = self.timers + 1, self.timers_allowed + 1
-        self._platform.agenda.add((time, TIMER, self.timers, self.id, timer, None))
+        self._platform.agenda.add((time, self.rank, self.timers, self.id, timer, None))
 
     def count_frame(self) -> None:
         """Using up the allowance is a storm, unless that took over a second."""
