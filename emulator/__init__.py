@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from emulator.planning.plan import Plan
     from emulator.planning.planners import plan_airdrop, plan_grid, plan_terrain
     from emulator.result import Result, Snapshot
-    from emulator.running import run, stream
+    from emulator.running import resume, run, stream
     from emulator.scenario import Scenario
+    from emulator.sweeping import Sweep, sweep
 
 __all__ = [
     "InputError",
@@ -21,12 +22,15 @@ __all__ = [
     "RunError",
     "Scenario",
     "Snapshot",
+    "Sweep",
     "load_scenario",
     "plan_airdrop",
     "plan_grid",
     "plan_terrain",
+    "resume",
     "run",
     "stream",
+    "sweep",
 ]
 
 # Imported on first use, so that an actor and `emulate --help` load only what they need.
@@ -35,12 +39,15 @@ _HOMES = {
     "Result": "result",
     "Scenario": "scenario",
     "Snapshot": "result",
+    "Sweep": "sweeping",
     "load_scenario": "formats.scenario_file",
     "plan_airdrop": "planning.planners",
     "plan_grid": "planning.planners",
     "plan_terrain": "planning.planners",
+    "resume": "running",
     "run": "running",
     "stream": "running",
+    "sweep": "sweeping",
 }
 
 

@@ -6,9 +6,10 @@ import tempfile
 from pathlib import Path
 
 from emulator.building import build_world
+from emulator.driver import Observer
 from emulator.errors import InputError, RunError
 from emulator.result import Result
-from emulator.running import Observer, execute_world
+from emulator.running import execute_world
 from emulator.scenario import Scenario
 
 _ADVICE = (

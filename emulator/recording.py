@@ -1,82 +1,132 @@
-"""Collects a run's samples on the driver, and builds its result."""
+"""Collects what a run tells the driver, and builds its result."""
 
 import dataclasses
+import logging
+import sys
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.engine.coordinator import Outcome
+from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.metrics import Row, Sample, summarize
 from emulator.engine.power import NANOJOULES
-from emulator.formats.trace_file import TraceFile
+from emulator.formats.trace_file import append_trace
+from emulator.replay import Reel
 from emulator.result import Result, Snapshot
-from emulator.world import World
+from emulator.world import World, clock
+
+node_log = logging.getLogger("emulator.nodes")
+
+
+@dataclass
+class Journal:
+    """All that the driver knows of a run so far."""
+
+    history: list[Row]
+    latest: Snapshot
+    reel: Reel
+    logs: int = 0
+    trace_bytes: int = 0
+
+    def copy(self) -> "Journal":
+        return dataclasses.replace(self, history=list(self.history), reel=self.reel.copy())
 
 
 class Recording:
     def __init__(self, world: World) -> None:
         self.world = world
-        self.history: list[Row] = []
-        self.latest = Snapshot(
+        start = Snapshot(
             time=0.0,
             metrics={},
             positions=world.layout.positions,
             estimates=np.full((world.node_count, 2), np.nan),
             alive=np.ones(world.node_count, bool),
         )
-        self._began = self._started = time.perf_counter()
-        self._actors = 0
-        self.trace = TraceFile(world.scenario.trace)
+        self._blank = Journal([], start, Reel(world))
+        self.journal = self._blank.copy()
+        self.notes = list(world.notes)
+        self.actors = self.recoveries = 0
+        self._began, self._started = time.perf_counter(), 0.0
+        self._logs_told = self._samples_told = 0
 
-    def mark_start(self, actors: int) -> None:
-        self._started, self._actors = time.perf_counter(), actors
+    def start(self, actors: int, journal: Journal | None) -> None:
+        """After a failure too. What is then gone over again is not told twice."""
+        self.actors, self._started = actors, self._started or time.perf_counter()
+        self.journal = (journal or self._blank).copy()
 
-    def add(self, sample: Sample) -> Snapshot:
-        if len(self.history) > 1 and self.history[-1]["time"] == sample.row["time"]:
-            self.history.pop()  # the run ended at a sample time
-        self.history.append(sample.row)
-        self.latest = Snapshot(
+    def take_in(self, progress: Progress) -> list[Snapshot]:
+        """Returns the snapshots that are new."""
+        journal, fresh = self.journal, []
+        for at, node, text in progress.logs[max(0, self._logs_told - journal.logs) :]:
+            node_log.info("%s node %s: %s", clock(at), self.world.describe(node), text)
+        journal.logs += len(progress.logs)
+        self._logs_told = max(self._logs_told, journal.logs)
+        if (path := self.world.scenario.trace) is not None:
+            lines = (line for _, _, line in progress.trace)
+            journal.trace_bytes = append_trace(path, journal.trace_bytes, lines)
+        sys.stdout.writelines(progress.printed)
+        for sample in progress.samples:
+            self._add(sample)
+            if len(journal.history) > self._samples_told:
+                self._samples_told = len(journal.history)
+                fresh.append(journal.latest)
+        return fresh
+
+    def _add(self, sample: Sample) -> None:
+        journal, history, before = self.journal, self.journal.history, self.journal.latest
+        if len(history) > 1 and history[-1]["time"] == sample.row["time"]:
+            history.pop()  # the run ended at a sample time
+        history.append(sample.row)
+        journal.latest = Snapshot(
             time=sample.row["time"],
             metrics=sample.row,
-            positions=self.latest.positions if sample.positions is None else sample.positions,
-            estimates=self.latest.estimates if sample.estimates is None else sample.estimates,
-            alive=self.latest.alive if sample.alive is None else sample.alive,
+            positions=before.positions if sample.positions is None else sample.positions,
+            estimates=before.estimates if sample.estimates is None else sample.estimates,
+            alive=before.alive if sample.alive is None else sample.alive,
         )
-        return self.latest
+        journal.reel.add(journal.latest)
 
     def conclude(self, outcome: Outcome | None, stopped_by: str | None = None) -> Snapshot:
         """The last snapshot. It has no result if the run was stopped before its first sample."""
         if outcome is not None:
-            self.add(outcome.last)
-        if not self.history:
-            return self.latest
+            self._add(outcome.last)
+        history, latest = self.journal.history, self.journal.latest
+        if not history:
+            return latest
         world, values = self.world, outcome.values if outcome else {}
         energy = None
         if outcome and outcome.nanojoules:
             energy = np.array(
                 [outcome.nanojoules[id] / NANOJOULES for id in range(world.node_count)]
             )
+        seconds = time.perf_counter() - self._started
+        compute, exchange = outcome.host_seconds if outcome else (0.0, 0.0)
+        split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
         result = Result(
             scenario=world.scenario,
             digest=outcome.digest if outcome and not stopped_by else None,
             complete=stopped_by is None,
             ended_by=stopped_by or ("duration" if outcome and outcome.cut_short else "silence"),
-            metrics=summarize(self.history) | (outcome.metrics if outcome else {}),
-            notes=[*world.notes, *(outcome.notes if outcome else ())],
-            history=self.history,
+            metrics=summarize(history) | (outcome.metrics if outcome else {}),
+            notes=[*self.notes, *(outcome.notes if outcome else ())],
+            history=history,
             labels=world.layout.all_labels(),
-            positions=np.array(self.latest.positions),
+            positions=np.array(latest.positions),
             start_positions=world.layout.positions,
             anchors=world.anchors,
-            estimates=np.array(self.latest.estimates),
-            alive=self.latest.alive,
+            estimates=np.array(latest.estimates),
+            alive=latest.alive,
             energy=energy,
             reports=[values.get(id) or {} for id in range(world.node_count)],
-            actors=self._actors,
+            actors=self.actors,
             wall_seconds={
                 "startup": round(self._started - self._began, 6),
-                "run": round(time.perf_counter() - self._started, 6),
+                "run": round(seconds, 6),
             },
+            actor_seconds={name: round(part, 6) for name, part in split.items()},
             windows=outcome.windows if outcome else 0,
+            recoveries=self.recoveries,
+            _reel=self.journal.reel,
         )
-        return dataclasses.replace(self.latest, result=result)
+        return dataclasses.replace(latest, result=result)

@@ -1,12 +1,15 @@
 """What a run gives back."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.scenario import EXECUTION, Scenario
+
+if TYPE_CHECKING:
+    from emulator.replay import Reel
 
 FORMAT = 1
 
@@ -40,12 +43,18 @@ class Result:
     """What each node passed to `report`."""
     actors: int
     wall_seconds: dict[str, float]
+    actor_seconds: dict[str, float]
+    """How the average actor spent the run: `compute`, `exchange` and `waiting`."""
     windows: int
+    recoveries: int
+    """How often the run went on after losing an actor."""
+    _reel: "Reel" = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {
             "format": FORMAT,
+            "kind": "run",
             "protocol": self.scenario.protocol,
             "seed": self.scenario.seed,
             "nodes": self.scenario.nodes,
@@ -56,7 +65,9 @@ class Result:
             "ended_by": self.ended_by,
             "scenario": self.scenario.model_dump(mode="json", exclude=set(EXECUTION)),
             "wall_seconds": self.wall_seconds,
+            "actor_seconds": self.actor_seconds,
             "windows": self.windows,
+            "recoveries": self.recoveries,
             "metrics": self.metrics,
             "notes": self.notes,
         }

@@ -32,7 +32,8 @@ EXCLUSIVE = (
 FILES = ("layout", "terrain", "ranges", "links", "mobility")
 WAYPOINT = Path("waypoint")
 """The one value of `mobility` that is no file."""
-EXECUTION = frozenset({"backend", "actors", "address", "trace", "trace_nodes"})
+PLACEMENT = ("backend", "actors", "address", "checkpoint_interval")
+EXECUTION = frozenset({*PLACEMENT, "trace", "trace_nodes"})
 """The settings that say where a run happens and how it is watched. They never change its result."""
 
 
@@ -117,7 +118,10 @@ class Scenario(TerrainSettings, Conditions):
     actors: Annotated[str | int, PlainValidator(_actors)] = option(
         "auto", "auto|per-node|N", "How many actors share the nodes"
     )
-    address: str | None = option(None, "RAY_ADDRESS", "A Ray cluster to join")
+    address: str | None = option(None, "HOST:PORT", "The head of a Ray cluster to join, or auto")
+    checkpoint_interval: Annotated[Real, Field(ge=0)] | None = option(
+        None, "SECONDS", "Wall time between checkpoints; 0 for none [60 or more]"
+    )
     trace: Path | None = option(None, "[FILE]", "Log every event as JSON Lines [trace.jsonl]")
     trace_nodes: Labels | None = option(None, "A,B,C", "Trace only these nodes")
 
@@ -145,3 +149,8 @@ def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         if isinstance(value, dict) and isinstance(base.get(name), dict):
             merged[name] = base[name] | value
     return merged
+
+
+def with_nones(params: dict[str, Any]) -> dict[str, Any]:
+    """Flags and TOML have only the word."""
+    return {key: None if value == "none" else value for key, value in params.items()}

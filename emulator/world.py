@@ -23,6 +23,10 @@ def nanoseconds(seconds: float) -> int:
     return round(seconds * SECOND)
 
 
+def clock(time: int) -> str:
+    return f"t={time / SECOND:.9f}".rstrip("0").rstrip(".") + " s"
+
+
 class PathLoss(NamedTuple):
     """The log-distance model, in dBm and dB."""
 
@@ -89,3 +93,7 @@ class World:
     def lookahead(self) -> int:
         """Nothing that one node does reaches another sooner than this."""
         return nanoseconds(self.specs.radio_delay)
+
+    def describe(self, node: int) -> str:
+        labels = self.layout.labels
+        return f"{node} ({labels[node]})" if labels and labels[node] != str(node) else str(node)

@@ -104,6 +104,7 @@ class Codec:
         kinds: list[type] = list(self._handled)
         for kind in self._handled:
             _collect_fields(kind, kinds)
+        self.kinds = kinds
         self._numbered = {kind: (number, _field_reader(kind)) for number, kind in enumerate(kinds)}
         self._builders = [_builder(kind) for kind in kinds]
         self._pack: Callable[[Any], bytes] = msgpack.Packer().pack

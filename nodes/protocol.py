@@ -82,7 +82,7 @@ class Protocol:
 
     @classmethod
     def prepare(cls, params: Any) -> None:
-        """Called once before any actor starts: the place to compile cached kernels."""
+        """Called before the run, in the driver and then in each actor: the place to compile."""
 
 
 def handlers_of(protocol: type[Protocol]) -> dict[type[Message], Handler]:

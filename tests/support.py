@@ -93,3 +93,39 @@ class Launched:
         status = self.process.wait(180)
         wait_until(lambda: not self.family(), seconds=10)
         return status
+
+
+def write_mortal(folder):
+    """A protocol of two files, in which a node names its process once the run is under way."""
+    (folder / "pulses.py").write_text(
+        "from nodes import Message\nclass Pulse(Message):\n state: int"
+    )
+    (folder / "mortal.py").write_text(MORTAL)
+    return ["--protocol=mortal.py", "--nodes=30", "--duration=40", "--checkpoint-interval=0.2"]
+
+
+MORTAL = """
+import os, time
+from nodes import Protocol, on
+from pulses import Pulse
+
+class Mortal(Protocol):
+    state = 0
+
+    def start(self):
+        self.node.after(self.node.rng.random(), self.beat)
+
+    def beat(self):
+        self.node.broadcast(Pulse(self.state))
+        self.node.after(1, self.beat)
+        if self.node.id == 0:
+            self.node.log("beat")
+            if int(self.node.now) == 15:
+                print(f"under way in {os.getpid()}.")
+            time.sleep(0.1)
+
+    @on(Pulse)
+    def heard(self, message, reception):
+        self.state = (self.state * 31 + message.state + int(self.node.rng.integers(99))) % 2**40
+        self.node.report(state=self.state)
+"""

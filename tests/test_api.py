@@ -8,7 +8,7 @@ import emulator
 from emulator import InputError, Scenario
 from emulator.building import build_world
 from emulator.cluster.actors import CoordinatorActor, NodeActor
-from emulator.cluster.session import count_actors
+from emulator.cluster.capacity import count_actors
 from emulator.engine.partition import partition
 
 SMALL = Scenario(nodes=12, params={"cycles": 3}, backend="local")

@@ -15,6 +15,11 @@ COMMANDS = {
     "protocols": "List the protocols and their parameters",
     "new": "Write a working protocol and its test",
     "plan": "Decide where sensors go: terrain, grid or airdrop",
+    "sweep": "Vary settings and seeds, and compare the results",
+    "resume": "Finish a run that was stopped",
+    "report": "Rebuild a results folder's report.html and figures",
+    "reproduce": "Repeat a paper's experiments",
+    "cluster": "Be a cluster's head or worker",
 }
 
 

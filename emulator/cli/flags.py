@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from emulator.errors import InputError
-from emulator.scenario import Scenario
+from emulator.scenario import Scenario, with_nones
 from emulator.settings import Settings, choices_of
 
 
@@ -39,8 +39,12 @@ def output_flags() -> list[click.Parameter]:
             ["--out"], type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results"
         ),
         click.Option(["--force"], is_flag=True, help="Replace results that --out already holds"),
-        click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object, no more"),
+        json_flag(),
     ]
+
+
+def json_flag() -> click.Parameter:
+    return click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object, no more")
 
 
 def scenario_flags() -> list[click.Parameter]:
@@ -83,8 +87,6 @@ def scenario_from(
     """The scenario file, with the flags laid over it."""
     from emulator.formats.scenario_file import load_scenario
 
-    params = pairs(param, "--param")
-    changes = given(flags | {"faults": fault or None}) | {
-        "params": {k: None if v == "none" else v for k, v in params.items()}
-    }
+    params = with_nones(pairs(param, "--param"))
+    changes = given(flags | {"faults": fault or None, "params": params})
     return (load_scenario(file) if file else Scenario()).replace(**changes)

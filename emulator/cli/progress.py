@@ -5,15 +5,15 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterable
 from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from emulator.cli.summary import count, headline
+from emulator.driver import Observer
+from emulator.recording import node_log
 from emulator.result import Snapshot
-from emulator.running import Observer, node_log
 from emulator.world import World
 from nodes.node import SECOND
 
@@ -81,13 +81,13 @@ class RunDisplay(Display, Observer):
 
     def starting(self, world: World) -> None:
         self._world = world
-        self.tell(world.notes)
+        for text in world.notes:
+            self.note(text)
 
-    def tell(self, notes: Iterable[str]) -> None:
-        for note in notes:
-            if note not in self._told:
-                self._told.add(note)
-                self.say(f"note: {note}")
+    def note(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self.say(f"note: {text}")
 
     def started(self, actors: int) -> None:
         nodes, chosen = self._world.node_count, self._world.scenario.actors == "auto"

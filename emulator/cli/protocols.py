@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
+from emulator.cli.flags import json_flag
 from emulator.errors import InputError
 
 
-@click.command()
+@click.command(params=[json_flag()])
 @click.argument("names", nargs=-1, metavar="[NAME|FILE.py]...")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, no more")
 def command(names: tuple[str, ...], as_json: bool) -> None:
     """List the protocols, with their parameters and default scenarios."""
     from emulator import catalog

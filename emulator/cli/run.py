@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from emulator.cli.flags import output_flags, scenario_flags, scenario_from
 from emulator.errors import Interrupted, RunError
 
 if TYPE_CHECKING:
+    from emulator.cli.progress import RunDisplay
     from emulator.result import Result
 
 _EPILOG = "\b\nCommands (emulate COMMAND --help):\n" + "\n".join(
@@ -33,28 +35,34 @@ def command(
     Example: emulate --nodes 100 --protocol lodico
     """
     from emulator import determinism, running
-    from emulator.cli.progress import RunDisplay
     from emulator.formats.trace_file import DEFAULT_NAME
 
     if flags["trace"] == "":
         flags["trace"] = (out or Path()) / DEFAULT_NAME
     execute = determinism.check_determinism if check_determinism else running.execute
     scenario = scenario_from(**flags)
+    watch(lambda display: execute(scenario, out, force, display), out, as_json)
+    if check_determinism:
+        click.echo("Deterministic: both partitions gave the same events and digest", err=True)
+
+
+def watch(work: "Callable[[RunDisplay], Result]", out: Path | None, as_json: bool) -> None:
+    from emulator.cli.progress import RunDisplay
+
     try:
         # What a protocol prints must not end up in the JSON.
         with RunDisplay() as display, contextlib.redirect_stdout(sys.stderr):
-            result = execute(scenario, out, force, display)
-            display.tell(result.notes)
-            if check_determinism:
-                display.say("Deterministic: both partitions gave the same events and digest")
+            result = work(display)
+            for note in result.notes:
+                display.note(note)
     except (Interrupted, RunError) as error:
         if error.result is not None and (as_json or isinstance(error, Interrupted)):
-            show(error.result, out, as_json)
+            _show(error.result, out, as_json)
         raise
-    show(result, out, as_json)
+    _show(result, out, as_json)
 
 
-def show(result: "Result", out: Path | None, as_json: bool) -> None:
+def _show(result: "Result", out: Path | None, as_json: bool) -> None:
     from emulator.cli.summary import describe_run
     from emulator.formats.writing import to_json
 

@@ -26,6 +26,11 @@ def aligned(title: str, lines: Iterable[tuple[str, str]]) -> str:
     return "\n".join([title, *(f"  {name:<{width}}  {text}".rstrip() for name, text in rows)])
 
 
+def tabulated(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
 def headline(metrics: dict[str, Any]) -> str:
     if metrics.get("unlocalized") is not None:
         return f"{metrics['unlocalized']:,} unlocalized"

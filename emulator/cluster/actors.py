@@ -6,6 +6,7 @@ import io
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
@@ -19,7 +20,9 @@ from emulator.cluster import wires
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
 from emulator.engine.host import Host
 from emulator.engine.orders import Report, Window
+from emulator.engine.saving import State
 from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
+from emulator.engine.warming import prepare_metrics, prepare_protocol
 from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
@@ -39,9 +42,12 @@ class NodeActor:
         self.inboxes: dict[int, SimpleQueue[bytes]] = {}
         self.peers: dict[int, Connection] = {}
 
-    def load(self, world: bytes, owners: NDArray[np.int64], index: int) -> wires.Address:
+    def load(
+        self, world: bytes, owners: NDArray[np.int64], index: int, state: State | None
+    ) -> wires.Address:
         with rare_garbage_collection():
-            self.host = Host(pickle.loads(world), owners, index)
+            self.host = Host(pickle.loads(world), owners, index, state)
+        prepare_protocol(self.host.world)
         return wires.listen(get_node_ip_address(), self.secret, self._answer)
 
     def serve(self, addresses: list[wires.Address]) -> NoReturn:
@@ -66,6 +72,7 @@ class NodeActor:
         return self.inboxes.setdefault(peer, SimpleQueue())
 
     def _run(self, window: Window) -> Report:
+        began = time.perf_counter()
         for peer in window.senders:
             self.host.medium.accept(self._inbox(peer).get())
         with _captured() as printed:
@@ -74,7 +81,7 @@ class NodeActor:
             if peer not in self.peers:
                 self.peers[peer] = _call_as(self.host.index, self.addresses[peer], self.secret)
             self.peers[peer].send_bytes(batch)
-        return report._replace(printed=printed.getvalue())
+        return report.after(time.perf_counter() - began, printed.getvalue())
 
     def _close(self, time: int) -> Report:
         with _captured() as printed:
@@ -98,15 +105,19 @@ class CoordinatorActor:
     def __init__(self, secret: bytes) -> None:
         self.secret = secret
 
-    async def load(self, world: bytes, owners: NDArray[np.int64]) -> None:
+    async def load(self, world: bytes, owners: NDArray[np.int64], state: State | None) -> None:
         with rare_garbage_collection():
-            self.coordinator = Coordinator(pickle.loads(world), owners)
+            self.coordinator = Coordinator.of(pickle.loads(world), owners, state)
+        prepare_metrics(self.coordinator.world)
 
     async def connect(self, addresses: list[wires.Address]) -> None:
         self.hosts = [_call_as(_COORDINATOR, address, self.secret) for address in addresses]
 
     async def advance(self) -> Progress:
         return await self._drive(self.coordinator.advance(STRETCH_SECONDS))
+
+    async def save(self) -> State | str:
+        return await self._drive(self.coordinator.save())
 
     async def finish(self) -> Outcome:
         return await self._drive(self.coordinator.finish())

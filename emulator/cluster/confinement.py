@@ -5,22 +5,30 @@ tests/test_confinement.py checks the outcome on real processes.
 """
 
 import contextlib
+import ipaddress
 import logging
 import os
 import secrets
+import socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import ray
-from ray._private import ray_constants, worker
+from ray._common.usage.usage_lib import get_cluster_metadata
+from ray._private import ray_constants, services, utils, worker
 from ray._private.node import Node
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+from ray._private.parameter import RayParams
+from ray._raylet import AuthenticationTokenLoader, GcsClient  # type: ignore[attr-defined]
 from ray.job_config import JobConfig
+
+from emulator.errors import InputError, RunError
 
 _NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# Counting accelerators can ask a cloud's metadata service, too.
+_BARE: dict[str, Any] = {"include_dashboard": False, "num_gpus": 0, "resources": {"TPU": 0}}
 
 
 class _OwnImportPath(JobConfig):
@@ -48,12 +56,26 @@ def no_outside_calls() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _bound_to(ip: str) -> Iterator[None]:
+    """Ray swaps a loopback address for the machine's outward one, unless it is told not to."""
+    with contextlib.ExitStack() as stack:
+        if ipaddress.ip_address(ip).is_loopback:
+            stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK))
+            stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        yield
+
+
+def has_token() -> bool:
+    return bool(AuthenticationTokenLoader.instance().has_token(ignore_auth_mode=True))
+
+
 def forget_token() -> None:
     """Ray keeps the first token that it reads, which would lock this process out of other Rays."""
     AuthenticationTokenLoader.instance().reset_cache()
 
 
-def connect(address: str, **options: Any) -> None:
+def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
     """`ray.init`, without noise. The address "local" starts a new Ray that listens on loopback."""
     forget_token()
     with contextlib.ExitStack() as stack:
@@ -63,14 +85,15 @@ def connect(address: str, **options: Any) -> None:
         )
         # This thread prints the cluster's warnings, hundreds of them if there are many actors.
         stack.enter_context(mock.patch.object(worker, "listen_error_messages", _skip))
+        stack.enter_context(_bound_to(ip))
         if address == "local":
             stack.enter_context(no_outside_calls())
             # A token of its own, or Ray would write one into the home folder and say so.
             token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-            stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK | token))
-            stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-            # Counting accelerators can ask a cloud's metadata service, too.
-            options |= {"include_dashboard": False, "num_gpus": 0, "resources": {"TPU": 0}}
+            stack.enter_context(mock.patch.dict(os.environ, token))
+            options |= _BARE
+        else:
+            options["_node_ip_address"] = ip
         ray.init(
             address=address,
             job_config=_OwnImportPath(),
@@ -78,3 +101,53 @@ def connect(address: str, **options: Any) -> None:
             log_to_driver=False,
             **options,
         )
+
+
+def usual_head() -> str:
+    """What `auto` means to Ray."""
+    known = os.environ.get("RAY_ADDRESS"), utils.read_ray_address(None)
+    for found in (*known, *services.find_gcs_addresses()):
+        if found not in (None, "", "auto"):
+            return str(found)
+    raise InputError("address is auto, but no Ray runs on this machine")
+
+
+def live_nodes(head: str) -> list[Any]:
+    client = GcsClient(address=head)
+    if metadata := get_cluster_metadata(client):
+        utils.check_version_info(metadata, "this machine")
+    return [node for node in client.get_all_node_info().values() if node.state == node.ALIVE]
+
+
+def nodes_here(head: str) -> list[str]:
+    forget_token()
+    running = services.find_node_ids()
+    ips = (it.node_manager_address for it in live_nodes(head) if it.node_id.hex() in running)
+    return [ip for ip in ips if _is_ours(ip)]
+
+
+def _is_ours(ip: str) -> bool:
+    try:
+        socket.create_server(
+            (ip, 0), family=socket.AF_INET6 if ":" in ip else socket.AF_INET
+        ).close()
+    except OSError:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def ray_node(ip: str, cpus: int | None, folder: str, port: int | None, head: str) -> Iterator[Any]:
+    """A head on `port`, or else a node that joins `head`. It dies with the calling thread."""
+    role: dict[str, Any] = {"gcs_address": head} if head else {"gcs_server_port": port}
+    logging.getLogger("ray").setLevel(logging.ERROR)
+    try:
+        with no_outside_calls(), _bound_to(ip):
+            params = RayParams(node_ip_address=ip, num_cpus=cpus, temp_dir=folder, **role, **_BARE)
+            node = Node(params, head=not head, shutdown_at_exit=False, spawn_reaper=True)
+    except Exception as error:
+        raise RunError(f"Ray did not start: {error}") from None
+    try:
+        yield node
+    finally:
+        node.kill_all_processes(check_alive=False, allow_graceful=True)

@@ -1,20 +1,16 @@
 """Starts Ray when a run needs it, and stops it when the last run is over."""
 
 import contextlib
-import os
-import shutil
-import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
-import psutil
 import ray
 
-from emulator.cluster import confinement
+from emulator.cluster import confinement, joining
+from emulator.cluster.janitor import own_folder
 from emulator.errors import InputError, RunError
 
-_LONGEST_TEMP_FOLDER = 24  # Ray adds some 80 characters; a socket's path may have 107
 _lock = threading.Lock()
 _users = 0
 _ours: "_Connection | None" = None
@@ -29,50 +25,47 @@ class _Connection:
 
     def __init__(self, address: str | None) -> None:
         self.address = address
-        self._folder: str | None = None
+        self._exits = contextlib.ExitStack()
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="ray")
-        self._children_before = set(psutil.Process().children())
         self.ready = self._thread.submit(self._open)
 
     def _open(self) -> None:
         if self.address is not None:
-            confinement.connect(self.address)
+            self._join(self.address)
             return
-        base = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-        # A folder of its own, so that no other Ray's sessions are read or written.
-        self._folder = tempfile.mkdtemp(
-            prefix="wsn", dir=base if len(os.fsencode(base)) <= _LONGEST_TEMP_FOLDER else "/tmp"
-        )
+        folder = self._exits.enter_context(own_folder())
+        self._exits.callback(_disconnect)
         try:
-            confinement.connect("local", _temp_dir=self._folder)
+            confinement.connect("local", _temp_dir=folder)
         except Exception as error:
             raise RunError(f"Ray did not start ({error}); --backend local needs no Ray") from None
 
+    def _join(self, address: str) -> None:
+        self._exits.callback(confinement.forget_token)
+        head, ip = joining.find_head(confinement.usual_head() if address == "auto" else address)
+        if here := joining.greet(head):
+            ip = ip if ip in here else here[0]
+        else:  # a driver needs a Ray node on its own machine
+            folder = self._exits.enter_context(own_folder())
+            self._exits.enter_context(confinement.ray_node(ip, 0, folder, None, head))
+        self._exits.callback(_disconnect)
+        try:
+            confinement.connect(head, ip)
+        except Exception as error:
+            raise InputError(f"cannot join {address}: {error}") from None
+        joining.check_versions()
+
     def close(self) -> None:
-        closed = self._thread.submit(self._close)
+        closed = self._thread.submit(self._exits.close)
         while not closed.done():
             with contextlib.suppress(KeyboardInterrupt):  # or processes would be left behind
                 closed.result()
         self._thread.shutdown()
 
-    def _close(self) -> None:
-        started = self._started_processes()
-        ray.shutdown()
-        confinement.forget_token()
-        for process in started:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        if self._folder is not None:
-            shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _started_processes(self) -> list[psutil.Process]:
-        """Ray's own shutdown returns while its workers and agents may still be alive."""
-        found = []
-        for child in set(psutil.Process().children()) - self._children_before:
-            with contextlib.suppress(psutil.Error):
-                if self._folder is not None and self._folder in " ".join(child.cmdline()):
-                    found += child.children(recursive=True)
-        return found
+def _disconnect() -> None:
+    ray.shutdown()
+    confinement.forget_token()
 
 
 @contextlib.contextmanager

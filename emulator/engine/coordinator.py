@@ -10,7 +10,7 @@ for each host to call it on, and are sent the answers.
 """
 
 import time as wall
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
+from emulator.engine import pickling
 from emulator.engine.agenda import NEVER
 from emulator.engine.bounds import localization_bounds
 from emulator.engine.metrics import Metrics, Row, Sample
@@ -25,6 +26,7 @@ from emulator.engine.orders import Failure, RangeAnswer, RangeRequest, Report, W
 from emulator.engine.radio import Radio, space_of
 from emulator.engine.ranging import Ranging
 from emulator.engine.roster import Roster
+from emulator.engine.saving import State
 from emulator.mobility import Move
 from emulator.world import World
 
@@ -67,6 +69,8 @@ class Outcome:
     cut_short: bool
     """Events were left when the duration was over."""
     windows: int
+    host_seconds: tuple[float, float]
+    """Spent computing, and exchanging frames, by the average host."""
     metrics: Row
     """Those that are worked out only at the end."""
     notes: list[str]
@@ -96,6 +100,28 @@ class Coordinator:
         self.script_end = world.script.end if world.script else 0
         self.over = self.closed = False
         self.progress = Progress()
+        self.compute_seconds = self.exchange_seconds = 0.0
+
+    @classmethod
+    def of(cls, world: World, owners: NDArray[np.int64], state: State | None) -> "Coordinator":
+        if state is None:
+            return cls(world, owners)
+        self: Coordinator = pickling.loads(state.coordinator, [world])
+        self.owners, self.metrics.counts = owners, {}
+        self.compute_seconds = self.exchange_seconds = 0.0
+        due = min(ledger.due for ledger in self.ledgers)
+        self.ledgers = [_Ledger(due, ran_since_sample=True) for _ in range(owners.max() + 1)]
+        return self
+
+    def save(self) -> Steps[State | str]:
+        """Or else, why the nodes cannot be saved."""
+        everyone = range(len(self.ledgers))
+        yield from self._run(everyone, 0, False)  # runs nothing, but hands over all that is held
+        shares = [*(yield "save", dict.fromkeys(everyone, ())).values()]
+        for trouble in shares:
+            if isinstance(trouble, str):
+                return trouble
+        return State(pickling.dumps(self, [self.world]), pickling.dumps(self.space, ()), shares)
 
     def advance(self, wall_seconds: float) -> Steps[Progress]:
         """Run windows for about this long."""
@@ -150,6 +176,7 @@ class Coordinator:
             closing=self.take_progress(),
             cut_short=cut_short,
             windows=self.windows,
+            host_seconds=(self.compute_seconds, self.exchange_seconds),
             metrics=bounds | self.roster.lifetimes(),
             notes=notes,
         )
@@ -173,19 +200,24 @@ class Coordinator:
         alone = len(due) == 1
         if alone:
             until = min([limit, *(ledger.due for ledger in self.ledgers if ledger.due >= until)])
+        self.windows += 1
+        yield from self._run(due, until, alone)
+
+    def _run(self, hosts: Iterable[int], until: int, alone: bool) -> Steps[None]:
         calls: dict[int, tuple[Any, ...]] = {}
-        for host in due:
+        for host in hosts:
             ledger = self.ledgers[host]
             moves = [move for chunk in ledger.moves for move in chunk]
             calls[host] = (Window(until, alone, ledger.senders, moves, ledger.ranges),)
             self.ledgers[host] = _Ledger(due=ledger.due, ran_since_sample=True)
-        self.windows += 1
         self.record((yield "run", calls))
 
     def record(self, reports: dict[int, Report]) -> None:
         for host, report in reports.items():
             self.ledgers[host].due = report.next_event
             self.last_event = max(self.last_event, report.last_event)
+            self.compute_seconds += report.compute_seconds / len(self.ledgers)
+            self.exchange_seconds += report.exchange_seconds / len(self.ledgers)
         for host, report in reports.items():
             for other, time in report.batches.items():
                 ledger = self.ledgers[other]

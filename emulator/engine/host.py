@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128_intdigest
 
+from emulator.engine import pickling, saving
 from emulator.engine.agenda import ANSWER, Agenda
 from emulator.engine.csma import Csma
 from emulator.engine.medium import Medium
@@ -22,11 +23,10 @@ from emulator.engine.orders import (
     Tally,
     Window,
 )
-from emulator.engine.part import HostPart
 from emulator.engine.power import Power
 from emulator.engine.radio import Radio, space_of
 from emulator.engine.routes import Routes
-from emulator.engine.space import Leg, Point
+from emulator.engine.space import Leg, Point, Space
 from emulator.engine.station import Station, keys_of
 from emulator.engine.tracing import Tracer
 from emulator.mobility import Move
@@ -43,10 +43,12 @@ _MOST_FRAMES_IN_FLIGHT = 2_000_000
 _TIMERS_PER_FRAME = 10
 
 
-class Host(HostPart):
+class Host:
     """The platform of the nodes that `owners` gives to host number `index`."""
 
-    def __init__(self, world: World, owners: NDArray[np.int64], index: int) -> None:
+    def __init__(
+        self, world: World, owners: NDArray[np.int64], index: int, state: saving.State | None
+    ) -> None:
         scenario = world.scenario
         assert scenario.storm_limit is not None
         self.world, self.index = world, index
@@ -66,7 +68,7 @@ class Host(HostPart):
         """The node whose code raised an exception."""
         self.agenda = Agenda()
         self.slots = self.agenda.slots
-        self.space = space_of(world)
+        self.space: Space = pickling.loads(state.space, ()) if state else space_of(world)
         self.keys = keys_of(world, self.space.reach)
         own = np.flatnonzero(owners == index)
         own = own[self.keys[own].argsort()]
@@ -85,7 +87,10 @@ class Host(HostPart):
         self._moves: list[Move] = []
         self._requests: list[RangeRequest] = []
         self._logs: list[tuple[int, int, str]] = []
-        self.power.plan()
+        if state is None:
+            self.power.plan()
+        else:
+            saving.restore(self, state.shares)
 
     # What the coordinator asks
 
@@ -107,6 +112,7 @@ class Host(HostPart):
             raise KeyboardInterrupt from None
         except (Exception, SystemExit) as error:
             failure = Failure(self.now, self.culprit, users_traceback(error))
+        computed = wall.perf_counter()
         batches, first_arrivals = self.medium.take_batches()
         report = Report(
             last_event=self.now,
@@ -118,7 +124,7 @@ class Host(HostPart):
             trace=self.tracer.lines,
             switches=self.power.switches,
             failure=failure,
-            busy_seconds=wall.perf_counter() - began,
+            compute_seconds=computed - began,
         )
         self._moves, self._requests, self._logs = [], [], []
         self.tracer.lines, self.power.switches = [], []
@@ -139,6 +145,9 @@ class Host(HostPart):
             failure = Failure(time, self.culprit, users_traceback(error))
         self.sent, self.medium.events = counts
         return Report(time, time, {}, [], [], self._logs, self.tracer.lines, [], failure, 0.0)
+
+    def save(self) -> saving.Share | str:
+        return saving.save(self)
 
     def tally(self, time: int) -> Tally:
         estimates, self.estimates = self.estimates, {}

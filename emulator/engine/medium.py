@@ -10,7 +10,6 @@ from xxhash import xxh3_64_intdigest
 
 from emulator.engine.agenda import Event
 from emulator.engine.meter import RECEIVE, TRANSMIT
-from emulator.engine.part import HostPart
 from emulator.engine.radio import Quality
 from emulator.engine.routes import Audience, Route, Routes
 from emulator.engine.station import Station
@@ -28,10 +27,8 @@ Frame = tuple[int, int, int, int, Any, Sequence[int], Sequence[Quality] | None]
 _MOST_DECODED = 256
 
 
-class Medium(HostPart):
+class Medium:
     """The ideal MAC: every frame takes the radio delay, and none collide."""
-
-    attribute = "medium"
 
     def __init__(self, host: "Host", routes: Routes) -> None:
         self.host, self.routes, self.radio = host, routes, routes.radio

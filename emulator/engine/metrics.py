@@ -54,6 +54,9 @@ class Metrics:
         self._space_changes = 0
         self._roster_changes = -1
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_on_terrain": None}  # a large cache
+
     def sample(self, time: int, tallies: dict[int, Tally]) -> Sample:
         space, roster = self.radio.space, self.roster
         space.advance(time)

@@ -45,9 +45,15 @@ class Report(NamedTuple):
     trace: list[tuple[int, int, str]]
     switches: list[Switch]
     failure: Failure | None
-    busy_seconds: float
+    compute_seconds: float
+    exchange_seconds: float = 0.0
+    """Spent on packing, sending and taking in frames."""
     printed: str = ""
     """What handlers printed in an actor."""
+
+    def after(self, seconds: float, printed: str = "") -> "Report":
+        """Of the time that the whole window took the host, what was not computing was exchange."""
+        return self._replace(exchange_seconds=seconds - self.compute_seconds, printed=printed)
 
 
 @dataclass

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.engine.meter import IDLE, SLEEP, USES, Meter
 from emulator.engine.orders import Switch
-from emulator.engine.part import HostPart
 from emulator.engine.space import Leg, Point
 from emulator.engine.station import Station
 from emulator.world import Strike, World
@@ -35,10 +34,8 @@ def late_starts(world: World) -> dict[int, int]:
     return starts
 
 
-class Power(HostPart):
+class Power:
     """A node is off while anything holds it down: a late start, a crash, a reboot, a battery."""
-
-    attribute = "power"
 
     def __init__(self, host: "Host") -> None:
         self.host, self.world = host, host.world

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import time
 import typing
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, S
 from emulator.engine.host import Host
 from emulator.engine.orders import Report, Window
 from emulator.engine.partition import partition
+from emulator.engine.saving import State
 from emulator.world import World
 
 _Result = TypeVar("_Result")
@@ -17,8 +19,16 @@ STRETCH_SECONDS = 0.2
 _RARELY = 500_000, 50, 100
 
 
+class ActorLost(Exception):
+    """The session must be launched again."""
+
+
 class Session(typing.Protocol):
     actors: int
+
+    def launch(self, state: State | None) -> None: ...
+
+    def save(self) -> State | str: ...
 
     def advance(self) -> Progress: ...
 
@@ -44,9 +54,18 @@ class LocalSession:
     actors = 0
 
     def __init__(self, world: World, hosts: int) -> None:
-        owners = partition(world.layout.positions, hosts)
-        self.coordinator = Coordinator(world, owners)
-        self.hosts = [Host(world, owners, index) for index in range(hosts)]
+        self.world, self.owners = world, partition(world.layout.positions, hosts)
+
+    def launch(self, state: State | None) -> None:
+        world, owners = self.world, self.owners
+        self.coordinator = Coordinator.of(world, owners, state)
+        self.hosts = [
+            Host(world, owners, index, state and state.for_host(owners, index))
+            for index in range(owners.max() + 1)
+        ]
+
+    def save(self) -> State | str:
+        return self._drive(self.coordinator.save())
 
     def advance(self) -> Progress:
         return self._drive(self.coordinator.advance(STRETCH_SECONDS))
@@ -70,7 +89,8 @@ class LocalSession:
         return {host: call(self.hosts[host], *given) for host, given in arguments.items()}
 
     def _run(self, host: Host, window: Window) -> Report:
+        began = time.perf_counter()
         report, batches = host.run(window)
         for other, batch in batches.items():
             self.hosts[other].medium.accept(batch)
-        return report
+        return report.after(time.perf_counter() - began) if batches else report

@@ -75,6 +75,10 @@ class Station(Node):
         self.frames = self.timers = 0
         self.frames_allowed, self.timers_allowed = host.storm_limit, host.timer_limit
 
+    def __getstate__(self) -> Any:
+        state: Any = super().__getstate__()
+        return state[0], state[1] | {"audience": None}
+
     @property
     def key(self) -> int:
         """Stands for this node in the digest."""

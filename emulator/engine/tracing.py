@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from emulator.engine.part import HostPart
 from emulator.plain import plain
 from nodes.message import Message
 from nodes.node import SECOND, Timer
@@ -13,9 +12,7 @@ if TYPE_CHECKING:
     from emulator.engine.host import Host
 
 
-class Tracer(HostPart):
-    attribute = "tracer"
-
+class Tracer:
     def __init__(self, host: "Host") -> None:
         self.host, self.traced, self.labels = host, host.world.traced, host.world.layout.labels
         self.lines: list[tuple[int, int, str]] = []

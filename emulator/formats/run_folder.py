@@ -3,22 +3,55 @@
 from pathlib import Path
 from typing import Any
 
+from emulator.errors import InputError
+from emulator.formats import checkpoint_file
+from emulator.formats.scenario_file import load_scenario, to_toml
+from emulator.formats.summaries import read_summary
 from emulator.formats.writing import claim_folder, to_json, write_columns, write_records, write_text
 from emulator.result import Result
+from emulator.scenario import Scenario
+from emulator.world import World
 
-_FILES = ("summary.json", "metrics.csv", "nodes.csv")
+SCENARIO = "run.toml"
+_RESULTS = ("summary.json", "metrics.csv", "nodes.csv", checkpoint_file.NAME)
 
 
 def claim_run_folder(folder: Path, force: bool) -> None:
-    claim_folder(folder, _FILES, force)
+    if not force and (folder / checkpoint_file.NAME).exists():
+        raise InputError(
+            f"{folder} holds an unfinished run: emulate resume finishes it, --force replaces it"
+        )
+    claim_folder(folder, (*_RESULTS, SCENARIO), force)
 
 
-def write_run(result: Result, folder: Path) -> None:
+def begin_run(scenario: Scenario, folder: Path) -> None:
+    for name in ("summary.json", checkpoint_file.NAME):
+        (folder / name).unlink(missing_ok=True)
+    trace = scenario.trace and scenario.trace.absolute()
+    write_text(folder / SCENARIO, to_toml(scenario.replace(trace=trace)))
+
+
+def unfinished_scenario(folder: Path) -> Scenario:
+    if (folder / "summary.json").exists():
+        summary = read_summary(folder)
+        if summary["kind"] != "run":
+            raise InputError(f"{folder} holds a {summary['kind']}: repeat its command instead")
+        if summary["complete"]:
+            raise InputError(f"the run in {folder} is complete")
+    if not (folder / SCENARIO).exists():
+        raise InputError(f"{folder} holds no run: there is no {SCENARIO}")
+    claim_folder(folder, (), force=True)
+    return load_scenario(folder / SCENARIO)
+
+
+def write_run(result: Result, world: World, folder: Path) -> None:
     # The summary goes last, so a folder that has one is whole.
     (folder / "summary.json").unlink(missing_ok=True)
     write_records(folder / "metrics.csv", result.history)
     write_columns(folder / "nodes.csv", _node_columns(result))
     write_text(folder / "summary.json", to_json(result.summary()) + "\n")
+    if result.complete:
+        (folder / checkpoint_file.NAME).unlink(missing_ok=True)
 
 
 def _node_columns(result: Result) -> dict[str, Any]:

@@ -13,18 +13,14 @@ def claim_trace(path: Path, force: bool) -> None:
     claim_folder(path.parent, [path.name], force)
 
 
-class TraceFile:
-    def __init__(self, path: Path | None) -> None:
-        self.path, self.size = path, 0
-
-    def add(self, lines: Iterable[str]) -> None:
-        """Whatever the file holds beyond `size` is replaced."""
-        data = "".join(f"{line}\n" for line in lines).encode()
-        if self.path is None or (self.size and not data):
-            return
-        try:
-            with open(self.path, "ab") as file:
-                file.truncate(self.size)
-                self.size += file.write(data)
-        except OSError as error:
-            raise RunError(f"cannot write {self.path}: {error.strerror}") from None
+def append_trace(path: Path, size: int, lines: Iterable[str]) -> int:
+    """Returns the new size. Whatever the file holds beyond `size` is replaced."""
+    try:
+        with open(path, "ab") as file:
+            if file.seekable():
+                size = min(size, file.tell())
+                if size < file.tell():
+                    file.truncate(size)
+            return size + file.write("".join(f"{line}\n" for line in lines).encode())
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None

@@ -49,6 +49,7 @@ class Plan:
         """The object that `--json` prints."""
         return {
             "format": FORMAT,
+            "kind": "plan",
             "planner": self.planner,
             "method": self.settings["method"],
             "seed": self.settings["seed"],

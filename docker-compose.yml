@@ -1,0 +1,53 @@
+# A head, workers and a study. See docs/clusters.md.
+x-machine: &machine
+  build: .
+  init: true
+  shm_size: 2gb
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  networks: [cluster]
+  environment:
+    RAY_AUTH_MODE: token
+    RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a long random secret}
+    RAY_USAGE_STATS_ENABLED: "0"
+
+x-health: &health
+  test: [CMD, emulate, cluster, check, --address, "head:6379", --member]
+  interval: 15s
+  timeout: 30s
+  retries: 4
+  start_period: 30s
+
+services:
+  head:
+    <<: *machine
+    command: [emulate, cluster, head, --host, head, --cpus, "0"]
+    healthcheck: *health
+
+  worker:
+    <<: *machine
+    command: [emulate, cluster, worker, --address, "head:6379"]
+    healthcheck: *health
+    restart: on-failure
+    deploy:
+      replicas: 2
+    depends_on:
+      head:
+        condition: service_healthy
+
+  study:
+    <<: *machine
+    command:
+      [emulate, sweep, --address, "head:6379", --vary, "nodes=50,100", --vary, "protocol=lodico,vfa",
+       --seeds, "3", --out, runs/study]
+    volumes: ["runs:/home/wsn/runs"]
+    depends_on:
+      worker:
+        condition: service_healthy
+
+networks:
+  cluster:
+    internal: true  # no route out, and no port is published
+
+volumes:
+  runs:

@@ -1,0 +1,21 @@
+"""`emulate resume`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emulator.cli.flags import flags_of, given, json_flag
+from emulator.cli.run import watch
+from emulator.scenario import PLACEMENT, Scenario
+
+_FLAGS = [flag for flag in flags_of(Scenario) if flag.name in PLACEMENT]
+
+
+@click.command(params=[*_FLAGS, json_flag()])
+@click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
+def command(folder: Path, as_json: bool, **flags: Any) -> None:
+    """Finish the run in DIR, by default on its own backend. A checkpoint is trusted like code."""
+    from emulator.running import execute_rest
+
+    watch(lambda display: execute_rest(folder, given(flags), display), folder, as_json)

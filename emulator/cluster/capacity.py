@@ -1,0 +1,63 @@
+"""How many actors a run gets, where they go, and whether they fit."""
+
+from typing import NamedTuple
+
+import psutil
+import ray
+
+from emulator.errors import InputError
+
+NODES_PER_CPU = 4
+"""Up to this many, `auto` gives each node an actor of its own."""
+_BYTES_AN_ACTOR = 110e6
+_BYTES_A_NODE_IN_EACH_ACTOR = 100
+
+
+class Machine(NamedTuple):
+    id: str
+    ip: str
+    cpus: float
+    memory: float
+
+
+def machines() -> list[Machine]:
+    """Those of the cluster that take work."""
+    found = (
+        Machine(
+            node["NodeID"],
+            node["NodeManagerAddress"],
+            node["Resources"].get("CPU", 0),
+            node["Resources"].get("memory", 0) + node["Resources"].get("object_store_memory", 0),
+        )
+        for node in ray.nodes()
+        if node["Alive"]
+    )
+    return sorted(machine for machine in found if machine.cpus)
+
+
+def count_cpus() -> int:
+    return max(1, int(sum(machine.cpus for machine in machines())))
+
+
+def count_actors(wanted: str | int, nodes: int, cpus: int) -> int:
+    if isinstance(wanted, int):
+        return min(wanted, nodes)
+    return nodes if wanted == "per-node" or nodes <= NODES_PER_CPU * cpus else cpus
+
+
+def check_memory(actors: int, nodes: int, memory: float | None = None) -> None:
+    """Without `memory`, against what this machine has free."""
+    memory = psutil.virtual_memory().available if memory is None else memory
+    each = _BYTES_AN_ACTOR + _BYTES_A_NODE_IN_EACH_ACTOR * nodes
+    if actors > 1 and actors * each > memory:
+        raise InputError(
+            f"{actors:,} actors need about {actors * each / 1e9:,.1f} GB of memory, and there are "
+            f"{memory / 1e9:,.1f}. Use --actors auto, or at most {max(1, int(memory / each)):,}: "
+            "the results are the same"
+        )
+
+
+def spread(actors: int, over: list[Machine]) -> list[Machine]:
+    """Each actor's machine, in proportion to CPUs. Neighbouring regions share a machine."""
+    seats = [machine for machine in over for _ in range(max(1, round(machine.cpus)))]
+    return [seats[index * len(seats) // actors] for index in range(actors)]

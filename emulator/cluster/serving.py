@@ -1,0 +1,47 @@
+"""Makes this machine the head of a cluster, or one of its workers."""
+
+import socket
+import time
+from collections.abc import Callable
+
+from emulator.cluster import confinement, joining
+from emulator.cluster.janitor import own_folder
+from emulator.errors import InputError, RunError
+
+
+def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None]) -> None:
+    try:
+        ip = socket.gethostbyname(host)
+        socket.create_server((ip, port)).close()
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", error)).split(" (")[0]
+        raise InputError(f"cannot listen on {host}:{port}: {cause}") from None
+    if ip == "0.0.0.0":
+        raise InputError("--host should be the address at which workers reach this machine")
+    _serve(ip, cpus, lambda: say(f"Ready. Join with --address {ip}:{port}"), port=port)
+
+
+def serve_worker(address: str, cpus: int | None, say: Callable[[str], None]) -> None:
+    head, ip = joining.find_head(address)
+    joining.greet(head)
+    _serve(ip, cpus, lambda: say(f"Ready. Working for {head}"), head=head)
+
+
+def count_ready(address: str, member: bool) -> int:
+    """How many machines of a cluster have CPUs."""
+    head, _ = joining.find_head(address)
+    if not joining.greet(head) and member:
+        raise InputError(f"this machine is not part of the cluster at {address}")
+    return sum(bool(node.resources_total.get("CPU")) for node in confinement.live_nodes(head))
+
+
+def _serve(
+    ip: str, cpus: int | None, ready: Callable[[], None], port: int | None = None, head: str = ""
+) -> None:
+    if not confinement.has_token():
+        raise InputError("set RAY_AUTH_TOKEN to one secret on every machine of the cluster")
+    with own_folder() as folder, confinement.ray_node(ip, cpus, folder, port, head) as node:
+        ready()
+        while not (dead := node.dead_processes()):
+            time.sleep(0.5)
+    raise RunError(f"Ray's {dead[0][0]} has stopped")
