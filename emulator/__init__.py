@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from emulator.formats.scenario_file import load_scenario
     from emulator.planning.plan import Plan
     from emulator.planning.planners import plan_airdrop, plan_grid, plan_terrain
+    from emulator.report import write_report
     from emulator.result import Result, Snapshot
     from emulator.running import resume, run, stream
     from emulator.scenario import Scenario
@@ -31,6 +32,7 @@ __all__ = [
     "run",
     "stream",
     "sweep",
+    "write_report",
 ]
 
 # Imported on first use, so that an actor and `emulate --help` load only what they need.
@@ -48,6 +50,7 @@ _HOMES = {
     "run": "running",
     "stream": "running",
     "sweep": "sweeping",
+    "write_report": "report",
 }
 
 

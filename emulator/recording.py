@@ -12,6 +12,7 @@ from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.metrics import Row, Sample, summarize
 from emulator.engine.power import NANOJOULES
 from emulator.formats.trace_file import append_trace
+from emulator.projection import lat_lon
 from emulator.replay import Reel
 from emulator.result import Result, Snapshot
 from emulator.world import World, clock
@@ -114,6 +115,7 @@ class Recording:
             labels=world.layout.all_labels(),
             positions=np.array(latest.positions),
             start_positions=world.layout.positions,
+            lat_lon=lat_lon(world.projection, latest.positions) if world.projection else None,
             anchors=world.anchors,
             estimates=np.array(latest.estimates),
             alive=latest.alive,

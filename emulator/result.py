@@ -33,6 +33,8 @@ class Result:
     labels: tuple[str, ...] = field(repr=False)
     positions: NDArray[np.float64] = field(repr=False)
     start_positions: NDArray[np.float64] = field(repr=False)
+    lat_lon: NDArray[np.float64] | None = field(repr=False)
+    """The positions in degrees, if the layout or the terrain has a place on Earth."""
     anchors: NDArray[np.bool_] = field(repr=False)
     estimates: NDArray[np.float64] = field(repr=False)
     """NaN where a node has none."""

@@ -14,6 +14,7 @@ from emulator.driver import Observer, follow
 from emulator.errors import InputError, Interrupted, RunError, unknown
 from emulator.formats.run_folder import begin_run, claim_run_folder, unfinished_scenario, write_run
 from emulator.formats.trace_file import claim_trace
+from emulator.report import write_report
 from emulator.result import Result, Snapshot
 from emulator.scenario import PLACEMENT, Scenario
 from emulator.world import World
@@ -105,5 +106,6 @@ def _to_the_end(checkpoints: Checkpoints, observer: Observer, fresh: bool) -> Re
     finally:
         if out is not None and result is not None:
             write_run(result, world, out)
+            write_report(out)
     assert result is not None
     return result

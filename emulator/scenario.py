@@ -74,10 +74,11 @@ class Scenario(TerrainSettings, Conditions):
     origin: Annotated[tuple[Coordinate, Coordinate], split_on(COMMA, "0,0", 2)] | None = option(
         None, "X,Y", "The field's lower left corner"
     )
-    layout: Path | None = option(None, "FILE", "Node positions, as a table of id, x and y")
+    layout: Path | None = option(None, "FILE", "Node positions: CSV, xlsx, JSON, GeoJSON or Cooja")
     layout_columns: Columns | None = option(
         None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
     )
+    skip_incomplete: bool | None = option(None, "", "Leave out a layout's rows without coordinates")
     terrain: Path | None = option(None, "FILE", "Heights of the ground, on which coverage is taken")
     radio_range: Metres | None = option(None, "M", "How far a frame carries")
     radio_delay: Seconds | None = option(None, "SECONDS", "How long a frame takes")

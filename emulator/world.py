@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from emulator.layout import Layout
 from emulator.mobility import Script
+from emulator.projection import Projection
 from emulator.scenario import Scenario
 from emulator.shipping import Code
 from emulator.terrain.ground import Terrain
@@ -65,6 +66,8 @@ class Strike(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class World:
     scenario: Scenario
+    asked: Scenario
+    """As it was given."""
     code: Code
     specs: Specs
     layout: Layout
@@ -88,6 +91,10 @@ class World:
     @property
     def node_count(self) -> int:
         return len(self.layout.positions)
+
+    @property
+    def projection(self) -> Projection | None:
+        return self.terrain.projection if self.terrain else self.layout.projection
 
     @property
     def lookahead(self) -> int:

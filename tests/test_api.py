@@ -36,9 +36,9 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
     world = build_world(SMALL)
     shipped, owners = pickle.dumps(world), partition(world.layout.positions, 1)
     host, coordinator = NodeActor(b"secret"), CoordinatorActor(b"secret")
-    addresses = [host.load(shipped, owners, 0)]
+    addresses = [host.load(shipped, owners, 0, None)]
     serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses))
-    await coordinator.load(shipped, owners)
+    await coordinator.load(shipped, owners, None)
     await coordinator.connect(addresses)
     times = []
     while True:

@@ -48,7 +48,9 @@ def build_world(asked: Scenario) -> World:
     notes: list[str] = []
 
     terrain = placement.terrain_of(scenario, asked)
-    layout = placement.layout_of(scenario, asked)
+    layout = placement.layout_of(scenario, asked, terrain, notes)
+    if layout and layout.radio_range and asked.radio_range is None:
+        scenario = scenario.model_copy(update={"radio_range": layout.radio_range})
     count = len(layout.positions) if layout else asked.nodes
     trace, count = _trace_and_count(scenario, count, notes)
     labels = layout.all_labels() if layout else tuple(map(str, range(count)))
@@ -112,6 +114,7 @@ def build_world(asked: Scenario) -> World:
     )
     return World(
         scenario=resolved,
+        asked=asked.model_copy(update={"protocol": code.name}),
         code=code,
         specs=specs,
         layout=layout,

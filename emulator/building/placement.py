@@ -36,10 +36,15 @@ def terrain_of(scenario: Scenario, asked: Scenario) -> Terrain | None:
     return terrain
 
 
-def layout_of(scenario: Scenario, asked: Scenario) -> Layout | None:
+def layout_of(
+    scenario: Scenario, asked: Scenario, terrain: Terrain | None, notes: list[str]
+) -> Layout | None:
     if scenario.layout is None:
         return None
-    layout = read_layout(scenario.layout, scenario.layout_columns)
+    projection, skip = terrain.projection if terrain else None, bool(scenario.skip_incomplete)
+    layout = read_layout(scenario.layout, scenario.layout_columns, notes, skip, projection)
+    if terrain and layout.projection and not projection:
+        raise InputError(f"{scenario.layout} is in degrees, but the terrain has no place on Earth")
     if asked.nodes not in (None, len(layout.positions)):
         raise InputError(
             f"nodes is {asked.nodes}, but {scenario.layout} has {len(layout.positions)}"

@@ -95,7 +95,7 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
     if result.digest is not None:
         yield "digest", result.digest
     if out is not None:
-        yield "results", str(out)
+        yield "report", str(out / "report.html")
 
 
 def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:

@@ -74,4 +74,4 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
     click.echo(f"{count(len(result.runs), 'case')}{state}; means ± 95% intervals")
     click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
-    click.echo(f"results: {out}")
+    click.echo(f"report: {out / 'report.html'}")

@@ -6,14 +6,17 @@ Run as a script, this waits for the end of its input, and then clears the folder
 
 import contextlib
 import os
+import select
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 
+import psutil
+
 _LONGEST_TEMP_FOLDER = 24  # Ray adds some 80 characters; a socket's path may have 107
+_LOOKS = 60
 
 
 @contextlib.contextmanager
@@ -27,23 +30,37 @@ def own_folder() -> Iterator[str]:
         try:
             yield folder
         finally:
-            _clear(folder)
+            _clear(folder, set())
             janitor.kill()
 
 
-def _clear(folder: str) -> None:
-    """The node's processes are known by their output, which goes into its folder."""
-    import psutil
-
-    inside = os.path.realpath(folder) + os.sep
+def _processes(folder: str) -> set[psutil.Process]:
+    """The node's own write their errors into its folder. Its agents are children of those."""
+    inside, found = os.path.realpath(folder) + os.sep, set()
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error, OSError):
             if os.readlink(f"/proc/{process.pid}/fd/2").startswith(inside):
-                process.kill()
+                found |= {process, *(process.children() if process.name() == "raylet" else ())}
+    return found
+
+
+def _clear(folder: str, known: set[psutil.Process]) -> None:
+    for process in known | _processes(folder):
+        with contextlib.suppress(psutil.Error):
+            process.kill()
     shutil.rmtree(folder, ignore_errors=True)
 
 
-if __name__ == "__main__":
+def _watch(folder: str) -> None:
+    """An orphaned agent cannot be told from another Ray's, so they are noted while they start."""
+    known: set[psutil.Process] = set()
+    for _ in range(_LOOKS):
+        if select.select([sys.stdin], [], [], 0.5)[0]:
+            break
+        known |= _processes(folder)
     sys.stdin.read()
-    time.sleep(1)  # for any process that was just starting
-    _clear(sys.argv[1])
+    _clear(folder, known)
+
+
+if __name__ == "__main__":
+    _watch(sys.argv[1])

@@ -7,8 +7,11 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.formats.numbers import looks_numeric
-from emulator.formats.tables import Schema, Table, arrange, read_rows
+from emulator.formats.rows import split_text
+from emulator.formats.tables import Schema, Table, arrange
+from emulator.formats.text import read_text
 
+_MOST_MEGABYTES = 10
 _SCHEMA = Schema(
     names={"x": ["x", "column", "col"], "y": ["y", "row"], "cost": ["cost", "price"]},
     needed=[("x", "y", "cost")],
@@ -20,7 +23,7 @@ _SCHEMA = Schema(
 
 def read_costs(path: Path, width: int, height: int) -> NDArray[np.float64]:
     """Costs by row and column, from a matrix, or from a table in which other points cost 1."""
-    rows, semicolons = read_rows(path, _SCHEMA.most_rows)
+    rows, semicolons = split_text(path, read_text(path, _MOST_MEGABYTES), _SCHEMA.most_rows)
     rows = [row for row in rows if any(row[1])]
     data = [row for row in rows if not row[1][0].startswith("#")]
     if all(looks_numeric(cells[0]) for _, cells in data):
@@ -29,7 +32,10 @@ def read_costs(path: Path, width: int, height: int) -> NDArray[np.float64]:
         columns = {f"cost {column + 1}": column for column in range(width)}
         costs = np.array(Table(path, data, columns, {}, False, semicolons).numbers(*columns)).T
     else:
-        table, costs = arrange(path, rows, _SCHEMA, None, semicolons), np.ones((height, width))
+        table, costs = (
+            arrange(path, rows, _SCHEMA, None, [], semicolons=semicolons),
+            np.ones((height, width)),
+        )
         for (line, _), x, y, cost in zip(table.rows, *table.numbers("x", "y", "cost"), strict=True):
             if x not in range(width) or y not in range(height):
                 raise table.error(

@@ -1,5 +1,7 @@
 """Reads an image as one grey level for each pixel."""
 
+import contextlib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -7,16 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.formats.rasters import Raster, Window, check_size, decoding, first_bytes, without
+from emulator.formats.geotiff import is_tiff, open_tiff
+from emulator.formats.rasters import Raster, Window, check_size, first_bytes, without
+from emulator.formats.text import decoding
+
+_GEO_KEYS_TAG = 34735
 
 
 def read_image(path: Path, band: int | None = None) -> NDArray[Any]:
     """Rows from the top. NaN where the image is transparent, or has no data."""
-    first_bytes(path)
-    raster = open_picture(path, band)
+    raster = _open_tiff(path, band) if is_tiff(first_bytes(path)) else open_picture(path, band)
     check_size(path, *raster.shape)
     with decoding(path, "an image"):
         return raster.load((slice(0, raster.shape[0]), slice(0, raster.shape[1])))
+
+
+def _open_tiff(path: Path, band: int | None) -> Raster:
+    """Pillow can read a photograph, but would get a satellite's bands or its gaps wrong."""
+    if find_spec("rasterio") is None:
+        from PIL import Image
+
+        with contextlib.suppress(Exception), Image.open(path) as image:
+            if image.mode in ("L", "RGB", "RGBA") and _GEO_KEYS_TAG not in image.getexif():
+                return open_picture(path, band)
+    return open_tiff(path, band)
 
 
 def open_picture(path: Path, band: int | None = None) -> Raster:

@@ -1,17 +1,23 @@
 """Reads node positions."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emulator.formats.numbers import looks_numeric
-from emulator.formats.tables import Schema, Table, read_table
+from emulator.formats import cooja
+from emulator.formats.numbers import looks_numeric, parse_angle
+from emulator.formats.tables import Schema, Table, arrange, parse_table, read_content
 from emulator.formats.writing import unguard
 from emulator.layout import Layout
+from emulator.projection import Projection, TangentPlane
 from emulator.scenario import MOST_NODES
 
+_WIDEST_PLANE_METRES = 1e6
+_NOTHING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null"}
 _FARTHEST_METRES = 1e8
 _YES = {"1", "1.0", "true", "yes", "y", "x", "anchor", "beacon", "wahr", "vrai", "ja", "oui"}
 _NO = {"", "0", "0.0", "false", "no", "n", "-", "falsch", "faux", "nein", "non"}
@@ -38,27 +44,129 @@ _SCHEMA = Schema(
             "label",
             "id",
             *(thing + suffix for suffix in ("id", "", "name", "no", "number") for thing in _THINGS),
-            *("name", "mac", "address", "uid", "no", "nr", "number", "index"),
+            *(
+                "name",
+                "mac",
+                "address",
+                "networkaddress",
+                "uid",
+                "fid",
+                "no",
+                "nr",
+                "number",
+                "index",
+            ),
         ],
         "x": _axis("x", "easting", "east"),
         "y": _axis("y", "northing", "north"),
+        "lat": ["lat", "latitude", "latdd", "gpslat", "gpslatitude", "decimallatitude", "breite"],
+        "lon": [
+            *("lon", "longitude", "lng", "long", "londd"),
+            *("gpslon", "gpslongitude", "decimallongitude", "länge"),
+        ],
         "z": _axis("z", "height", "altitude", "alt", "elevation", "elev"),
         "anchor": ["anchor", "isanchor", "beacon", "isbeacon"],
     },
-    needed=[("x", "y")],
+    needed=[("x", "y"), ("lat", "lon")],
     guess=_guess,
     flag="--layout-columns",
     most_rows=MOST_NODES,
 )
 
 
-def read_layout(path: Path, columns: Sequence[str] | None = None) -> Layout:
-    table = read_table(path, _SCHEMA, columns)
-    axes = ["x", "y", "z"] if "z" in table.columns and any(table.texts("z")) else ["x", "y"]
-    positions = np.column_stack(table.numbers(*axes))
-    for row in np.flatnonzero(np.abs(positions).max(axis=1) > _FARTHEST_METRES):
+def read_layout(
+    path: Path,
+    columns: Sequence[str] | None = None,
+    notes: list[str] | None = None,
+    skip_incomplete: bool = False,
+    projection: Projection | None = None,
+) -> Layout:
+    """Degrees go through `projection`, or else onto the plane that touches their middle."""
+    content, notes, radio_range = read_content(path), [] if notes is None else notes, None
+    if isinstance(content, str) and cooja.is_xml(content):
+        rows, radio_range = cooja.read_motes(path, content, notes)
+        table = arrange(path, rows, _SCHEMA, columns, notes, noun="mote")
+    else:
+        table = parse_table(path, content, _SCHEMA, columns, notes)
+    axes = ["x", "y"] if table.columns.keys() >= {"x", "y"} else ["lon", "lat"]
+    if "z" in table.columns and {cell.lower() for cell in table.texts("z")} - _NOTHING:
+        axes.append("z")
+    table = _complete(table, axes, skip_incomplete, notes)
+    if "lat" in axes:
+        positions, projection = _projected(table, axes, projection)
+    else:
+        positions, projection = np.column_stack(table.numbers(*axes)), None
+        if columns is None and radio_range is None:
+            _check_metres(table, positions, notes)
+    for row in np.flatnonzero(~(np.abs(positions).max(axis=1) <= _FARTHEST_METRES)):
         raise table.error(table.rows[row][0], f"a coordinate is beyond {_FARTHEST_METRES:g} m")
-    return Layout(positions, _labels(table), _anchors(table))
+    if not positions[:, 2:].any():
+        positions = positions[:, :2]
+    # Adding zero turns -0.0 into 0.0, which the digest would tell apart.
+    return Layout(positions + 0.0, _labels(table), _anchors(table), projection, radio_range)
+
+
+def _complete(table: Table, axes: list[str], skip: bool, notes: list[str]) -> Table:
+    gaps = {
+        row[0]: axis
+        for axis in reversed(axes)
+        for row, cell in zip(table.rows, table.texts(axis), strict=True)
+        if cell.lower() in _NOTHING
+    }
+    if not gaps:
+        return table
+    first = min(gaps)
+    if not skip or len(gaps) == len(table.rows):
+        raise table.error(first, f"no {gaps[first]}; fill it in, or add --skip-incomplete")
+    notes.append(str(table.error(first, f"skipped {len(gaps):,} in all that lack a coordinate")))
+    return dataclasses.replace(table, rows=[row for row in table.rows if row[0] not in gaps])
+
+
+def _projected(
+    table: Table, axes: list[str], projection: Projection | None
+) -> tuple[NDArray[np.float64], Projection]:
+    angles = [[*map(parse_angle, table.texts(axis))] for axis in axes[:2]]
+    if any(None in column for column in angles):
+        angles = [[*column] for column in table.numbers(*axes[:2])]
+    lon, lat = np.array(angles, float)
+    for row in np.flatnonzero((np.abs(lat) > 90) | (np.abs(lon) > 360)):
+        swapped = table.spelling(lat="lon", lon="lat")
+        cause = f"no place has latitude {lat[row]:g} and longitude {lon[row]:g}"
+        raise table.error(
+            table.rows[row][0], f"{cause}; if swapped, use --layout-columns={swapped}"
+        )
+    plane = TangentPlane.under(lon, lat)
+    if plane.farthest(lon, lat) > _WIDEST_PLANE_METRES:
+        stray = int(np.hypot(lon - np.median(lon), lat - np.median(lat)).argmax())
+        cause = (
+            f"the nodes lie over {_WIDEST_PLANE_METRES / 500:,.0f} km apart, too far for a plane"
+        )
+        raise table.error(table.rows[stray][0], f"with this one, {cause}")
+    projection = projection or plane
+    flat = np.round(projection.to_metres(lon, lat), 6)
+    return np.column_stack([*flat, *table.numbers(*axes[2:])]), projection
+
+
+def _check_metres(table: Table, positions: NDArray[np.float64], notes: list[str]) -> None:
+    """Degrees without a header, or under x and y, would crowd all nodes into one metre."""
+    flat = positions[:, :2]
+    reach, span = np.abs(flat).max(axis=0), np.ptp(flat, axis=0).max()
+    fine = table.guessed or not np.allclose(flat, flat.round(3), rtol=0, atol=1e-9)
+    if fine and 0 < span < 1 < reach.max() <= 180 and reach.min() <= 90:
+        lat_first = reach[1] > 90 or (table.guessed and reach[0] <= 90)
+        x, y = ("lat", "lon") if lat_first else ("lon", "lat")
+        raise table.error(
+            table.rows[0][0],
+            f"the coordinates span only {span:.2g}, and look like degrees. If they are, use "
+            f"--layout-columns={table.spelling(x=x, y=y)} (check the order); if they are metres, "
+            f"--layout-columns={table.spelling()}",
+        )
+    if table.guessed and len(table.columns) == 3 and "id" in table.columns:
+        ids = table.texts("id")
+        if all(map(str.isdecimal, ids)) and int(ids[-1]) - int(ids[0]) != len(ids) - 1:
+            notes.append(
+                f"{table.path} is read as id,x,y; --layout-columns=x,y,z would change that"
+            )
 
 
 def _labels(table: Table) -> tuple[str, ...] | None:
@@ -68,8 +176,9 @@ def _labels(table: Table) -> tuple[str, ...] | None:
     for (line, _), cell in zip(table.rows, table.texts("id"), strict=True):
         label = node_label(cell)
         if not label or label in lines:
-            cause = f"id {label!r} is also on line {lines[label]}" if label else "no id"
-            raise table.error(line, f"{cause}; correct it, or skip ids with --layout-columns -,x,y")
+            cause = f"id {label!r} is also on {table.noun} {lines[label]}" if label else "no id"
+            remedy = f"correct it, or skip ids with --layout-columns={table.spelling(id='-')}"
+            raise table.error(line, f"{cause}; {remedy}")
         lines[label] = line
     return tuple(lines)
 
@@ -79,7 +188,7 @@ def node_label(cell: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", unguard(cell))
 
 
-def _anchors(table: Table) -> np.typing.NDArray[np.bool_] | None:
+def _anchors(table: Table) -> NDArray[np.bool_] | None:
     if "anchor" not in table.columns:
         return None
     marks = [cell.lower() for cell in table.texts("anchor")]

@@ -7,6 +7,11 @@ from collections.abc import Iterable
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
 _SHAPE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PART = r"(\d{1,3}(?:\.\d*)?)(?![\d.])"
+_ANGLE = re.compile(
+    rf"([NSEW])? *(-)?{_PART} *[°º:]? *(?:{_PART} *['′:]? *)?"
+    rf"(?:{_PART} *(?:\"|''|″|”)? *)?([NSEW])?"
+)
 _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}([,' ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?\d{1,3}([.' ]\d{3})+(,\d*)?"),
@@ -44,3 +49,13 @@ def parse_number(cell: str, mark: str = ".") -> float:
     if "_" in cell or not math.isfinite(value := float(cell)):
         raise ValueError(cell)
     return value
+
+
+def parse_angle(cell: str) -> float | None:
+    """Degrees from forms such as 34.15 N and 118°19'05.8"W; None for any other."""
+    match = _ANGLE.fullmatch(cell.translate(_SPELLINGS).replace(",", ".").upper().strip())
+    if match is None or looks_numeric(cell) or (match[1] and match[6]):
+        return None
+    degrees, minutes, seconds = (float(part or 0) for part in match.group(3, 4, 5))
+    sign = -1 if match[2] or (match[1] or match[6]) in ("S", "W") else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600) if max(minutes, seconds) < 60 else None

@@ -51,7 +51,9 @@ def read_ranges(
     path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
 ) -> dict[Pair, list[float]]:
     """Each pair's samples, in order of size, under (lower id, higher id)."""
-    table, pairs = _known_pairs(read_table(path, _RANGES, columns), "distance", labels, notes)
+    table, pairs = _known_pairs(
+        read_table(path, _RANGES, columns, notes), "distance", labels, notes
+    )
     samples: dict[Pair, list[float]] = {}
     for (line, _), pair, distance in zip(
         table.rows, pairs, *table.numbers("distance"), strict=True
@@ -66,7 +68,9 @@ def read_links(
     path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
 ) -> dict[int, dict[int, float]]:
     """For each sender, the receivers that have any chance, with that chance."""
-    table, pairs = _known_pairs(read_table(path, _LINKS, columns), "probability", labels, notes)
+    table, pairs = _known_pairs(
+        read_table(path, _LINKS, columns, notes), "probability", labels, notes
+    )
     links: dict[int, dict[int, float]] = {}
     lines: dict[Pair, int] = {}
     for (line, _), pair, chance in zip(
@@ -109,13 +113,13 @@ def _known_pairs(
         )
     if empty:
         notes.append(
-            f"{table.path}, line {empty[0]}: skipped a row without two ids and a {value}"
+            f"{table.path}, {table.noun} {empty[0]}: skipped a row without two ids and a {value}"
             + (f", and {len(empty) - 1:,} more" if len(empty) > 1 else "")
         )
     if strangers:
         names = ", ".join(list(dict.fromkeys(strangers.values()))[:5])
         notes.append(
-            f"{table.path}, line {min(strangers)}: skipped {len(strangers):,} of its rows, "
+            f"{table.path}, {table.noun} {min(strangers)}: skipped {len(strangers):,} of its rows, "
             f"for ids that the layout lacks ({names})"
         )
     return dataclasses.replace(table, rows=rows), pairs

@@ -14,8 +14,17 @@ from emulator.formats.writing import (
     write_text,
 )
 from emulator.planning.plan import Plan
+from emulator.projection import lat_lon
 
-_FILES = ("summary.json", "layout.csv", "history.csv", "maps.npz", "terrain.asc", "plan.png")
+_FILES = (
+    "summary.json",
+    "layout.csv",
+    "history.csv",
+    "maps.npz",
+    "terrain.asc",
+    "plan.png",
+    "report.html",
+)
 
 
 def claim_plan_folder(folder: Path, force: bool) -> None:
@@ -23,15 +32,13 @@ def claim_plan_folder(folder: Path, force: bool) -> None:
 
 
 def write_plan(plan: Plan, folder: Path) -> None:
-    from emulator.report.plan_figures import draw_plan
-
     (folder / "summary.json").unlink(missing_ok=True)
     x, y = plan.positions.T.tolist()
     columns: dict[str, Any] = {"id": range(len(x)), "x": x, "y": y}
     if plan.anchors is not None:
         columns["anchor"] = plan.anchors.astype(int).tolist()
     if plan._projection is not None:
-        longitude, latitude = plan._projection.to_degrees(x, y)
+        latitude, longitude = lat_lon(plan._projection, plan.positions).T
         columns |= {"latitude": latitude.tolist(), "longitude": longitude.tolist()}
     write_columns(folder / "layout.csv", columns | plan._columns)
     write_records(folder / "history.csv", plan.history)
@@ -40,6 +47,3 @@ def write_plan(plan: Plan, folder: Path) -> None:
     if plan._generated is not None:
         write_esri_grid(folder / "terrain.asc", plan._generated)
     write_text(folder / "summary.json", to_json(plan.summary()) + "\n")
-    from emulator.report.style import save
-
-    save(draw_plan(plan.summary(), maps), folder / "plan")

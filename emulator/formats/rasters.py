@@ -1,8 +1,6 @@
 """What the readers of terrains and images have in common: a grid of numbers, and its limits."""
 
-import contextlib
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
+from emulator.projection import MapGrid
 from emulator.terrain.ground import MOST_CELLS
 
 Window = tuple[slice, slice]
@@ -28,6 +27,8 @@ class Raster:
     cell_size: tuple[float, float] | None = None
     units: str | None = None
     """`metres` or `degrees`, if the file says."""
+    grid: MapGrid | None = None
+    north_up: bool = True
 
 
 def check_size(path: Path, rows: int, columns: int, remedy: str = "") -> None:
@@ -35,19 +36,6 @@ def check_size(path: Path, rows: int, columns: int, remedy: str = "") -> None:
         raise InputError(
             f"{path} has {columns:,} x {rows:,} cells, over the limit of {MOST_CELLS:,}{remedy}"
         )
-
-
-@contextlib.contextmanager
-def decoding(path: Path, kind: str) -> Iterator[None]:
-    """Libraries tell of a damaged file with exceptions of every sort."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"{path} is damaged, or is not {kind}") from error
 
 
 def first_bytes(path: Path) -> bytes:

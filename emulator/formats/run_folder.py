@@ -3,17 +3,21 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emulator.errors import InputError
 from emulator.formats import checkpoint_file
+from emulator.formats.replay_file import write_replay
 from emulator.formats.scenario_file import load_scenario, to_toml
 from emulator.formats.summaries import read_summary
 from emulator.formats.writing import claim_folder, to_json, write_columns, write_records, write_text
+from emulator.projection import lat_lon
 from emulator.result import Result
 from emulator.scenario import Scenario
 from emulator.world import World
 
 SCENARIO = "run.toml"
-_RESULTS = ("summary.json", "metrics.csv", "nodes.csv", checkpoint_file.NAME)
+_RESULTS = ("summary.json", "metrics.csv", "nodes.csv", "report.html", "map.png", "replay.json")
 
 
 def claim_run_folder(folder: Path, force: bool) -> None:
@@ -48,13 +52,15 @@ def write_run(result: Result, world: World, folder: Path) -> None:
     # The summary goes last, so a folder that has one is whole.
     (folder / "summary.json").unlink(missing_ok=True)
     write_records(folder / "metrics.csv", result.history)
-    write_columns(folder / "nodes.csv", _node_columns(result))
+    columns = _node_columns(result, world)
+    write_columns(folder / "nodes.csv", columns)
+    write_replay(result, world, columns, folder)
     write_text(folder / "summary.json", to_json(result.summary()) + "\n")
     if result.complete:
         (folder / checkpoint_file.NAME).unlink(missing_ok=True)
 
 
-def _node_columns(result: Result) -> dict[str, Any]:
+def _node_columns(result: Result, world: World) -> dict[str, Any]:
     end, start = result.positions.T.tolist(), result.start_positions.T.tolist()
     columns = {
         "id": range(len(result.labels)),
@@ -68,6 +74,10 @@ def _node_columns(result: Result) -> dict[str, Any]:
         "est_y": result.estimates[:, 1].tolist(),
     }
     extras: dict[str, Any] = {"z": end[2]} if len(end) > 2 else {}
+    for prefix, points in (("", result.positions), ("est_", result.estimates)):
+        if world.projection and not np.isnan(points).all():
+            latitude, longitude = lat_lon(world.projection, points).T.tolist()
+            extras |= {f"{prefix}latitude": latitude, f"{prefix}longitude": longitude}
     if result.scenario.faults or result.scenario.battery:
         extras["alive"] = result.alive.astype(int).tolist()
     if result.energy is not None:

@@ -8,7 +8,7 @@ from typing import Any
 from emulator.errors import InputError
 from emulator.formats.writing import claim_folder, to_json, write_records, write_text
 
-_RESULTS = ("summary.json", "runs.csv", "means.csv")
+_RESULTS = ("summary.json", "runs.csv", "means.csv", "report.html")
 
 
 class SweepFolder:

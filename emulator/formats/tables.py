@@ -1,25 +1,25 @@
-"""The one reader of tables: finds the delimiter, the header and the meaning of each column."""
+"""The one reader of tables: finds the header, and the meaning of each column."""
 
-import csv
 import itertools
 import re
-import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from emulator.errors import InputError, unknown
+from emulator.formats import json_rows, workbooks
 from emulator.formats.numbers import decimal_mark, looks_numeric, parse_number
-from emulator.formats.text import read_text
+from emulator.formats.rows import COMMENT, LOOK_AT, Row, split_text, too_many_rows
+from emulator.formats.text import MEGABYTE, decode, read_unpacked
 
 MOST_MEGABYTES = 200
-Row = tuple[int, list[str]]
-"""A line number and its cells."""
-_COMMENT = ("#", "//", "%")
-_LOOK_AT = 200
+_MOST_MEGABYTES_AS_A_TREE = 50
+"""JSON and XML take ten times their size in memory."""
+_TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|count)\W*")
 _UNIT = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]\s*$|[_ ](m|km|cm|mm|ft|deg|degrees)$")
 _SCALES = {"%": 0.01, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_UNITS = {*_SCALES, "m", "metres", "meters", "deg", "degrees", "°", "-", ""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +43,15 @@ class Table:
     """Metres to the unit that a heading names."""
     guessed: bool
     semicolons: bool
+    noun: str = "line"
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {cause}")
+        return InputError(f"{self.path}, {self.noun} {line}: {cause}")
+
+    def spelling(self, **renamed: str) -> str:
+        """The columns as a flag would name them."""
+        names = {at: renamed.get(name, name) for name, at in self.columns.items()}
+        return ",".join(names.get(at, "-") for at in range(max(names) + 1))
 
     def texts(self, name: str) -> list[str]:
         at = self.columns[name]
@@ -68,49 +74,87 @@ class Table:
                 values.append(parse_number(cell, mark or ".") * scale)
             except ValueError:
                 cause = f"{name} should be a number, not {cell[:40]!r}" if cell else f"no {name}"
-                raise self.error(line, f"{cause}; correct the row, or start it with #") from None
+                raise self.error(line, f"{cause}; correct it, or start its row with #") from None
         return values
 
 
-def read_table(path: Path, schema: Schema, columns: Sequence[str] | None = None) -> Table:
-    rows, semicolons = read_rows(path, schema.most_rows)
-    return arrange(path, rows, schema, columns, semicolons)
+def read_table(
+    path: Path, schema: Schema, columns: Sequence[str] | None, notes: list[str]
+) -> Table:
+    return parse_table(path, read_content(path), schema, columns, notes)
 
 
-def read_rows(path: Path, most_rows: int) -> tuple[Iterable[Row], bool]:
-    """The cells of each line, and whether semicolons divide them."""
-    text = read_text(path, MOST_MEGABYTES)
-    if text.count("\n") > 2 * most_rows + _LOOK_AT:
-        raise InputError(f"{path} is over the limit of {most_rows:,} rows")
-    lines = text.split("\n")
-    delimiter = _delimiter(lines)
-    return _split(path, lines, delimiter), delimiter == ";"
+def read_content(path: Path) -> str | bytes:
+    """Text, or a workbook."""
+    data = read_unpacked(path, MOST_MEGABYTES)
+    if workbooks.is_workbook(data):
+        return data
+    first = data[:99].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+    if first in b"{[<" and len(data) > _MOST_MEGABYTES_AS_A_TREE * MEGABYTE:
+        raise InputError(f"{path} is over the limit of {_MOST_MEGABYTES_AS_A_TREE} MB: use CSV")
+    return decode(data, path)
+
+
+def parse_table(
+    path: Path, content: str | bytes, schema: Schema, named: Sequence[str] | None, notes: list[str]
+) -> Table:
+    if isinstance(content, bytes):  # the first sheet with a fitting header, or else the first
+        chosen: list[Row] = []
+        for sheet in workbooks.read_sheets(path, content, schema.most_rows):
+            if _find_header(sheet, schema)[1]:
+                chosen = sheet
+                break
+            chosen = chosen or sheet
+        return arrange(path, chosen, schema, named, notes, noun="row")
+    if json_rows.is_json(content):
+        entries = json_rows.json_rows(path, content, notes)
+        return arrange(path, entries, schema, named, notes, noun="entry")
+    rows, semicolons = split_text(path, content, schema.most_rows)
+    return arrange(path, rows, schema, named, notes, semicolons=semicolons)
 
 
 def arrange(
     path: Path,
     every_row: Iterable[Row],
     schema: Schema,
-    named: Sequence[str] | None = None,
+    named: Sequence[str] | None,
+    notes: list[str],
+    *,
     semicolons: bool = False,
+    noun: str = "line",
 ) -> Table:
     """Make a table of rows of cells, among which there may be titles, comments and a header."""
-    rows = [row for row in every_row if any(row[1])]
+    rows = [row for row in every_row if any(row[1]) or noun == "entry"]
     start, columns, scales = _find_header(rows, schema)
     heading = rows[start - 1][1] if columns else None
-    rows = [row for row in rows[start:] if not _is_comment(row[1]) and row[1] != heading]
+    rows = [
+        row
+        for row in rows[start:]
+        if noun == "entry" or not (_is_comment(row[1]) or row[1] == heading)
+    ]
+    if heading and rows and (units := _units(rows[0][1])):
+        scales |= {
+            name: _SCALES[units[at]] for name, at in columns.items() if units.get(at) in _SCALES
+        }
+        del rows[0]
+    while len(rows) > 1 and _TOTALS.fullmatch(next(filter(None, rows[-1][1]), "")):
+        notes.append(f"{path}, {noun} {rows.pop()[0]}: skipped a row of totals")
     guessed = not columns and named is None
     if not columns:
         rows = _without_titles(path, rows, schema, named)
     if not rows:
         raise InputError(f"{path} has no rows of data")
     if len(rows) > schema.most_rows:
-        raise InputError(f"{path} is over the limit of {schema.most_rows:,} rows")
+        raise too_many_rows(path, schema.most_rows)
     if named is not None:
-        columns, scales = _columns_named(named, schema), {}
-    elif guessed:
+        units_at = {at: scales[name] for name, at in columns.items()}
+        columns = _columns_named(named, schema)
+        scales = {name: units_at.get(at, 1.0) for name, at in columns.items()}
+    elif heading:
+        columns = _without_gaps(columns, heading, rows, schema)
+    else:
         columns = _columns_guessed(path, rows, schema)
-    table = Table(path, rows, columns, scales, guessed, semicolons)
+    table = Table(path, rows, columns, scales, guessed, semicolons, noun)
     widest = len(heading) if heading else _usual_width(rows)
     for line, cells in rows:
         if len(cells) > widest and any(map(looks_numeric, cells[widest:])):
@@ -119,75 +163,29 @@ def arrange(
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(_COMMENT)
+    return bool(cells) and cells[0].startswith(COMMENT)
+
+
+def _units(cells: list[str]) -> dict[int, str]:
+    """If the row holds nothing else."""
+    units = dict(enumerate(cell.lower().strip("()[] ") for cell in cells))
+    return (
+        units
+        if any(cells[1:])
+        and _UNITS.issuperset([*units.values()][1:])
+        and not looks_numeric(cells[0])
+        else {}
+    )
 
 
 def _usual_width(rows: list[Row]) -> int:
     return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    """The delimiter that makes most lines look like data. None stands for runs of spaces."""
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\n ")):
-        return declared[1]
-    content = (line for line in lines if line.strip() and not line.lstrip().startswith(_COMMENT))
-    sample = list(itertools.islice(content, _LOOK_AT))
-
-    def score(delimiter: str | None) -> int:
-        rows = (_cells(line, delimiter) for line in sample)
-        shapes = Counter(
-            len(cells)
-            for cells in rows
-            if len(cells) > 1
-            and any(map(looks_numeric, cells))
-            # "1 2,5 3,5" has decimal commas; "1, 2, 3" is not split by its spaces.
-            and not (
-                delimiter == "," and any(re.fullmatch(r"\S+ +[-+]?\d\d?", c) for c in cells[1:])
-            )
-            and not (delimiter is None and any(cell[-1:] in ",;" for cell in cells))
-        )
-        return sum(shapes.values())
-
-    return max(("\t", ";", "|", ",", None), key=score)
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if '"' not in line:
-        return line.split() if delimiter is None else [c.strip() for c in line.split(delimiter)]
-    try:
-        if delimiter is None:
-            return shlex.split(line)
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except (ValueError, csv.Error):
-        return [line]
-    return [cell.strip() for cell in cells]
-
-
-def _split(path: Path, lines: list[str], delimiter: str | None) -> Iterator[Row]:
-    numbered = enumerate(lines, 1)
-    for number, line in numbered:
-        if "#" in line and '"' not in line:
-            line = re.sub(r"(?<=\d)\s+#\s.*", "", line)  # a remark after the data
-        if delimiter and not line.lstrip().startswith(_COMMENT):
-            while '"' in line and _ends_in_quotes(line, delimiter):
-                if (following := next(numbered, None)) is None or following[0] > number + 100:
-                    raise InputError(f"{path}, line {number}: a quotation mark is never closed")
-                line += f" {following[1]}"
-        cells = _cells(line, delimiter)
-        while cells and not cells[-1]:
-            cells.pop()
-        yield number, cells
-
-
-def _ends_in_quotes(line: str, delimiter: str) -> bool:
-    mark = re.escape(delimiter)
-    return bool(line.count('"') % 2 and re.search(rf'(^|{mark}) *"([^"]|"")*$', line))
-
-
 def _find_header(rows: list[Row], schema: Schema) -> tuple[int, dict[str, int], dict[str, float]]:
     """The index of the row after the header, its columns and their scales; 0 if there is none."""
     found: tuple[int, dict[str, int], dict[str, float]] = 0, {}, {}
-    for index, (_, cells) in enumerate(rows[:_LOOK_AT]):
+    for index, (_, cells) in enumerate(rows[:LOOK_AT]):
         commented = _is_comment(cells)
         if commented:  # as NumPy and gnuplot write a header
             first = cells[0].lstrip("#/% ")
@@ -219,6 +217,19 @@ def _recognize(cells: list[str], schema: Schema) -> tuple[dict[str, int], dict[s
     return columns, {name: _SCALES.get(units[at] or "", 1.0) for name, at in columns.items()}
 
 
+def _without_gaps(
+    columns: dict[str, int], heading: list[str], rows: list[Row], schema: Schema
+) -> dict[str, int]:
+    """Of several columns that could be the ids, the best one that every row fills."""
+    heading, other = list(heading), columns
+    while (at := other.get("id")) is not None and at < len(heading):
+        if all(cells[at : at + 1] not in ([], [""]) for _, cells in rows):
+            return columns | {"id": at}
+        heading[at] = ""
+        other = _recognize(heading, schema)[0]
+    return columns
+
+
 def _without_titles(
     path: Path, rows: list[Row], schema: Schema, named: Sequence[str] | None
 ) -> list[Row]:
@@ -243,7 +254,9 @@ def _is_sentence(cells: list[str]) -> bool:
 
 
 def _columns_named(named: Sequence[str], schema: Schema) -> dict[str, int]:
-    columns = {name.lower(): at for at, name in enumerate(named) if name not in ("-", "")}
+    aliases = {alias: name for name, aliases in schema.names.items() for alias in aliases}
+    words = {name.lower(): at for at, name in enumerate(named) if name not in ("-", "")}
+    columns = {aliases.get(word, word): at for word, at in words.items()}
     for name in columns.keys() - schema.names.keys():
         raise unknown(f"column in {schema.flag}", name, schema.names)
     if not any(columns.keys() >= set(needed) for needed in schema.needed):

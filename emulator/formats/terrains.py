@@ -7,8 +7,12 @@ import numpy as np
 
 from emulator.errors import InputError
 from emulator.formats.esri_grid import open_esri_grid
-from emulator.formats.rasters import Raster, Window, check_size, decoding, first_bytes, without
-from emulator.projection import Projection, metres_per_degree
+from emulator.formats.geotiff import is_tiff, open_tiff
+from emulator.formats.images import open_picture
+from emulator.formats.rasters import Raster, Window, check_size, first_bytes, without
+from emulator.formats.srtm import open_tile
+from emulator.formats.text import decoding
+from emulator.projection import Equirectangular, metres_per_degree
 from emulator.terrain.ground import Terrain
 from emulator.terrain.settings import TerrainSettings
 
@@ -18,6 +22,8 @@ _HIGHEST_METRES = 1e9
 
 def read_terrain(path: Path, settings: TerrainSettings) -> Terrain:
     raster = _open(path)
+    if not raster.north_up:
+        raise InputError(f"{path} is rotated: warp it so that north is up")
     if raster.cell_size is not None and settings.cell_size is not None:
         raise InputError(f"{path} states its own cell size: leave out --cell-size")
     west, south = raster.corner or (0.0, 0.0)
@@ -27,24 +33,36 @@ def read_terrain(path: Path, settings: TerrainSettings) -> Terrain:
     check_size(path, rows.stop - rows.start, columns.stop - columns.start, ": use --crop")
     with decoding(path, "a terrain"):
         heights = np.array(raster.load((rows, columns))[::-1], float, order="C")
-    heights = without(heights, ~(np.abs(heights) < _HIGHEST_METRES)) * (settings.height_scale or 1)
+    missing = ~(np.abs(heights) < _HIGHEST_METRES) | (heights == settings.no_data)
+    heights = without(heights, missing) * (settings.height_scale or 1)
     if np.isnan(heights).all():
         raise InputError(f"{path} has no usable ground: no cell has data")
     origin = west + columns.start * width, box[3] - rows.stop * height
     if (settings.terrain_units or raster.units or _guess_units(path, raster, box)) == "metres":
-        return Terrain(heights, (width, height), origin)
+        unit = raster.grid.metres_a_unit if raster.grid else 1.0
+        corner = origin[0] * unit, origin[1] * unit
+        return Terrain(heights, (width * unit, height * unit), corner, raster.grid)
     if not _fits_the_globe(box):
         raise InputError(f"{path} cannot be in degrees: it spans {_describe(box)}")
     # Centred on the whole file, so that a crop moves nothing.
-    projection = Projection((box[0] + box[2]) / 2, (box[1] + box[3]) / 2)
+    projection = Equirectangular((box[0] + box[2]) / 2, (box[1] + box[3]) / 2)
     (east, north), (x, y) = metres_per_degree(projection.latitude), projection.to_metres(*origin)
     cell_size = float(width * east), float(height * north)
     return Terrain(heights, cell_size, (float(x), float(y)), projection)
 
 
 def _open(path: Path) -> Raster:
-    if first_bytes(path).startswith(b"\x93NUMPY"):
+    start = first_bytes(path)
+    if start.startswith(b"\x93NUMPY"):
         return _open_array(path)
+    if (zipped := start.startswith(b"PK\x03\x04")) or path.name.lower().endswith(
+        (".hgt", ".hgt.gz")
+    ):
+        return open_tile(path, zipped)
+    if is_tiff(start):
+        return open_tiff(path, 1)
+    if start.startswith((b"\x89PNG", b"\xff\xd8")):
+        return open_picture(path)
     return open_esri_grid(path)
 
 

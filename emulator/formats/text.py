@@ -1,8 +1,13 @@
 """Reads a file's bytes, and its text in whatever encoding it was saved."""
 
 import codecs
+import contextlib
+import gzip
+import io
 import os
 import stat
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 from emulator.errors import InputError
@@ -16,7 +21,7 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, most_megabytes: int) -> bytes:
+def _read_bytes(path: Path, most_megabytes: int) -> bytes:
     limit = most_megabytes * MEGABYTE
     try:
         with open(path, "rb") as file:
@@ -32,8 +37,32 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
     return data
 
 
+@contextlib.contextmanager
+def decoding(path: Path, kind: str) -> Iterator[None]:
+    """Libraries tell of a damaged file with exceptions of every sort."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is damaged, or is not {kind}") from error
+
+
+def read_unpacked(path: Path, most_megabytes: int) -> bytes:
+    """The file may be gzipped."""
+    data = _read_bytes(path, most_megabytes)
+    if data.startswith(b"\x1f\x8b\x08"):
+        with decoding(path, "a gzip file"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_megabytes * MEGABYTE + 1)
+        if len(data) > most_megabytes * MEGABYTE:
+            raise InputError(f"{path} unpacks to over the limit of {most_megabytes} MB")
+    return data
+
+
 def read_text(path: Path, most_megabytes: int) -> str:
-    return decode(read_bytes(path, most_megabytes), path)
+    return decode(read_unpacked(path, most_megabytes), path)
 
 
 def decode(data: bytes, path: Path) -> str:

@@ -1,16 +1,13 @@
 """Reads mobility traces: ns-2's, BonnMotion's own, and Cooja's position files."""
 
-import gzip
-import io
 import math
 import re
 from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.formats.numbers import parse_number
-from emulator.formats.rasters import decoding
 from emulator.formats.tables import Schema, read_table
-from emulator.formats.text import MEGABYTE, decode, read_bytes
+from emulator.formats.text import read_text
 from emulator.mobility import Stretch, Trace
 from emulator.scenario import MOST_NODES
 from nodes.node import SECOND
@@ -35,13 +32,7 @@ _COOJA = Schema(
 
 
 def read_trace(path: Path) -> Trace:
-    data = read_bytes(path, _MOST_MEGABYTES)
-    if data.startswith(b"\x1f\x8b"):
-        with decoding(path, "a gzip file"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_MEGABYTES * MEGABYTE + 1)
-        if len(data) > _MOST_MEGABYTES * MEGABYTE:
-            raise InputError(f"{path} unpacks to over the limit of {_MOST_MEGABYTES} MB")
-    text = decode(data, path)
+    text = read_text(path, _MOST_MEGABYTES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not line.startswith("#")]
     solid = text.lstrip().startswith("#3D")
@@ -130,7 +121,7 @@ def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Tr
 
 def _from_cooja(path: Path) -> Trace:
     """Each row puts a node, known by its index, somewhere at once."""
-    table, trace = read_table(path, _COOJA), Trace({}, {})
+    table, trace = read_table(path, _COOJA, None, []), Trace({}, {})
     rows = zip(table.rows, *table.numbers("node", "time", "x", "y"), strict=True)
     for (line, _), node, seconds, x, y in sorted(rows, key=lambda row: row[2]):
         if node < 0 or node % 1 or max(abs(x), abs(y)) > 1e9:

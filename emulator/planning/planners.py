@@ -9,6 +9,7 @@ from emulator.errors import Interrupted
 from emulator.formats.plan_folder import claim_plan_folder, write_plan
 from emulator.planning.plan import Plan, Watcher
 from emulator.planning.settings import REQUESTS
+from emulator.report import write_report
 
 _Folder = str | os.PathLike[str] | None
 
@@ -41,6 +42,7 @@ def execute(
     plan: Plan = import_module(f"emulator.planning.{planner}").solve(request, watch)
     if out is not None:
         write_plan(plan, Path(out))
+        write_report(out)
     if not plan.complete:
         stop = Interrupted()
         stop.result = plan

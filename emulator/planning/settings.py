@@ -93,7 +93,9 @@ class GridRequest(Settings):
 
 class AirdropRequest(Settings):
     image: Path = option(..., "FILE", "The ground, seen from above")
-    band: _Count | None = option(None, "N", "The image's band to use, from 1 [its luminance]")
+    band: _Count | None = option(
+        None, "N", "The image's band to use, from 1 [luminance, or their mean]"
+    )
     classes: Annotated[Whole, Field(ge=2, le=32)] = option(3, "N", "Classes of brightness")
     keep: Annotated[tuple[Whole, ...], split_on(COMMA, "1,2")] | None = option(
         None, "A,B", "Classes to drop nodes on; 0 is the darkest [all others]"

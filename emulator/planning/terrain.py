@@ -63,7 +63,7 @@ def solve(request: TerrainRequest, watch: Watcher) -> Plan:
 
 def _terrain(request: TerrainRequest) -> Terrain:
     if request.terrain in SMOOTHING_CELLS:
-        for name in {"crop", "terrain_units", "height_scale"} & request.given().keys():
+        for name in {"crop", "terrain_units", "height_scale", "no_data"} & request.given().keys():
             raise InputError(f"{name} is for a terrain file, not a generated terrain")
         size = request.size or (64, 64)
         if size[0] * size[1] > MOST_CELLS:

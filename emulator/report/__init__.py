@@ -1,1 +1,28 @@
-"""Figures and HTML pages, made from the files in a results folder."""
+"""Figures and HTML pages, made from nothing but the files in a results folder."""
+
+import os
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+from emulator.errors import InputError
+from emulator.formats.summaries import read_summary
+from emulator.formats.writing import claim_folder, write_text
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Make a results folder's report.html and figures anew. Returns the page's path."""
+    folder = Path(folder)
+    summary = read_summary(folder)
+    claim_folder(folder, (), force=True)
+    build = import_module(f"emulator.report.{summary['kind']}_page").build  # Matplotlib is slow
+    try:
+        page = build(folder, summary)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+    except (LookupError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"the results in {folder} are damaged: {error!r:.100}") from error
+    write_text(folder / "report.html", page)
+    return folder / "report.html"

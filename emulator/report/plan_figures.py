@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from emulator.report.style import BLUE, INK, ORANGE, RED, lay, map_of, relief
+from emulator.report.style import BLUE, INK, ORANGE, RED, add_key, lay, map_of, relief
 
 _Maps = dict[str, NDArray[Any]]
 
@@ -30,7 +30,7 @@ def draw_plan(summary: dict[str, Any], maps: _Maps) -> Figure:
             axes.scatter(*points[:anchors].T, color=INK, marker="^", label="anchor", **style)
         )
     axes.set_title(f"{summary['method']}: {title}", fontsize=11)
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(5, len(keys)), frameon=False)
+    add_key(figure, keys)
     return figure
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from emulator.formats.writing import atomically
+from emulator.report.page import embedded
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (
@@ -52,6 +53,11 @@ def map_of(field: Any, unit: str = "m") -> tuple[Figure, Axes]:
     return figure, axes
 
 
+def add_key(figure: Figure, handles: list[Any]) -> None:
+    tight = {"fontsize": 9, "columnspacing": 1.2, "handlelength": 1.3, "handletextpad": 0.5}
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, **tight)
+
+
 def lay(axes: Axes, grid: NDArray[Any], field: Any, **options: Any) -> Any:
     """Show a grid, whose rows run from the south, over the whole field."""
     extent = field[0], field[2], field[1], field[3]
@@ -76,10 +82,12 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$").replace("_", " ", str(text).startswith("_"))
 
 
-def save(figure: Figure, stem: Path) -> None:
-    """As PNG and SVG."""
+def save(figure: Figure, stem: Path) -> str:
+    """As PNG and SVG. Returns the lighter of the two, as a page can embed it."""
     with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "wsn"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for kind, options in (("png", {}), ("svg", {"metadata": {"Date": None}})):
             with atomically(stem.with_name(f"{stem.name}.{kind}")) as draft:
                 figure.savefig(draft, format=kind, dpi=200, **options)  # type: ignore[arg-type]
+    png, svg = (stem.with_name(f"{stem.name}.{kind}").read_bytes() for kind in ("png", "svg"))
+    return embedded(svg, "svg+xml") if len(svg) < 2 * len(png) else embedded(png, "png")

@@ -9,6 +9,7 @@ from typing import Any
 
 from emulator.errors import Interrupted
 from emulator.formats.sweep_folder import SweepFolder
+from emulator.report import write_report
 from emulator.result import FORMAT
 from emulator.running import changed
 from emulator.scenario import EXECUTION, Scenario
@@ -93,6 +94,7 @@ def execute(
     result = _gather(base, cases, records)
     if folder and records:
         folder.conclude(result.summary())
+        write_report(folder.path)
     if interrupted:
         error = Interrupted()
         error.result = result

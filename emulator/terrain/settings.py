@@ -17,6 +17,7 @@ class TerrainSettings(Settings):
         None, "metres|degrees", "What the terrain's coordinates are, if the file does not say"
     )
     cell_size: Metres | None = option(None, "M", "Width of a cell, if the file does not say [1]")
+    no_data: Real | None = option(None, "VALUE", "A height that marks cells without data")
     height_scale: Annotated[Real, Field(gt=0, le=1e6)] | None = option(
         None, "M", "Metres to one unit of the terrain's heights [1]"
     )

@@ -1,0 +1,53 @@
+"""Settings as the command that gives them."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from emulator.scenario import EXECUTION
+from emulator.world import World
+
+_SIZES = {"field", "grid", "size"}
+
+
+def run_command(world: World) -> str:
+    """With only what was asked for, and paths that hold in any folder."""
+    settings = world.scenario.model_dump(mode="json", exclude_none=True)
+    asked = {"protocol", "seed", *world.asked.given()} - EXECUTION
+    settings["params"] = {name: world.scenario.params[name] for name in world.asked.params}
+    return command_line("", {name: value for name, value in settings.items() if name in asked})
+
+
+def command_line(command: str, settings: Mapping[str, Any]) -> str:
+    return shlex.join(["emulate", *command.split(), *_flags(settings)])
+
+
+def _flags(settings: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in settings.items():
+        flag = name.replace("_", "-")
+        if name == "params":
+            for key, each in value.items():
+                yield from ("--param", f"{key}={_text(each)}")
+        elif name == "vary":
+            for key, values in value.items():
+                texts = [_text(each) for each in values]
+                mark = ";" if any("," in text for text in texts) else ","
+                yield from ("--vary", f"{key}={mark.join(texts)}")
+        elif name == "faults":
+            for fault in value or ():
+                keys = (f"{key}={_text(each)}" for key, each in fault.items() if key != "kind")
+                yield from ("--fault", f"{fault['kind']}:{','.join(keys)}".rstrip(":"))
+        elif isinstance(value, bool):
+            yield f"--{flag}" if value else f"--no-{flag}"
+        elif value is not None:
+            yield from (f"--{flag}", _text(value, "x" if name in _SIZES else ","))
+
+
+def _text(value: Any, between: str = ",") -> str:
+    if isinstance(value, list | tuple):
+        return between.join(map(_text, value))
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return (
+        "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    )

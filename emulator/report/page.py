@@ -1,0 +1,104 @@
+"""What all pages share. Jinja escapes every value, so users' text stays text."""
+
+import base64
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.formats.rows import split_text
+from emulator.formats.tables import MOST_MEGABYTES
+from emulator.formats.text import read_text
+from emulator.intervals import rounded
+
+MOST_ROWS = 300
+_LABELS = {
+    "coverage": "Coverage (%)",
+    "k_coverage": "k-coverage (%)",
+    "delivery_ratio": "Delivery (%)",
+    "usable_share": "Usable ground (%)",
+    "efficiency": "Efficiency (%)",
+    "mean_distance": "Distance moved (m a node)",
+    "unlocalized": "Unlocalized nodes",
+    "localization_mse": "Mean squared error (m²)",
+    "localization_median_error": "Median error (m)",
+    "localization_worst_error": "Worst error (m)",
+    "energy": "Energy (J)",
+    "network_lifetime": "Network lifetime (s)",
+    "run_seconds": "Wall time (s)",
+    "speed_up": "Speed-up",
+}
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader("emulator.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
+
+
+class Listing(NamedTuple):
+    title: str
+    rows: list[list[str]]
+    """The first is the header."""
+    remark: str = ""
+
+
+def label_of(metric: str) -> str:
+    return _LABELS.get(metric) or metric.replace("_", " ").capitalize()
+
+
+def scale_of(metric: str) -> int:
+    return 100 if label_of(metric).endswith("(%)") else 1
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return rounded(value, 6)
+    if isinstance(value, list) and all(isinstance(each, int | float | str) for each in value):
+        return ", ".join(map(as_text, value))
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def settings_listing(title: str, settings: Mapping[str, Any]) -> Listing:
+    flat = {**settings, "params": None} | {
+        f"params.{name}": value for name, value in settings.get("params", {}).items()
+    }
+    rows = ([name, as_text(value)] for name, value in flat.items() if value is not None)
+    return Listing(title, [["name", "value"], *rows])
+
+
+def records_listing(
+    title: str, records: Sequence[Mapping[str, Any]], names: Iterable[str]
+) -> Listing:
+    header = list(dict.fromkeys(names))
+    rows = ([as_text(each.get(name)) for name in header] for each in records[:MOST_ROWS])
+    cut = f"The first {MOST_ROWS} of {len(records):,} rows." if len(records) > MOST_ROWS else ""
+    return Listing(title, [header, *rows], cut)
+
+
+def read_numbers(path: Path) -> dict[str, NDArray[np.float64]]:
+    """The columns of one of our CSV files, even after a spreadsheet has saved it."""
+    rows, _ = split_text(path, read_text(path, MOST_MEGABYTES), 10**7)
+    header, *body = (cells for _, cells in rows if cells)
+    numbers = np.full((len(body), len(header)), np.nan)
+    for row, cells in zip(numbers, body, strict=True):
+        row[: len(cells)] = [float(cell.replace(",", ".") or "nan") for cell in cells]
+    return dict(zip(header, numbers.T, strict=True))
+
+
+def read_maps(folder: Path) -> dict[str, NDArray[Any]]:
+    with np.load(folder / "maps.npz") as maps:
+        return dict(maps)
+
+
+def embedded(data: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def render(template: str, **values: Any) -> str:
+    blank: dict[str, Any] = dict.fromkeys(("tiles", "notes", "figures", "listings", "details"), ())
+    return _ENVIRONMENT.get_template(template).render(blank | values)

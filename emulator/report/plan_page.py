@@ -1,0 +1,47 @@
+"""A plan's report."""
+
+from pathlib import Path
+from typing import Any
+
+from emulator.formats.command_line import command_line
+from emulator.intervals import rounded
+from emulator.report import page
+from emulator.report.plan_figures import draw_plan
+from emulator.report.style import chart, new_figure, save
+
+_TILES = ("sensors", "coverage", "k_coverage", "cost", "distance_error", "anchors", "usable_share")
+
+
+def build(folder: Path, summary: dict[str, Any]) -> str:
+    figures = [("The plan", save(draw_plan(summary, page.read_maps(folder)), folder / "plan"))]
+    history = page.read_numbers(folder / "history.csv")
+    if len(history["iteration"]) > 1:
+        score = list(history)[-1]
+        axes = chart(
+            figure := new_figure(5.4, 4), "Iteration", f"Best so far: {page.label_of(score)}"
+        )
+        axes.plot(
+            history["iteration"], history[score] * page.scale_of(score), drawstyle="steps-post"
+        )
+        figures.append(("Convergence", save(figure, folder / "history")))
+    sensors = [{"id": id, "x": x, "y": y} for id, (x, y) in enumerate(summary["positions"])]
+    results = {
+        name: value for name, value in summary.items() if name not in ("settings", "positions")
+    }
+    return page.render(
+        "page.html",
+        title=f"{summary['planner'].capitalize()} plan by {summary['method']}",
+        subtitle=f"seed {summary['seed']}" + ("" if summary["complete"] else " · INCOMPLETE"),
+        tiles=[
+            (page.label_of(name), rounded(summary[name] * page.scale_of(name), 4))
+            for name in _TILES
+            if summary.get(name) is not None
+        ],
+        figures=figures,
+        command=command_line(f"plan {summary['planner']}", summary["settings"]),
+        details=[
+            page.settings_listing("Results", results),
+            page.settings_listing("Settings", summary["settings"]),
+            page.records_listing("Sensors", sensors, ("id", "x", "y")),
+        ],
+    )

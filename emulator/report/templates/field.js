@@ -1,0 +1,144 @@
+// Draws the field at one moment.
+
+const MOST_LINKS = 20000, SENSED = "#dcebf5", HOLE = "#f3b48b";
+
+class FieldMap {
+  constructor(canvas, run, redraw) {
+    Object.assign(this, { canvas, run, pen: canvas.getContext("2d"), zoom: 1, shift: [0, 0] });
+    for (const name of ["terrain", "unsensed"]) {
+      if (run[name]) this[name] = Object.assign(new Image(), { onload: redraw, src: run[name] });
+    }
+  }
+
+  fit() {
+    const [west, south, east, north] = this.run.view, { canvas } = this;
+    const width = canvas.clientWidth, tallest = Math.max(360, Math.min(680, innerHeight - 170));
+    const whole = Math.min((width - 24) / (east - west), (tallest - 48) / (north - south));
+    const height = Math.max(240, whole * (north - south) + 48);
+    canvas.style.height = `${height}px`;
+    [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    this.pen.scale(devicePixelRatio, devicePixelRatio);
+    Object.assign(this, { width, height, scale: whole * this.zoom });
+    this.middle = [(west + east) / 2 + this.shift[0], (south + north) / 2 + this.shift[1]];
+  }
+
+  pixel([x, y]) {
+    const { width, height, scale, middle } = this;
+    return [width / 2 + (x - middle[0]) * scale, height / 2 - 12 - (y - middle[1]) * scale];
+  }
+
+  box([west, south, east, north]) {
+    return [...this.pixel([west, north]), (east - west) * this.scale, (north - south) * this.scale];
+  }
+
+  /** Returns whether all links were drawn. */
+  draw(moment, layers, chosen) {
+    this.fit();
+    const { run } = this, { positions, estimates, alive } = moment;
+    const spots = positions.map((point) => this.pixel(point));
+    this.drawGround(moment, spots.filter((_, node) => alive[node]), layers);
+    const links = layers.links ? this.links(moment) : [];
+    const faint = run.terrain ? "#22222255" : links.length > 3000 ? "#5d6b7722" : "#5d6b7744";
+    this.stroke(links.map(([one, other]) => [spots[one], spots[other]]), faint, 0.7);
+    if (layers.trails) {
+      const trail = (node) => [...moment.earlier.map((each) => this.pixel(each[node])), spots[node]];
+      this.stroke(spots.map((_, node) => trail(node)), "#4a5560aa", 1);
+    }
+    const size = Math.max(1.6, Math.min(4, (60 * this.zoom) / Math.sqrt(spots.length)));
+    const guesses = estimates.map((point) => (point[0] === null ? null : this.pixel(point)));
+    spots.forEach((spot, node) => {
+      if (!alive[node]) this.cross(spot, size, size, INK);
+      else if (run.nodes.anchor[node]) this.triangle(spot, size * 1.9);
+      else if (run.localizing && !guesses[node]) this.disc(spot, size, "white", BLUE);
+      else this.disc(spot, size, BLUE, size > 2 && "white");
+    });
+    guesses.forEach((guess, node) => {
+      if (!guess || !layers.estimates) return;
+      this.stroke([[spots[node], guess]], RED, 1.3);
+      this.cross(guess, size * 1.5, 0, ORANGE);
+    });
+    if (chosen !== null) this.disc(spots[chosen], size + 5, null, RED, 2);
+    this.drawScale();
+    return links.length < MOST_LINKS;
+  }
+
+  drawGround({ atRest }, spots, layers) {
+    const { pen, run } = this, field = this.box(run.field), radius = run.sensingRange * this.scale;
+    pen.save();
+    pen.beginPath();
+    pen.rect(...this.box(run.view));
+    pen.clip();
+    pen.imageSmoothingEnabled = false;
+    if (this.terrain) {
+      pen.drawImage(this.terrain, ...field);
+      if (layers.holes && atRest) pen.drawImage(this.unsensed, ...field);
+    } else if (layers.holes) {
+      pen.fillStyle = HOLE;
+      pen.fillRect(...field);
+    }
+    if (!this.terrain && (layers.holes || layers.discs)) {
+      for (const spot of spots) this.disc(spot, radius, layers.discs ? SENSED : "white");
+    }
+    const rim = this.terrain ? "#ffffff99" : "#a9c9e0";
+    if (layers.discs) for (const spot of spots) this.disc(spot, radius, null, rim, 0.7);
+    pen.restore();
+    pen.strokeStyle = "#8a96a0";
+    pen.strokeRect(...field);
+  }
+
+  /** The measured links if there are any, and else the pairs within radio range. */
+  links({ positions, alive }) {
+    if (this.run.links) return this.run.links.filter(([one, other]) => alive[one] && alive[other]);
+    const reach = this.run.radioRange, found = [];
+    const order = [...positions.keys()].filter((node) => alive[node]);
+    order.sort((one, other) => positions[one][0] - positions[other][0]);
+    for (let at = 0; at < order.length && found.length < MOST_LINKS; at++) {
+      const [x, y, z = 0] = positions[order[at]];
+      for (let next = at + 1; next < order.length; next++) {
+        const other = positions[order[next]];
+        if (other[0] - x > reach) break;
+        const square = (other[0] - x) ** 2 + (other[1] - y) ** 2 + ((other[2] ?? 0) - z) ** 2;
+        if (square <= reach ** 2) found.push([order[at], order[next]]);
+      }
+    }
+    return found;
+  }
+
+  drawScale() {
+    const wanted = 110 / this.scale, power = 10 ** Math.floor(Math.log10(wanted));
+    const metres = power * [5, 2, 1].find((step) => step * power <= wanted);
+    const left = Math.max(12, this.box(this.run.view)[0]), right = left + metres * this.scale;
+    const y = this.height - 12;
+    this.stroke([[[left, y - 4], [left, y], [right, y], [right, y - 4]]], INK, 1.2);
+    Object.assign(this.pen, { fillStyle: INK, font: "12px system-ui, sans-serif" });
+    this.pen.fillText(metres < 1000 ? `${short(metres)} m` : `${metres / 1000} km`, right + 6, y + 2);
+  }
+
+  stroke(lines, colour, width) {
+    const { pen } = this;
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    for (const line of lines) {
+      pen.beginPath();
+      for (const point of line) pen.lineTo(...point);
+      pen.stroke();
+    }
+  }
+
+  disc([x, y], radius, fill, rim, width = 1) {
+    const { pen } = this;
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    if (fill) Object.assign(pen, { fillStyle: fill }).fill();
+    if (rim) Object.assign(pen, { strokeStyle: rim, lineWidth: width }).stroke();
+  }
+
+  cross([x, y], a, b, colour) {
+    this.stroke([[[x - a, y - b], [x + a, y + b]], [[x + b, y - a], [x - b, y + a]]], colour, 1.6);
+  }
+
+  triangle([x, y], size) {
+    const half = size * 0.87, base = y + size / 2;
+    this.stroke([[[x, y - size], [x + half, base], [x - half, base], [x, y - size]]], "white", 2);
+    Object.assign(this.pen, { fillStyle: INK }).fill();
+  }
+}
