@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/emulate --nodes 100 --protocol lodico
 
 test: install
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

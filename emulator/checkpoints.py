@@ -7,7 +7,7 @@ from typing import NamedTuple
 from emulator.engine.saving import State
 from emulator.engine.session import Session
 from emulator.formats.checkpoint_file import read_checkpoint, write_checkpoint
-from emulator.formats.scenario_file import fingerprint
+from emulator.formats.fingerprints import fingerprint
 from emulator.recording import Journal, Recording
 from emulator.world import World
 
@@ -29,7 +29,7 @@ class Checkpoints:
         self.latest: Checkpoint | None = None
         self._interval = world.scenario.checkpoint_interval
         self._wanted = self._interval != 0 and bool(folder or world.scenario.backend == "ray")
-        self._stamp = fingerprint(world) if folder else ""
+        self._stamp = fingerprint(world.scenario, world.code) if folder else ""
         self._due: float | None = None
 
     def load(self) -> str | None:

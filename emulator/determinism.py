@@ -14,7 +14,7 @@ from emulator.scenario import Scenario
 
 _ADVICE = (
     "Draw only from self.node.rng, keep all state on self, leave the wall clock alone, "
-    "and sort a set of strings before looping over it."
+    "and sort a set before looping over it."
 )
 
 

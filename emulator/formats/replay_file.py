@@ -9,7 +9,7 @@ import numpy as np
 from emulator.formats.command_line import run_command
 from emulator.formats.writing import thinned, write_arrays, write_text
 from emulator.plain import plain
-from emulator.result import Result
+from emulator.result import FORMAT, Result
 from emulator.world import World
 
 _LONGEST_VALUE = 300
@@ -22,6 +22,7 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
     frames, shown = reel.all_frames(), reel.shown.tolist()
     digits = 3 if max(field.width, field.height) < 1000 else 1
     replay = {
+        "format": FORMAT,
         "command": run_command(world),
         "radioRange": world.specs.radio_range,
         "every": reel.stride,

@@ -1,7 +1,5 @@
 """Scenarios as TOML."""
 
-import contextlib
-import inspect
 import os
 import re
 import tomllib
@@ -9,15 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
-from xxhash import xxh3_64
 
 from emulator.catalog import split_file
 from emulator.errors import InputError
 from emulator.formats.text import read_text
 from emulator.result import FORMAT
-from emulator.scenario import EXECUTION, FILES, WAYPOINT, Scenario, with_nones
-from emulator.shipping import Sources
-from emulator.world import World
+from emulator.scenario import FILES, WAYPOINT, Scenario, with_nones
 
 _MOST_MEGABYTES = 10
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
@@ -70,26 +65,6 @@ def _without_nones(value: Any) -> Any:
     if isinstance(value, list):
         return ["none" if each is None else _without_nones(each) for each in value]
     return value
-
-
-def fingerprint(world: World) -> str:
-    """Changes with anything that a user gives and that could change the result."""
-    scenario, code = world.scenario, world.code
-    files = {name: getattr(scenario, name) for name in FILES}
-    files = {name: path for name, path in files.items() if path not in (None, WAYPOINT)}
-    mark = xxh3_64(scenario.model_dump_json(exclude={*EXECUTION, *files, "protocol"}).encode())
-    if isinstance(code, Sources):
-        mark.update(repr((code.class_name, sorted(code.files.items()))).encode())
-    else:
-        mark.update(code.name.encode())
-        with contextlib.suppress(OSError, TypeError):
-            if not code.load().__module__.startswith("protocols."):
-                mark.update(inspect.getsource(code.load()).encode())
-    for path in files.values():
-        with contextlib.suppress(OSError), open(path, "rb") as file:
-            while piece := file.read(1 << 24):
-                mark.update(piece)
-    return mark.hexdigest()
 
 
 def _forward_slashes(match: re.Match[str]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from emulator.errors import InputError
 from emulator.formats.writing import claim_folder, to_json, write_records, write_text
+from emulator.result import FORMAT
 
 _RESULTS = ("summary.json", "runs.csv", "means.csv", "report.html")
 
@@ -31,12 +32,13 @@ class SweepFolder:
         records = {}
         for file in self._cases.glob("[!.]*.json"):
             with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-                if (record := json.loads(file.read_bytes()))["status"] == "done":
+                record = json.loads(file.read_bytes())
+                if record["status"] == "done" and record.pop("format") == FORMAT:
                     records[file.stem] = record
         return records
 
     def add(self, key: str, record: dict[str, Any]) -> None:
-        write_text(self._cases / f"{key}.json", to_json(record))
+        write_text(self._cases / f"{key}.json", to_json({"format": FORMAT, **record}))
 
     def conclude(self, summary: dict[str, Any]) -> None:
         write_records(self.path / "runs.csv", summary["runs"])

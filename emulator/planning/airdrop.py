@@ -76,7 +76,7 @@ def _search(request: AirdropRequest, histogram: Histogram) -> Iterator[Step[Ints
     rng, most = streams.generator(request.seed, "plan"), -1.0
     for restart in range(request.restarts):
         cuts, variances = optimized_cuts(
-            histogram, request.classes, request.method, request.iterations, rng
+            histogram, request.classes, request.method, request.population, request.iterations, rng
         )
         if variances[-1] > most:
             best = cuts

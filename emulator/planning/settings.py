@@ -110,6 +110,9 @@ class AirdropRequest(Settings):
     method: Literal[Method, "exact"] = option("ade", "NAME", "How to find the thresholds")
     seed: Seed = option(0, "S", "Seed of every random draw")
     iterations: _Iterations = option(100, "N", "Generations of the optimizer")
+    population: Annotated[Whole, Field(ge=6, le=10_000)] = option(
+        30, "N", "Members of the optimizer"
+    )
     restarts: Annotated[_Count, Field(le=10_000)] = option(
         20, "N", "Runs of the optimizer, of which the best counts"
     )

@@ -90,7 +90,12 @@ def _negated_variance(point: Any, size: int, sums: Any, length: int) -> float:
 
 
 def optimized_cuts(
-    histogram: Histogram, classes: int, method: str, generations: int, rng: Generator
+    histogram: Histogram,
+    classes: int,
+    method: str,
+    population: int,
+    generations: int,
+    rng: Generator,
 ) -> tuple[Ints, Floats]:
     """One run of an optimizer: the cuts, and the best variance after each generation."""
     levels = len(histogram.levels)
@@ -100,6 +105,7 @@ def optimized_cuts(
         bounds,
         data=histogram.sums,
         method=method,
+        population=population,
         generations=generations,
         rng=rng,
     )

@@ -12,7 +12,7 @@ from xxhash import xxh3_64_hexdigest
 from emulator import catalog
 from emulator.building import build_world
 from emulator.errors import InputError, unknown
-from emulator.formats.scenario_file import fingerprint
+from emulator.formats.fingerprints import fingerprint
 from emulator.plain import plain
 from emulator.scenario import Scenario, with_nones
 
@@ -108,6 +108,6 @@ def _shown(value: Any) -> Any:
 def _mark(scenario: Scenario) -> str | InputError:
     """The same for every seed, and wherever the case runs."""
     try:
-        return fingerprint(build_world(scenario.replace(seed=0)))
+        return fingerprint(scenario.replace(seed=0), build_world(scenario).code)
     except InputError as error:
         return error

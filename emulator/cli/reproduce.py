@@ -1,0 +1,78 @@
+"""`emulate reproduce`."""
+
+import itertools
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emulator.cli.flags import flags_of, given, output_flags
+from emulator.errors import unknown
+from emulator.scenario import Scenario
+
+PAPERS = ("lodico", "ade", "wavelet-ga", "parsing-crossover", "cellular-ga")
+_FLAGS = [flag for flag in flags_of(Scenario) if flag.name in ("backend", "address")]
+
+
+@click.command(params=[*_FLAGS, *output_flags()])
+@click.argument("paper", metavar="|".join([*PAPERS, "all"]))
+@click.option("--quick", is_flag=True, help="Fewer repeats and terrains")
+@click.option(
+    "--image", type=click.Path(path_type=Path), metavar="FILE", help="For ADE's thresholds"
+)
+def command(
+    paper: str,
+    quick: bool,
+    image: Path | None,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Repeat a paper's experiments, and say which of its claims hold."""
+    from emulator import plan_airdrop, write_report
+    from emulator.cli.progress import Display
+    from emulator.formats.writing import claim_folder, to_json, write_text
+    from emulator.reproducing import reproduce
+
+    if paper not in (*PAPERS, "all"):
+        raise unknown("paper", paper, [*PAPERS, "all"])
+    where, papers = Scenario(**given(flags)), PAPERS if paper == "all" else [paper]
+    if image is not None:
+        plan_airdrop(image=image, classes=5, nodes=1, method="exact")  # any fault shows now
+    out = out or _free_folder(paper)
+    claim_folder(out, ("summary.json", "report.html", "results.md"), force)
+    summary: dict[str, Any] = {}
+    try:
+        with Display() as display:
+            pixels = image.read_bytes() if image else None
+            for summary in reproduce(
+                papers, quick, pixels, where.backend, where.address, display.update
+            ):
+                summary["image"] = image
+                write_text(out / "summary.json", to_json(summary) + "\n")
+    finally:
+        if summary:
+            report = write_report(out)
+            text = "\n\n".join([*map(_describe, summary["papers"]), f"report: {report}"])
+            click.echo(to_json(summary) if as_json else text)
+
+
+def _free_folder(paper: str) -> Path:
+    folders = (Path("runs", f"reproduce-{paper}-{number}") for number in itertools.count(1))
+    return next(folder for folder in folders if not (folder / "summary.json").exists())
+
+
+def _describe(paper: dict[str, Any]) -> str:
+    from emulator.cli.summary import tabulated
+    from emulator.reproducing.findings import KEY, as_rows
+
+    parts = [f"== {paper['paper']}: {paper['title']}\n{paper['repeats']} repeats. {KEY}"]
+    parts += [f"{table['title']}\n{tabulated(as_rows(table))}" for table in paper["tables"]]
+    lines = []
+    for each in paper["claims"]:
+        text = f"{each['claim']} ({each['evidence']}). {each['why']}"
+        lead = f"  {each['verdict']:<15}"
+        lines.append(textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * 17))
+    return "\n\n".join([*parts, "\n".join(lines)])

@@ -1,0 +1,79 @@
+"""The report on some papers' experiments, as a page and as Markdown."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from emulator.formats.command_line import command_line
+from emulator.formats.writing import write_text
+from emulator.report import page
+from emulator.report.style import COLOURS, INK, chart, new_figure, save
+from emulator.reproducing.findings import KEY, as_rows
+
+_Record = dict[str, Any]
+
+
+def build(folder: Path, summary: _Record) -> str:
+    (folder / "figures").mkdir(exist_ok=True)
+    papers, markdown = [], []
+    for paper in summary["papers"]:
+        rows = [[it["claim"], it["verdict"], it["evidence"], it["why"]] for it in paper["claims"]]
+        listings = [page.Listing("Claims", [["Claim", "Verdict", "Measured", "Remark"], *rows])]
+        listings += [page.Listing(it["title"], as_rows(it)) for it in paper["tables"]]
+        stem = "".join(filter(str.isalnum, paper["paper"]))
+        figures = [
+            (table["title"], save(_draw(table), folder / "figures" / f"{stem}-{number}"))
+            for number, table in enumerate(paper["tables"], 1)
+        ]
+        about = f"{paper['title']}. {paper['repeats']} repeats."
+        papers.append(
+            {"name": paper["paper"], "about": about, "figures": figures, "listings": listings}
+        )
+        markdown += [f"## {paper['paper']}", about, *map(_as_markdown, listings)]
+    write_text(folder / "results.md", "\n\n".join([KEY, *markdown]) + "\n")
+    names = [paper["name"] for paper in papers]
+    flags = {"quick": summary["quick"] or None, "image": summary["image"]}
+    return page.render(
+        "reproduction.html",
+        title="Published beside measured",
+        subtitle=KEY + ("" if summary["complete"] else " INCOMPLETE"),
+        papers=papers,
+        command=command_line(f"reproduce {names[0] if len(names) == 1 else 'all'}", flags),
+    )
+
+
+def _as_markdown(listing: page.Listing) -> str:
+    header, *body = (f"| {' | '.join(row)} |" for row in listing.rows)
+    rule = "|---" * len(listing.rows[0]) + "|"
+    return "\n".join([*[f"{listing.title}:\n"] * (listing.title != "Claims"), header, rule, *body])
+
+
+def _draw(table: _Record) -> Figure:
+    names, columns = [row["name"] for row in table["rows"]], table["columns"]
+    many = len(names) * len(columns) > 40
+    axes = chart(figure := new_figure(9 if many else 5, 3.9), table["across"], table["title"])
+    for index, column in enumerate(columns):
+        cells = [row["cells"][index] for row in table["rows"]]
+        mean, high = (
+            np.array([(cell["measured"] or {}).get(it) for cell in cells], float)
+            for it in ("mean", "high")
+        )
+        x = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(columns) - 0.5)
+        colour, size = COLOURS[index % len(COLOURS)], 3.5 if many else 5
+        below = np.minimum(high - mean, 0.9 * mean) if table["log"] else high - mean
+        axes.errorbar(
+            x, mean, [below, high - mean], fmt="o", color=colour, ms=size, lw=1, label=column
+        )
+        published = np.array([cell["published"] for cell in cells], float)
+        axes.plot(x, published, "D", color=colour, mfc="none", ms=size + 1, mew=0.9)
+    if any(cell["published"] is not None for row in table["rows"] for cell in row["cells"]):
+        axes.plot([], "D", color=INK, mfc="none", ms=5, label="published")
+    tilted = sum(map(len, names)) > (90 if many else 40)
+    axes.set_xticks(
+        range(len(names)), names, rotation=40 * tilted, ha="right" if tilted else "center"
+    )
+    axes.set(xlim=(-0.5, len(names) - 0.5), yscale="log" if table["log"] else "linear")
+    figure.legend(loc="outside upper center", ncols=5 if many else 3, frameon=False, fontsize=8)
+    return figure

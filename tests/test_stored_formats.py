@@ -1,0 +1,45 @@
+"""What each released format stored still opens. Samples are never rewritten: add a folder."""
+
+import json
+import shutil
+
+import pytest
+
+from support import ROOT, read_csv
+
+
+@pytest.fixture(params=sorted((ROOT / "tests/samples").iterdir()), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("folder", ["run", "sweep", "plan", "reproduction"])
+def test_a_folder_gives_a_report(stored, emulate, tmp_path, folder):
+    assert emulate(f"report {folder}").status == 0
+    assert "<h1>" in (tmp_path / folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("file", ["scenario.toml", "run/run.toml"])
+def test_a_scenario_gives_its_stored_metrics(stored, emulate, tmp_path, file):
+    expected = json.loads((tmp_path / "run/summary.json").read_text())["metrics"]
+    metrics = emulate(f"{file} --json").json["metrics"]
+    assert {name: metrics[name] for name in expected} == pytest.approx(expected)
+
+
+def test_an_unfinished_run_resumes(stored, emulate, tmp_path):
+    (tmp_path / "run/summary.json").unlink()
+    assert emulate("resume run --json").json["complete"]
+
+
+def test_a_sweep_goes_on_without_repeating_itself(stored, emulate, tmp_path):
+    before = read_csv(tmp_path / "sweep/runs.csv")
+    line = "sweep --backend local --protocol flood --vary nodes=3,4 --seeds 2 --out sweep"
+    assert emulate(line).status == 0
+    after = read_csv(tmp_path / "sweep/runs.csv")
+    assert [row["run_seconds"] for row in after[::2]] == [row["run_seconds"] for row in before]
+
+
+def test_a_later_format_is_refused(emulate, tmp_path):
+    (tmp_path / "s.toml").write_text("format = 99")
+    (tmp_path / "summary.json").write_text('{"format": 99}')
+    assert all("has format 99" in emulate(line).err for line in ("s.toml", "report ."))
