@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -157,3 +158,9 @@ def test_help_loads_nothing_heavy():
     words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "--radio-range" in words
     assert not {"ray", "numba", "numpy", "scipy"} & set(words)
+
+
+def test_an_ascii_terminal_gets_the_summary():
+    line = ["-m", "emulator", "--protocol", "ade", "--backend", "local"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "koi8-r"}
+    assert b"Rao" in subprocess.check_output([sys.executable, *line], env=ascii_only)

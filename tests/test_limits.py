@@ -60,7 +60,7 @@ def write_oversized(folder):
     np.lib.format.open_memmap(folder / "wide.npy", "w+", np.uint8, (12_000, 12_000))
     sparse = {"tiled": True, "sparse_ok": True, "transform": rasterio.Affine.scale(2, -2)}
     rasterio.open(
-        folder / "wide.tif", "w", "GTiff", 50_000, 50_000, 1, dtype="f4", **sparse
+        folder / "wide.tif", "w", "GTiff", 50_000, 50_000, 1, dtype="float32", **sparse
     ).close()
     header = b"IHDR" + struct.pack(">IIBBBBB", 12_000, 12_000, 8, 6, 0, 0, 0)
     chunk = struct.pack(">I", 13) + header + struct.pack(">I", zlib.crc32(header))

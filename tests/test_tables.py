@@ -2,6 +2,7 @@ import pytest
 
 from emulator import InputError
 from emulator.formats.layouts import read_layout
+from emulator.formats.pairs import read_ranges
 
 CLEAN = "id,x,y\n1,1.5,-2\n2,1200.25,4\n3,5,6.125\n"
 FORMS = {
@@ -29,7 +30,7 @@ FORMS = {
     "flat z": CLEAN.replace("\n", ",0\n").replace("y,0", "y,z"),
     "records": '[{"ID":1,"x":"1.5","y":-2},{"y":4,"x":1200.25,"ID":2},{"ID":3,"x":5,"y":6.125}]',
     "wrapped": '{"v": 1, "nodes": {"1": [1.5, -2], "2": [1200.25, 4], "3": [5, 6.125]}}',
-    "arrays": "[[1, 1.5, -2], [2, 1200.25, 4], [3, 5, 6.125]]",
+    "arrays": "// surveyed\n[[1, 1.5, -2], [2, 1200.25, 4], [3, 5, 6.125]]",
     "columns": '{"id": [1, 2, 3], "x": [1.5, 1200.25, 5], "y": [-2, 4, 6.125]}',
     "json lines": '{"id":1,"pos":{"x":1.5,"y":-2}}\n{"id":2,"x":1200.25,"y":4}\n'
     '{"id":3,"position":[5,6.125]}\n',
@@ -83,3 +84,14 @@ def test_unclear_tables_name_line_and_cause(tmp_path, text, complaint):
 def test_naming_the_columns_settles_them(tmp_path):
     (tmp_path / "f").write_text("a,b,c\n1,2,3\n1,5,6\n")
     assert read_layout(tmp_path / "f", ["-", "y", "x"]).positions.tolist() == [[3, 2], [6, 5]]
+
+
+def test_a_stray_byte_spoils_no_other_label(tmp_path):
+    (tmp_path / "f").write_bytes("id,x,y\nÉté à Zürich-Süd,1,2\n".encode() + b"# \xe9\n")
+    assert read_layout(tmp_path / "f").labels == ("Été à Zürich-Süd",)
+
+
+def test_a_range_that_was_not_measured_is_skipped_with_a_note(tmp_path):
+    (tmp_path / "f").write_text("from;to;range\n;;cm\na;b;NaN\nb;a;250,5\n")
+    assert read_ranges(tmp_path / "f", None, ["a", "b"], notes := []) == {(0, 1): [2.505]}
+    assert "line 3" in notes[0]

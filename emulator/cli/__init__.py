@@ -1,5 +1,6 @@
 """The `emulate` command."""
 
+import io
 import os
 import signal
 import sys
@@ -25,6 +26,8 @@ COMMANDS = {
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may have no ± or σ
+        sys.stdout.reconfigure(errors="replace")
     sys.exit(dispatch(sys.argv[1:]))
 
 

@@ -1,6 +1,7 @@
 """Turns the usual shapes of JSON, and GeoJSON, into a header and rows of cells."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,18 @@ _Record = dict[str, Any]
 _LISTS = ("nodes", "sensors", "motes", "items", "devices", "data", "links", "ranges", "positions")
 _PLACES = ("position", "pos", "location", "loc", "coordinates", "coords", "xy", "xyz")
 _MOST_KEYS = 256
+_REMARK = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
 def is_json(text: str) -> bool:
     """A title such as [Lab 2] is not."""
-    start = "".join(text[:200].split())
+    start = "".join(_REMARK.sub("", text[:2000]).split())
     return start[:2] in ('{"', "[{", "[[", "[]", "{}")
 
 
 def json_rows(path: Path, text: str, notes: list[str]) -> list[Row]:
     """Entries count from 1."""
-    value = _parse(path, text)
+    value = _parse(path, _REMARK.sub("", text))
     if isinstance(value, dict) and isinstance(value.get("type"), str) and _is_geo(value):
         entries: list[Any] = _points(path, value, notes)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.formats import cooja
-from emulator.formats.numbers import looks_numeric, parse_angle
+from emulator.formats.numbers import is_missing, looks_numeric, parse_angle
 from emulator.formats.tables import Schema, Table, arrange, parse_table, read_content
 from emulator.formats.writing import unguard
 from emulator.layout import Layout
@@ -17,7 +17,6 @@ from emulator.projection import Projection, TangentPlane
 from emulator.scenario import MOST_NODES
 
 _WIDEST_PLANE_METRES = 1e6
-_NOTHING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null"}
 _FARTHEST_METRES = 1e8
 _YES = {"1", "1.0", "true", "yes", "y", "x", "anchor", "beacon", "wahr", "vrai", "ja", "oui"}
 _NO = {"", "0", "0.0", "false", "no", "n", "-", "falsch", "faux", "nein", "non"}
@@ -89,7 +88,7 @@ def read_layout(
     else:
         table = parse_table(path, content, _SCHEMA, columns, notes)
     axes = ["x", "y"] if table.columns.keys() >= {"x", "y"} else ["lon", "lat"]
-    if "z" in table.columns and {cell.lower() for cell in table.texts("z")} - _NOTHING:
+    if "z" in table.columns and not all(map(is_missing, table.texts("z"))):
         axes.append("z")
     table = _complete(table, axes, skip_incomplete, notes)
     if "lat" in axes:
@@ -111,7 +110,7 @@ def _complete(table: Table, axes: list[str], skip: bool, notes: list[str]) -> Ta
         row[0]: axis
         for axis in reversed(axes)
         for row, cell in zip(table.rows, table.texts(axis), strict=True)
-        if cell.lower() in _NOTHING
+        if is_missing(cell)
     }
     if not gaps:
         return table

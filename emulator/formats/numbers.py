@@ -22,6 +22,10 @@ def looks_numeric(cell: str) -> bool:
     return _SHAPE.fullmatch(cell.translate(_SPELLINGS)) is not None
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in ("", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null")
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells use; None if all that they show is like 1,234."""
     doubtful = False

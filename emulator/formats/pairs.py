@@ -6,6 +6,7 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.formats.layouts import node_label
+from emulator.formats.numbers import is_missing
 from emulator.formats.tables import Schema, Table, read_table
 
 MOST_PAIRS = 2_000_000
@@ -99,7 +100,7 @@ def _known_pairs(
     cells = zip(table.texts("from"), table.texts("to"), table.texts(value), strict=True)
     for row, (sender, receiver, number) in zip(table.rows, cells, strict=True):
         first, second = node_label(sender), node_label(receiver)
-        if not (first and second and number):
+        if not (first and second) or is_missing(number):
             empty.append(row[0])
         elif first not in ids or second not in ids:
             strangers[row[0]] = second if first in ids else first

@@ -68,7 +68,8 @@ def read_text(path: Path, most_megabytes: int) -> str:
 def decode(data: bytes, path: Path) -> str:
     """The text, with \\n as its line end."""
     try:
-        text = data.decode(_encoding(data))
+        encoding = _encoding(data)
+        text = data.decode(encoding, "replace" if encoding == "utf-8" else "strict")
     except UnicodeError:
         raise InputError(f"{path} is damaged, or is not text") from None
     if "\0" in text:
@@ -88,7 +89,10 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeError:
-        return _code_page(data)
+        text = data.decode(errors="replace")
+        strays, others = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+        if 4 * strays > others:  # else it is UTF-8, with a stray byte here and there
+            return _code_page(data)
     return "utf-8"
 
 
