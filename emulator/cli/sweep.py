@@ -73,5 +73,6 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     metrics = telling_metrics(result.means)[:_MOST_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
     click.echo(f"{count(len(result.runs), 'case')}{state}; means ± 95% intervals")
-    click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
+    if result.means:
+        click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
     click.echo(f"report: {out / 'report.html'}")

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
+from emulator.formats.headers import Schema
 from emulator.formats.numbers import looks_numeric
 from emulator.formats.rows import split_text
-from emulator.formats.tables import Schema, Table, arrange
+from emulator.formats.tables import Table, arrange
 from emulator.formats.text import read_text
 
 _MOST_MEGABYTES = 10

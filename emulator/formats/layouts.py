@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.formats import cooja
+from emulator.formats.headers import Schema
 from emulator.formats.numbers import is_missing, looks_numeric, parse_angle
-from emulator.formats.tables import Schema, Table, arrange, parse_table, read_content
+from emulator.formats.tables import Table, arrange, parse_table, read_content
 from emulator.formats.writing import unguard
 from emulator.layout import Layout
 from emulator.projection import Projection, TangentPlane

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from emulator.errors import InputError
+from emulator.formats.headers import Schema
 from emulator.formats.layouts import node_label
 from emulator.formats.numbers import is_missing
-from emulator.formats.tables import Schema, Table, read_table
+from emulator.formats.tables import Table, read_table
 
 MOST_PAIRS = 2_000_000
 Pair = tuple[int, int]

@@ -5,8 +5,9 @@ import re
 from pathlib import Path
 
 from emulator.errors import InputError
+from emulator.formats.headers import Schema
 from emulator.formats.numbers import parse_number
-from emulator.formats.tables import Schema, read_table
+from emulator.formats.tables import read_table
 from emulator.formats.text import read_text
 from emulator.mobility import Stretch, Trace
 from emulator.scenario import MOST_NODES
