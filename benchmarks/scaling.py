@@ -43,6 +43,12 @@ def windows():
     settings = {"protocol": "beacon", "nodes": 1000, "backend": "ray", "actors": 2}
     seconds, _, _, count = in_fresh_process(measure, settings)
     print(f"{count:,} windows on two actors: {seconds / count * 1e3:.2f} ms each")
+    busy = {"nodes": 16, "params": {"period": 1e-4}, "storm_limit": 10**6, "radio_range": 1e-3}
+    few, many = (
+        in_fresh_process(measure, settings | busy | {"duration": 0.3, "actors": actors})
+        for actors in (2, 8)
+    )
+    print(f"each further actor adds {(many[0] / many[3] - few[0] / few[3]) / 6 * 1e3:.2f} ms")
 
 
 if __name__ == "__main__":
