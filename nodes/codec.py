@@ -72,14 +72,6 @@ def _no_fields(message: Message) -> tuple[()]:
     return ()
 
 
-class _Encoders(dict[type, Callable[[Any], bytes]]):
-    def __init__(self, make: Callable[[type], Callable[[Any], bytes]]) -> None:
-        self._make = make
-
-    def __missing__(self, kind: type) -> Callable[[Any], bytes]:
-        return self.setdefault(kind, self._make(kind))
-
-
 def _builder(kind: type) -> Callable[..., Any]:
     """The class itself, unless its constructor does more than store its fields in order."""
     if not dataclasses.is_dataclass(kind):
@@ -109,10 +101,13 @@ class Codec:
         self._builders = [_builder(kind) for kind in kinds]
         self._pack: Callable[[Any], bytes] = msgpack.Packer().pack
         self._met_mutable = False
-        self.encoders = _Encoders(self._encoder)
+        self.encoders: dict[type, Callable[[Any], bytes]] = {}
+        """For each type that has been encoded."""
 
     def encode(self, message: Message) -> bytes:
-        return self.encoders[type(message)](message)
+        if (kind := type(message)) not in self.encoders:
+            self.encoders[kind] = self._encoder(kind)
+        return self.encoders[kind](message)
 
     def _encoder(self, kind: type) -> Callable[[Any], bytes]:
         number, read = self._numbered.get(kind) or self._unhandled(kind)

@@ -3,6 +3,7 @@
 No draw depends on which process makes it, or on what was drawn under another key.
 """
 
+import functools
 from statistics import NormalDist
 from typing import Any
 
@@ -32,7 +33,12 @@ class _KeyedSeed(ISpawnableSeedSequence):
 
 
 def _name(seed: int, purpose: str, ids: tuple[int, ...]) -> bytes:
-    return (b"%d %b" + b" %d" * len(ids)) % (seed, purpose.encode(), *ids)
+    return _pattern(seed, purpose, len(ids)) % ids
+
+
+@functools.lru_cache(256)
+def _pattern(seed: int, purpose: str, ids: int) -> bytes:
+    return b"%d %b" % (seed, purpose.encode()) + b" %d" * ids
 
 
 def generator(seed: int, purpose: str, *ids: int) -> Generator:

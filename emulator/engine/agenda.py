@@ -19,7 +19,7 @@ from typing import Any
 NEVER = 2**63 - 1
 ANSWER, TIMER = 2**64, 2**65
 """Ranks. A frame's is its hash, which is less. A timer's is TIMER plus its node's key."""
-SLOT_BITS = 19
+SLOT_BITS = 20
 Event = tuple[int, int, int, int, Any, Any]
 """Time, rank, the node's count of such events, the node, and then a frame's content and audience,
 or a timer and None."""

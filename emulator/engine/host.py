@@ -46,6 +46,19 @@ _TIMERS_PER_FRAME = 10
 class Host:
     """The platform of the nodes that `owners` gives to host number `index`."""
 
+    # With this many attributes, Python would look even the hottest up in a dictionary.
+    __slots__ = (
+        "__dict__",
+        "culprit",
+        "encoders",
+        "lookahead",
+        "modelled",
+        "now",
+        "sent",
+        "slots",
+        "until",
+    )
+
     def __init__(
         self, world: World, owners: NDArray[np.int64], index: int, state: saving.State | None
     ) -> None:
@@ -157,7 +170,7 @@ class Host:
         values = {id: station._values for id, station in self.stations.items() if station._values}
         used = {id: sum(each) for id, each in self.power.used(time).items()}
         encode = Codec().encode_value
-        results = [*((id, *own.items()) for id, own in values.items()), *used.items()]
+        results = [*((id, *own, *own.values()) for id, own in values.items()), *used.items()]
         digest = sum(map(xxh3_128_intdigest, map(encode, results)))
         return Harvest(self.medium.digest + digest, values, used)
 

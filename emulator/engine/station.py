@@ -89,7 +89,7 @@ class Station(Node):
         if audience is None or self.frames >= self.frames_allowed:
             host.transmit(self, None, message)
             return
-        payload = host.encoders[type(message)](message)
+        payload = (host.encoders.get(type(message)) or host.medium.codec.encode)(message)
         self.frames = serial = self.frames + 1
         host.sent += 1
         time = host.now + host.lookahead
