@@ -51,7 +51,7 @@ def resume(folder, **changes):
 @pytest.mark.parametrize("world", [CHAOS, HARSH], ids=["plain", "harsh"])
 def test_a_checkpoint_loads_on_any_partition(stop, tmp_path, world, seed):
     settings = world | {"seed": seed, "duration": 0.8}
-    folder = stop(3 + 37 * seed, Chaos, actors=1 + seed % 3, trace=tmp_path / "a", **settings)
+    folder = stop(3 + 19 * seed, Chaos, actors=1 + seed % 3, trace=tmp_path / "a", **settings)
     result = resume(folder, protocol=Chaos, actors=[2, 1, "per-node"][seed % 3])
     assert_same(result, run(Chaos, trace=tmp_path / "b", **settings))
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()

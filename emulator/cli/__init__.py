@@ -25,7 +25,8 @@ COMMANDS = {
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may have no ± or σ
         sys.stdout.reconfigure(errors="replace")
     sys.exit(dispatch(sys.argv[1:]))
