@@ -137,7 +137,7 @@ class _Swapper:
         nearby = _near(self.sheds, before.candidates, int(home)) | (rng.random() < 0.3)
         free = np.setdiff1d(before.candidates[nearby], before.sensors, assume_unique=True)
         if len(free):
-            self.put(sensor, cell := rng.choice(free))
+            self.put(sensor, cell := int(rng.choice(free)))
             others = [each for each in self.around(home, cell) if each != sensor]
             for _ in self.settle([*rng.permutation(others).tolist(), sensor]):
                 pass
@@ -150,7 +150,8 @@ def _summits(terrain: Terrain, stride: int) -> Cells:
     rows, columns = np.divmod(terrain.usable, terrain.heights.shape[1])
     blocks = rows // stride * terrain.heights.shape[1] + columns // stride
     order = np.lexsort((-terrain.heights.flat[terrain.usable], blocks))
-    return np.sort(terrain.usable[order[np.diff(blocks[order], prepend=-1) > 0]])
+    summits: Cells = np.sort(terrain.usable[order[np.diff(blocks[order], prepend=-1) > 0]])
+    return summits
 
 
 def _select(coverage: Coverage, candidates: Cells, count: int) -> Cells:

@@ -31,7 +31,7 @@ class Histogram:
         else:
             levels, counts = np.unique(pixels[np.isfinite(pixels)], return_counts=True)
             levels = levels.astype(np.int64) if (levels % 1 == 0).all() else levels.astype(float)
-        shares = counts / max(1, counts.sum())
+        shares = counts / max(1, int(counts.sum()))
         centred = levels - (shares * levels).sum()
         sums = np.cumsum([np.append(0, shares), np.append(0, shares * centred)], axis=1).T
         kept = np.unique(np.linspace(0, len(levels), _MOST_LEVELS + 1).round().astype(np.int64))
