@@ -51,7 +51,7 @@ class _Solver:
         starts = np.cumsum([0, *map(len, near)])
         detects = sparse.csr_array((np.ones(starts[-1], bool), np.concatenate(near), starts))
         first, second = sparse.triu(
-            detects @ detects if request.discriminate else [[0]], 1
+            detects @ detects if request.discriminate else sparse.csr_array((1, 1)), 1
         ).nonzero()
         self.pairs = points[first], points[second]
         self.demands = sparse.vstack([detects, detects[first] != detects[second]], "csr")
