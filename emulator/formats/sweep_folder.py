@@ -16,7 +16,7 @@ class SweepFolder:
     def __init__(self, path: Path, keys: set[str], force: bool) -> None:
         """A sweep may go on in a folder if it has all the cases that are done there."""
         self.path, self._cases = path, path / "cases"
-        stored = self.finished()
+        stored = self._read_finished()
         if stored.keys() - keys and not force:
             raise InputError(
                 f"{path} holds cases with other settings, code or input files: "
@@ -26,8 +26,9 @@ class SweepFolder:
         claim_folder(self._cases, (), force=True)
         for key in stored if force else ():
             (self._cases / f"{key}.json").unlink()
+        self.finished = {} if force else stored
 
-    def finished(self) -> dict[str, dict[str, Any]]:
+    def _read_finished(self) -> dict[str, dict[str, Any]]:
         """Failed and damaged cases count as missing."""
         records = {}
         for file in self._cases.glob("[!.]*.json"):

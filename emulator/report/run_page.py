@@ -33,11 +33,11 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     (x, y), (width, height) = scenario["origin"], scenario["field"]
     field = [x, y, x + width, y + height]
     thinned = len(replay["nodes"]["id"]) < summary["nodes"]
-    points = np.vstack([np.array(it)[:, :2] for it in replay["positions"] if it is not None])
     if thinned:
         points = np.array(replay["positions"][0])[:, :2]
     else:
-        points = np.vstack([points, [field[:2], field[2:]]])
+        frames = (np.array(it)[:, :2] for it in replay["positions"] if it is not None)
+        points = np.vstack([*frames, field[:2], field[2:]])
     view = [*points.min(axis=0), *np.maximum(points.max(axis=0), points.min(axis=0) + 1e-3)]
     charted = [name for name in _CHARTED if _is_telling(name, history[name])]
     save(draw_map(summary, replay, maps, field, view), folder / "map")

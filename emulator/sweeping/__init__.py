@@ -79,7 +79,7 @@ def execute(
     watch: Callable[[float, str], None],
 ) -> Sweep:
     folder = out and SweepFolder(out, {case.key for case in cases}, force)
-    records = folder.finished() if folder else {}
+    records = dict(folder.finished) if folder else {}
     interrupted = False
     try:
         missing = [case for case in cases if case.key not in records]

@@ -13,10 +13,10 @@ from emulator.engine.warming import compile_kernels
 from emulator.errors import InputError, RunError
 from emulator.running import execute_world
 from emulator.sweeping.cases import Case
+from emulator.sweeping.means import Record
 from emulator.world import World
 
 LARGEST_TASK_NODES = 20_000
-Record = dict[str, Any]
 
 
 def outcomes(cases: Sequence[Case]) -> Generator[tuple[Case, Record], None, None]:
