@@ -128,4 +128,8 @@ class Mortal(Protocol):
     def heard(self, message, reception):
         self.state = (self.state * 31 + message.state + int(self.node.rng.integers(99))) % 2**40
         self.node.report(state=self.state)
+
+    def at_end(self):
+        if os.path.exists(network := "/proc/self/ns/net"):
+            print("ends in", os.readlink(network))
 """

@@ -1,8 +1,10 @@
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
+from collections import Counter
 
 import pytest
 import yaml
@@ -19,6 +21,14 @@ TOKEN = {"RAY_AUTH_TOKEN": "made-for-this-test"}
 def succeed(command):
     assert command.finish() == 0, command.err.read_text()
     return command.out.read_text()
+
+
+def network_of(host):
+    return os.readlink(f"/proc/{host.pid}/ns/net")
+
+
+def nodes_by_network(command):
+    return Counter(re.findall(r"ends in (net:\[\d+\])", command.err.read_text()))
 
 
 def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
@@ -46,16 +56,17 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
             == run("lodico", nodes=50).digest
         )
 
-        flags += ["--actors", 2]
-        calm = json.loads(succeed(network.start(desk, "emulate", *flags, cwd=tmp_path)))
-        assert (calm["digest"], calm["recoveries"]) == (digest, 0)
+        calm = network.start(desk, "emulate", *flags, "--actors", 6, cwd=tmp_path)
+        summary = json.loads(succeed(calm))
+        assert (summary["digest"], summary["recoveries"]) == (digest, 0)
+        assert nodes_by_network(calm) == {network_of(each): 15 for each in workers}
 
-        stricken = network.start(desk, "emulate", *flags, cwd=tmp_path)
+        stricken = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)
         stricken.wait_for("under way")
         workers[1].kill()
         summary = json.loads(succeed(stricken))
-        assert summary["digest"] == digest
-        assert summary["recoveries"] >= 1
+        assert (summary["digest"], summary["recoveries"]) == (digest, 1)
+        assert nodes_by_network(stricken) == {network_of(workers[0]): 30}
 
 
 def test_a_worker_with_another_version_is_named(tmp_path):

@@ -35,8 +35,8 @@ def machines() -> list[Machine]:
     return sorted(machine for machine in found if machine.cpus)
 
 
-def count_cpus() -> int:
-    return max(1, int(sum(machine.cpus for machine in machines())))
+def count_cpus(among: list[Machine]) -> int:
+    return max(1, int(sum(machine.cpus for machine in among)))
 
 
 def count_actors(wanted: str | int, nodes: int, cpus: int) -> int:

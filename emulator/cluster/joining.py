@@ -18,7 +18,8 @@ from emulator.versions import versions
 
 USUAL_PORT = 6379
 _ANSWER_SECONDS = 8
-_WORKER_SECONDS = 60
+_WORKER_SECONDS = 120
+"""Longer than Ray takes to miss a machine."""
 _Result = TypeVar("_Result")
 
 
@@ -77,8 +78,8 @@ def wait_for_machines() -> list[Machine]:
 
 
 def on(machine: Machine) -> Any:
-    """If the machine dies, anywhere else will do."""
-    return NodeAffinitySchedulingStrategy(machine.id, soft=True)
+    """Given only a soft affinity, Ray puts an actor that reserves nothing on any node at random."""
+    return NodeAffinitySchedulingStrategy(machine.id, soft=False)
 
 
 def check_versions() -> None:
@@ -95,6 +96,8 @@ def check_versions() -> None:
         try:
             found = ray.get(answer, timeout=_WORKER_SECONDS)
         except RayError:
+            if machine not in machines():  # it had died, and Ray has only now noticed
+                continue
             raise InputError(f"the machine {machine.ip} does not start a Ray worker") from None
         for name, ours in versions().items():
             if found.get(name) != ours:

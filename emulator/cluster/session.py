@@ -37,9 +37,20 @@ class RaySession:
         self._saving = False
 
     def launch(self, state: State | None) -> None:
-        self.close()
-        world, machines = self.world, self._machines()
-        wanted, cpus = world.scenario.actors, capacity.count_cpus()
+        """Ray lists a dead machine for a while. If it drops one meanwhile, we do without that."""
+        while True:
+            self.close()
+            machines = self._machines()
+            try:
+                self._launch_on(machines, state)
+                return
+            except ActorLost:
+                if set(machines) <= set(capacity.machines()):
+                    raise
+
+    def _launch_on(self, machines: list[capacity.Machine], state: State | None) -> None:
+        world = self.world
+        wanted, cpus = world.scenario.actors, capacity.count_cpus(machines)
         self.actors = capacity.count_actors(wanted, world.node_count, cpus)
         capacity.check_memory(self.actors, world.node_count, sum(it.memory for it in machines))
         owners = partition(world.layout.positions, self.actors)

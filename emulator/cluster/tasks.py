@@ -35,8 +35,7 @@ def task_pool(address: str | None) -> Iterator[Callable[..., Iterator[tuple[Any,
         for label, argument in work:  # the first is prepared while Ray starts
             if not most:
                 ready.result()
-                joining.wait_for_machines()
-                most = 2 * capacity.count_cpus()
+                most = 2 * capacity.count_cpus(joining.wait_for_machines())
             running[task.remote(pickle.dumps((function, argument)))] = label
             yield from _until(running, most)
         yield from _until(running, 0)
