@@ -48,6 +48,7 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
 
         for started in [network.start(each, *SERVICES["worker"]["command"]) for each in workers]:
             started.wait_for("Ready")
+            assert started.err.read_text().startswith("Ready")
         succeed(network.start(head, *SERVICES["head"]["healthcheck"]["test"][1:]))
         succeed(network.start(workers[0], *SERVICES["worker"]["healthcheck"]["test"][1:]))
         succeed(network.start(desk, *SERVICES["study"]["command"], cwd=tmp_path))
@@ -59,6 +60,8 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
         calm = network.start(desk, "emulate", *flags, "--actors", 6, cwd=tmp_path)
         summary = json.loads(succeed(calm))
         assert (summary["digest"], summary["recoveries"]) == (digest, 0)
+        said = calm.err.read_text().splitlines()
+        assert [line for line in said if not line.startswith(("Run", "t=", "under", "ends"))] == []
         assert nodes_by_network(calm) == {network_of(each): 15 for each in workers}
 
         stricken = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)

@@ -58,8 +58,15 @@ def no_outside_calls() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _bound_to(ip: str) -> Iterator[None]:
-    """Ray swaps a loopback address for the machine's outward one, unless it is told not to."""
+    """Ray swaps a loopback address for the machine's outward one, unless it is told not to.
+
+    Even when given an address, it looks for the route to a public name server, and warns if the
+    network has none.
+    """
     with contextlib.ExitStack() as stack:
+        stack.enter_context(
+            mock.patch.object(services, "node_ip_address_from_perspective", return_value=ip)
+        )
         if ipaddress.ip_address(ip).is_loopback:
             stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK))
             stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
