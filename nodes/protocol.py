@@ -1,8 +1,9 @@
 """The base class of protocols, their handlers and their parameters."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any, ClassVar, TypeVar
 
 import pydantic
@@ -115,11 +116,21 @@ def defaults_of(protocol: type[Protocol]) -> dict[str, Any]:
 
 
 _Protocol = TypeVar("_Protocol", bound=Protocol)
+_FEW_TO_LEARN_FROM = 32
 
 
-def instantiate(protocol: type[_Protocol], node: Node, params: Parameters) -> _Protocol:
-    instance = protocol.__new__(protocol)
-    instance.node = node
-    instance.params = params
-    protocol.__init__(instance)
-    return instance
+def blanks_of(protocol: type[_Protocol], expected: int) -> Iterator[_Protocol]:
+    """Instances for `equip`, without end.
+
+    Those that are expected are made in one go, so that they lie side by side in memory and not
+    among what each one's `start` makes. But Python learns a class's attributes from its first few.
+    """
+    for batch in chain(repeat(1, _FEW_TO_LEARN_FROM), [expected - _FEW_TO_LEARN_FROM], repeat(1)):
+        yield from [protocol.__new__(protocol) for _ in range(batch)]
+
+
+def equip(blank: _Protocol, node: Node, params: Parameters) -> _Protocol:
+    blank.node = node
+    blank.params = params
+    type(blank).__init__(blank)
+    return blank

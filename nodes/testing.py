@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from nodes.codec import Codec
 from nodes.message import Message, ProtocolError, Range, Reception
 from nodes.node import SECOND, Field, Node, Specs, Timer
-from nodes.protocol import Protocol, defaults_of, handlers_of, instantiate
+from nodes.protocol import Protocol, defaults_of, equip, handlers_of
 
 __all__ = ["Harness", "Sent"]
 _Protocol = TypeVar("_Protocol", bound=Protocol)
@@ -51,7 +51,9 @@ class Harness(Generic[_Protocol]):
         node = Node(bench, id, is_anchor)
         self.reports: dict[str, Any] = node._values
         given = {**defaults_of(protocol).get("params", {}), **(params or {})}
-        self.protocol = instantiate(protocol, node, protocol.Params.model_validate(given))
+        self.protocol = equip(
+            protocol.__new__(protocol), node, protocol.Params.model_validate(given)
+        )
         self.protocol.start()
 
     @property

@@ -9,7 +9,7 @@ from emulator.engine.space import Leg, Point
 from emulator.engine.station import Station
 from emulator.world import Strike, World
 from nodes.node import SECOND, Timer, timer_for
-from nodes.protocol import instantiate
+from nodes.protocol import blanks_of, equip
 
 if TYPE_CHECKING:
     from emulator.engine.host import Host
@@ -41,6 +41,7 @@ class Power:
         self.host, self.world = host, host.world
         self.jams = [strike for strike in self.world.strikes if strike.kind == "jam"]
         self.switches: list[Switch] = []
+        self._blanks = blanks_of(host.protocol, len(host.stations))
 
     def plan(self) -> None:
         """Schedule every node's start, and what will befall it."""
@@ -122,7 +123,7 @@ class Power:
             station.booted, station.dozing = host.now, False
             self.refresh(station)
             host.note(station.id, "start")
-        station.protocol = instantiate(host.protocol, station, host.params)
+        station.protocol = equip(next(self._blanks), station, host.params)
         station.protocol.start()
 
     def _strike(self, station: Station, number: int) -> None:
