@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from emulator.cli.reproduce import PAPERS
+from emulator.report.reproduction_page import _draw
 from emulator.reproducing import findings
 from emulator.reproducing.findings import FAILS, HOLDS, UNCLEAR
 
@@ -29,6 +30,14 @@ def test_bounds_and_figures():
         UNCLEAR,
         FAILS,
     ]
+
+
+@pytest.mark.parametrize("logarithmic", [False, True])
+def test_a_plot_shows_the_whole_interval(logarithmic):
+    """Student's t for one degree of freedom is 12.706, and the standard error here is 1."""
+    table = findings.table("", "", ["a"], ["b"], lambda *_: ([1, 3], 0.01), logarithmic)
+    (whisker,) = _draw(table).axes[0].collections[0].get_segments()
+    assert whisker[:, 1] == pytest.approx([2 - 12.706, 2 + 12.706], abs=1e-3)
 
 
 def test_verdicts_follow_the_measurements():

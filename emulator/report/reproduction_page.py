@@ -62,10 +62,7 @@ def _draw(table: _Record) -> Figure:
         )
         x = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(columns) - 0.5)
         colour, size = COLOURS[index % len(COLOURS)], 3.5 if many else 5
-        below = np.minimum(high - mean, 0.9 * mean) if table["log"] else high - mean
-        axes.errorbar(
-            x, mean, [below, high - mean], fmt="o", color=colour, ms=size, lw=1, label=column
-        )
+        axes.errorbar(x, mean, high - mean, fmt="o", color=colour, ms=size, lw=1, label=column)
         published = np.array([cell["published"] for cell in cells], float)
         axes.plot(x, published, "D", color=colour, mfc="none", ms=size + 1, mew=0.9)
     if any(cell["published"] is not None for row in table["rows"] for cell in row["cells"]):
