@@ -1,4 +1,5 @@
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ from scipy import stats
 
 from protocols.optimizers import METHODS, classic, compile_objective, minimize
 from protocols.optimizers.ade import group_best_ranks
-from protocols.optimizers.draws import cauchy_shares, new_state, normal_shares
+from protocols.optimizers.draws import cauchy_shares, new_state, normal_shares, pick_pair
+from protocols.optimizers.population import cross
 from protocols.optimizers.sade import learn
 
 
@@ -113,3 +115,21 @@ def test_shares_follow_their_truncated_distribution(fill, law):
     shares, cdf = np.empty(20_001), law(0.9, 0.1).cdf
     fill(new_state(np.random.default_rng(0)), 0.9, 0.1, shares)
     assert stats.kstest(shares, lambda x: (cdf(x) - cdf(0)) / (cdf(1) - cdf(0))).pvalue > 0.01
+
+
+def test_every_pair_of_other_members_is_as_likely():
+    state = new_state(np.random.default_rng(0))
+    counts = Counter(pick_pair(state, 6, 2) for _ in range(10_000))
+    assert set(counts) == set(itertools.permutations([0, 1, 3, 4, 5], 2))
+    assert stats.chisquare(list(counts.values())).pvalue > 0.01
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.3, 1.0])
+def test_crossover_keeps_one_axis_surely_and_each_other_at_its_rate(rate):
+    state, own = new_state(np.random.default_rng(0)), np.arange(1.0, 5)
+    donors, members = np.tile(own, (10_000, 1)), np.array([0 * own, -own])
+    for donor in donors:
+        cross(donor, members, 1, rate, state)
+    assert (abs(donors) == own).all()
+    assert (donors > 0).any(axis=1).all()
+    np.testing.assert_allclose((donors > 0).mean(axis=0), 1 / 4 + 3 / 4 * rate, atol=0.02)

@@ -5,17 +5,19 @@ import math
 
 import numpy as np
 
-from nodes.kernels import Floats, kernel
+from nodes.kernels import Floats, Ints, inner_kernel, kernel
 from protocols.optimizers.draws import (
     State,
     below,
     cauchy_shares,
     normal_shares,
-    pick_others,
+    pick_pair,
     uniform,
 )
 from protocols.optimizers.objective import evaluate
-from protocols.optimizers.population import confine, cross, rank, scatter, select
+from protocols.optimizers.population import confine, cross, rank, scatter
+
+_SHORTCUTS = 256  # starting points for the search of a drawn rank, evenly spaced in chance
 
 
 @kernel
@@ -32,6 +34,26 @@ def group_best_ranks(size: int, group: int) -> Floats:
     return chances
 
 
+@inner_kernel
+def _select_all(
+    objective: int, data: Floats, trials: Floats, members: Floats, costs: Floats, winners: Ints
+) -> int:
+    """Let each trial that is no worse replace its member; list those in `winners` and count them.
+
+    No branch waits for a cost, so the processor can overlap the evaluations.
+    """
+    count = 0
+    for target in range(len(trials)):
+        cost = evaluate(objective, trials[target], data)
+        winners[count] = target
+        count += cost <= costs[target]
+        costs[target] = min(cost, costs[target])
+    for winner in winners[:count]:
+        for axis in range(trials.shape[1]):
+            members[winner, axis] = trials[winner, axis]
+    return count
+
+
 @kernel
 def ade(
     objective: int, data: Floats, bounds: Floats, size: int, history: Floats, state: State
@@ -39,32 +61,33 @@ def ade(
     members, costs = scatter(objective, data, bounds, size, state)
     quarter = max(1, size // 4)  # both the group size q and the p of the crossover
     group_best = group_best_ranks(size, quarter)
-    order, pair, trial = np.arange(size), np.empty(2, np.int64), np.empty(len(bounds))
+    shortcuts = np.searchsorted(group_best, np.arange(_SHORTCUTS) / _SHORTCUTS, "right")
+    order, winners, trials = np.arange(size), np.empty(size, np.int64), np.empty_like(members)
     scale_centre, rate_centre, last_mean_scale = 0.5, 0.6, 0.5
     scales, rates = np.empty(size), np.empty(size)
     history[0] = costs.min()
     for generation in range(1, len(history)):
         rank(costs, order)
-        parents = members.copy()
         cauchy_shares(state, scale_centre, 0.1, scales)
         normal_shares(state, rate_centre, 0.1, rates)
-        scale_powers, rate_powers, successes = 0.0, 0.0, 0
         for target in range(size):
-            scale, rate, place, draw = scales[target], rates[target], 0, uniform(state)
-            for chance in range(size):  # counting is quicker than a search that mispredicts
-                place += group_best[chance] <= draw
-            pick_others(state, size, target, pair)
+            trial, draw = trials[target], uniform(state)
+            place = shortcuts[int(draw * _SHORTCUTS)]
+            while group_best[place] <= draw:
+                place += 1
+            first, second = pick_pair(state, size, target)
             for axis in range(len(trial)):
-                pull = parents[order[place], axis] - parents[target, axis]
-                spread = parents[pair[0], axis] - parents[pair[1], axis]
-                trial[axis] = parents[target, axis] + scale * (pull + spread)
-            cross(trial, parents, order[below(state, quarter)], rate, state)
-            confine(trial, parents, target, bounds)
+                pull = members[order[place], axis] - members[target, axis]
+                spread = members[first, axis] - members[second, axis]
+                trial[axis] = members[target, axis] + scales[target] * (pull + spread)
+            cross(trial, members, order[below(state, quarter)], rates[target], state)
+            confine(trial, members, target, bounds)
 
-            if select(trial, evaluate(objective, trial, data), target, members, costs):
-                successes += 1
-                scale_powers += scale * math.sqrt(scale)
-                rate_powers += rate * math.sqrt(rate)
+        successes = _select_all(objective, data, trials, members, costs, winners)
+        scale_powers, rate_powers = 0.0, 0.0
+        for winner in winners[:successes]:
+            scale_powers += scales[winner] * math.sqrt(scales[winner])
+            rate_powers += rates[winner] * math.sqrt(rates[winner])
         if successes:  # move both centres towards the power mean, with exponent 1.5
             keep = (0.9 if last_mean_scale < 0.85 else 0.8) + 0.01 * uniform(state)
             scale_centre = keep * scale_centre + (1 - keep) * (scale_powers / successes) ** (2 / 3)

@@ -89,3 +89,14 @@ def pick_others(state: State, count: int, own: int, picked: Ints) -> None:
         if fresh:
             picked[slot] = index
             slot += 1
+
+
+@inner_kernel
+def pick_pair(state: State, count: int, own: int) -> tuple[int, int]:
+    """What `pick_others` picks for two places, with no array to go through."""
+    first = second = own
+    while first == own:
+        first = below(state, count)
+    while (second == own) | (second == first):
+        second = below(state, count)
+    return first, second

@@ -36,9 +36,10 @@ def rank(costs: Floats, order: Ints) -> None:
 def cross(donor: Floats, members: Floats, mate: int, rate: float, state: State) -> None:
     """Binomial crossover, in place: `donor` keeps each axis with chance `rate`, and one surely."""
     sure = below(state, len(donor))
-    for axis in range(len(donor)):
-        own, mates = donor[axis], members[mate, axis]
-        donor[axis] = mates if (uniform(state) > rate) & (axis != sure) else own
+    kept = donor[sure]
+    for axis in range(len(donor)):  # a spare write to the sure axis costs less than a branch
+        donor[axis if uniform(state) > rate else sure] = members[mate, axis]
+    donor[sure] = kept
 
 
 @inner_kernel
