@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from nodes.kernels import Floats, Ints, kernel
-from protocols.optimizers.draws import State, below, pick_others, uniform
+from protocols.optimizers.draws import State, below, pick_pair, uniform
 from protocols.optimizers.objective import evaluate
 from protocols.optimizers.population import scatter, select
 
@@ -19,16 +19,16 @@ _TOP_SPEED_PER_SPAN = 0.2
 @kernel
 def choose_exemplars(particle: int, costs: Floats, exemplars: Ints, state: State) -> None:
     """For each axis, whose best position the particle learns from. One at least is another's."""
-    size, rivals = len(costs), np.empty(2, np.int64)
+    size = len(costs)
     chance = 0.05 + 0.45 * math.expm1(10 * particle / (size - 1)) / math.expm1(10)
     exemplars[:] = particle
     for axis in range(len(exemplars)):
         if uniform(state) < chance:
-            pick_others(state, size, particle, rivals)
-            exemplars[axis] = rivals[0] if costs[rivals[0]] < costs[rivals[1]] else rivals[1]
+            first, second = pick_pair(state, size, particle)
+            exemplars[axis] = first if costs[first] < costs[second] else second
     if (exemplars == particle).all():
-        pick_others(state, size, particle, rivals)
-        exemplars[below(state, len(exemplars))] = rivals[0]
+        other, _ = pick_pair(state, size, particle)
+        exemplars[below(state, len(exemplars))] = other
 
 
 @kernel
