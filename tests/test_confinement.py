@@ -90,12 +90,15 @@ def test_a_signal_keeps_the_results_and_leaves_no_process(tmp_path, backend, num
     assert all(float(row["last"]) >= 4 for row in read_csv(tmp_path / "run/nodes.csv"))
 
 
-def test_ctrl_c_ends_a_run_whose_handler_is_stuck(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
+    """Ending takes longer than the 3 s after which Ray's own SIGTERM handler would abort."""
     with launch_endless(tmp_path, "ray", stuck_at=30) as command:
         wait_until((tmp_path / "stuck").exists)
-        command.process.send_signal(signal.SIGINT)
+        command.process.send_signal(number)
         assert command.finish() == 130
     assert json.loads((tmp_path / "run/summary.json").read_text())["ended_by"] == "interrupt"
+    assert "SIGTERM received" not in command.err.read_text()
 
 
 def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):

@@ -90,6 +90,10 @@ def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
         stack.enter_context(
             mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
         )
+        # Ray's crash handler takes SIGTERM too, and aborts 3 s later, while results are saved.
+        stack.enter_context(
+            mock.patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
+        )
         # This thread prints the cluster's warnings, hundreds of them if there are many actors.
         stack.enter_context(mock.patch.object(worker, "listen_error_messages", _skip))
         stack.enter_context(_bound_to(ip))

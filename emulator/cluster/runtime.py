@@ -20,7 +20,7 @@ class _Connection:
     """Owns one `ray.init`, on a thread of its own.
 
     Ray's processes die with the thread that started them, and off the main thread Ray installs no
-    signal handlers and cannot be interrupted half-started.
+    Python signal handlers and cannot be interrupted half-started.
     """
 
     def __init__(self, address: str | None) -> None:
