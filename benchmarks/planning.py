@@ -16,6 +16,7 @@ import emulator
 from emulator.planning.settings import PAPERS, TerrainMethod, TerrainRequest
 from emulator.planning.thresholds import Histogram, exact_cuts
 from emulator.planning.wavelet_ga import wavelet_ga
+from emulator.scenario.terrain import sensor_from
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import generate
 
@@ -41,7 +42,7 @@ def thresholds(image):
 def viewshed_reuse():
     def run(reuse, generations):
         terrain = generate("undulating", (64, 64), 1.0, 1.0, 0)
-        coverage = Coverage(terrain, TerrainRequest(**PAPERS["unaldi"]), 6, reuse)
+        coverage = Coverage(terrain, sensor_from(TerrainRequest(**PAPERS["unaldi"]), 6), reuse)
         *_, last = wavelet_ga("wtds2-sga", coverage, 64, generations, np.random.default_rng(0))
         return last.score
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from emulator.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
-    from emulator.formats.scenario_file import load_scenario
-    from emulator.planning.plan import Plan
     from emulator.planning.planners import plan_airdrop, plan_grid, plan_terrain
     from emulator.report import write_report
-    from emulator.result import Result, Snapshot
+    from emulator.results.plan import Plan
+    from emulator.results.result import Result, Snapshot
     from emulator.running import resume, run, stream
     from emulator.scenario import Scenario
-    from emulator.sweeping import Sweep, sweep
+    from emulator.scenario.file import load_scenario
+    from emulator.studies.sweeping import Sweep, sweep
 
 __all__ = [
     "InputError",
@@ -37,19 +37,19 @@ __all__ = [
 
 # Imported on first use, so that an actor and `emulate --help` load only what they need.
 _HOMES = {
-    "Plan": "planning.plan",
-    "Result": "result",
+    "Plan": "results.plan",
+    "Result": "results.result",
     "Scenario": "scenario",
-    "Snapshot": "result",
-    "Sweep": "sweeping",
-    "load_scenario": "formats.scenario_file",
+    "Snapshot": "results.result",
+    "Sweep": "studies.sweeping",
+    "load_scenario": "scenario.file",
     "plan_airdrop": "planning.planners",
     "plan_grid": "planning.planners",
     "plan_terrain": "planning.planners",
     "resume": "running",
     "run": "running",
     "stream": "running",
-    "sweep": "sweeping",
+    "sweep": "studies.sweeping",
     "write_report": "report",
 }
 

@@ -8,7 +8,7 @@ import click
 
 from emulator.errors import InputError
 from emulator.scenario import Scenario, with_nones
-from emulator.settings import Settings, choices_of
+from emulator.scenario.settings import Settings, choices_of
 
 
 def flags_of(settings: type[Settings]) -> list[click.Parameter]:
@@ -85,7 +85,7 @@ def scenario_from(
     file: Path | None, param: Iterable[str], fault: tuple[str, ...], **flags: Any
 ) -> Scenario:
     """The scenario file, with the flags laid over it."""
-    from emulator.formats.scenario_file import load_scenario
+    from emulator.scenario.file import load_scenario
 
     params = with_nones(pairs(param, "--param"))
     changes = given(flags | {"faults": fault or None, "params": params})

@@ -21,7 +21,7 @@ _TAKEN_CLASSES = {"Greeting", "Harness", "Message", "Parameters", "Protocol", "R
 @click.option("--force", is_flag=True, help="Replace files of the same names")
 def command(name: str, force: bool) -> None:
     """Write a working protocol, NAME.py, and its test."""
-    from emulator.formats.writing import claim_folder, write_text
+    from emulator.results.writing import claim_folder, write_text
 
     folder, stem = Path(name).parent, Path(name).name.removesuffix(".py")
     words = re.split(r"[-_ ]+|(?<=[a-z0-9])(?=[A-Z])", stem)
@@ -37,7 +37,7 @@ def command(name: str, force: bool) -> None:
     files = {f"{module}.py": "protocol.py.txt", f"test_{module}.py": "test_protocol.py.txt"}
     claim_folder(folder, files, force)
     for file, template in files.items():
-        text = resources.files("emulator").joinpath("templates", template).read_text("utf-8")
+        text = resources.files("emulator.cli").joinpath("templates", template).read_text("utf-8")
         write_text(folder / file, Template(text).substitute(module=module, name=kind))
     protocol, test = (shlex.quote(str(folder / file)) for file in files)
     click.echo(f"Wrote {protocol} and {test}. Next:")

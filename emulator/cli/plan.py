@@ -11,7 +11,7 @@ from emulator.errors import Interrupted
 from emulator.planning.settings import REQUESTS
 
 if TYPE_CHECKING:
-    from emulator.planning.plan import Plan
+    from emulator.results.plan import Plan
 
 _PURPOSES = {
     "terrain": "Cover as much of a terrain as a number of sensors can.",
@@ -48,7 +48,7 @@ for _planner in REQUESTS:
 
 def _show(plan: "Plan", out: Path | None, as_json: bool) -> None:
     from emulator.cli.summary import aligned, count
-    from emulator.formats.writing import to_json
+    from emulator.results.writing import to_json
 
     title = (
         f"{plan.planner} by {plan.settings['method']}: {count(len(plan.positions), 'sensor')}, "

@@ -11,9 +11,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from emulator.cli.summary import count, headline
-from emulator.driver import Observer
-from emulator.recording import node_log
-from emulator.result import Snapshot
+from emulator.results.recording import node_log
+from emulator.results.result import Snapshot
+from emulator.running.driver import Observer
 from emulator.world import World
 from nodes.node import SECOND
 

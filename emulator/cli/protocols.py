@@ -14,8 +14,8 @@ from emulator.errors import InputError
 @click.argument("names", nargs=-1, metavar="[NAME|FILE.py]...")
 def command(names: tuple[str, ...], as_json: bool) -> None:
     """List the protocols, with their parameters and default scenarios."""
-    from emulator import catalog
-    from emulator.formats.writing import to_json
+    from emulator.results.writing import to_json
+    from emulator.world import catalog
 
     entries = {}
     for name in names or catalog.installed():
@@ -29,8 +29,8 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
 
 
 def _entry(name: str) -> dict[str, Any]:
-    from emulator import catalog
-    from emulator.settings import choices_of
+    from emulator.scenario.settings import choices_of
+    from emulator.world import catalog
     from nodes.protocol import defaults_of
 
     protocol = catalog.find(name).load()

@@ -33,8 +33,8 @@ def command(
     """Repeat a paper's experiments, and say which of its claims hold."""
     from emulator import plan_airdrop, write_report
     from emulator.cli.progress import Display
-    from emulator.formats.writing import claim_folder, to_json, write_text
-    from emulator.reproducing import reproduce
+    from emulator.results.writing import claim_folder, to_json, write_text
+    from emulator.studies.reproducing import reproduce
 
     if paper not in (*PAPERS, "all"):
         raise unknown("paper", paper, [*PAPERS, "all"])
@@ -66,7 +66,7 @@ def _free_folder(paper: str) -> Path:
 
 def _describe(paper: dict[str, Any]) -> str:
     from emulator.cli.summary import tabulated
-    from emulator.reproducing.findings import KEY, as_rows
+    from emulator.results.comparisons import KEY, as_rows
 
     parts = [f"== {paper['paper']}: {paper['title']}\n{paper['repeats']} repeats. {KEY}"]
     parts += [f"{table['title']}\n{tabulated(as_rows(table))}" for table in paper["tables"]]

@@ -14,7 +14,7 @@ from emulator.errors import Interrupted, RunError
 
 if TYPE_CHECKING:
     from emulator.cli.progress import RunDisplay
-    from emulator.result import Result
+    from emulator.results.result import Result
 
 _EPILOG = "\b\nCommands (emulate COMMAND --help):\n" + "\n".join(
     f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items()
@@ -34,8 +34,9 @@ def command(
     \b
     Example: emulate --nodes 100 --protocol lodico
     """
-    from emulator import determinism, running
-    from emulator.formats.trace_file import DEFAULT_NAME
+    from emulator import running
+    from emulator.results.trace_file import DEFAULT_NAME
+    from emulator.running import determinism
 
     if flags["trace"] == "":
         flags["trace"] = (out or Path()) / DEFAULT_NAME
@@ -64,6 +65,6 @@ def watch(work: "Callable[[RunDisplay], Result]", out: Path | None, as_json: boo
 
 def _show(result: "Result", out: Path | None, as_json: bool) -> None:
     from emulator.cli.summary import describe_run
-    from emulator.formats.writing import to_json
+    from emulator.results.writing import to_json
 
     click.echo(to_json(result.summary()) if as_json else describe_run(result, out))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from emulator.result import Result
+from emulator.results.result import Result
 
 _ENDINGS = {
     "silence": "no event was left",

@@ -9,7 +9,7 @@ from emulator.cli.flags import output_flags, pairs, scenario_flags, scenario_fro
 from emulator.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
-    from emulator.sweeping import Sweep
+    from emulator.studies.sweeping import Sweep
 
 _MOST_COLUMNS = 6
 _OWN_FLAGS = [
@@ -34,8 +34,8 @@ def command(
     Example: emulate sweep --vary nodes=100,1000 --vary protocol=lodico,vfa --seeds 20
     """
     from emulator.cli.progress import Display
-    from emulator.sweeping import execute
-    from emulator.sweeping.cases import list_cases
+    from emulator.studies.sweeping import execute
+    from emulator.studies.sweeping.cases import list_cases
 
     axes = {name: _values(text) for name, text in pairs(vary, "--vary").items()}
     if len(axes) < len(vary):
@@ -64,8 +64,8 @@ def _values(text: str) -> list[str]:
 
 def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     from emulator.cli.summary import count, tabulated
-    from emulator.formats.writing import to_json
-    from emulator.sweeping.means import table_of, telling_metrics
+    from emulator.results.means import table_of, telling_metrics
+    from emulator.results.writing import to_json
 
     if as_json:
         click.echo(to_json(result.summary()))

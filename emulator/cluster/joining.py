@@ -13,8 +13,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from emulator.cluster import confinement
 from emulator.cluster.capacity import Machine, machines
+from emulator.cluster.versions import versions
 from emulator.errors import InputError
-from emulator.versions import versions
 
 USUAL_PORT = 6379
 _ANSWER_SECONDS = 8
@@ -85,7 +85,7 @@ def on(machine: Machine) -> Any:
 def check_versions() -> None:
     def theirs() -> dict[str, str]:  # travels as code, so it runs where we are not installed
         try:
-            from emulator.versions import versions
+            from emulator.cluster.versions import versions
         except ImportError:
             return {}
         return versions()

@@ -27,7 +27,7 @@ from emulator.engine.radio import Radio, space_of
 from emulator.engine.ranging import Ranging
 from emulator.engine.roster import Roster
 from emulator.engine.saving import State
-from emulator.mobility import Move
+from emulator.inputs.movement import Move
 from emulator.world import World
 
 _Result = TypeVar("_Result")

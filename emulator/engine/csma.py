@@ -8,13 +8,13 @@ from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from emulator import ieee802154 as standard
 from emulator.engine.agenda import Event
 from emulator.engine.medium import Medium
 from emulator.engine.meter import RECEIVE, TRANSMIT
 from emulator.engine.radio import Quality
 from emulator.engine.routes import Routes
 from emulator.engine.station import Station
+from emulator.world import ieee802154 as standard
 from nodes import streams
 from nodes.message import ProtocolError
 from nodes.node import Timer, timer_for

@@ -29,9 +29,9 @@ from emulator.engine.routes import Routes
 from emulator.engine.space import Leg, Point, Space
 from emulator.engine.station import Station, keys_of
 from emulator.engine.tracing import Tracer
-from emulator.mobility import Move
-from emulator.shipping import Sources, users_traceback
+from emulator.inputs.movement import Move
 from emulator.world import World
+from emulator.world.shipping import Sources, users_traceback
 from nodes.codec import Codec
 from nodes.message import Message, ProtocolError, Range, Reception
 from nodes.node import SECOND, Timer, timer_for

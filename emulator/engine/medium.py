@@ -13,7 +13,7 @@ from emulator.engine.meter import RECEIVE, TRANSMIT
 from emulator.engine.radio import Quality
 from emulator.engine.routes import Audience, Route, Routes
 from emulator.engine.station import Station
-from emulator.ieee802154 import MAC_OVERHEAD_BYTES, air_time
+from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES, air_time
 from nodes import streams
 from nodes.codec import Codec
 from nodes.message import Message, Reception

@@ -13,6 +13,7 @@ from emulator.engine.orders import Tally
 from emulator.engine.power import NANOJOULES
 from emulator.engine.radio import Radio
 from emulator.engine.roster import Roster
+from emulator.scenario.terrain import sensor_from
 from emulator.world import World
 from nodes.node import SECOND
 
@@ -120,7 +121,9 @@ class Metrics:
         if self._on_terrain is None:
             from emulator.terrain.coverage import Coverage
 
-            self._on_terrain = Coverage(terrain, self.world.scenario, specs.sensing_range)
+            self._on_terrain = Coverage(
+                terrain, sensor_from(self.world.scenario, specs.sensing_range)
+            )
         return dict(self._on_terrain.metrics(positions))
 
     def _localization(self) -> Row:

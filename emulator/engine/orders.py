@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emulator.mobility import Move
+from emulator.inputs.movement import Move
 
 RangeRequest = tuple[int, int, int]
 """Time, the node that measures, and the node that it measures."""

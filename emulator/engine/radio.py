@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from emulator import ieee802154
 from emulator.engine.geometry import Ids, pairs_within
 from emulator.engine.space import Space
-from emulator.world import World
+from emulator.world import World, ieee802154
 from nodes import streams
 
 Quality = tuple[float, float | None]

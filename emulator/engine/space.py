@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.mobility import Move, Script
+from emulator.inputs.movement import Move
+from emulator.world.mobility import Script
 from nodes.node import SECOND
 
 Point = tuple[float, ...]

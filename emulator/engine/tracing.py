@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from emulator.plain import plain
+from emulator.world.plain import plain
 from nodes.message import Message
 from nodes.node import SECOND, Timer
 

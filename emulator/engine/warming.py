@@ -1,8 +1,8 @@
 """Compiles or loads a run's kernels before its clock starts."""
 
 from emulator.errors import RunError
-from emulator.shipping import users_traceback
 from emulator.world import World
+from emulator.world.shipping import users_traceback
 
 
 def compile_kernels(world: World) -> None:

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from emulator.errors import InputError
-from emulator.formats.images import read_image
-from emulator.planning.plan import Plan, Step, Watcher, follow
+from emulator.inputs.images import read_image
+from emulator.planning.following import Step, Watcher, follow
 from emulator.planning.settings import AirdropRequest
 from emulator.planning.thresholds import Histogram, exact_cuts, optimized_cuts
+from emulator.results.plan import Plan
 from emulator.terrain.ground import Terrain
 from nodes import streams
 from nodes.kernels import Ints

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from emulator.planning.plan import Step
+from emulator.planning.following import Step
 from emulator.terrain.coverage import STORE_ENTRIES, Coverage
 from emulator.terrain.ground import Cells, Terrain
 from emulator.terrain.sight import Viewsheds, add_sensors, drain, fused, survey

@@ -16,11 +16,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from emulator.errors import InputError, RunError
-from emulator.formats.costs import read_costs
+from emulator.inputs.costs import read_costs
 from emulator.planning import hitting_set
+from emulator.planning.following import Step, Watcher, follow
 from emulator.planning.hitting_set import Choice
-from emulator.planning.plan import Plan, Step, Watcher, follow
 from emulator.planning.settings import GridRequest
+from emulator.results.plan import Plan
 from nodes import streams
 from nodes.kernels import Floats, Ints
 from nodes.node import Field

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from emulator.planning import operators
-from emulator.planning.plan import Step
+from emulator.planning.following import Step
 from nodes.kernels import Floats, Ints, kernel
 from protocols.optimizers.draws import State, below, new_state, uniform
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from emulator.errors import Interrupted
-from emulator.formats.plan_folder import claim_plan_folder, write_plan
-from emulator.planning.plan import Plan, Watcher
+from emulator.planning.following import Watcher
 from emulator.planning.settings import REQUESTS
 from emulator.report import write_report
+from emulator.results.plan import Plan
+from emulator.results.plan_folder import claim_plan_folder, write_plan
 
 _Folder = str | os.PathLike[str] | None
 

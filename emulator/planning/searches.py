@@ -9,8 +9,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from emulator.planning import operators
+from emulator.planning.following import Step
 from emulator.planning.patterns import at_random
-from emulator.planning.plan import Step
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import Cells, Terrain
 from nodes.kernels import Floats

@@ -7,8 +7,18 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from emulator.scenario import MOST_NODES
-from emulator.settings import BY, COMMA, Metres, Real, Seed, Settings, Whole, option, split_on
-from emulator.terrain.settings import TerrainSettings
+from emulator.scenario.settings import (
+    BY,
+    COMMA,
+    Metres,
+    Real,
+    Seed,
+    Settings,
+    Whole,
+    option,
+    split_on,
+)
+from emulator.scenario.terrain import TerrainSettings
 from protocols.optimizers.methods import Method
 
 MOST_SENSORS = 10_000

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from emulator.errors import InputError, unknown
-from emulator.formats.terrains import read_terrain
+from emulator.inputs.terrains import read_terrain
 from emulator.planning import patterns, searches
+from emulator.planning.following import Step, Watcher, follow
 from emulator.planning.greedy import greedy
-from emulator.planning.plan import Plan, Step, Watcher, follow
 from emulator.planning.settings import PAPERS, TerrainRequest
 from emulator.planning.wavelet_ga import wavelet_ga
+from emulator.results.plan import Plan
+from emulator.scenario.terrain import sensor_from
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import MOST_CELLS, SMOOTHING_CELLS, Cells, Terrain, generate
 from nodes import streams
@@ -41,7 +43,7 @@ def solve(request: TerrainRequest, watch: Watcher) -> Plan:
             f"sensors is {count:,}, but the terrain has only {len(terrain.usable):,} usable cells"
         )
     reach = request.sensing_range or float(f"{0.75 * math.sqrt(terrain.area / count):.3g}")
-    coverage = Coverage(terrain, request, reach)
+    coverage = Coverage(terrain, sensor_from(request, reach))
     rng = streams.generator(request.seed, "plan")
     best, history, complete = follow(_search(request, coverage, rng), "coverage", watch)
     sensors = _apart(terrain, best)

@@ -6,8 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 from emulator.errors import InputError
-from emulator.formats.summaries import read_summary
-from emulator.formats.writing import claim_folder, write_text
+from emulator.results.summaries import read_summary
+from emulator.results.writing import claim_folder, write_text
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:

@@ -10,10 +10,10 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.formats.rows import split_text
-from emulator.formats.tables import MOST_MEGABYTES
-from emulator.formats.text import read_text
-from emulator.intervals import rounded
+from emulator.inputs.rows import split_text
+from emulator.inputs.tables import MOST_MEGABYTES
+from emulator.results.intervals import rounded
+from emulator.scenario.text import read_text
 
 MOST_ROWS = 300
 _LABELS = {

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from emulator.formats.command_line import command_line
-from emulator.intervals import rounded
 from emulator.report import page
 from emulator.report.plan_figures import draw_plan
 from emulator.report.style import chart, new_figure, save
+from emulator.results.command_line import command_line
+from emulator.results.intervals import rounded
 
 _TILES = ("sensors", "coverage", "k_coverage", "cost", "distance_error", "anchors", "usable_share")
 

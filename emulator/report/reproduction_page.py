@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from emulator.formats.command_line import command_line
-from emulator.formats.writing import write_text
 from emulator.report import page
 from emulator.report.style import COLOURS, INK, chart, new_figure, save
-from emulator.reproducing.findings import KEY, as_rows
+from emulator.results.command_line import command_line
+from emulator.results.comparisons import KEY, as_rows
+from emulator.results.writing import write_text
 
 _Record = dict[str, Any]
 

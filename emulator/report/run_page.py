@@ -10,12 +10,12 @@ import numpy as np
 from matplotlib.image import imsave
 from numpy.typing import NDArray
 
-from emulator.formats.text import read_text
-from emulator.intervals import rounded
-from emulator.plain import plain
 from emulator.report import page
 from emulator.report.run_figures import draw_map, draw_metrics, unsensed
 from emulator.report.style import relief, save
+from emulator.results.intervals import rounded
+from emulator.scenario.text import read_text
+from emulator.world.plain import plain
 
 _CHARTED = (
     *("coverage", "k_coverage", "mean_distance", "unlocalized", "localization_mse"),

@@ -11,8 +11,8 @@ from matplotlib.colors import LightSource, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from emulator.formats.writing import atomically
 from emulator.report.page import embedded
+from emulator.results.writing import atomically
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emulator.formats.command_line import command_line
 from emulator.report import page
 from emulator.report.style import COLOURS, chart, literal, new_figure, save
-from emulator.sweeping.means import SPLIT, table_of, telling_metrics
+from emulator.results.command_line import command_line
+from emulator.results.means import SPLIT, table_of, telling_metrics
 
 _MOST_PLOTS = 6
 _MARKERS = "osD^vPX*"

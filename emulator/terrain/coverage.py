@@ -4,10 +4,8 @@ import numpy as np
 
 from emulator.errors import InputError
 from emulator.terrain.ground import Cells, Terrain
-from emulator.terrain.settings import TerrainSettings
+from emulator.terrain.sensor import Sensor
 from emulator.terrain.sight import (
-    MODELS,
-    Sensor,
     Viewsheds,
     add_sensors,
     count_watchers,
@@ -20,34 +18,9 @@ STORE_ENTRIES = 48_000_000
 MOST_CELLS_IN_REACH = 250_000
 
 
-def sensor_from(settings: TerrainSettings, sensing_range: float) -> Sensor:
-    model = settings.sensing_model or "binary"
-    uncertainty = settings.sensing_uncertainty
-    if model != "exponential":
-        uncertainty = 0.0
-    elif uncertainty is None:
-        uncertainty = sensing_range / 6
-    elif uncertainty >= sensing_range:
-        raise InputError("sensing_uncertainty should be less than sensing_range")
-    alpha, beta = (2.0 * sensing_range, 4.0) if model == "sigmoid" else (0.8, 0.4)
-    return Sensor(
-        model=MODELS.index(model),
-        range=float(sensing_range),
-        uncertainty=uncertainty,
-        alpha=settings.sensing_alpha or alpha,
-        beta=settings.sensing_beta or beta,
-        height=1.0 if settings.sensor_height is None else settings.sensor_height,
-        slant=settings.sensing_distance != "2d",
-        independent=settings.fusion == "independent",
-    )
-
-
 class Coverage:
-    def __init__(
-        self, terrain: Terrain, settings: TerrainSettings, sensing_range: float, reuse: bool = True
-    ) -> None:
-        self.terrain, self.k = terrain, settings.k_coverage or 2
-        sensor = sensor_from(settings, sensing_range)
+    def __init__(self, terrain: Terrain, sensor: Sensor, reuse: bool = True) -> None:
+        self.terrain, self.k = terrain, sensor.k
         rows, columns = terrain.heights.shape
         wide, high = (int((sensor.range + sensor.uncertainty) / size) for size in terrain.cell_size)
         self.cells_in_reach = min(rows, 2 * high + 3) * min(columns, 2 * wide + 3)

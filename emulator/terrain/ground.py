@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from emulator.projection import Projection
 from nodes import streams
 from nodes.node import Field
 
@@ -15,6 +15,15 @@ SMOOTHING_CELLS = {"smooth": 8.0, "undulating": 3.0, "rough": 1.0, "gaussian": 0
 MOST_CELLS = 16_000_000
 Cells = NDArray[np.int64]
 """Cells by number: row × columns + column."""
+_Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+
+class Projection(Protocol):
+    """Where the plane lies on Earth."""
+
+    def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> _Pair: ...
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> _Pair: ...
 
 
 @dataclass(frozen=True, eq=False)

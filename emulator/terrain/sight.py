@@ -10,22 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.terrain.sensor import Sensor
 from nodes.kernels import Floats, Ints, kernel
 
-MODELS = ("binary", "exponential", "sigmoid")
 _EXPONENTIAL, _SIGMOID = 1, 2
-
-
-class Sensor(NamedTuple):
-    model: int
-    range: float
-    uncertainty: float
-    alpha: float
-    beta: float
-    height: float
-    slant: bool
-    """Whether distances are taken in three dimensions."""
-    independent: bool
 
 
 class Viewsheds(NamedTuple):

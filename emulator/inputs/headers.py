@@ -1,0 +1,140 @@
+"""Finds what each column of a table holds: from its header, from a flag, or from its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from emulator.errors import InputError, unknown
+from emulator.inputs.numbers import looks_numeric
+from emulator.inputs.rows import COMMENT, LOOK_AT, Row
+
+_UNIT = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]\s*$|[_ ](m|km|cm|mm|ft|deg|degrees)$")
+SCALES = {"%": 0.01, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_UNITS = {*SCALES, "m", "metres", "meters", "deg", "degrees", "°", "-", ""}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema:
+    names: Mapping[str, Sequence[str]]
+    """The headings that each column goes by, best first, as lower-case letters and digits."""
+    needed: Sequence[Sequence[str]]
+    """A header must have all the columns of one of these sets."""
+    guess: Callable[[list[list[str]]], Sequence[str] | None]
+    """What the columns of a table without a header hold, if its rows make that plain."""
+    flag: str
+    most_rows: int
+
+
+def is_comment(cells: list[str]) -> bool:
+    return bool(cells) and cells[0].startswith(COMMENT)
+
+
+def units_in(cells: list[str]) -> dict[int, str]:
+    """If the row holds nothing else."""
+    units = dict(enumerate(cell.lower().strip("()[] ") for cell in cells))
+    return (
+        units
+        if any(cells[1:])
+        and _UNITS.issuperset([*units.values()][1:])
+        and not looks_numeric(cells[0])
+        else {}
+    )
+
+
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+
+
+def find_header(rows: list[Row], schema: Schema) -> tuple[int, dict[str, int], dict[str, float]]:
+    """The index of the row after the header, its columns and their scales; 0 if there is none."""
+    found: tuple[int, dict[str, int], dict[str, float]] = 0, {}, {}
+    for index, (_, cells) in enumerate(rows[:LOOK_AT]):
+        commented = is_comment(cells)
+        if commented:  # as NumPy and gnuplot write a header
+            first = cells[0].lstrip("#/% ")
+            cells = [first, *cells[1:]] if first else cells[1:]
+            following = next((c for _, c in rows[index:] if not is_comment(c)), [])
+            if len(cells) + 1 == len(following) and not first:
+                cells = ["id", *cells]
+            elif len(cells) != len(following):
+                continue
+        columns, scales = _recognize(cells, schema)
+        if any(columns.keys() >= set(needed) for needed in schema.needed):
+            found = index + 1, columns, scales
+            if not commented:
+                break
+    return found
+
+
+def _recognize(cells: list[str], schema: Schema) -> tuple[dict[str, int], dict[str, float]]:
+    headings, units = [], []
+    for cell in cells:
+        unit = _UNIT.search(cell.lower())
+        headings.append(re.sub(r"[\W_]", "", _UNIT.sub("", cell.lower())))
+        units.append(unit and (unit[1] or unit[2]))
+    columns: dict[str, int] = {}
+    for name, aliases in schema.names.items():
+        free = (a for a in aliases if a in headings and headings.index(a) not in columns.values())
+        if (alias := next(free, None)) is not None:
+            columns[name] = headings.index(alias)
+    return columns, {name: SCALES.get(units[at] or "", 1.0) for name, at in columns.items()}
+
+
+def without_gaps(
+    columns: dict[str, int], heading: list[str], rows: list[Row], schema: Schema
+) -> dict[str, int]:
+    """Of several columns that could be the ids, the best one that every row fills."""
+    heading, other = list(heading), columns
+    while (at := other.get("id")) is not None and at < len(heading):
+        if all(cells[at : at + 1] not in ([], [""]) for _, cells in rows):
+            return columns | {"id": at}
+        heading[at] = ""
+        other = _recognize(heading, schema)[0]
+    return columns
+
+
+def without_titles(
+    path: Path, rows: list[Row], schema: Schema, named: Sequence[str] | None
+) -> list[Row]:
+    width = usual_width(rows) if rows else 0
+    for index, (line, cells) in enumerate(rows):
+        numbers = sum(map(looks_numeric, cells))
+        if numbers and (len(cells) >= width or 2 * numbers >= len(cells) > 1):
+            if looks_numeric(cells[-1]) or looks_numeric(cells[0]) or numbers > 1:
+                return rows[index:]
+        elif len(cells) == width > 1 and named is None and not _is_sentence(cells):
+            wanted = " or ".join(", ".join(needed) for needed in schema.needed)
+            raise InputError(
+                f"{path}, line {line}: found no columns {wanted} among {', '.join(cells)[:80]}; "
+                f"say what each one holds with {schema.flag}"
+            )
+    return []
+
+
+def _is_sentence(cells: list[str]) -> bool:
+    """A title, cut at its spaces, can have as many cells as the data."""
+    return cells[0].istitle() and all(cell.islower() and len(cell) > 1 for cell in cells[1:])
+
+
+def columns_named(named: Sequence[str], schema: Schema) -> dict[str, int]:
+    aliases = {alias: name for name, aliases in schema.names.items() for alias in aliases}
+    words = {name.lower(): at for at, name in enumerate(named) if name not in ("-", "")}
+    columns = {aliases.get(word, word): at for word, at in words.items()}
+    for name in columns.keys() - schema.names.keys():
+        raise unknown(f"column in {schema.flag}", name, schema.names)
+    if not any(columns.keys() >= set(needed) for needed in schema.needed):
+        raise InputError(f"{schema.flag} must name {' and '.join(schema.needed[0])}")
+    return columns
+
+
+def columns_guessed(path: Path, rows: list[Row], schema: Schema) -> dict[str, int]:
+    width = usual_width(rows)
+    names = schema.guess([cells for _, cells in rows if len(cells) == width])
+    if names is None:
+        raise InputError(
+            f"{path}, line {rows[0][0]}: cannot tell what {width} "
+            f"{'column holds' if width == 1 else 'columns hold'}; add a header, or {schema.flag}"
+        )
+    return {name: at for at, name in enumerate(names)}

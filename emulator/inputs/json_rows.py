@@ -1,0 +1,128 @@
+"""Turns the usual shapes of JSON, and GeoJSON, into a header and rows of cells."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from emulator.errors import InputError
+from emulator.inputs.rows import Row, as_cell
+
+_Record = dict[str, Any]
+_LISTS = ("nodes", "sensors", "motes", "items", "devices", "data", "links", "ranges", "positions")
+_PLACES = ("position", "pos", "location", "loc", "coordinates", "coords", "xy", "xyz")
+_MOST_KEYS = 256
+_REMARK = re.compile(r"^[ \t]*//.*", re.MULTILINE)
+
+
+def is_json(text: str) -> bool:
+    """A title such as [Lab 2] is not."""
+    start = "".join(_REMARK.sub("", text[:2000]).split())
+    return start[:2] in ('{"', "[{", "[[", "[]", "{}")
+
+
+def json_rows(path: Path, text: str, notes: list[str]) -> list[Row]:
+    """Entries count from 1."""
+    value = _parse(path, _REMARK.sub("", text))
+    if isinstance(value, dict) and isinstance(value.get("type"), str) and _is_geo(value):
+        entries: list[Any] = _points(path, value, notes)
+    else:
+        entries = _entries(value)
+    if all(isinstance(entry, list) for entry in entries):
+        return [(number, [*map(as_cell, entry)]) for number, entry in enumerate(entries, 1)]
+    records = [_flat(entry) for entry in entries]
+    header = list(dict.fromkeys(key for record in records for key in record))[:_MOST_KEYS]
+    rows = ([as_cell(record.get(key)) for key in header] for record in records)
+    return [(0, header), *enumerate(rows, 1)]
+
+
+def _parse(path: Path, text: str) -> Any:
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+        return json.loads("[" + ",\n".join(filter(str.strip, text.split("\n"))) + "]")  # JSON Lines
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is nested too deeply, or has an endless number") from None
+
+
+def _entries(value: Any) -> list[Any]:
+    if not isinstance(value, dict):
+        return value if isinstance(value, list) else []
+    lowered = {key.lower(): each for key, each in value.items()}
+    if isinstance(lowered.get("columns"), list) and isinstance(lowered.get("data"), list):
+        return [lowered["columns"], *lowered["data"]]
+    if lowered.keys() & {"x", "lat", "latitude"}:  # column by column
+        columns = {
+            name: dict(enumerate(each)) if isinstance(each, list) else each
+            for name, each in value.items()
+            if isinstance(each, list | dict)
+        }
+        places = dict.fromkeys(place for column in columns.values() for place in column)
+        return [{name: each.get(at) for name, each in columns.items()} for at in places] or [value]
+    for name in _LISTS:
+        if isinstance(lowered.get(name), list | dict):
+            return _entries(lowered[name])
+    tables = [it for it in value.values() if isinstance(it, list) and it and _is_nested(it[0])]
+    if len(tables) == 1:
+        return tables[0]
+    only = next(iter(value.values())) if len(value) == 1 else None
+    if isinstance(only, dict) and all(map(_is_nested, only.values())):
+        return _entries(only)
+    return [
+        {"id": id, **(each if isinstance(each, dict) else {"position": each})}
+        for id, each in value.items()
+        if _is_nested(each)
+    ]
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list | dict)
+
+
+def _flat(entry: Any) -> _Record:
+    record: _Record = {}
+    for key, value in entry.items() if isinstance(entry, dict) else ():
+        if not _is_nested(value):
+            record[key] = value
+        elif isinstance(value, dict):
+            record = {k: v for k, v in value.items() if not _is_nested(v)} | record
+        elif key.lower() in _PLACES:
+            record |= dict(zip("xyz", value, strict=False))
+    return record
+
+
+def _is_geo(value: _Record) -> bool:
+    return bool(value.keys() & {"features", "geometry", "coordinates"})
+
+
+def _points(path: Path, value: _Record, notes: list[str]) -> list[_Record]:
+    """GeoJSON has longitude first, unless an older file names a map grid."""
+    system = str(value.get("crs") or "CRS84")
+    in_degrees = any(name in system for name in ("CRS84", "4326", "4269", "4258"))
+    axes = ("lon", "lat", "z") if in_degrees else ("x", "y", "z")
+    records, others = [], 0
+    try:
+        for feature in value.get("features", [value]):
+            shape = feature.get("geometry", feature) or {"type": "Point", "coordinates": []}
+            known = {"id": feature["id"]} if "id" in feature else {}
+            for key, each in (feature.get("properties") or {}).items():
+                if key.lower() not in ("x", "y", "lat", "lon", "latitude", "longitude"):
+                    known[key] = each
+            if shape["type"] not in ("Point", "MultiPoint"):
+                others += 1
+                continue
+            points = [shape["coordinates"]] if shape["type"] == "Point" else shape["coordinates"]
+            for point in points:
+                records.append(
+                    dict(zip(axes, point, strict=False)) | (known if len(points) == 1 else {})
+                )
+    except (AttributeError, KeyError, TypeError):
+        raise InputError(f"{path} is not valid GeoJSON") from None
+    if others:
+        notes.append(f"{path}: skipped {others:,} of its features, which are not points")
+    return records

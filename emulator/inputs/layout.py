@@ -1,0 +1,22 @@
+"""Where the nodes start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.terrain.ground import Projection
+
+
+@dataclass(frozen=True)
+class Layout:
+    positions: NDArray[np.float64]
+    """A row for each node: x and y, and z if the layout has heights."""
+    labels: tuple[str, ...] | None = None
+    anchors: NDArray[np.bool_] | None = None
+    projection: Projection | None = None
+    """If the file was in degrees."""
+    radio_range: float | None = None
+
+    def all_labels(self) -> tuple[str, ...]:
+        return self.labels or tuple(map(str, range(len(self.positions))))

@@ -1,0 +1,134 @@
+"""Collects what a run tells the driver, and builds its result."""
+
+import dataclasses
+import logging
+import sys
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.engine.coordinator import Outcome, Progress
+from emulator.engine.metrics import Row, Sample, summarize
+from emulator.engine.power import NANOJOULES
+from emulator.inputs.projection import lat_lon
+from emulator.results.replay import Reel
+from emulator.results.result import Result, Snapshot
+from emulator.results.trace_file import append_trace
+from emulator.world import World, clock
+
+node_log = logging.getLogger("emulator.nodes")
+
+
+@dataclass
+class Journal:
+    """All that the driver knows of a run so far."""
+
+    history: list[Row]
+    latest: Snapshot
+    reel: Reel
+    logs: int = 0
+    trace_bytes: int = 0
+
+    def copy(self) -> "Journal":
+        return dataclasses.replace(self, history=list(self.history), reel=self.reel.copy())
+
+
+class Recording:
+    def __init__(self, world: World) -> None:
+        self.world = world
+        start = Snapshot(
+            time=0.0,
+            metrics={},
+            positions=world.layout.positions,
+            estimates=np.full((world.node_count, 2), np.nan),
+            alive=np.ones(world.node_count, bool),
+        )
+        self._blank = Journal([], start, Reel(world))
+        self.journal = self._blank.copy()
+        self.notes = list(world.notes)
+        self.actors = self.recoveries = 0
+        self._began, self._started = time.perf_counter(), 0.0
+        self._logs_told = self._samples_told = 0
+
+    def start(self, actors: int, journal: Journal | None) -> None:
+        """After a failure too. What is then gone over again is not told twice."""
+        self.actors, self._started = actors, self._started or time.perf_counter()
+        self.journal = (journal or self._blank).copy()
+
+    def take_in(self, progress: Progress) -> list[Snapshot]:
+        """Returns the snapshots that are new."""
+        journal, fresh = self.journal, []
+        for at, node, text in progress.logs[max(0, self._logs_told - journal.logs) :]:
+            node_log.info("%s node %s: %s", clock(at), self.world.describe(node), text)
+        journal.logs += len(progress.logs)
+        self._logs_told = max(self._logs_told, journal.logs)
+        if (path := self.world.scenario.trace) is not None:
+            lines = (line for _, _, line in progress.trace)
+            journal.trace_bytes = append_trace(path, journal.trace_bytes, lines)
+        sys.stdout.writelines(progress.printed)
+        for sample in progress.samples:
+            self._add(sample)
+            if len(journal.history) > self._samples_told:
+                self._samples_told = len(journal.history)
+                fresh.append(journal.latest)
+        return fresh
+
+    def _add(self, sample: Sample) -> None:
+        journal, history, before = self.journal, self.journal.history, self.journal.latest
+        if len(history) > 1 and history[-1]["time"] == sample.row["time"]:
+            history.pop()  # the run ended at a sample time
+        history.append(sample.row)
+        journal.latest = Snapshot(
+            time=sample.row["time"],
+            metrics=sample.row,
+            positions=before.positions if sample.positions is None else sample.positions,
+            estimates=before.estimates if sample.estimates is None else sample.estimates,
+            alive=before.alive if sample.alive is None else sample.alive,
+        )
+        journal.reel.add(journal.latest)
+
+    def conclude(self, outcome: Outcome | None, stopped_by: str | None = None) -> Snapshot:
+        """The last snapshot. It has no result if the run was stopped before its first sample."""
+        if outcome is not None:
+            self._add(outcome.last)
+        history, latest = self.journal.history, self.journal.latest
+        if not history:
+            return latest
+        world, values = self.world, outcome.values if outcome else {}
+        energy = None
+        if outcome and outcome.nanojoules:
+            energy = np.array(
+                [outcome.nanojoules[id] / NANOJOULES for id in range(world.node_count)]
+            )
+        seconds = time.perf_counter() - self._started
+        compute, exchange = outcome.host_seconds if outcome else (0.0, 0.0)
+        split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
+        result = Result(
+            scenario=world.scenario,
+            digest=outcome.digest if outcome and not stopped_by else None,
+            complete=stopped_by is None,
+            ended_by=stopped_by or ("duration" if outcome and outcome.cut_short else "silence"),
+            metrics=summarize(history) | (outcome.metrics if outcome else {}),
+            notes=[*self.notes, *(outcome.notes if outcome else ())],
+            history=history,
+            labels=world.layout.all_labels(),
+            positions=np.array(latest.positions),
+            start_positions=world.layout.positions,
+            lat_lon=lat_lon(world.projection, latest.positions) if world.projection else None,
+            anchors=world.anchors,
+            estimates=np.array(latest.estimates),
+            alive=latest.alive,
+            energy=energy,
+            reports=[values.get(id) or {} for id in range(world.node_count)],
+            actors=self.actors,
+            wall_seconds={
+                "startup": round(self._started - self._began, 6),
+                "run": round(seconds, 6),
+            },
+            actor_seconds={name: round(part, 6) for name, part in split.items()},
+            windows=outcome.windows if outcome else 0,
+            recoveries=self.recoveries,
+            _reel=self.journal.reel,
+        )
+        return dataclasses.replace(latest, result=result)

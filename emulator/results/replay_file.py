@@ -1,0 +1,79 @@
+"""What a run's report needs beyond the metrics: replay.json, and on terrain maps.npz."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.results.command_line import run_command
+from emulator.results.result import Result
+from emulator.results.writing import thinned, write_arrays, write_text
+from emulator.scenario.file import FORMAT
+from emulator.scenario.terrain import sensor_from
+from emulator.world import World
+from emulator.world.plain import plain
+
+_LONGEST_VALUE = 300
+_MOST_LINKS = 50_000
+
+
+def write_replay(result: Result, world: World, columns: dict[str, Any], folder: Path) -> None:
+    """In a frame, null stands for the same as in the frame before."""
+    reel, field = result._reel, world.specs.field
+    frames, shown = reel.all_frames(), reel.shown.tolist()
+    digits = 3 if max(field.width, field.height) < 1000 else 1
+    replay = {
+        "format": FORMAT,
+        "command": run_command(world),
+        "radioRange": world.specs.radio_range,
+        "every": reel.stride,
+        "times": [frame.time for frame in frames],
+        "positions": _changes([frame.positions.round(digits) for frame in frames]),
+        "estimates": _changes([frame.estimates.round(digits) for frame in frames]),
+        "alive": _changes([frame.alive.astype(int) for frame in frames]),
+        "links": _listed_links(world, shown),
+        "nodes": {
+            name: [_short(values[node]) for node in shown] for name, values in columns.items()
+        },
+    }
+    write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
+    if (terrain := world.terrain) is not None:
+        maps = {"heights": terrain.heights}
+        if (reach := world.specs.sensing_range) is not None:
+            from emulator.terrain.coverage import Coverage  # Numba is slow to import
+
+            points = result.positions[result.alive]
+            sensors = terrain.cells_at(points[terrain.holds(points)])
+            maps["cover"] = Coverage(terrain, sensor_from(world.scenario, reach)).map(sensors)
+        write_arrays(folder / "maps.npz", {name: thinned(grid) for name, grid in maps.items()})
+
+
+def _changes(arrays: list[Any]) -> list[Any]:
+    pairs = zip([None, *arrays], arrays, strict=False)
+    return [
+        None if last is not None and np.array_equal(last, now, equal_nan=True) else plain(now)
+        for last, now in pairs
+    ]
+
+
+def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | None:
+    if world.links is None:
+        return None
+    places = {node: place for place, node in enumerate(shown)}
+    pairs = {
+        (places[min(node, other)], places[max(node, other)])
+        for node in shown
+        for other in world.links.get(node, ())
+        if other in places
+    }
+    return sorted(pairs)[:_MOST_LINKS]
+
+
+def _short(value: Any) -> Any:
+    """JavaScript would round a large integer."""
+    value = plain(value)
+    if isinstance(value, list | dict) or (isinstance(value, int) and abs(value) > 2**53):
+        value = json.dumps(value, ensure_ascii=False)
+    too_long = isinstance(value, str) and len(value) > _LONGEST_VALUE
+    return f"{value[:_LONGEST_VALUE]}…" if too_long else value

@@ -1,0 +1,47 @@
+"""The files of a sweep's `--out` folder. Each case is stored as it ends."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+from emulator.errors import InputError
+from emulator.results.writing import claim_folder, to_json, write_records, write_text
+from emulator.scenario.file import FORMAT
+
+_RESULTS = ("summary.json", "runs.csv", "means.csv", "report.html")
+
+
+class SweepFolder:
+    def __init__(self, path: Path, keys: set[str], force: bool) -> None:
+        """A sweep may go on in a folder if it has all the cases that are done there."""
+        self.path, self._cases = path, path / "cases"
+        stored = self._read_finished()
+        if stored.keys() - keys and not force:
+            raise InputError(
+                f"{path} holds cases with other settings, code or input files: "
+                "pick another --out, or add --force to replace them"
+            )
+        claim_folder(path, _RESULTS, force or self._cases.is_dir())
+        claim_folder(self._cases, (), force=True)
+        for key in stored if force else ():
+            (self._cases / f"{key}.json").unlink()
+        self.finished = {} if force else stored
+
+    def _read_finished(self) -> dict[str, dict[str, Any]]:
+        """Failed and damaged cases count as missing."""
+        records = {}
+        for file in self._cases.glob("[!.]*.json"):
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+                record = json.loads(file.read_bytes())
+                if record["status"] == "done" and record.pop("format") == FORMAT:
+                    records[file.stem] = record
+        return records
+
+    def add(self, key: str, record: dict[str, Any]) -> None:
+        write_text(self._cases / f"{key}.json", to_json({"format": FORMAT, **record}))
+
+    def conclude(self, summary: dict[str, Any]) -> None:
+        write_records(self.path / "runs.csv", summary["runs"])
+        write_records(self.path / "means.csv", summary["means"])
+        write_text(self.path / "summary.json", to_json(summary) + "\n")

@@ -1,0 +1,59 @@
+"""When to take a checkpoint, and where to keep it."""
+
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from emulator.engine.saving import State
+from emulator.engine.session import Session
+from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
+from emulator.results.recording import Journal, Recording
+from emulator.world import World
+from emulator.world.fingerprints import fingerprint
+
+_USUAL_SECONDS = 60.0
+_WORK_PER_PAUSE = 10
+"""By default, checkpoints take no more than a tenth of the time."""
+
+
+class Checkpoint(NamedTuple):
+    state: State
+    journal: Journal
+
+
+class Checkpoints:
+    """The latest is held in memory for an actor's death, and in `folder` for the driver's."""
+
+    def __init__(self, world: World, folder: Path | None) -> None:
+        self.world, self.folder = world, folder
+        self.latest: Checkpoint | None = None
+        self._interval = world.scenario.checkpoint_interval
+        self._wanted = self._interval != 0 and bool(folder or world.scenario.backend == "ray")
+        self._stamp = fingerprint(world.scenario, world.code) if folder else ""
+        self._due: float | None = None
+
+    def load(self) -> str | None:
+        """Returns why the folder's checkpoint is of no use, if it is not."""
+        assert self.folder is not None
+        found = read_checkpoint(self.folder, self._stamp)
+        if isinstance(found, str):
+            return found
+        self.latest = Checkpoint(*found)
+        return None
+
+    def consider(self, session: Session, recording: Recording) -> str | None:
+        """Take one if it is time. Returns why there can be none, the first time that shows."""
+        began = time.monotonic()
+        self._due = self._due or began + (self._interval or _USUAL_SECONDS)
+        if not self._wanted or began < self._due:
+            return None
+        state = session.save()
+        if isinstance(state, str):
+            self._wanted = False
+            return state
+        self.latest = Checkpoint(state, recording.journal.copy())
+        if self.folder is not None:
+            write_checkpoint(self.folder, self._stamp, tuple(self.latest))
+        now = time.monotonic()
+        self._due = now + (self._interval or max(_USUAL_SECONDS, _WORK_PER_PAUSE * (now - began)))
+        return None

@@ -1,0 +1,126 @@
+"""Takes a world through a run on a backend, and through the loss of its actors."""
+
+import contextlib
+from collections.abc import Generator, Iterator
+
+from emulator.engine.coordinator import Progress
+from emulator.engine.session import ActorLost, LocalSession, Session, rare_garbage_collection
+from emulator.engine.warming import compile_kernels
+from emulator.errors import Interrupted, RunError
+from emulator.results.recording import Recording
+from emulator.results.result import Snapshot
+from emulator.running.checkpoints import Checkpoints
+from emulator.world import World, clock
+from nodes.node import SECOND
+
+_MOST_LOSSES_IN_A_ROW = 3
+_Stretches = Generator[list[Snapshot], None, None]
+
+
+class Observer:
+    """Is told how a run is getting on."""
+
+    def starting(self, world: World) -> None:
+        pass
+
+    def started(self, actors: int) -> None:
+        pass
+
+    def advanced(self, seconds: float, latest: Snapshot) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass
+
+
+def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stretches:
+    """Yields the new snapshots once the backend is up, and then several times a second."""
+    recording = Recording(world)
+    observer.starting(world)
+    with rare_garbage_collection(), _session(world) as session:
+        driver = _Driver(session, recording, checkpoints, observer)
+        try:
+            yield from driver.run()
+        except (KeyboardInterrupt, RunError) as cause:
+            error = cause if isinstance(cause, RunError) else Interrupted()
+            outcome = None
+            with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C: stop waiting
+                if driver.launched:
+                    progress, outcome = session.salvage()
+                    recording.take_in(progress)
+            reason = "error" if error is cause else "interrupt"
+            error.result = recording.conclude(outcome, reason).result
+            raise error from None
+
+
+class _Driver:
+    def __init__(
+        self, session: Session, recording: Recording, checkpoints: Checkpoints, observer: Observer
+    ) -> None:
+        self.session, self.recording, self.checkpoints = session, recording, checkpoints
+        self.observer, self.launched, self.furthest = observer, False, 0
+
+    def run(self) -> _Stretches:
+        losses = 0
+        while True:
+            reached = self.furthest
+            try:
+                yield from self._attempt()
+                return
+            except ActorLost as loss:
+                self.launched = False
+                losses = 1 if self.furthest > reached else losses + 1
+                if losses >= _MOST_LOSSES_IN_A_ROW:
+                    raise RunError(
+                        f"actors died {losses} times with no progress, after {clock(self.furthest)}"
+                        f": {loss}. Is memory short, or does a handler end its process?"
+                    ) from None
+                self.recording.recoveries += 1
+                saved = self.checkpoints.latest
+                since = f"t={saved.journal.latest.time:g} s" if saved else "the start"
+                self._note(f"lost an actor after {clock(self.furthest)}; going on from {since}")
+
+    def _attempt(self) -> _Stretches:
+        session, recording, saved = self.session, self.recording, self.checkpoints.latest
+        session.launch(saved.state if saved else None)
+        self.launched = True
+        recording.start(session.actors, saved.journal if saved else None)
+        self.observer.started(session.actors)
+        yield []
+        progress = Progress()
+        while not progress.done:
+            if (trouble := self.checkpoints.consider(session, recording)) is not None:
+                self._note(f"no further checkpoints, as the nodes cannot be saved: {trouble}")
+            progress = session.advance()
+            self.furthest = max(self.furthest, progress.time)
+            snapshots = recording.take_in(progress)
+            self.observer.advanced(progress.time / SECOND, recording.journal.latest)
+            yield snapshots
+        self._raise_failure(progress)
+        finished = session.finish()
+        recording.take_in(finished.closing)
+        self._raise_failure(finished.closing)
+        yield [recording.conclude(finished)]
+
+    def _note(self, text: str) -> None:
+        self.recording.notes.append(text)
+        self.observer.note(text)
+
+    def _raise_failure(self, progress: Progress) -> None:
+        if progress.failure is not None:
+            time, node, text = progress.failure
+            name = self.recording.world.describe(node)
+            raise RunError(f"node {name} failed at {clock(time)}:\n{text}")
+
+
+@contextlib.contextmanager
+def _session(world: World) -> Iterator[Session]:
+    if world.scenario.backend == "ray":
+        from emulator.cluster.session import ray_session  # Ray is slow to import
+
+        with ray_session(world, lambda: compile_kernels(world)) as session:
+            yield session
+    else:
+        compile_kernels(world)
+        wanted = {"auto": 1, "per-node": world.node_count}.get(str(world.scenario.actors))
+        yield LocalSession(world, wanted or min(int(world.scenario.actors), world.node_count))

@@ -1,0 +1,157 @@
+"""Every setting of a run. The flags of `emulate` and the keys of a scenario file come from here."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from emulator.scenario.conditions import Conditions
+from emulator.scenario.settings import (
+    BY,
+    COMMA,
+    Columns,
+    Coordinate,
+    Labels,
+    Metres,
+    Real,
+    Seconds,
+    Seed,
+    Whole,
+    option,
+    split_on,
+)
+from emulator.scenario.terrain import TerrainSettings
+
+MOST_NODES = 2_000_000
+EXCLUSIVE = (
+    ("anchors", "anchor_ids"),
+    ("noise_percent", "noise_sigma"),
+    ("radio_range", "sensitivity"),
+)
+FILES = ("layout", "terrain", "ranges", "links", "mobility")
+WAYPOINT = Path("waypoint")
+"""The one value of `mobility` that is no file."""
+PLACEMENT = ("backend", "actors", "address", "checkpoint_interval")
+EXECUTION = frozenset({*PLACEMENT, "trace", "trace_nodes"})
+"""The settings that say where a run happens and how it is watched. They never change its result."""
+
+
+def _protocol(value: Any) -> str | type:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if not isinstance(value, str | type):
+        raise ValueError("should be a name, a FILE.py or a Protocol class")
+    return value
+
+
+def _actors(value: Any) -> str | int:
+    text = str(value).strip()
+    if text in ("auto", "per-node"):
+        return text
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError("should be auto, per-node or a whole number above 0")
+    return int(text)
+
+
+class Scenario(TerrainSettings, Conditions):
+    """What to run. A setting that is left as None takes the protocol's default."""
+
+    protocol: Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)] = option(
+        "lodico", "NAME|FILE.py", "What the nodes run; FILE.py:Class picks one of several"
+    )
+    params: dict[str, Any] = Field(default_factory=dict)
+    nodes: Annotated[Whole, Field(gt=0, le=MOST_NODES)] | None = option(
+        None, "N", "Number of nodes, anchors included"
+    )
+    seed: Seed = option(0, "S", "Seed of every random draw")
+    duration: Seconds | None = option(None, "SECONDS", "Simulated time at which the run stops")
+    sample_interval: Seconds | None = option(None, "SECONDS", "Time between rows of metrics")
+
+    field: Annotated[tuple[Metres, Metres], split_on(BY, "300x200", 2)] | None = option(
+        None, "WxH", "Size of the field in metres; by default it grows with --nodes"
+    )
+    origin: Annotated[tuple[Coordinate, Coordinate], split_on(COMMA, "0,0", 2)] | None = option(
+        None, "X,Y", "The field's lower left corner"
+    )
+    layout: Path | None = option(None, "FILE", "Node positions: CSV, xlsx, JSON, GeoJSON or Cooja")
+    layout_columns: Columns | None = option(
+        None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
+    )
+    skip_incomplete: bool | None = option(None, "", "Leave out a layout's rows without coordinates")
+    terrain: Path | None = option(None, "FILE", "Heights of the ground, on which coverage is taken")
+    radio_range: Metres | None = option(None, "M", "How far a frame carries")
+    radio_delay: Seconds | None = option(None, "SECONDS", "How long a frame takes")
+    sensing_range: Metres | None = option(None, "M", "How far a node senses; turns coverage on")
+    speed: Annotated[Real, Field(gt=0, ge=1e-3, le=1e6)] | None = option(
+        None, "M/S", "Speed of a moving node"
+    )
+
+    anchors: Annotated[Whole, Field(ge=0)] | None = option(
+        None, "K", "Number of nodes that know their position"
+    )
+    anchor_ids: Labels | None = option(None, "A,B,C", "The anchors, by the layout's own ids")
+    gps: bool | None = option(None, "", "Whether nodes other than anchors know their position")
+    ranging: Literal["gaussian", "uniform"] | None = option(
+        None, "gaussian|uniform", "Shape of the ranging noise"
+    )
+    noise_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
+        None, "P", "Noise as a share of the distance: σ if gaussian, the bound if uniform"
+    )
+    noise_sigma: Annotated[Real, Field(ge=0, le=1e6)] | None = option(
+        None, "M", "Noise as a standard deviation in metres"
+    )
+    ranging_bias: Coordinate | None = option(None, "M", "Added to every range")
+    nlos_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
+        None, "P", "Share of links whose ranges an obstacle lengthens"
+    )
+    nlos_excess: Metres | None = option(None, "M", "Mean of that extra length [2]")
+    ranges: Path | None = option(
+        None, "FILE", "Measured ranges to replay, as a table of from, to and distance"
+    )
+    ranges_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --ranges")
+
+    storm_limit: Annotated[Whole, Field(gt=0)] | None = option(
+        None, "N", "Frames that a node may send in a simulated second; 10 times as many timers"
+    )
+
+    backend: Literal["ray", "local"] = option("ray", "ray|local", "Ray actors, or this process")
+    actors: Annotated[str | int, PlainValidator(_actors)] = option(
+        "auto", "auto|per-node|N", "How many actors share the nodes"
+    )
+    address: str | None = option(None, "HOST:PORT", "The head of a Ray cluster to join, or auto")
+    checkpoint_interval: Annotated[Real, Field(ge=0)] | None = option(
+        None, "SECONDS", "Wall time between checkpoints; 0 for none [60 or more]"
+    )
+    trace: Path | None = option(None, "[FILE]", "Log every event as JSON Lines [trace.jsonl]")
+    trace_nodes: Labels | None = option(None, "A,B,C", "Trace only these nodes")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for first, second in EXCLUSIVE:
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"give either {first} or {second}, not both")
+        if self.address is not None and self.backend == "local":
+            raise ValueError("address needs the ray backend")
+        if self.trace_nodes is not None and self.trace is None:
+            raise ValueError("trace_nodes needs trace")
+        return self
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some settings changed. `params` are added to those that it has."""
+        return Scenario(**overlay(self.given(), changes))
+
+
+def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Settings with others laid over them. One of an exclusive pair displaces its rival."""
+    displaced = {name for pair in EXCLUSIVE if changes.keys() & pair for name in pair}
+    merged = {name: value for name, value in base.items() if name not in displaced} | changes
+    for name, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(name), dict):
+            merged[name] = base[name] | value
+    return merged
+
+
+def with_nones(params: dict[str, Any]) -> dict[str, Any]:
+    """Flags and TOML have only the word."""
+    return {key: None if value == "none" else value for key, value in params.items()}

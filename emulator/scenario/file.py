@@ -1,0 +1,79 @@
+"""Scenarios as TOML."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from emulator.errors import InputError
+from emulator.scenario import FILES, WAYPOINT, Scenario, with_nones
+from emulator.scenario.text import read_text
+
+FORMAT = 1
+"""Of scenario files and results folders."""
+_MOST_MEGABYTES = 10
+# "data\new.csv" is a path to its author, but holds a line break for TOML.
+_QUOTED_PATH = re.compile(
+    rf"""^(\s*(?:{"|".join([*FILES, "protocol"])})\s*=\s*)"([^"\n]*)\"""", re.MULTILINE
+)
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Paths in the file are relative to the file."""
+    settings = read_settings(Path(path))
+    try:
+        return Scenario(**settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    text = _QUOTED_PATH.sub(_forward_slashes, read_text(path, _MOST_MEGABYTES))
+    try:
+        given = tomllib.loads(text.replace("\xa0", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if (version := given.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path} has format {version!r}, and this version reads format {FORMAT}")
+    settings = {name.replace("-", "_"): value for name, value in given.items()}
+    if isinstance(settings.get("params"), dict):
+        settings["params"] = with_nones(settings["params"])
+    for name in (*FILES, "trace", "protocol"):
+        value = settings.get(name)
+        if (
+            isinstance(value, str)
+            and value != WAYPOINT.name
+            and (name != "protocol" or split_file(value))
+        ):
+            settings[name] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
+    return settings
+
+
+def to_toml(scenario: Scenario) -> str:
+    settings = scenario.model_dump(mode="json", exclude_none=True)
+    params = {key: "none" if value is None else value for key, value in scenario.params.items()}
+    return tomli_w.dumps({"format": FORMAT, **settings, "params": _without_nones(params)})
+
+
+def _without_nones(value: Any) -> Any:
+    """TOML has no null."""
+    if isinstance(value, dict):
+        return {key: _without_nones(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list):
+        return ["none" if each is None else _without_nones(each) for each in value]
+    return value
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    return match[1] + '"' + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2]) + '"'
+
+
+def split_file(text: str) -> tuple[str, str] | None:
+    """The file and class (or "") of `FILE.py[:Class]`; None for a plain name."""
+    if text.lower().endswith(".py"):
+        return text, ""
+    file, _, name = text.rpartition(":")
+    return (file, name) if file.lower().endswith(".py") else None

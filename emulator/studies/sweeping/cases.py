@@ -1,0 +1,113 @@
+"""The cases of a sweep: each combination of the varied values, with each seed."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from xxhash import xxh3_64_hexdigest
+
+from emulator.errors import InputError, unknown
+from emulator.scenario import Scenario, with_nones
+from emulator.world import catalog
+from emulator.world.building import build_world
+from emulator.world.fingerprints import fingerprint
+from emulator.world.plain import plain
+
+MOST_CASES = 100_000
+
+
+@dataclass(frozen=True)
+class Case:
+    varied: dict[str, Any]
+    """As the tables show them."""
+    scenario: Scenario
+    key: str
+    """Changes with the settings, the protocol's code and the input files."""
+
+
+def list_cases(
+    base: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int | Iterable[int]
+) -> list[Case]:
+    """Seed by seed, so that a sweep that is cut short has some of every combination."""
+    if base.trace is not None or "trace" in vary:
+        raise InputError("a sweep takes no trace: run the case by itself")
+    axes = {name.replace("-", "_"): _values(name, values) for name, values in vary.items()}
+    if "seed" in axes and seeds != 1:
+        raise InputError("give either seeds or a list to vary the seed by, not both")
+    chosen = axes.pop("seed", seeds)
+    if isinstance(chosen, int) and chosen < 1:
+        raise InputError(f"seeds should be greater than 0, not {chosen}")
+    chosen = range(base.seed, base.seed + chosen) if isinstance(chosen, int) else [*chosen]
+    if (count := math.prod(map(len, [*axes.values(), chosen]))) > MOST_CASES:
+        raise InputError(f"that makes {count:,} cases, over the limit of {MOST_CASES:,}")
+    _check_names(base, axes)
+    combinations = [
+        _combination(base, dict(zip(axes, values, strict=True)))
+        for values in itertools.product(*axes.values())
+    ]
+    marks = [_mark(scenario) for _, scenario in combinations]
+    if all(isinstance(mark, InputError) for mark in marks):
+        raise InputError(str(marks[0]))
+    cases = {}
+    for seed in chosen:
+        for (varied, scenario), mark in zip(combinations, marks, strict=True):
+            seeded = scenario.replace(seed=seed)
+            key = xxh3_64_hexdigest(repr((sorted(varied.items()), mark, seeded.seed)).encode())
+            cases[key] = Case(varied, seeded, key)
+    return list(cases.values())
+
+
+def _values(name: str, values: Iterable[Any]) -> Sequence[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} should be varied over a list, not {values!r}")
+    if not (listed := list(values)):
+        raise InputError(f"{name} has no values to vary over")
+    return listed
+
+
+def _parameter(name: str) -> str | None:
+    return None if name in Scenario.model_fields else name.rpartition(".")[2]
+
+
+def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> None:
+    protocols = [base.replace(protocol=it).protocol for it in axes.get("protocol", [base.protocol])]
+    known = {name for it in protocols for name in catalog.find(it).load().Params.model_fields}
+    for name in axes:
+        if (parameter := _parameter(name)) is not None and parameter not in known:
+            raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields])
+
+
+def _combination(base: Scenario, values: dict[str, Any]) -> tuple[dict[str, Any], Scenario]:
+    values = with_nones(values)
+    settings = {name: value for name, value in values.items() if _parameter(name) is None}
+    if isinstance(settings.get("faults"), str):
+        settings["faults"] = [settings["faults"]]
+    params = {key: value for name, value in values.items() if (key := _parameter(name))}
+    scenario = base.replace(**{"params": params} | settings)
+    return {name: _shown(value) for name, value in values.items()}, scenario
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, type):
+        return value.__name__
+    if isinstance(value, str | Path) or value is None:
+        text = "none" if value is None else str(value)
+        for number in (int, float):
+            try:
+                return number(text)
+            except ValueError:
+                continue
+        return text
+    value = plain(value)
+    return "x".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _mark(scenario: Scenario) -> str | InputError:
+    """The same for every seed, and wherever the case runs."""
+    try:
+        return fingerprint(scenario.replace(seed=0), build_world(scenario).code)
+    except InputError as error:
+        return error

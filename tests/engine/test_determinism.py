@@ -1,0 +1,94 @@
+"""The central promise: one seed, one run, however the nodes are spread."""
+
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import shortest_path
+
+from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, assert_same
+from emulator.world import catalog
+from nodes import Protocol
+from support import HOP_COUNT, distances, run
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_partition_changes_a_chaotic_run(seed):
+    expected = run(Chaos, seed=seed, **CHAOS)
+    for actors in (2, 3, "per-node"):
+        assert_same(run(Chaos, seed=seed, actors=actors, **CHAOS), expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("mac", ["ideal", "csma", "aloha"])
+def test_no_partition_changes_a_harsh_world(mac, seed):
+    expected = run(Chaos, seed=seed, **HARSH | {"mac": mac})
+    for actors in (2, 3, "per-node"):
+        assert_same(run(Chaos, seed=seed, actors=actors, **HARSH | {"mac": mac}), expected)
+
+
+@pytest.mark.parametrize("actors", [2, 3, "per-node"])
+def test_a_harsh_world_on_ray(shared_ray, actors):
+    expected = run(Chaos, **HARSH)
+    assert all(expected.metrics[name] for name in ("collisions", "retries", "network_lifetime"))
+    assert_same(run(Chaos, backend="ray", actors=actors, **HARSH), expected)
+
+
+def test_a_results_scenario_repeats_it():
+    first = run(Chaos, **HARSH)
+    assert_same(run(**first.summary()["scenario"] | {"protocol": Chaos}), first)
+
+
+def test_sampling_does_not_change_a_run():
+    assert run(Chaos, sample_interval=0.0007, **CHAOS).digest == run(Chaos, **CHAOS).digest
+
+
+def test_a_class_from_the_calling_program_runs_on_ray(shared_ray):
+    assert_same(run(Chaos, backend="ray", actors=3, **CHAOS), run(Chaos, **CHAOS))
+
+
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_no_partition_changes_a_built_in_protocol(protocol):
+    expected = run(protocol, **SMALL_RUNS[protocol])
+    for actors in (2, 3, "per-node"):
+        assert_same(run(protocol, actors=actors, **SMALL_RUNS[protocol]), expected)
+
+
+def test_every_built_in_protocol_is_in_the_table():
+    assert SMALL_RUNS.keys() == catalog.installed().keys()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "actors"),
+    [(name, 2) for name in SMALL_RUNS]
+    + [(name, actors) for name in ("lodico", "ade") for actors in (3, "per-node")],
+)
+def test_ray_gives_the_local_digest(shared_ray, protocol, actors):
+    expected = run(protocol, **SMALL_RUNS[protocol])
+    result = run(protocol, backend="ray", actors=actors, **SMALL_RUNS[protocol])
+    assert result.actors == (6 if actors == "per-node" else actors)
+    assert any(expected.reports)
+    assert_same(result, expected)
+
+
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_another_seed_gives_another_digest(protocol):
+    assert len({run(protocol, seed=seed, **SMALL_RUNS[protocol]).digest for seed in range(3)}) == 3
+
+
+def test_the_digest_covers_messages_and_results():
+    def digest(sent, reported):
+        class Once(Protocol):
+            def start(self):
+                self.node.broadcast(Gossip(sent, []))
+                self.node.report(value=reported)
+
+        return run(Once, nodes=2, field="1x1").digest
+
+    assert len({digest(0, 0), digest(0, 0), digest(1, 0), digest(0, 1)}) == 3
+
+
+@pytest.mark.parametrize("backend", ["local", "ray"])
+def test_hop_count_agrees_with_breadth_first_search(shared_ray, backend):
+    result = run(HOP_COUNT, backend=backend, nodes=150, radio_range=42, seed=1)
+    hops = shortest_path(distances(result.positions) <= 42, unweighted=True, indices=0)
+    assert [report.get("hops", np.inf) for report in result.reports] == hops.tolist()
+    assert hops[np.isfinite(hops)].max() > 5

@@ -1,0 +1,66 @@
+import asyncio
+import contextlib
+import pickle
+
+import pytest
+
+import emulator
+from emulator import InputError, Scenario
+from emulator.cluster.actors import CoordinatorActor, NodeActor
+from emulator.cluster.capacity import count_actors
+from emulator.engine.partition import partition
+from emulator.world.building import build_world
+
+SMALL = Scenario(nodes=12, params={"cycles": 3}, backend="local")
+
+
+@pytest.mark.parametrize("backend", ["local", "ray"])
+async def test_a_stream_follows_the_run(shared_ray, backend):
+    snapshots = [each async for each in emulator.stream(SMALL, backend=backend, actors=2)]
+    expected = emulator.run(SMALL)
+    assert [each.metrics for each in snapshots] == expected.history
+    assert (snapshots[0].positions == expected.start_positions).all()
+    assert [each.result for each in snapshots[:-1]] == [None] * 3
+    assert snapshots[-1].result.digest == expected.digest
+
+
+async def test_closing_a_stream_stops_the_run():
+    endless = emulator.stream(SMALL, params={"cycles": 100_000})
+    async with contextlib.aclosing(endless):
+        assert (await anext(endless)).time == 0
+    assert await anext(endless, "over") == "over"
+
+
+async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
+    monkeypatch.setattr("emulator.cluster.actors.get_node_ip_address", lambda: "127.0.0.1")
+    world = build_world(SMALL)
+    shipped, owners = pickle.dumps(world), partition(world.layout.positions, 1)
+    host, coordinator = NodeActor(b"secret"), CoordinatorActor(b"secret")
+    addresses = [host.load(shipped, owners, 0, None)]
+    serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses))
+    await coordinator.load(shipped, owners, None)
+    await coordinator.connect(addresses)
+    times = []
+    while True:
+        progress = await coordinator.advance()
+        times += [sample.row["time"] for sample in progress.samples]
+        if progress.done:
+            break
+    outcome = await coordinator.finish()
+    coordinator.hosts[0].close()
+    with pytest.raises(EOFError):
+        await serving
+    assert times == [0, 30, 60]
+    assert outcome.digest == emulator.run(SMALL).digest
+
+
+def test_a_bad_setting_is_an_input_error():
+    with pytest.raises(InputError, match="did you mean 'nodes'"):
+        Scenario(node=3)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "nodes", "actors"), [("auto", 8, 8), ("auto", 9, 2), ("per-node", 9, 9), (5, 3, 3)]
+)
+def test_the_number_of_actors_on_two_cpus(wanted, nodes, actors):
+    assert count_actors(wanted, nodes, cpus=2) == actors

@@ -1,0 +1,152 @@
+"""Checkpoints, deaths and `resume`."""
+
+import json
+import os
+import re
+
+import psutil
+import pytest
+
+import emulator
+from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, assert_same
+from emulator.running import execute
+from emulator.running.driver import Observer
+from nodes import Protocol
+from support import EMULATE, HOP_COUNT, Launched, run, write_mortal
+
+
+@pytest.fixture
+def stop(tmp_path, monkeypatch):
+    """Runs some steps of a scenario with a checkpoint after each, and then presses Ctrl-C."""
+
+    def until(steps, protocol, **settings):
+        class Impatient(Observer):
+            def advanced(self, seconds, latest):
+                self.steps = getattr(self, "steps", 0) + 1
+                if self.steps == steps:
+                    raise KeyboardInterrupt
+
+        scenario = emulator.Scenario(
+            protocol=protocol, backend="local", checkpoint_interval=1e-9, **settings
+        )
+        with monkeypatch.context() as patch:
+            patch.setattr("emulator.engine.session.STRETCH_SECONDS", 0)
+            with pytest.raises(emulator.Interrupted):
+                execute(scenario, tmp_path / "run", False, Impatient())
+        return tmp_path / "run"
+
+    return until
+
+
+def resume(folder, **changes):
+    (folder / "checkpoint.bin").stat()
+    notes = []
+    observer = type("Noting", (Observer,), {"note": staticmethod(notes.append)})()
+    result = emulator.running.execute_rest(folder, changes | {"checkpoint_interval": 0}, observer)
+    assert notes == []
+    return result
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("world", [CHAOS, HARSH], ids=["plain", "harsh"])
+def test_a_checkpoint_loads_on_any_partition(stop, tmp_path, world, seed):
+    settings = world | {"seed": seed, "duration": 0.8}
+    folder = stop(3 + 19 * seed, Chaos, actors=1 + seed % 3, trace=tmp_path / "a", **settings)
+    result = resume(folder, protocol=Chaos, actors=[2, 1, "per-node"][seed % 3])
+    assert_same(result, run(Chaos, trace=tmp_path / "b", **settings))
+    assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
+    assert not (folder / "checkpoint.bin").exists()
+
+
+@pytest.mark.parametrize("steps", [4, 9])
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_every_built_in_protocol_resumes(stop, protocol, steps):
+    settings = SMALL_RUNS[protocol] | {"nodes": 20, "actors": 2}
+    assert_same(resume(stop(steps, protocol, **settings), actors=3), run(protocol, **settings))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda data: data[:-9], "is damaged"),
+        (lambda data: data[:-1] + bytes([data[-1] ^ 1]), "is damaged"),
+        (lambda data: b"\xff" * 99, "is damaged"),
+        (lambda data: data.replace(b'"Python": "', b'"Python": "0'), "from another version"),
+        (lambda data: data.replace(b'"inputs": "', b'"inputs": "0'), "have changed"),
+    ],
+)
+def test_a_useless_checkpoint_is_replayed(stop, emulate, spoil, complaint):
+    checkpoint = stop(4, HOP_COUNT, actors=2) / "checkpoint.bin"
+    checkpoint.write_bytes(spoil(checkpoint.read_bytes()))
+    assert "unfinished run" in emulate("--backend local --out run").err
+    finished = emulate("resume run --json")
+    assert complaint in finished.err and "replaying from the start" in finished.err
+    assert finished.json["digest"] == run(HOP_COUNT).digest
+    assert "is complete" in emulate("resume run").err
+
+
+def test_an_edited_protocol_is_not_mixed_with_its_checkpoint(stop, emulate, tmp_path):
+    (file := tmp_path / "p.py").write_text(HOP_COUNT.read_text())
+    stop(4, file, actors=2)
+    file.write_text(HOP_COUNT.read_text().replace("learn(0)", "learn(5)"))
+    assert emulate("resume run --json").json["digest"] == run(file).digest
+
+
+@pytest.mark.parametrize("holding", ["generator", "nonlocal"])
+def test_nodes_that_cannot_be_saved_still_run(tmp_path, monkeypatch, holding):
+    monkeypatch.setattr("emulator.engine.session.STRETCH_SECONDS", 0)
+
+    class Awkward(Protocol):
+        def start(self):
+            count = 0
+
+            def bump():
+                nonlocal count
+                count += 1
+
+            self.held = bump if holding == "nonlocal" else (each for each in "ab")
+            self.node.after(1, self.start)
+
+    result = run(Awkward, nodes=1, duration=5, checkpoint_interval=1e-9, out=tmp_path)
+    assert result.complete
+    assert holding in result.notes[0]
+
+
+@pytest.mark.parametrize("victim", ["NodeActor", "CoordinatorActor", "driver"])
+def test_a_death_changes_nothing_and_leaves_no_process(emulate, tmp_path, victim):
+    flags = write_mortal(tmp_path)
+    expected = emulate("--backend local --json", *flags).json
+    with Launched(EMULATE, *flags, "--actors", 2, "--json", "--out", "run", cwd=tmp_path) as first:
+        first.wait_for("under way in")
+        if victim == "driver":
+            first.process.kill()
+        elif victim == "NodeActor":
+            psutil.Process(int(re.search(r"way in (\d+)\.", first.err.read_text())[1])).kill()
+        else:
+            next(each for each in first.family() if is_coordinator(each)).kill()
+        status = first.finish()
+    said, output = first.err.read_text(), first.out
+    if victim == "driver":
+        with Launched(EMULATE, "resume", "run", "--actors", 3, "--json", cwd=tmp_path) as second:
+            status, output = second.finish(), second.out
+        assert "replaying" not in second.err.read_text()
+        assert 0 < second.err.read_text().count("beat") < 35
+    else:
+        assert "going on from t=" in said
+        assert said.count("beat") == 40
+    assert status == 0, said
+    summary = json.loads(output.read_text())
+    assert (summary["digest"], summary["metrics"]) == (expected["digest"], expected["metrics"])
+
+
+def is_coordinator(process):
+    return " ".join(process.cmdline()).startswith("ray::Coord")
+
+
+def test_a_handler_that_ends_its_process_is_given_up_on(shared_ray):
+    class Fatal(Protocol):
+        def start(self):
+            os._exit(1)
+
+    with pytest.raises(emulator.RunError, match="died 3 times"):
+        run(Fatal, nodes=1, backend="ray")
