@@ -3,9 +3,11 @@
     python benchmarks/beacon.py [NODES ...]
 
 Uniform nodes of mean degree 12 each broadcast once a second for 10 s, and a Python handler counts
-every reception. Imports are not timed.
+every reception. Both sides have one event for each broadcast. Rates are medians of interleaved
+runs, in CPU time; imports and a small warm-up run are not timed.
 """
 
+import gc
 import math
 import statistics
 import sys
@@ -19,7 +21,7 @@ from scipy.spatial import KDTree
 from emulator import Scenario, run
 
 RANGE, DEGREE, SECONDS, DELAY = 60.0, 12, 10, 0.001
-REPEATS = 3
+REPEATS = 5
 
 
 def side(nodes):
@@ -40,20 +42,22 @@ class Mote:
 
 
 def simpys(nodes):
+    gc.disable()  # The emulator, too, keeps the collector from walking its nodes over and over.
     rng, environment = np.random.default_rng(0), simpy.Environment()
     motes = [Mote() for _ in range(nodes)]
+    heard = [mote.heard for mote in motes]
     neighbours = [[] for _ in motes]
     pairs = KDTree(rng.random((nodes, 2)) * side(nodes)).query_pairs(RANGE, output_type="ndarray")
     for one, other in zip(*pairs.T.tolist(), strict=True):
-        neighbours[one].append(motes[other].heard)
-        neighbours[other].append(motes[one].heard)
+        neighbours[one].append(heard[other])
+        neighbours[other].append(heard[one])
 
     def beacon(handlers, phase):
-        yield environment.timeout(phase)
+        timeout = environment.timeout
+        yield timeout(phase)
         while True:
-            for handler in handlers:
-                environment.timeout(DELAY).callbacks.append(handler)
-            yield environment.timeout(1)
+            timeout(DELAY).callbacks.extend(handlers)
+            yield timeout(1)
 
     for handlers, phase in zip(neighbours, rng.random(nodes).tolist(), strict=True):
         environment.process(beacon(handlers, phase))
@@ -62,9 +66,9 @@ def simpys(nodes):
 
 
 def rate(engine, nodes):
-    engine(10)
-    began = time.perf_counter()
-    return engine(nodes) / (time.perf_counter() - began)
+    engine(100)
+    began = time.process_time()
+    return engine(nodes) / (time.process_time() - began)
 
 
 if __name__ == "__main__":
@@ -74,5 +78,6 @@ if __name__ == "__main__":
         ]
         mine, theirs = map(statistics.median, zip(*rounds, strict=True))
         print(
-            f"{nodes:,} nodes: {mine:,.0f} receptions/s, SimPy {theirs:,.0f}: {mine / theirs:.1f}x"
+            f"{nodes:,} nodes: {mine:,.0f} receptions a CPU second, "
+            f"SimPy {theirs:,.0f}: {mine / theirs:.2f}x"
         )
