@@ -72,21 +72,15 @@ class Timer:
         self._method = None
 
 
-def timer_for(method: Callable[..., object], *arguments: Any) -> Timer:
-    """A constructor would double the cost of a timer for the hot path, which does without this."""
-    timer = Timer()
-    timer._method, timer._arguments = method, arguments
-    return timer
-
-
 class Platform(typing.Protocol):
     """What a node runs on. `Node` has checked the arguments; times are nanoseconds."""
 
-    now: int
     seed: int
     node_count: int
     specs: Specs
 
+    @property
+    def now(self) -> int: ...
     def transmit(self, node: "Node", to: int | None, message: Message) -> None: ...
     def schedule(self, node: "Node", delay: int, timer: Timer) -> None: ...
     def locate(self, node: "Node") -> tuple[float, float] | None: ...
@@ -100,6 +94,7 @@ class Node:
     """The hardware under a protocol: radio, clock, motors and a random stream."""
 
     __slots__ = ("_platform", "_rng", "_second", "_values", "id", "is_anchor")
+    _timer_kind = Timer
 
     def __init__(self, platform: Platform, id: int, is_anchor: bool) -> None:
         self.id = id
@@ -144,7 +139,8 @@ class Node:
             raise ProtocolError(f"a timer needs a finite delay of 0 or more, not {seconds}")
         if not callable(method):
             raise ProtocolError(f"a timer needs a method to call, such as self.tick, not {method}")
-        timer = timer_for(method, *arguments)
+        timer = self._timer_kind()
+        timer._method, timer._arguments = method, arguments
         self._platform.schedule(self, int(float(seconds) * self._second + 0.5), timer)
         return timer
 

@@ -90,12 +90,12 @@ class RunDisplay(Display, Observer):
             self.say(f"note: {text}")
 
     def started(self, actors: int) -> None:
-        nodes, chosen = self._world.node_count, self._world.scenario.actors == "auto"
+        nodes, chosen = self._world.network.node_count, self._world.scenario.actors == "auto"
         where = f"on {count(actors, 'Ray actor')}" if actors else "in this process"
         if actors and chosen:
             where += f" (auto: one for each {'node' if actors == nodes else 'CPU'})"
         self.say(f"Running {count(nodes, 'node')} {where}")
 
     def advanced(self, seconds: float, latest: Snapshot) -> None:
-        done = seconds * SECOND / self._world.duration
+        done = seconds * SECOND / self._world.network.duration
         self.update(done, f"t={seconds:,.1f} s  {headline(latest.metrics)}")

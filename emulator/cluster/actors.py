@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any, NoReturn, TypeVar
 
+import msgpack
 import numpy as np
 from numpy.typing import NDArray
 from ray.util import get_node_ip_address
@@ -19,6 +20,7 @@ from ray.util import get_node_ip_address
 from emulator.cluster import wires
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
 from emulator.engine.host import Host
+from emulator.engine.machine import Batch
 from emulator.engine.orders import Report, Window
 from emulator.engine.saving import State
 from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
@@ -43,11 +45,11 @@ class NodeActor:
         self.peers: dict[int, Connection] = {}
 
     def load(
-        self, world: bytes, owners: NDArray[np.int64], index: int, state: State | None
+        self, network: bytes, owners: NDArray[np.int64], index: int, state: State | None
     ) -> wires.Address:
         with rare_garbage_collection():
-            self.host = Host(pickle.loads(world), owners, index, state)
-        prepare_protocol(self.host.world)
+            self.host = Host(pickle.loads(network), owners, index, state)
+        prepare_protocol(self.host.network)
         return wires.listen(get_node_ip_address(), self.secret, self._answer)
 
     def serve(self, addresses: list[wires.Address]) -> NoReturn:
@@ -74,13 +76,13 @@ class NodeActor:
     def _run(self, window: Window) -> Report:
         began = time.perf_counter()
         for peer in window.senders:
-            self.host.medium.accept(self._inbox(peer).get())
+            self.host.inbox.append(Batch(*msgpack.unpackb(self._inbox(peer).get())))
         with _captured() as printed:
             report, batches = self.host.run(window)
         for peer, batch in batches.items():
             if peer not in self.peers:
                 self.peers[peer] = _call_as(self.host.index, self.addresses[peer], self.secret)
-            self.peers[peer].send_bytes(batch)
+            self.peers[peer].send_bytes(msgpack.packb(batch))
         return report.after(time.perf_counter() - began, printed.getvalue())
 
     def _close(self, time: int) -> Report:
@@ -105,10 +107,10 @@ class CoordinatorActor:
     def __init__(self, secret: bytes) -> None:
         self.secret = secret
 
-    async def load(self, world: bytes, owners: NDArray[np.int64], state: State | None) -> None:
+    async def load(self, network: bytes, owners: NDArray[np.int64], state: State | None) -> None:
         with rare_garbage_collection():
-            self.coordinator = Coordinator.of(pickle.loads(world), owners, state)
-        prepare_metrics(self.coordinator.world)
+            self.coordinator = Coordinator.of(pickle.loads(network), owners, state)
+        prepare_metrics(self.coordinator.network)
 
     async def connect(self, addresses: list[wires.Address]) -> None:
         self.hosts = [_call_as(_COORDINATOR, address, self.secret) for address in addresses]

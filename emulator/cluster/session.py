@@ -20,7 +20,7 @@ from emulator.engine.partition import partition
 from emulator.engine.saving import State
 from emulator.engine.session import ActorLost
 from emulator.errors import InputError, RunError
-from emulator.world import World
+from emulator.world.network import Network
 
 _SALVAGE_SECONDS = 5.0
 _START_SECONDS = 120
@@ -28,9 +28,9 @@ _START_SECONDS = 120
 
 
 class RaySession:
-    def __init__(self, world: World) -> None:
-        self.world, self.actors = world, 0
-        self._shipped = pickle.dumps(world)
+    def __init__(self, network: Network, wanted: str | int) -> None:
+        self.network, self.wanted, self.actors = network, wanted, 0
+        self._shipped = pickle.dumps(network)
         self._handles: list[Any] = []
         self._serving: list[Any] = []
         self._stretch: Any = None
@@ -49,11 +49,11 @@ class RaySession:
                     raise
 
     def _launch_on(self, machines: list[capacity.Machine], state: State | None) -> None:
-        world = self.world
-        wanted, cpus = world.scenario.actors, capacity.count_cpus(machines)
-        self.actors = capacity.count_actors(wanted, world.node_count, cpus)
-        capacity.check_memory(self.actors, world.node_count, sum(it.memory for it in machines))
-        owners = partition(world.layout.positions, self.actors)
+        network = self.network
+        wanted, cpus = self.wanted, capacity.count_cpus(machines)
+        self.actors = capacity.count_actors(wanted, network.node_count, cpus)
+        capacity.check_memory(self.actors, network.node_count, sum(it.memory for it in machines))
+        owners = partition(network.positions, self.actors)
         shared, secret = (ray.put(self._shipped), ray.put(owners)), secrets.token_bytes(32)
         self.coordinator = self._spawn(CoordinatorActor, secret, machines[0])
         hosts = [
@@ -141,13 +141,15 @@ class RaySession:
 
 
 @contextlib.contextmanager
-def ray_session(world: World, prepare: Callable[[], None]) -> Iterator[RaySession]:
+def ray_session(
+    network: Network, wanted: str | int, address: str | None, prepare: Callable[[], None]
+) -> Iterator[RaySession]:
     """`prepare` is called while Ray starts."""
-    session, scenario = RaySession(world), world.scenario
-    if scenario.address is None and not ray.is_initialized():
-        actors = capacity.count_actors(scenario.actors, world.node_count, 1)
-        capacity.check_memory(actors, world.node_count)
-    with ray_runtime(scenario.address) as ready, contextlib.closing(session):
+    session = RaySession(network, wanted)
+    if address is None and not ray.is_initialized():
+        actors = capacity.count_actors(wanted, network.node_count, 1)
+        capacity.check_memory(actors, network.node_count)
+    with ray_runtime(address) as ready, contextlib.closing(session):
         prepare()
         ready.result()
         yield session

@@ -1,13 +1,13 @@
 """The Cramér–Rao bound: the least mean squared error of any unbiased localization from ranges."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.engine.radio import Radio
 from emulator.engine.ranging import Ranging
-from emulator.world import World
+from emulator.world.network import Network
 
 MOST_NODES = 2_000
 _MOST_LINKS = 100_000
@@ -15,29 +15,36 @@ _COLUMNS_AT_ONCE = 256
 _NAMES = ("localization_crlb", "localization_crlb_measured")
 
 
+def most_links_for(network: Network, localized: NDArray[np.bool_]) -> int:
+    """How many links, counted from both ends, the bounds could use. 0 if they need none."""
+    wanted = not network.gps and localized.any() and network.node_count <= MOST_NODES
+    return 2 * _MOST_LINKS if wanted else 0
+
+
 def localization_bounds(
-    radio: Radio, time: int, ranging: Ranging, localized: NDArray[np.bool_]
+    network: Network,
+    positions: NDArray[np.float64],
+    linked: Iterable[tuple[int, int]],
+    ranging: Ranging,
+    localized: NDArray[np.bool_],
 ) -> tuple[dict[str, float | None], list[str]]:
     """The bounds for one reading of every link and for the readings taken, and any note."""
     bounds: dict[str, float | None] = dict.fromkeys(_NAMES)
-    world = radio.world
-    if world.scenario.gps or not localized.any():
+    if network.gps or not localized.any():
         return bounds, []
-    skipped = f"no Cramér–Rao bound: the limit is {MOST_NODES:,} nodes and {_MOST_LINKS:,} links"
-    pairs = radio.pairs(time) if world.node_count <= MOST_NODES else None
-    if pairs is None or len(pairs[0]) > _MOST_LINKS:
-        return bounds, [skipped]
-    links = dict.fromkeys(zip(pairs[0].tolist(), pairs[1].tolist(), strict=True), 1)
-    positions = radio.space.positions(time)
+    links = {(min(ends), max(ends)): 1 for ends in linked}
+    if network.node_count > MOST_NODES or len(links) > _MOST_LINKS:
+        limit = f"{MOST_NODES:,} nodes and {_MOST_LINKS:,} links"
+        return bounds, [f"no Cramér–Rao bound: the limit is {limit}"]
     for name, readings in zip(_NAMES, (links, ranging.readings), strict=True):
         if readings:
-            variances = _least_variances(world, positions, readings, ranging)
-            bounds[name] = float(variances[localized[~world.anchors]].mean())
+            variances = _least_variances(network, positions, readings, ranging)
+            bounds[name] = float(variances[localized[~network.anchors]].mean())
     return bounds, []
 
 
 def _least_variances(
-    world: World,
+    network: Network,
     positions: NDArray[np.float64],
     readings: dict[tuple[int, int], int],
     ranging: Ranging,
@@ -51,17 +58,17 @@ def _least_variances(
     distances = np.linalg.norm(offsets, axis=1)
     sigmas = np.array([ranging.sigma(distance) for distance in distances.tolist()])
     if not sigmas.any():
-        return np.zeros(np.count_nonzero(~world.anchors))
+        return np.zeros(np.count_nonzero(~network.anchors))
     sigmas = sigmas.clip(min=sigmas.max() * 1e-3)
     slopes = offsets[:, :2] * (np.sqrt(counts) / sigmas / distances.clip(min=1e-12))[:, None]
     columns = (2 * pairs[:, :, None] + [0, 1]).ravel()
     jacobian = sparse.csc_array(
         (np.hstack([slopes, -slopes]).ravel(), (np.arange(len(pairs)).repeat(4), columns)),
-        shape=(len(pairs), 2 * world.node_count),
-    )[:, np.flatnonzero(~world.anchors.repeat(2))]
+        shape=(len(pairs), 2 * network.node_count),
+    )[:, np.flatnonzero(~network.anchors.repeat(2))]
     information = jacobian.T @ jacobian
     # All that is known of a node with too few links is that it lies in the field.
-    vague = math.hypot(world.specs.field.width, world.specs.field.height) ** -2
+    vague = math.hypot(network.specs.field.width, network.specs.field.height) ** -2
     size, vague = information.shape[0], max(vague, 1e-14 * information.diagonal().max())
     factors = splu(
         sparse.csc_array(information + vague * sparse.eye_array(size)),

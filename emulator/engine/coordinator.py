@@ -1,4 +1,4 @@
-"""Owns simulated time, true positions, ranging noise and the global metrics.
+"""Owns simulated time, ranging noise and the global metrics.
 
 The rule that makes runs repeat: when the earliest event anywhere is at time t, nothing new can
 reach any node before t + look-ahead, so all hosts may run up to there side by side. If only one
@@ -19,16 +19,14 @@ from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
 from emulator.engine import pickling
-from emulator.engine.agenda import NEVER
-from emulator.engine.bounds import localization_bounds
+from emulator.engine.bounds import localization_bounds, most_links_for
+from emulator.engine.core.agenda import NEVER
 from emulator.engine.metrics import Metrics, Row, Sample
-from emulator.engine.orders import Failure, RangeAnswer, RangeRequest, Report, Window
-from emulator.engine.radio import Radio, space_of
+from emulator.engine.orders import Failure, Move, RangeAnswer, RangeRequest, Report, Window
 from emulator.engine.ranging import Ranging
 from emulator.engine.roster import Roster
 from emulator.engine.saving import State
-from emulator.inputs.movement import Move
-from emulator.world import World
+from emulator.world.network import Network
 
 _Result = TypeVar("_Result")
 Calls = tuple[str, dict[int, tuple[Any, ...]]]
@@ -63,7 +61,8 @@ class Outcome:
     last: Sample
     digest: str
     values: dict[int, dict[str, Any]]
-    nanojoules: dict[int, int]
+    nanojoules: NDArray[np.float64]
+    """Empty if they were not counted."""
     closing: Progress
     """What the protocols' `at_end` brought."""
     cut_short: bool
@@ -88,26 +87,24 @@ class _Ledger:
 
 
 class Coordinator:
-    def __init__(self, world: World, owners: NDArray[np.int64]) -> None:
-        self.world, self.owners = world, owners
+    def __init__(self, network: Network, owners: NDArray[np.int64]) -> None:
+        self.network, self.owners = network, owners
         self.ledgers = [_Ledger() for _ in range(owners.max() + 1)]
-        self.space = space_of(world)
-        self.radio, self.roster = Radio(world, self.space), Roster(world)
-        self.ranging = Ranging(world)
-        self.metrics = Metrics(world, self.radio, self.roster)
+        self.roster, self.ranging = Roster(network), Ranging(network.ranger, network.seed)
+        self.metrics = Metrics(network, self.roster)
         self.last_event = self.last_sample = self.next_sample = self.windows = 0
-        self.arrivals: dict[int, int] = {}
-        self.script_end = world.script.end if world.script else 0
-        self.over = self.closed = False
+        self.sampled_changes = -1
+        """The roster's count of changes at the last sample."""
+        self.over = self.closed = self.moved = False
         self.progress = Progress()
         self.compute_seconds = self.exchange_seconds = 0.0
 
     @classmethod
-    def of(cls, world: World, owners: NDArray[np.int64], state: State | None) -> "Coordinator":
+    def of(cls, network: Network, owners: NDArray[np.int64], state: State | None) -> "Coordinator":
         if state is None:
-            return cls(world, owners)
-        self: Coordinator = pickling.loads(state.coordinator, [world])
-        self.owners, self.metrics.counts = owners, {}
+            return cls(network, owners)
+        self: Coordinator = pickling.loads(state.coordinator, [network])
+        self.owners, self.sampled_changes = owners, -1
         self.compute_seconds = self.exchange_seconds = 0.0
         due = min(ledger.due for ledger in self.ledgers)
         self.ledgers = [_Ledger(due, ran_since_sample=True) for _ in range(owners.max() + 1)]
@@ -121,23 +118,25 @@ class Coordinator:
         for trouble in shares:
             if isinstance(trouble, str):
                 return trouble
-        return State(pickling.dumps(self, [self.world]), pickling.dumps(self.space, ()), shares)
+        return State(pickling.dumps(self, [self.network]), shares)
 
     def advance(self, wall_seconds: float) -> Steps[Progress]:
         """Run windows for about this long."""
         deadline = wall.perf_counter() + wall_seconds
+        if self.network.script is not None and not self.next_sample:  # its first moves
+            yield from self._run(range(len(self.ledgers)), 0, False)
         while not self.progress.done:
             first = min(ledger.due for ledger in self.ledgers)
-            if first == NEVER:  # but the run lasts until the last node has arrived
-                self.over = self.next_sample > min(self._rest(), self.world.duration - 1)
+            if first == NEVER:
+                self.over = self.next_sample > min(self.last_event, self.network.duration - 1)
             else:
-                self.over = self.world.duration <= min(first, self.next_sample)
+                self.over = self.network.duration <= min(first, self.next_sample)
             if self.over:
                 self.progress.done = True
                 break
             if self.next_sample <= first:
                 self.progress.samples.append((yield from self._sample(self.next_sample)))
-                self.next_sample += self.world.sample_interval
+                self.next_sample += self.network.sample_interval
             else:
                 yield from self._window(first)
             if wall.perf_counter() > deadline:
@@ -154,25 +153,30 @@ class Coordinator:
         first = min(ledger.due for ledger in self.ledgers)
         end = max(self.last_event, self.last_sample)
         if self.over:
-            end = min(self.world.duration, self._rest() if first == NEVER else first)
-        cut_short = end == self.world.duration
+            end = min(self.network.duration, self.last_event if first == NEVER else first)
+        cut_short = end == self.network.duration
         everyone = dict.fromkeys(range(len(self.ledgers)), (end,))
         if self.over and not self.closed:
             self.closed = True
             self._gather([*(yield "close", everyone).values()])
         last = yield from self._sample(end, everyone=True)
-        harvests = yield "harvest", everyone
-        messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**128
+        localized = ~np.isnan(self.metrics.estimates[:, 0]) & ~self.network.anchors
+        wanted = end, most_links_for(self.network, localized)
+        harvests = yield "harvest", dict.fromkeys(everyone, wanted)
+        messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**64
         positions = self.metrics.positions.astype("<f8").tobytes()
-        localized = ~np.isnan(self.metrics.estimates[:, 0]) & ~self.world.anchors
-        bounds, notes = localization_bounds(self.radio, end, self.ranging, localized)
+        used = np.zeros(self.network.node_count * (self.network.draws is not None), "<f8")
+        for ids, own in filter(None, (harvest.nanojoules for harvest in harvests.values())):
+            used[ids] = own
+        links = (link for harvest in harvests.values() for link in harvest.links)
+        bounds, notes = localization_bounds(
+            self.network, self.metrics.positions, links, self.ranging, localized
+        )
         return Outcome(
             last=last,
-            digest=xxh3_128_hexdigest(messages_and_values.to_bytes(16) + positions),
+            digest=xxh3_128_hexdigest(messages_and_values.to_bytes(8) + positions + used.tobytes()),
             values={id: own for each in harvests.values() for id, own in each.values.items()},
-            nanojoules={
-                id: own for each in harvests.values() for id, own in each.nanojoules.items()
-            },
+            nanojoules=used,
             closing=self.take_progress(),
             cut_short=cut_short,
             windows=self.windows,
@@ -181,21 +185,27 @@ class Coordinator:
             notes=notes,
         )
 
-    def _rest(self) -> int:
-        return max(self.last_event, self.script_end, max(self.arrivals.values(), default=0))
-
     def _sample(self, time: int, everyone: bool = False) -> Steps[Sample]:
-        everyone = everyone or self.world.draws is not None  # even idle nodes use energy
-        hosts = [i for i, ledger in enumerate(self.ledgers) if everyone or ledger.ran_since_sample]
-        tallies = yield "tally", dict.fromkeys(hosts, (time,))
-        for ledger in self.ledgers:
-            ledger.ran_since_sample = False
+        self.roster.advance(time)
+        switched, self.sampled_changes = (
+            self.roster.changes != self.sampled_changes,
+            self.roster.changes,
+        )
+        off = np.flatnonzero(~self.roster.alive) if switched else None
+        # Even idle nodes use energy, and move on.
+        everyone = everyone or switched or self.moved or self.network.draws is not None
+        calls: dict[int, tuple[Any, ...]] = {}
+        for host, ledger in enumerate(self.ledgers):
+            if everyone or ledger.ran_since_sample:
+                calls[host] = time, [move for chunk in ledger.moves for move in chunk], off
+                ledger.moves, ledger.ran_since_sample = [], False
+        tallies = yield "tally", calls
         self.last_sample = time
-        return self.metrics.sample(time, tallies)
+        return self.metrics.sample(time, tallies, switched)
 
     def _window(self, first: int) -> Steps[None]:
-        limit = min(self.next_sample, self.world.duration)
-        until = min(first + self.world.lookahead, limit)
+        limit = min(self.next_sample, self.network.duration)
+        until = min(first + self.network.lookahead, limit)
         due = [host for host, ledger in enumerate(self.ledgers) if ledger.due < until]
         alone = len(due) == 1
         if alone:
@@ -224,8 +234,7 @@ class Coordinator:
                 ledger.senders.append(host)
                 ledger.due = min(ledger.due, time)
             if report.moves:
-                self.space.add_moves(report.moves)
-                self.arrivals.update((move[1], move[5]) for move in report.moves)
+                self.moved = True
                 for ledger in self.ledgers[:host] + self.ledgers[host + 1 :]:
                     ledger.moves.append(report.moves)
         everyone = list(reports.values())
@@ -243,13 +252,12 @@ class Coordinator:
             self.progress.failure, self.progress.done = min(failures), True
 
     def _measure(self, requests: list[RangeRequest]) -> None:
-        for time, node, other in requests:
-            self.space.advance(time)
+        for time, node, row, serial, other, distance in requests:
             reading: tuple[float | None, float] = None, 0.0
             self.roster.advance(time)
-            if self.roster.alive[other] and self.radio.connects(node, other, time):
-                reading = self.ranging.measure(node, other, self.space.distance(node, other, time))
+            if self.roster.alive[other] and distance is not None:
+                reading = self.ranging.measure(node, other, distance)
             ledger = self.ledgers[self.owners[node]]
-            answered = time + 2 * self.world.lookahead  # there and back
-            ledger.ranges.append((answered, node, other, *reading))
+            answered = time + 2 * self.network.lookahead  # there and back
+            ledger.ranges.append((answered, row, serial, other, *reading))
             ledger.due = min(ledger.due, answered)

@@ -36,19 +36,6 @@ def pairs_within(points: NDArray[np.float64], reach: float) -> tuple[Ids, Ids] |
     return one[kept], other[kept]
 
 
-def neighbour_table(
-    points: NDArray[np.float64], reach: float, wanted: NDArray[np.bool_]
-) -> tuple[Ids, Ids] | None:
-    """`starts` and `others`: a wanted node n has the neighbours others[starts[n]:starts[n + 1]]."""
-    low, high = points[wanted].min(axis=0) - 2 * reach, points[wanted].max(axis=0) + 2 * reach
-    around = np.flatnonzero(((low <= points) & (points <= high)).all(axis=1))
-    if (pairs := pairs_within(points[around], reach)) is None:
-        return None
-    one, other, count = around[pairs[0]], around[pairs[1]], len(points)
-    links = np.sort(np.append(one * count + other, other * count + one))
-    return np.searchsorted(links, np.arange(count + 1) * count), links % count
-
-
 def count_components(members: NDArray[np.bool_], one: Ids, other: Ids) -> int:
     """By hooking each tree to a lower one, and flattening, until no link joins two."""
     inside = members[one] & members[other]

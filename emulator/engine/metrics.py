@@ -7,24 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine.core.ledger import AT_SENDERS
+from emulator.engine.core.meter import NANOJOULES, USES
 from emulator.engine.geometry import Ids, count_components
-from emulator.engine.meter import USES
 from emulator.engine.orders import Tally
-from emulator.engine.power import NANOJOULES
-from emulator.engine.radio import Radio
 from emulator.engine.roster import Roster
-from emulator.scenario.terrain import sensor_from
-from emulator.world import World
+from emulator.world.network import Network
 from nodes.node import SECOND
 
 Row = dict[str, Any]
 CONVERGED_WITHIN = 0.005
 """Coverage has converged once it stays this close to its final value."""
 _DROPS = {
-    "frames_lost": ("lost", "jammed"),
+    "frames_lost": ("lost", "jammed", "cut-off"),
     "collisions": ("collision", "half-duplex"),
     "retries": ("retries",),
-    "sends_failed": ("channel-busy", "no-ack", "queue-full", "out-of-range"),
+    "sends_failed": AT_SENDERS,
 }
 _LOCALIZATION = (
     "unlocalized",
@@ -44,35 +42,32 @@ class Sample:
 
 
 class Metrics:
-    def __init__(self, world: World, radio: Radio, roster: Roster) -> None:
-        self.world, self.radio, self.roster = world, radio, roster
-        self.positions = world.layout.positions
-        self.estimates = np.full((world.node_count, 2), np.nan)
+    def __init__(self, network: Network, roster: Roster) -> None:
+        self.network, self.roster = network, roster
+        self.positions, self.metres = network.positions, np.zeros(network.node_count)
+        self.estimates = np.full((network.node_count, 2), np.nan)
         self.counts: dict[int, dict[str, int]] = {}
+        self.roots: dict[int, tuple[Ids, Ids]] = {}
         self._shape: Row = {}
         self._on_terrain: Any = None
-        self._pairs: tuple[Ids, Ids] | None = None
-        self._space_changes = 0
-        self._roster_changes = -1
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_on_terrain": None}  # a large cache
+        """Without a large cache, and what belongs to one partition."""
+        return vars(self) | {"_on_terrain": None, "counts": {}, "roots": {}}
 
-    def sample(self, time: int, tallies: dict[int, Tally]) -> Sample:
-        space, roster = self.radio.space, self.roster
-        space.advance(time)
-        roster.advance(time)
-        moved = bool(space.legs) or space.changes != self._space_changes
-        switched = roster.changes != self._roster_changes
-        if moved:
-            self.positions, self._space_changes = space.positions(time), space.changes
-        if moved or not self._shape:
-            self._pairs = self.radio.pairs(time)
+    def sample(self, time: int, tallies: dict[int, Tally], switched: bool) -> Sample:
+        roster = self.roster
+        if moved := [tally.places for tally in tallies.values() if tally.places]:
+            self.positions = self.positions.copy()
+            for ids, places in moved:
+                self.positions[ids, :2], self.metres[ids] = places[:, :2], places[:, 2]
+        self.roots |= {host: tally.roots for host, tally in tallies.items() if tally.roots}
         if moved or switched:
-            self._roster_changes = roster.changes
+            pairs = map(np.concatenate, zip(*self.roots.values(), strict=True))
             self._shape = self._measure_coverage(self.positions[roster.alive]) | {
                 "live_nodes": int(roster.alive.sum()),
-                "components": self._pairs and count_components(roster.alive, *self._pairs),
+                "components": count_components(roster.alive, *pairs),
+                "mean_distance": float(self.metres.mean()),
             }
         estimated = any(tally.estimates for tally in tallies.values())
         if estimated:
@@ -86,9 +81,8 @@ class Metrics:
             totals.update(counts)
         row = {
             "time": time / SECOND,
-            "cycle": None if self.world.cycle is None else -(-time // self.world.cycle),
+            "cycle": None if self.network.cycle is None else -(-time // self.network.cycle),
             **self._shape,
-            "mean_distance": space.distance_moved(time) / self.world.node_count,
             **self._localization(),
             **_traffic(totals),
             **self._energy(totals),
@@ -101,17 +95,17 @@ class Metrics:
         )
 
     def _energy(self, totals: Counter[str]) -> Row:
-        parts = {f"energy_{use}": totals[use] for use in USES}
+        parts = {f"energy_{use}": totals[f"energy_{use}"] for use in USES}
         return {
-            name: nanojoules / NANOJOULES if self.world.draws else None
+            name: nanojoules / NANOJOULES if self.network.draws else None
             for name, nanojoules in ({"energy": sum(parts.values())} | parts).items()
         }
 
     def _measure_coverage(self, positions: NDArray[np.float64]) -> Row:
-        specs, terrain = self.world.specs, self.world.terrain
+        specs, terrain = self.network.specs, self.network.terrain
         if specs.sensing_range is None:
             return {"coverage": None, "k_coverage": None}
-        if terrain is None:
+        if terrain is None or self.network.sensor is None:
             from nodes.sensing import coverage  # Numba is slow to import
 
             covered = (
@@ -121,16 +115,14 @@ class Metrics:
         if self._on_terrain is None:
             from emulator.terrain.coverage import Coverage
 
-            self._on_terrain = Coverage(
-                terrain, sensor_from(self.world.scenario, specs.sensing_range)
-            )
+            self._on_terrain = Coverage(terrain, self.network.sensor)
         return dict(self._on_terrain.metrics(positions))
 
     def _localization(self) -> Row:
         row: Row = dict.fromkeys(_LOCALIZATION)
-        if self.world.scenario.gps:
+        if self.network.gps:
             return row
-        unknown = ~self.world.anchors
+        unknown = ~self.network.anchors
         errors = np.hypot(*(self.estimates[unknown] - self.positions[unknown, :2]).T)
         errors = errors[~np.isnan(errors)]
         row["unlocalized"] = int(unknown.sum()) - len(errors)
@@ -142,7 +134,10 @@ class Metrics:
 
 
 def _traffic(totals: Counter[str]) -> Row:
-    received, meant = totals["messages_received"], totals["messages_received"] + totals["missed"]
+    received = totals["messages_received"]
+    # A unicast is missed if its sender is done with it, and it has not been received.
+    unicasts_missed = max(0, totals["unicasts_settled"] - totals["unicasts_received"])
+    meant = received + totals["missed"] + unicasts_missed
     return {
         "messages_sent": totals["messages_sent"],
         "messages_received": received,

@@ -3,15 +3,29 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emulator.inputs.movement import Move
+import numpy as np
+from numpy.typing import NDArray
 
-RangeRequest = tuple[int, int, int]
-"""Time, the node that measures, and the node that it measures."""
-RangeAnswer = tuple[int, int, int, float | None, float]
-"""Time of the answer, both nodes, distance and stated sigma."""
+from emulator.engine.geometry import Ids
+
+RangeRequest = tuple[int, int, int, int, int, float | None]
+"""Time; the id, row and count of timers of the node that asks; the other's id; true distance."""
+RangeAnswer = tuple[int, int, int, int, float | None, float]
+"""Time of the answer; that row and count; the other's id, the distance and its stated sigma."""
 Switch = tuple[int, int, str | None]
 """Time, node, and why it went off; None if it came on."""
 Estimate = tuple[float, float] | tuple[None, None]
+
+
+class Move(NamedTuple):
+    """A straight leg to (x, y), from wherever the node is at its start."""
+
+    id: int
+    number: int
+    start: int
+    span: int
+    x: float
+    y: float
 
 
 class Window(NamedTuple):
@@ -63,6 +77,10 @@ class Tally:
     counts: dict[str, int] = field(default_factory=dict)
     estimates: dict[int, Estimate] = field(default_factory=dict)
     """Only those that changed since the last tally."""
+    places: tuple[Ids, NDArray[np.float64]] | None = None
+    """Its nodes, and for each x, y and the metres moved. None if nobody has moved since."""
+    roots: tuple[Ids, Ids] | None = None
+    """Pairs of nodes that hold its components together. None if they are as before."""
 
 
 class Harvest(NamedTuple):
@@ -70,4 +88,5 @@ class Harvest(NamedTuple):
 
     digest: int
     values: dict[int, dict[str, Any]]
-    nanojoules: dict[int, int]
+    nanojoules: tuple[Ids, NDArray[np.float64]] | None
+    links: list[tuple[int, int]]

@@ -2,18 +2,14 @@
 
 from collections import deque
 
-import numpy as np
-
 from emulator.engine.orders import Switch
-from emulator.engine.power import late_starts
-from emulator.world import World
+from emulator.world.network import Network
 from nodes.node import SECOND
 
 
 class Roster:
-    def __init__(self, world: World) -> None:
-        self.alive = np.ones(world.node_count, bool)
-        self.alive[list(late_starts(world))] = False
+    def __init__(self, network: Network) -> None:
+        self.alive = network.start_times() == 0
         self.changes = 0
         self._switches: deque[Switch] = deque()
         self._batteries_empty_at: list[int] = []

@@ -1,41 +1,59 @@
-"""The state of a run between two windows, in a form that loads on any partition."""
+"""The state of a run between two windows, in a form that loads on any partition.
+
+The core's state is in arrays, so most of it is a copy. Rows and slots mean something only on one
+host: a share has ids for the first, and `restore` renumbers the second.
+"""
 
 import dataclasses
-from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.engine import pickling
-from emulator.engine.agenda import Event
+from emulator.engine.core import agenda, loop
+from emulator.engine.core.csma import Csma
+from emulator.engine.core.links import spread
+from emulator.engine.core.meter import Energy
+from emulator.engine.core.structs import rows
+from emulator.engine.crew import Crew
 from emulator.engine.geometry import Ids
-from emulator.engine.medium import Frame
-from emulator.engine.orders import Estimate
-from emulator.engine.radio import Quality
-
-if TYPE_CHECKING:
-    from emulator.engine.host import Host
+from emulator.engine.orders import Estimate, Move
 
 _NODES_A_BUNDLE = 500
+_Rows = NDArray[Any]
+_SLOTS_IN = {"radios": ("lock",), "senders": ("head", "tail", "own")}
 
 
 @dataclass(frozen=True)
 class Share:
     """What one host held."""
 
+    ids: Ids
+    tables: dict[str, _Rows]
+    """With a row for each of its nodes."""
     bundles: list[tuple[Ids, bytes]]
-    """Some nodes' ids, and those nodes with their timers."""
-    frames: list[Frame]
-    totals: tuple[int, int, int, Counter[str]]
+    """Some nodes' ids, and all that Python holds of those nodes."""
+    events: _Rows
+    """Those of nodes, but for timers. The rank is an id."""
+    legs: list[Move]
+    """That have not begun."""
+    moved: bool
+    slots: Ids
+    frames: _Rows
+    payloads: list[bytes]
+    frame_events: _Rows
+    links: _Rows
+    """Of one frame after another. They lead to ids, or to -1 if another host has them."""
+    delivered: tuple[Ids, Ids]
+    totals: tuple[_Rows, int]
     estimates: dict[int, Estimate]
-    careful: bool
 
 
 @dataclass(frozen=True)
 class State:
     coordinator: bytes
-    space: bytes
     shares: list[Share]
 
     def for_host(self, owners: Ids, index: int) -> "State":
@@ -46,61 +64,151 @@ class State:
             )
             for share in self.shares
         ]
-        return State(b"", self.space, shares)
+        return State(b"", shares)
 
 
-def _shared(host: "Host") -> list[Any]:
+def _shared(crew: Crew) -> list[Any]:
     """The protocol's classes are among these, since a copy of a message's would have no handler."""
-    classes = *host.protocol.__mro__[:-1], host.protocol.Params, *host.medium.codec.kinds
-    return [host, host.medium, host.power, host.tracer, host.params, *classes]
+    classes = *crew.protocol.__mro__[:-1], crew.protocol.Params, *crew.codec.kinds
+    return [crew, crew.machine, crew.tracer, crew.params, *classes]
 
 
-def save(host: "Host") -> Share | str:
+def _tables(core: loop.Core) -> dict[str, _Rows]:
+    tables: dict[str, Any] = {
+        "courses": core.places.courses,
+        "odometers": core.places.odometers,
+        "switches": core.power.switches,
+        "accounts": core.timers.accounts,
+    }
+    if isinstance(core.meter, Energy):
+        tables |= {"gauges": core.meter.gauges, "batteries": core.meter.batteries}
+    if isinstance(core.mac, Csma):
+        tables |= {"senders": core.mac.senders, "radios": core.mac.reception.radios}
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def save(crew: Crew) -> Share | str:
     """Or else, why the nodes cannot be saved."""
-    medium, stations, shared = host.medium, list(host.stations.values()), _shared(host)
-    timers: dict[int, list[Event]] = {id: [] for id in host.stations}
-    frames: list[Frame] = []
-    for event in host.agenda:
-        if (audience := event[5]) is not None:
-            frames.append(
-                (*event[:5], [each.id for each in audience.members()], audience.qualities)
-            )
-        elif event[4].pending:
-            timers[event[3]].append(event)
-    bundles = []
-    for first in range(0, len(stations), _NODES_A_BUNDLE):
-        some = stations[first : first + _NODES_A_BUNDLE]
-        try:
-            data = pickling.dumps([(each, timers[each.id]) for each in some], shared)
-        except Exception as error:
-            return str(error)
-        bundles.append((np.array([each.id for each in some]), data))
-    totals = host.sent, medium.received, medium.digest, medium.events.copy()
-    return Share(bundles, frames, totals, dict(host.estimates), medium.careful)
+    machine, core, own = crew.machine, crew.machine.core, crew.machine.own
+    machine.order(loop.PURGE)
+    ids = rows(core.places.ids).astype(np.int64)
+    events = np.concatenate([core.agenda.soon.pending(), core.agenda.later.pending()])
+    of_python = np.isin(events["kind"], (agenda.TIMER, agenda.ANSWER))
+    of_frames = np.isin(events["kind"], (agenda.FRAME, agenda.FRAME_END))
+    try:
+        bundles = _bundles(crew, events[of_python])
+    except Exception as error:
+        return str(error)
+    node_events = events[~of_python & ~of_frames]
+    node_events["rank"] = ids[node_events["rank"]]
+    slots = core.air.slots.taken()
+    frames = rows(core.air.frames)[slots]
+    links = rows(core.air.links.pool)[spread(frames["first"], frames["count"])]
+    links["to"] = np.where(links["to"] < own, ids[links["to"]], -1)
+    delivered = rows(core.mac.delivered) if isinstance(core.mac, Csma) else ids[:0]
+    return Share(
+        ids=ids[:own],
+        tables={name: table[:own].copy() for name, table in _tables(core).items()},
+        bundles=bundles,
+        events=node_events,
+        legs=[Move(int(ids[row]), *rest) for row, *rest in core.places.planned() if row < own],
+        moved=bool(crew.motion.itineraries),
+        slots=slots,
+        frames=frames,
+        payloads=[machine.payloads[slot] for slot in slots.tolist()],
+        frame_events=events[of_frames],
+        links=links,
+        delivered=(ids[delivered.nonzero()], delivered[delivered.nonzero()]),
+        totals=(rows(core.ledger.counts).copy(), core.ledger.digest),
+        estimates=dict(crew.estimates),
+    )
 
 
-def restore(host: "Host", shares: list[Share]) -> None:
-    medium, stations, shared = host.medium, host.stations, _shared(host)
-    hearers: dict[tuple[int, int, int, int, Any], tuple[list[int], list[Quality]]] = {}
+def _bundles(crew: Crew, events: _Rows) -> list[tuple[Ids, bytes]]:
+    timers: list[list[Any]] = [[] for _ in crew.ids]
+    for time, row, serial, kind, slot in events.tolist():
+        timers[row].append((time, serial, kind, crew.machine.timers[slot]))
+    itineraries, shared, bundles = crew.motion.itineraries, _shared(crew), []
+    for first in range(0, len(timers), _NODES_A_BUNDLE):
+        some = crew.stations[first : first + _NODES_A_BUNDLE]
+        held = [
+            (node, crew.protocols[row], timers[row], itineraries.get(row), crew.restarts.get(row))
+            for row, node in enumerate(some, first)
+        ]
+        bundles.append((np.array([node.id for node in some]), pickling.dumps(held, shared)))
+    return bundles
+
+
+def restore(crew: Crew, shares: list[Share], keeps_totals: bool) -> None:
+    machine, core, own = crew.machine, crew.machine.core, crew.machine.own
+    places, tables, events = core.places, _tables(core), []
+    mine = set(crew.ids)
     for share in shares:
-        for _, data in share.bundles:
-            for station, timers in pickling.loads(data, shared):
-                if station.id in stations:
-                    stations[station.id] = station
-                    for event in timers:
-                        host.agenda.add(event)
-        for frame in share.frames:  # its hearers may have been on several hosts
-            for place, node in enumerate(frame[5]):
-                if node in stations:
-                    ids, qualities = hearers.setdefault(frame[:5], ([], []))
-                    ids.append(node)
-                    qualities += frame[6][place : place + 1] if frame[6] else ()
-        medium.careful |= share.careful
-        if host.index == 0:
-            sent, received, digest, events = share.totals
-            host.sent += sent
-            medium.received += received
-            medium.digest += digest
-            medium.events.update(events)
-        host.estimates |= {id: each for id, each in share.estimates.items() if id in stations}
-    medium.admit((*key, ids, qualities or None) for key, (ids, qualities) in hearers.items())
+        for leg in share.legs:
+            crew.motion.learn(leg)
+        slots, frame_events = _restore_frames(crew, share)
+        found = places.rows_of(share.ids)
+        for name, table in share.tables.items():
+            here = (found >= 0) & (found < len(tables[name]))
+            kept = table[here]
+            for field in _SLOTS_IN.get(name, ()):
+                kept[field] = slots[kept[field]]
+            tables[name][found[here]] = kept
+        node_events = share.events.copy()
+        node_events["rank"] = found = places.rows_of(node_events["rank"])
+        events += [frame_events, node_events[(found >= 0) & (found < own)]]
+        if isinstance(core.mac, Csma):
+            found = places.rows_of(share.delivered[0])
+            np.maximum.at(
+                rows(core.mac.delivered), found[found >= 0], share.delivered[1][found >= 0]
+            )
+        if keeps_totals:
+            rows(core.ledger.counts)[:] += share.totals[0]
+            core.ledger.digest = (core.ledger.digest + share.totals[1] + 2**63) % 2**64 - 2**63
+        crew.estimates |= {id: each for id, each in share.estimates.items() if id in mine}
+    places.resume()
+    everything = np.concatenate(events)
+    of_radios = np.isin(everything["kind"], (agenda.FRAME, agenda.FRAME_END, agenda.MAC))
+    core.agenda.soon.replace(everything[of_radios])
+    core.agenda.later.replace(everything[~of_radios])
+    _restore_nodes(crew, [data for share in shares for _, data in share.bundles])
+    machine.make_room()
+
+
+def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
+    """Those that an own node sends or hears. Returns each old slot's new one, and their events."""
+    machine, air, places = crew.machine, crew.machine.core.air, crew.machine.core.places
+    frames, links = share.frames.copy(), share.links.copy()
+    senders, links["to"] = places.rows_of(frames["sender"]), places.rows_of(links["to"])
+    sent = (frames["node"] >= 0) & (senders >= 0) & (senders < places.own)
+    heard = (links["to"] >= 0) & (links["to"] < places.own)
+    owner = np.arange(len(frames)).repeat(frames["count"])
+    frames["count"] = np.bincount(owner[heard], minlength=len(frames))
+    frames["node"], frames["holders"][~sent] = np.where(sent, senders, -1), 1
+    kept = np.flatnonzero(sent | (frames["count"] > 0))
+    machine.make_room(len(kept) + int(heard.sum()))
+    renumbered = np.full(max([len(frames), *share.slots[-1:] + 1]) + 1, -1)
+    slots = renumbered[share.slots[kept]] = np.array([air.slots.take() for _ in kept], int)
+    frames["first"] = air.links.append(links[heard]) + frames["count"].cumsum() - frames["count"]
+    frames["next"] = renumbered[np.where(sent, frames["next"], -1).clip(max=len(renumbered) - 1)]
+    rows(air.frames)[slots] = frames[kept]
+    for slot, frame in zip(slots.tolist(), kept.tolist(), strict=True):
+        machine.payloads[slot] = share.payloads[frame]
+    events = share.frame_events.copy()
+    events["slot"] = renumbered[events["slot"]]
+    return renumbered, events[events["slot"] >= 0]
+
+
+def _restore_nodes(crew: Crew, bundles: list[bytes]) -> None:
+    places, shared = {id: row for row, id in enumerate(crew.ids)}, _shared(crew)
+    for data in bundles:
+        for node, protocol, timers, itinerary, restart in pickling.loads(data, shared):
+            if (row := places.get(node.id)) is None:
+                continue
+            node.row, crew.stations[row], crew.protocols[row] = row, node, protocol
+            if itinerary is not None:
+                crew.motion.itineraries[row] = itinerary
+            if restart is not None:
+                crew.restarts[row] = restart
+            for time, serial, kind, timer in timers:
+                crew.keep(timer, crew.machine.order(loop.ADD_TIMER, row, time, serial, kind))

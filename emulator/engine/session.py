@@ -12,7 +12,7 @@ from emulator.engine.host import Host
 from emulator.engine.orders import Report, Window
 from emulator.engine.partition import partition
 from emulator.engine.saving import State
-from emulator.world import World
+from emulator.world.network import Network
 
 _Result = TypeVar("_Result")
 STRETCH_SECONDS = 0.2
@@ -53,14 +53,14 @@ def rare_garbage_collection() -> Iterator[None]:
 class LocalSession:
     actors = 0
 
-    def __init__(self, world: World, hosts: int) -> None:
-        self.world, self.owners = world, partition(world.layout.positions, hosts)
+    def __init__(self, network: Network, hosts: int) -> None:
+        self.network, self.owners = network, partition(network.positions, hosts)
 
     def launch(self, state: State | None) -> None:
-        world, owners = self.world, self.owners
-        self.coordinator = Coordinator.of(world, owners, state)
+        network, owners = self.network, self.owners
+        self.coordinator = Coordinator.of(network, owners, state)
         self.hosts = [
-            Host(world, owners, index, state and state.for_host(owners, index))
+            Host(network, owners, index, state and state.for_host(owners, index))
             for index in range(owners.max() + 1)
         ]
 
@@ -92,5 +92,5 @@ class LocalSession:
         began = time.perf_counter()
         report, batches = host.run(window)
         for other, batch in batches.items():
-            self.hosts[other].medium.accept(batch)
+            self.hosts[other].inbox.append(batch)
         return report.after(time.perf_counter() - began) if batches else report

@@ -1,156 +1,95 @@
-"""A node, with what its host keeps about it.
+"""A node on a host.
 
-`broadcast` and `after` are most of what protocols do. In a plain world they take a short way to
-the agenda, with no further call; anything unusual takes the long way, through the host.
+`broadcast` and `after` are most of what protocols do, so they go straight to the core. Whatever
+that does not accept at once, they leave to the host, which takes every other request too.
 """
 
+import typing
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from emulator.engine.agenda import SLOT_BITS, TIMER
-from emulator.engine.geometry import Ids
-from emulator.engine.space import Leg
-from emulator.world import World
-from nodes import streams
-from nodes.message import Message, ProtocolError
-from nodes.node import NEVER_SECONDS, SECOND, Node, Timer
-from nodes.protocol import Protocol
+from emulator.engine.core.air import EVERYONE
+from emulator.engine.core.loop import CRAMPED, SEND, SET_TIMER
+from emulator.engine.machine import Machine
+from emulator.engine.orders import Estimate
+from nodes.codec import Codec
+from nodes.message import Message
+from nodes.node import Node, Platform, Timer
 
-if TYPE_CHECKING:
-    from emulator.engine.csma import Mac
-    from emulator.engine.host import Host
-    from emulator.engine.meter import Meter
-    from emulator.engine.routes import Audience
-
-_MOST_THAT_FIT_THE_CACHE = 1_000
+_LONGEST_USUAL_SECONDS = 1e9
 
 
-def keys_of(world: World, reach: float) -> Ids:
-    """Partly random. In a large network they grow along strips of the field, and a host makes its
-    nodes in that order, so that neighbours share the processor's cache."""
-    count = world.node_count
-    keys = streams.generator(world.scenario.seed, "keys").integers(1, 2**24, size=count)
-    points, places = world.layout.positions, np.arange(count)
-    if count > _MOST_THAT_FIT_THE_CACHE:
-        places = np.lexsort((points[:, 1], points[:, 0] // (2 * reach))).argsort()
-    return places << 24 | keys
+class StationsHost(Platform, typing.Protocol):
+    machine: Machine
+    codec: Codec
+    estimates: dict[int, Estimate]
+
+    def refuse(self, answer: int, size: int = 0) -> None: ...
+    def note(self, node: int, event: str, /, **facts: Any) -> None: ...
+
+
+class Alarm(Timer):
+    """A timer that tells the core when it is cancelled."""
+
+    __slots__ = ("_machine", "_slot")
+    _machine: Machine
+    _slot: int
+
+    def cancel(self) -> None:
+        if self._method is not None:
+            self._method, self._arguments, slot = None, (), self._slot
+            if self._machine.timers[slot : slot + 1] == [self]:  # unless it died with its node
+                self._machine.cancel(slot)
 
 
 class Station(Node):
-    __slots__ = (
-        "__dict__",
-        "audience",
-        "frames",
-        "frames_allowed",
-        "protocol",
-        "rank",
-        "timers",
-        "timers_allowed",
-    )
-    _platform: "Host"
-    protocol: Protocol
-    # A plain world leaves all these alone, so they cost its nodes nothing.
-    holds = 0
-    """How many causes keep the node off."""
-    listening = True
-    dozing = False
-    booted = 0
-    moves = 0
-    leg: Leg | None = None
-    pending: list[Timer] | None = None
-    sweep_at = 0
-    """How long `pending` may grow until spent timers are swept out."""
-    meter: "Meter | None" = None
-    mac: "Mac | None" = None
-    _frames_since = _timers_since = 0
+    __slots__ = ("__dict__", "row")
+    _platform: StationsHost
+    _timer_kind = Alarm
 
-    def __init__(self, host: "Host", id: int, is_anchor: bool, key: int) -> None:
+    def __init__(self, host: StationsHost, id: int, is_anchor: bool, row: int) -> None:
         Node.__init__(self, host, id, is_anchor)
-        self.rank = TIMER + key
-        self.audience: Audience | None = None
-        """Who hears it, while the world is plain, nobody moves and they are all on this host."""
-        self.frames = self.timers = 0
-        self.frames_allowed, self.timers_allowed = host.storm_limit, host.timer_limit
-
-    def __getstate__(self) -> Any:
-        state: Any = super().__getstate__()
-        return state[0], state[1] | {"audience": None}
-
-    @property
-    def key(self) -> int:
-        """Stands for this node in the digest."""
-        return self.rank - TIMER
+        self.row = row
 
     def broadcast(self, message: Message) -> None:
-        host, audience = self._platform, self.audience
-        if audience is None or self.frames >= self.frames_allowed:
+        host = self._platform
+        machine, codec = host.machine, host.codec
+        payload = (codec.encoders.get(type(message)) or codec.encode)(message)
+        door, mark = machine.door, xxh3_64_intdigest(payload)
+        slot = door(machine.address, SEND, self.row, EVERYONE, len(payload), mark)
+        if slot >= 0:
+            machine.payloads[slot] = payload
+        elif slot == CRAMPED:
             host.transmit(self, None, message)
-            return
-        payload = (host.encoders.get(type(message)) or host.medium.codec.encode)(message)
-        self.frames = serial = self.frames + 1
-        host.sent += 1
-        time = host.now + host.lookahead
-        event = time, xxh3_64_intdigest(b"", time ^ self.rank), serial, self.id, payload, audience
-        if (slot := host.slots.get(time >> SLOT_BITS)) is None:
-            host.agenda.add(event)
         else:
-            slot.append(event)
+            host.refuse(slot, len(payload))
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
-        host = self._platform
-        if (
-            not 0.0 <= seconds < NEVER_SECONDS
-            or self.timers >= self.timers_allowed
-            or host.modelled
-            or not callable(method)
-        ):
-            return super().after(seconds, method, *arguments)
-        timer = Timer()
-        timer._method, timer._arguments = method, arguments
-        self.timers = serial = self.timers + 1
-        time = host.now + int(float(seconds) * self._second + 0.5)
-        if (slot := host.slots.get(time >> SLOT_BITS)) is None:
-            host.agenda.add((time, self.rank, serial, self.id, timer, None))
-        else:
-            slot.append((time, self.rank, serial, self.id, timer, None))
-        return timer
+        if 0.0 <= seconds < _LONGEST_USUAL_SECONDS and callable(method):
+            machine = self._platform.machine
+            door, delay = machine.door, int(float(seconds) * self._second + 0.5)
+            if (slot := door(machine.address, SET_TIMER, self.row, delay, 0, 0)) >= 0:
+                timer = machine.timers[slot] = Alarm()
+                timer._method, timer._arguments = method, arguments
+                timer._machine, timer._slot = machine, slot
+                return timer
+        return super().after(seconds, method, *arguments)
 
     def report(self, **values: Any) -> None:
         self._record(values)
-        host = self._platform
         if "est_x" in values:
-            host.estimates[self.id] = values["est_x"], values["est_y"]
-        if host.modelled:
-            host.note(self.id, "report", values=values)
+            self._platform.estimates[self.id] = values["est_x"], values["est_y"]
 
-    def set_timer(self, time: int, timer: Timer) -> None:
-        """Not counted against the node's allowance."""
-        self.timers, self.timers_allowed = self.timers + 1, self.timers_allowed + 1
-        self._platform.agenda.add((time, self.rank, self.timers, self.id, timer, None))
 
-    def count_frame(self) -> None:
-        """Using up the allowance is a storm, unless that took over a second."""
-        self.frames += 1
-        if self.frames > self.frames_allowed:
-            now, limit = self._platform.now, self._platform.storm_limit
-            if now - self._frames_since < SECOND:
-                raise ProtocolError(
-                    f"message storm: this node sent over {limit:,} frames within a simulated "
-                    "second. Does a handler answer every message with another? If not, raise "
-                    "--storm-limit"
-                )
-            self._frames_since, self.frames_allowed = now, self.frames + limit
+class TracedStation(Station):
+    """Leaves everything to the host, which notes it."""
 
-    def count_timer(self) -> None:
-        self.timers += 1
-        if self.timers > self.timers_allowed:
-            now, limit = self._platform.now, self._platform.timer_limit
-            if now - self._timers_since < SECOND:
-                raise ProtocolError(
-                    f"timer loop: this node set over {limit:,} timers or ranges within a simulated "
-                    "second. Does a timer renew itself with no delay? If not, raise --storm-limit"
-                )
-            self._timers_since, self.timers_allowed = now, self.timers + limit
+    __slots__ = ()
+    broadcast, after = Node.broadcast, Node.after
+
+    def report(self, **values: Any) -> None:
+        super().report(**values)
+        values = {name: self._values[name] for name in values}
+        self._platform.note(self.row, "report", values=values)

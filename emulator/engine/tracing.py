@@ -1,39 +1,83 @@
-"""Turns what happens on a host into lines of JSON."""
+"""Turns what happens on a host into lines of JSON: the core's records, and what Python notes."""
 
 import json
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
+from emulator.engine.core import ledger
+from emulator.engine.core.structs import rows, view_of
+from emulator.engine.machine import Machine
 from emulator.world.plain import plain
-from nodes.message import Message
+from nodes.message import Message, Reception
 from nodes.node import SECOND, Timer
-
-if TYPE_CHECKING:
-    from emulator.engine.host import Host
+from nodes.protocol import Handler
 
 
 class Tracer:
-    def __init__(self, host: "Host") -> None:
-        self.host, self.traced, self.labels = host, host.world.traced, host.world.layout.labels
-        self.lines: list[tuple[int, int, str]] = []
+    """Nodes are given by their row."""
+
+    def __init__(self, machine: Machine, ids: list[int], labels: Sequence[str] | None) -> None:
+        self.ledger, self.clock, self.ids, self.labels = (
+            machine.core.ledger,
+            machine.clock,
+            ids,
+            labels,
+        )
+        self.traced: list[int] = rows(self.ledger.traced).tolist()
+        self._recorded = view_of(self.ledger, "recorded")
+        self._lines: list[tuple[int, int, str]] = []
+
+    def take_lines(self) -> list[tuple[int, int, str]]:
+        self.catch_up()
+        lines, self._lines = self._lines, []
+        return lines
+
+    def catch_up(self) -> None:
+        """With the core's records."""
+        if count := self._recorded[0]:
+            self._recorded[0] = 0
+            for time, node, what, other in rows(self.ledger.records)[:count].tolist():
+                name, other = ledger.NAMES[what], None if other < 0 else other
+                if what in (ledger.TRANSMIT, ledger.ACK):
+                    self._write(time, node, name, {"to": other})
+                else:
+                    end = "to" if name in ledger.AT_SENDERS else "sender"
+                    self._write(time, node, "drop", {"reason": name, end: other})
 
     def note(self, node: int, event: str, /, **facts: Any) -> None:
-        if self.traced is None or not self.traced[node]:
-            return
-        line = {"time": self.host.now / SECOND, "node": node, "event": event}
+        if self.traced and self.traced[node]:
+            self.catch_up()
+            self._write(self.clock[0], node, event, facts)
+
+    def note_cause(self, node: int, event: str, /, **facts: Any) -> None:
+        """Ahead of what the core has recorded since `catch_up`."""
+        if self.traced and self.traced[node]:
+            self._write(self.clock[0], node, event, facts)
+
+    def watch(self, node: Any, timer: Timer) -> None:
+        if self.traced and self.traced[node.row]:
+            timer._method, timer._arguments = self._fire, (node, timer._method, timer._arguments)
+
+    def watching(self, handler: Handler) -> Handler:
+        def noting(protocol: Any, message: Message | None, reception: Reception) -> None:
+            sender, rssi = reception.sender, reception.rssi
+            self.note(protocol.node.row, "receive", sender=sender, message=message, rssi=rssi)
+            handler(protocol, message, reception)
+
+        return noting if self.traced else handler
+
+    def _fire(self, node: Any, method: Callable[..., object], arguments: tuple[Any, ...]) -> None:
+        self.note(node.row, "timer", method=getattr(method, "__name__", type(method).__name__))
+        method(*arguments)
+
+    def _write(self, time: int, node: int, event: str, facts: dict[str, Any]) -> None:
+        id = self.ids[node]
+        line = {"time": time / SECOND, "node": id, "event": event}
         if self.labels is not None:
-            line["label"] = self.labels[node]
+            line["label"] = self.labels[id]
         for name, fact in facts.items():
             if isinstance(fact, Message):
                 line |= {name: type(fact).__name__, "fields": fact}
             elif fact is not None:
                 line[name] = fact
-        self.lines.append((self.host.now, node, json.dumps(plain(line))))
-
-    def watch(self, node: int, timer: Timer) -> None:
-        if self.traced is not None and self.traced[node]:
-            timer._method, timer._arguments = self._fire, (node, timer._method, timer._arguments)
-
-    def _fire(self, node: int, method: Callable[..., object], arguments: tuple[Any, ...]) -> None:
-        self.note(node, "timer", method=getattr(method, "__name__", type(method).__name__))
-        method(*arguments)
+        self._lines.append((time, id, json.dumps(plain(line))))

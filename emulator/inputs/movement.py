@@ -1,11 +1,18 @@
 """Where a mobility trace takes its nodes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-Move = tuple[int, int, int, float, float, int]
-"""Start time, node, that node's count of moves, target x and y, and the time of arrival."""
-Stretch = tuple[int, int, float, float]
-"""Start time, time of arrival, and target x and y."""
+
+class Stretch(NamedTuple):
+    """A move, from wherever the node is at `start`. A coordinate that is None stays as it is."""
+
+    start: int
+    x: float | None
+    y: float | None
+    end: int | None = None
+    """The time of arrival. Without one, that follows from the speed."""
+    speed: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -17,10 +24,6 @@ class Trace:
     def node_count(self) -> int:
         return max([*self.starts, *self.stretches], default=-1) + 1
 
-    @property
-    def end(self) -> int:
-        return max((own[-1][1] for own in self.stretches.values() if own), default=0)
-
     def up_to(self, count: int) -> "Trace":
         return Trace(
             {node: start for node, start in self.starts.items() if node < count},
@@ -28,12 +31,15 @@ class Trace:
         )
 
     def points(self) -> list[tuple[float, float]]:
-        targets = (stretch[2:] for own in self.stretches.values() for stretch in own)
+        """No node leaves the rectangle around these."""
+        targets = (
+            (self.starts[node][0] if x is None else x, self.starts[node][1] if y is None else y)
+            for node, own in self.stretches.items()
+            for _, x, y, _, _ in own
+        )
         return [*self.starts.values(), *targets]
 
-    def move(self, node: int, done: int, time: int, x: float, y: float) -> Move | None:
-        """A node's move after it has made `done`, the last of which ended at (x, y) at `time`."""
-        if done >= len(own := self.stretches.get(node, ())):
-            return None
-        start, end, x, y = own[done]
-        return start, node, -1 - done, x, y, end
+    def stretch(self, node: int, done: int, last: Stretch) -> Stretch | None:
+        """A node's move after it has made `done`, of which `last` was the last."""
+        own = self.stretches.get(node, ())
+        return own[done] if done < len(own) else None

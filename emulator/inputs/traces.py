@@ -1,6 +1,5 @@
 """Reads mobility traces: ns-2's, BonnMotion's own, and Cooja's position files."""
 
-import math
 import re
 from pathlib import Path
 
@@ -66,7 +65,7 @@ def _time(path: Path, line: int, seconds: float) -> int:
 
 def _from_ns2(path: Path, lines: list[tuple[int, str]]) -> Trace:
     starts: dict[int, list[float]] = {}
-    orders: dict[int, list[tuple[int, str, list[float]]]] = {}
+    orders: dict[int, list[Stretch]] = {}
     for line, text in lines:
         if "$node" not in text or "random-motion" in text:
             continue
@@ -79,31 +78,22 @@ def _from_ns2(path: Path, lines: list[tuple[int, str]]) -> Trace:
             starts.setdefault(node, [0.0, 0.0])[verb == "Y"] = values[0]
         elif verb != "Z":
             time = _time(path, line, *_numbers(path, line, [match[1] or "0"]))
-            orders.setdefault(node, []).append((time, verb, values))
+            orders.setdefault(node, []).append(_stretch(time, verb, values))
     for node in orders.keys() - starts.keys():
         raise InputError(f"{path}: node {node} has no start, as in $node_({node}) set X_ 0")
     return Trace(
         {node: (x, y) for node, (x, y) in starts.items()},
-        {node: _follow(complex(*starts[node]), own) for node, own in orders.items()},
+        {node: sorted(own, key=lambda it: it.start) for node, own in orders.items()},
     )
 
 
-def _follow(origin: complex, orders: list[tuple[int, str, list[float]]]) -> list[Stretch]:
-    """An order takes effect from wherever the one before has got to."""
-    stretches, start, end, target = [], 0, 0, origin
-    for time, verb, values in sorted(orders, key=lambda order: order[0]):
-        done = 1.0 if time >= end else (time - start) / (end - start)
-        origin = target = target if done == 1 else origin + (target - origin) * done
-        start = end = time
-        if verb in "XY":
-            target = (
-                complex(values[0], origin.imag) if verb == "X" else complex(origin.real, values[0])
-            )
-        elif values[2] > 0:
-            target = complex(*values[:2])
-            end += math.ceil(min(abs(target - origin) / values[2], 1e9) * SECOND)
-        stretches.append((start, end, target.real, target.imag))
-    return stretches
+def _stretch(time: int, verb: str, values: list[float]) -> Stretch:
+    if verb in "XY":
+        return Stretch(
+            time, values[0] if verb == "X" else None, values[0] if verb == "Y" else None, time
+        )
+    x, y, speed = values
+    return Stretch(time, x, y, speed=speed) if speed else Stretch(time, None, None, time)
 
 
 def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Trace:
@@ -116,7 +106,7 @@ def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Tr
             raise InputError(f"{path}, line {line}: should be waypoints, in order of time")
         xs, ys = values[1::width], values[2::width]
         trace.starts[node] = xs[0], ys[0]
-        trace.stretches[node] = list(zip(times, times[1:], xs[1:], ys[1:], strict=False))
+        trace.stretches[node] = list(map(Stretch, times, xs[1:], ys[1:], times[1:]))
     return trace
 
 
@@ -128,7 +118,7 @@ def _from_cooja(path: Path) -> Trace:
         if node < 0 or node % 1 or max(abs(x), abs(y)) > 1e9:
             raise table.error(line, "should be a node's index from 0, a time, x and y")
         if time := _time(path, line, seconds):
-            trace.stretches.setdefault(int(node), []).append((time, time, x, y))
+            trace.stretches.setdefault(int(node), []).append(Stretch(time, x, y, time))
         else:
             trace.starts[int(node)] = x, y
     return trace

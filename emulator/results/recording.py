@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.engine.coordinator import Outcome, Progress
+from emulator.engine.core.meter import NANOJOULES
 from emulator.engine.metrics import Row, Sample, summarize
-from emulator.engine.power import NANOJOULES
 from emulator.inputs.projection import lat_lon
 from emulator.results.replay import Reel
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import append_trace
-from emulator.world import World, clock
+from emulator.world import World
+from emulator.world.network import clock
 
 node_log = logging.getLogger("emulator.nodes")
 
@@ -40,9 +41,9 @@ class Recording:
         start = Snapshot(
             time=0.0,
             metrics={},
-            positions=world.layout.positions,
-            estimates=np.full((world.node_count, 2), np.nan),
-            alive=np.ones(world.node_count, bool),
+            positions=world.network.positions,
+            estimates=np.full((world.network.node_count, 2), np.nan),
+            alive=np.ones(world.network.node_count, bool),
         )
         self._blank = Journal([], start, Reel(world))
         self.journal = self._blank.copy()
@@ -60,7 +61,7 @@ class Recording:
         """Returns the snapshots that are new."""
         journal, fresh = self.journal, []
         for at, node, text in progress.logs[max(0, self._logs_told - journal.logs) :]:
-            node_log.info("%s node %s: %s", clock(at), self.world.describe(node), text)
+            node_log.info("%s node %s: %s", clock(at), self.world.network.describe(node), text)
         journal.logs += len(progress.logs)
         self._logs_told = max(self._logs_told, journal.logs)
         if (path := self.world.scenario.trace) is not None:
@@ -96,11 +97,7 @@ class Recording:
         if not history:
             return latest
         world, values = self.world, outcome.values if outcome else {}
-        energy = None
-        if outcome and outcome.nanojoules:
-            energy = np.array(
-                [outcome.nanojoules[id] / NANOJOULES for id in range(world.node_count)]
-            )
+        energy = outcome.nanojoules / NANOJOULES if outcome and world.network.draws else None
         seconds = time.perf_counter() - self._started
         compute, exchange = outcome.host_seconds if outcome else (0.0, 0.0)
         split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
@@ -112,15 +109,15 @@ class Recording:
             metrics=summarize(history) | (outcome.metrics if outcome else {}),
             notes=[*self.notes, *(outcome.notes if outcome else ())],
             history=history,
-            labels=world.layout.all_labels(),
+            labels=world.labels,
             positions=np.array(latest.positions),
-            start_positions=world.layout.positions,
+            start_positions=world.network.positions,
             lat_lon=lat_lon(world.projection, latest.positions) if world.projection else None,
-            anchors=world.anchors,
+            anchors=world.network.anchors,
             estimates=np.array(latest.estimates),
             alive=latest.alive,
             energy=energy,
-            reports=[values.get(id) or {} for id in range(world.node_count)],
+            reports=[values.get(id) or {} for id in range(world.network.node_count)],
             actors=self.actors,
             wall_seconds={
                 "startup": round(self._started - self._began, 6),

@@ -26,7 +26,7 @@ class Reel:
     are; of too many frames, every second one."""
 
     def __init__(self, world: World) -> None:
-        points = world.layout.positions[:, :2]
+        points = world.network.positions[:, :2]
         self.shown = np.arange(len(points))
         if len(points) > MOST_SHOWN:
             away = np.abs(points - np.median(points, axis=0)).max(axis=1)

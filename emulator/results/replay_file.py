@@ -10,7 +10,6 @@ from emulator.results.command_line import run_command
 from emulator.results.result import Result
 from emulator.results.writing import thinned, write_arrays, write_text
 from emulator.scenario.file import FORMAT
-from emulator.scenario.terrain import sensor_from
 from emulator.world import World
 from emulator.world.plain import plain
 
@@ -20,13 +19,13 @@ _MOST_LINKS = 50_000
 
 def write_replay(result: Result, world: World, columns: dict[str, Any], folder: Path) -> None:
     """In a frame, null stands for the same as in the frame before."""
-    reel, field = result._reel, world.specs.field
+    reel, field = result._reel, world.network.specs.field
     frames, shown = reel.all_frames(), reel.shown.tolist()
     digits = 3 if max(field.width, field.height) < 1000 else 1
     replay = {
         "format": FORMAT,
         "command": run_command(world),
-        "radioRange": world.specs.radio_range,
+        "radioRange": world.network.specs.radio_range,
         "every": reel.stride,
         "times": [frame.time for frame in frames],
         "positions": _changes([frame.positions.round(digits) for frame in frames]),
@@ -38,14 +37,14 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
         },
     }
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
-    if (terrain := world.terrain) is not None:
+    if (terrain := world.network.terrain) is not None:
         maps = {"heights": terrain.heights}
-        if (reach := world.specs.sensing_range) is not None:
+        if (sensor := world.network.sensor) is not None:
             from emulator.terrain.coverage import Coverage  # Numba is slow to import
 
             points = result.positions[result.alive]
             sensors = terrain.cells_at(points[terrain.holds(points)])
-            maps["cover"] = Coverage(terrain, sensor_from(world.scenario, reach)).map(sensors)
+            maps["cover"] = Coverage(terrain, sensor).map(sensors)
         write_arrays(folder / "maps.npz", {name: thinned(grid) for name, grid in maps.items()})
 
 
@@ -58,13 +57,13 @@ def _changes(arrays: list[Any]) -> list[Any]:
 
 
 def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | None:
-    if world.links is None:
+    if world.network.radio.links is None:
         return None
     places = {node: place for place, node in enumerate(shown)}
     pairs = {
         (places[min(node, other)], places[max(node, other)])
         for node in shown
-        for other in world.links.get(node, ())
+        for other in world.network.radio.links.get(node, ())
         if other in places
     }
     return sorted(pairs)[:_MOST_LINKS]

@@ -29,10 +29,11 @@ def check_determinism(
         whole, parts = Path(folder, "whole"), Path(folder, "parts")
         one = scenario.replace(backend="local", address=None, actors=1, trace=whole)
         worlds = build_world(one), build_world(scenario.replace(actors=split, trace=parts))
+        apart = dataclasses.replace(worlds[1].network, own_modules=True)
         try:
             first = execute_world(worlds[0], None, force, observer)
             second = execute_world(
-                dataclasses.replace(worlds[1], own_modules=True), out, force, observer
+                dataclasses.replace(worlds[1], network=apart), out, force, observer
             )
         except RunError:
             if parts.exists():  # only the second failed, and the cause may lie earlier

@@ -10,7 +10,8 @@ from emulator.errors import Interrupted, RunError
 from emulator.results.recording import Recording
 from emulator.results.result import Snapshot
 from emulator.running.checkpoints import Checkpoints
-from emulator.world import World, clock
+from emulator.world import World
+from emulator.world.network import clock
 from nodes.node import SECOND
 
 _MOST_LOSSES_IN_A_ROW = 3
@@ -109,7 +110,7 @@ class _Driver:
     def _raise_failure(self, progress: Progress) -> None:
         if progress.failure is not None:
             time, node, text = progress.failure
-            name = self.recording.world.describe(node)
+            name = self.recording.world.network.describe(node)
             raise RunError(f"node {name} failed at {clock(time)}:\n{text}")
 
 
@@ -118,9 +119,16 @@ def _session(world: World) -> Iterator[Session]:
     if world.scenario.backend == "ray":
         from emulator.cluster.session import ray_session  # Ray is slow to import
 
-        with ray_session(world, lambda: compile_kernels(world)) as session:
+        with ray_session(
+            world.network,
+            world.scenario.actors,
+            world.scenario.address,
+            lambda: compile_kernels(world.network),
+        ) as session:
             yield session
     else:
-        compile_kernels(world)
-        wanted = {"auto": 1, "per-node": world.node_count}.get(str(world.scenario.actors))
-        yield LocalSession(world, wanted or min(int(world.scenario.actors), world.node_count))
+        compile_kernels(world.network)
+        wanted = {"auto": 1, "per-node": world.network.node_count}.get(str(world.scenario.actors))
+        yield LocalSession(
+            world.network, wanted or min(int(world.scenario.actors), world.network.node_count)
+        )

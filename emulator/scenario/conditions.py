@@ -96,6 +96,9 @@ class Conditions(Settings):
     mac_retries: Annotated[Whole, Field(ge=0, le=100)] | None = option(
         None, "N", "Further tries of a unicast that is not acknowledged [3]"
     )
+    reception: Literal["threshold", "sinr"] | None = option(
+        None, "threshold|sinr", "What overlap does: a capture rule, or bit errors [threshold]"
+    )
     capture_threshold: Annotated[Real, Field(gt=0, le=300)] | None = option(
         None, "DB", "How far a frame must exceed all that overlaps it, to survive [3]"
     )

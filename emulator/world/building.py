@@ -12,8 +12,10 @@ from emulator.inputs.movement import Trace
 from emulator.inputs.traces import read_trace
 from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
 from emulator.scenario.settings import validate
-from emulator.world import World, catalog, hardware, nanoseconds, placement
+from emulator.scenario.terrain import sensor_from
+from emulator.world import World, catalog, hardware, placement
 from emulator.world.mobility import Script, Waypoints
+from emulator.world.network import Network, Radio, nanoseconds
 from nodes.node import Field, Specs
 from nodes.protocol import Protocol, Timing, defaults_of
 
@@ -111,25 +113,46 @@ def build_world(asked: Scenario) -> World:
         ),
         **{name: path.absolute() for name, path in paths.items() if path not in (None, WAYPOINT)},
     )
-    return World(
-        scenario=resolved,
-        asked=asked.model_copy(update={"protocol": code.name}),
+    assert resolved.storm_limit is not None
+    network = Network(
+        seed=scenario.seed,
         code=code,
+        params=resolved.params,
         specs=specs,
-        layout=layout,
-        terrain=terrain,
+        positions=layout.positions,
+        labels=layout.labels,
         anchors=anchors,
-        ranges=ranges,
-        links=links,
-        path_loss=path_loss,
+        gps=gps,
+        terrain=terrain,
+        sensor=sensor_from(scenario, specs.sensing_range)
+        if terrain and specs.sensing_range
+        else None,
+        radio=Radio(
+            range=radio_range,
+            path_loss=path_loss,
+            links=links,
+            loss=scenario.loss or 0.0,
+            contention=hardware.contention_of(scenario, asked),
+            obstacles=terrain if scenario.terrain_blocks else None,
+            mast=1.0 if scenario.sensor_height is None else scenario.sensor_height,
+        ),
+        ranger=hardware.ranger_of(scenario, ranges),
         draws=hardware.draws_of(scenario),
         strikes=strikes,
         script=trace or _waypoints(resolved, specs),
         traced=_traced(scenario, labels),
-        notes=tuple(notes),
+        storm_limit=resolved.storm_limit,
         duration=nanoseconds(duration),
         sample_interval=nanoseconds(interval),
         cycle=nanoseconds(timing.cycle_seconds) if timing else None,
+    )
+    return World(
+        network=network,
+        scenario=resolved,
+        asked=asked.model_copy(update={"protocol": code.name}),
+        labels=labels,
+        projection=terrain.projection if terrain else layout.projection,
+        notes=tuple(notes),
     )
 
 
@@ -155,8 +178,7 @@ def _waypoints(scenario: Scenario, specs: Specs) -> Script | None:
         if scenario.pause is not None:
             raise InputError("pause needs --mobility waypoint")
         return None
-    pause, end = nanoseconds(scenario.pause or 0), nanoseconds(scenario.duration or 0)
-    return Waypoints(scenario.seed, specs.field, specs.speed, pause, end)
+    return Waypoints(scenario.seed, specs.field, specs.speed, nanoseconds(scenario.pause or 0))
 
 
 def _duration_and_interval(scenario: Scenario, timing: Timing | None) -> tuple[float, float]:

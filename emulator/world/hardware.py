@@ -9,8 +9,17 @@ from emulator.errors import InputError
 from emulator.inputs.pairs import read_links, read_ranges
 from emulator.scenario import Scenario
 from emulator.scenario.conditions import Fault
-from emulator.world import Draws, Links, PathLoss, Samples, Strike, nanoseconds
-from emulator.world.ieee802154 import TURNAROUND
+from emulator.world.ieee802154 import RETRIES, TURNAROUND
+from emulator.world.network import (
+    Contention,
+    Draws,
+    Links,
+    PathLoss,
+    Ranger,
+    Samples,
+    Strike,
+    nanoseconds,
+)
 from emulator.world.placement import ids_of
 from nodes import streams
 from nodes.node import SECOND
@@ -24,6 +33,8 @@ _CC2420_MILLIWATTS = {
 }
 """Its data sheet's 17.4 mA at 0 dBm, 18.8 mA whenever the receiver is on, and 20 µA, at 3 V."""
 _REBOOT_SECONDS = 1.0
+_CAPTURE_DECIBELS = 3.0
+_NLOS_EXCESS_METRES = 2.0
 
 
 def _refuse(asked: Scenario, names: Iterable[str], needs: str) -> None:
@@ -66,10 +77,35 @@ def path_loss_of(scenario: Scenario, asked: Scenario) -> PathLoss | None:
     return model
 
 
+def contention_of(scenario: Scenario, asked: Scenario) -> Contention | None:
+    by_sinr = scenario.reception == "sinr"
+    if scenario.mac in (None, "ideal"):
+        _refuse(asked, ("mac_retries", "capture_threshold"), "--mac csma or aloha")
+        _refuse(asked, ["reception"] * by_sinr, "--mac csma or aloha: ideal frames never overlap")
+        return None
+    _refuse(asked, ["capture_threshold"] * by_sinr, "--reception threshold")
+    return Contention(
+        listens=scenario.mac == "csma",
+        retries=RETRIES if scenario.mac_retries is None else scenario.mac_retries,
+        capture=None if by_sinr else scenario.capture_threshold or _CAPTURE_DECIBELS,
+    )
+
+
+def ranger_of(scenario: Scenario, samples: Samples | None) -> Ranger:
+    return Ranger(
+        gaussian=scenario.ranging == "gaussian",
+        percent=scenario.noise_percent,
+        sigma=scenario.noise_sigma,
+        bias=scenario.ranging_bias or 0.0,
+        obstructed_share=(scenario.nlos_percent or 0.0) / 100,
+        mean_detour=scenario.nlos_excess or _NLOS_EXCESS_METRES,
+        samples=samples,
+    )
+
+
 def radio_delay_of(scenario: Scenario, asked: Scenario) -> float:
     assert scenario.radio_delay is not None
     if scenario.mac in (None, "ideal"):
-        _refuse(asked, ("mac_retries", "capture_threshold"), "--mac csma or aloha")
         return scenario.radio_delay
     if asked.radio_delay not in (None, TURNAROUND / SECOND):
         raise InputError(f"radio_delay is for the ideal MAC: {scenario.mac} has its own timing")

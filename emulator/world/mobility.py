@@ -1,12 +1,9 @@
-"""Movement that no protocol asks for: random waypoints, and traces.
-
-Every copy of the space unrolls it for itself. Scripted moves count down from -1.
-"""
+"""Movement that no protocol asks for: random waypoints, and traces."""
 
 import math
 from dataclasses import dataclass
 
-from emulator.inputs.movement import Move, Trace
+from emulator.inputs.movement import Stretch, Trace
 from nodes import streams
 from nodes.node import SECOND, Field
 
@@ -19,14 +16,15 @@ class Waypoints:
     field: Field
     speed: float
     pause: int
-    end: int
 
-    def move(self, node: int, done: int, time: int, x: float, y: float) -> Move | None:
-        field, start = self.field, time + self.pause * bool(done)
-        to_x = field.x_min + field.width * streams.uniform(self.seed, "waypoint x", node, done)
-        to_y = field.y_min + field.height * streams.uniform(self.seed, "waypoint y", node, done)
-        takes = round(math.dist((x, y), (to_x, to_y)) / self.speed * SECOND)
-        return start, node, -1 - done, to_x, to_y, start + max(takes, _SHORTEST_LEG)
+    def stretch(self, node: int, done: int, last: Stretch) -> Stretch:
+        """As for a trace. Before the first move, `last` ends at the node's start."""
+        assert last.x is not None and last.y is not None and last.end is not None
+        field, start = self.field, last.end + self.pause * bool(done)
+        x = field.x_min + field.width * streams.uniform(self.seed, "waypoint x", node, done)
+        y = field.y_min + field.height * streams.uniform(self.seed, "waypoint y", node, done)
+        takes = round(math.dist((last.x, last.y), (x, y)) / self.speed * SECOND)
+        return Stretch(start, x, y, start + max(takes, _SHORTEST_LEG))
 
 
 Script = Trace | Waypoints

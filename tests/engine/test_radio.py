@@ -54,7 +54,7 @@ def test_shadowing_is_normal_and_the_same_both_ways():
 
 
 def test_one_short_frame_in_a_hundred_is_lost_at_the_sensitivity():
-    kept = (1 - ieee802154.bit_error_rate(ieee802154.SENSITIVITY_SNR)) ** (8 * 20)
+    kept = (1 - ieee802154.bit_error_rate(10 ** (ieee802154.SENSITIVITY_SNR / 10))) ** (8 * 20)
     assert kept == pytest.approx(0.99, abs=3e-4)
 
 

@@ -33,8 +33,8 @@ async def test_closing_a_stream_stops_the_run():
 
 async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
     monkeypatch.setattr("emulator.cluster.actors.get_node_ip_address", lambda: "127.0.0.1")
-    world = build_world(SMALL)
-    shipped, owners = pickle.dumps(world), partition(world.layout.positions, 1)
+    network = build_world(SMALL).network
+    shipped, owners = pickle.dumps(network), partition(network.positions, 1)
     host, coordinator = NodeActor(b"secret"), CoordinatorActor(b"secret")
     addresses = [host.load(shipped, owners, 0, None)]
     serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses))

@@ -108,6 +108,6 @@ def _shown(value: Any) -> Any:
 def _mark(scenario: Scenario) -> str | InputError:
     """The same for every seed, and wherever the case runs."""
     try:
-        return fingerprint(scenario.replace(seed=0), build_world(scenario).code)
+        return fingerprint(scenario.replace(seed=0), build_world(scenario).network.code)
     except InputError as error:
         return error

@@ -44,11 +44,11 @@ def _small(cases: Sequence[Case], large: list[Case]) -> Iterator[tuple[Case, Wor
             large.append(case)
         elif isinstance(world := _world(case), Exception):
             yield case, world
-        elif world.node_count > LARGEST_TASK_NODES:
+        elif world.network.node_count > LARGEST_TASK_NODES:
             large.append(case)
         else:
             with contextlib.suppress(RunError):  # the task will meet it again, and record it
-                compile_kernels(world)
+                compile_kernels(world.network)
             scenario = world.scenario.replace(backend="local", address=None)
             yield case, dataclasses.replace(world, scenario=scenario)
 

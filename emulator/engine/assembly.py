@@ -1,0 +1,234 @@
+"""Builds a core for one region: gives each room its constants and its tables."""
+
+import functools
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine.core import ledger
+from emulator.engine.core.agenda import NEVER, SWITCH, Agenda, Event, Heap
+from emulator.engine.core.air import Air
+from emulator.engine.core.components import Components
+from emulator.engine.core.csma import Csma
+from emulator.engine.core.draws import Stream
+from emulator.engine.core.fate import CLEAR_RATIO, STEPS_A_RATIO, Fate
+from emulator.engine.core.grid import Grid
+from emulator.engine.core.links import Links
+from emulator.engine.core.loop import RELEASE, Core
+from emulator.engine.core.mac import Mac
+from emulator.engine.core.meter import DARK, USES, Energy, Meter
+from emulator.engine.core.places import Places
+from emulator.engine.core.power import Fault, Power
+from emulator.engine.core.propagation import (
+    COARSE_LUCK_STEPS,
+    LUCK_STEPS,
+    Ground,
+    Listed,
+    Propagation,
+)
+from emulator.engine.core.reception import Reception
+from emulator.engine.core.relief import Relief
+from emulator.engine.core.structs import Slots, blank, dtype_of, rows
+from emulator.engine.core.timers import Timers
+from emulator.engine.geometry import Ids
+from emulator.engine.region import Region
+from emulator.world import ieee802154 as standard
+from emulator.world.network import Draws, Network, Radio, Strike
+from nodes import streams
+
+_WIDEST_SHADOW_SIGMAS = 3.0
+_FAINTEST_BELOW_SENSITIVITY = {"threshold": 6.0, "sinr": 12.0}
+"""Decibels. A weaker signal does not count, even as interference."""
+_SLACK_A_REACH = 1 / 8
+_FINEST_NOISE, _COARSEST_NOISE = 2.0**20, 2.0**8
+"""In units of power."""
+
+
+def classes_for(network: Network) -> tuple[type, ...]:
+    """The parts that this network needs beyond the least. Only they are compiled."""
+    radio = network.radio
+    wanted = {Csma: radio.contention, Energy: network.draws, Relief: radio.obstacles}
+    return tuple(kind for kind, cause in wanted.items() if cause is not None)
+
+
+def stops_of(network: Network) -> list[Strike]:
+    return [strike for strike in network.strikes if strike.kind in ("crash", "reboot")]
+
+
+def reach_of(radio: Radio) -> float:
+    if (model := radio.path_loss) is None:
+        return radio.range
+    return model.distance_at(_faintest(radio) - _WIDEST_SHADOW_SIGMAS * model.shadowing)
+
+
+def assemble(network: Network, region: Region, owners: Ids) -> Core:
+    """With every node off and at its start, and nothing on the agenda."""
+    radio, own, reach = network.radio, len(region.own), reach_of(network.radio)
+    agenda = Agenda(
+        lookahead=network.lookahead, duration=network.duration, soon=Heap(), later=Heap()
+    )
+    places = Places(
+        own=own, grid=Grid.of(reach), slack=reach * _SLACK_A_REACH, plans=Heap(), slots=Slots()
+    )
+    known = np.append(region.own, region.rim)
+    places.add(known, network.positions[known])
+    propagation = _propagation(network, places)
+    unit, strongest, noise = _scale(network)
+    links = Links(
+        places=places, propagation=propagation, unit=unit, strongest=strongest, spans=own, stamp=1
+    )
+    air = Air(agenda=agenda, places=places, links=links, slots=Slots())
+    air.set(keys=region.keys, homes=owners[region.rim])
+    book = ledger.Ledger(counts=len(ledger.NAMES), hearers=own, levels=own)
+    book.set(traced=0 if network.traced is None else network.traced[region.own])
+    power = _power(network, region.own, agenda, places)
+    meter = Meter() if network.draws is None else _energy(network.draws, agenda, places)
+    fate = Fate(agenda=agenda, places=places, power=power, ledger=book, fades=propagation.fades)
+    fate.set(
+        losses=Stream.of(network.seed, "loss"),
+        kept=1 - radio.loss,
+        noise=noise,
+        audible=noise * standard.LOCKING_RATIO * bool(radio.contention),
+        bit_chances=_bit_chances() if radio.path_loss or radio.contention else 0,
+    )
+    shared = {"agenda": agenda, "air": air, "power": power, "meter": meter}
+    return Core(
+        **shared,
+        places=places,
+        propagation=propagation,
+        mac=_mac(network, shared | {"fate": fate}).set(ledger=book),
+        timers=Timers(
+            agenda=agenda, storm_limit=min(network.storm_limit, 2**50), accounts=own, slots=Slots()
+        ),
+        ledger=book,
+        components=Components(propagation=propagation),
+        numbers=6,
+        totals=2 * len(USES),
+        readings=3 * own,
+    )
+
+
+def first_events(network: Network, own: Ids) -> NDArray[Any]:
+    """Every node's start, and the faults that may stop it."""
+    starts = network.start_times()[own]
+    parts = [_switches(np.flatnonzero(starts < network.duration), 0, RELEASE)]
+    parts[0]["time"] = starts[parts[0]["rank"]]
+    for number, strike in enumerate(stops_of(network)):
+        if strike.at < network.duration:
+            parts.append(_switches(np.flatnonzero(strike.nodes[own]), strike.at, number))
+    return np.concatenate(parts)
+
+
+def _switches(nodes: Ids, time: int, cause: int) -> NDArray[Any]:
+    events = blank(Event, len(nodes))
+    events["time"], events["kind"], events["rank"] = time, SWITCH, nodes
+    events["serial"] = events["slot"] = cause
+    return events
+
+
+def _faintest(radio: Radio) -> float:
+    assert radio.path_loss is not None
+    if radio.contention is None:  # only what can be decoded matters
+        noise = radio.path_loss.sensitivity - standard.SENSITIVITY_SNR
+        return noise + 10 * math.log10(standard.LOCKING_RATIO)
+    rule = "sinr" if radio.contention.capture is None else "threshold"
+    return radio.path_loss.sensitivity - _FAINTEST_BELOW_SENSITIVITY[rule]
+
+
+def _scale(network: Network) -> tuple[float, float, float]:
+    """The dBm of a unit of power; and in those units, the strongest signal and the noise.
+
+    All nodes together cannot overflow a sum. Without path loss, noise plays no part.
+    """
+    strongest = 2.0 ** (62 - network.node_count.bit_length())
+    if (model := network.radio.path_loss) is None:
+        return 0.0, strongest, 1.0
+    floor = model.sensitivity - standard.SENSITIVITY_SNR
+    peak = model.at_one_metre + _WIDEST_SHADOW_SIGMAS * model.shadowing
+    noise = min(_FINEST_NOISE, max(_COARSEST_NOISE, strongest / 10 ** ((peak - floor) / 10)))
+    return floor - 10 * math.log10(noise), strongest, noise
+
+
+@functools.cache
+def _bit_chances() -> list[float]:
+    steps = range(CLEAR_RATIO * STEPS_A_RATIO + 1)
+    return [math.log1p(-standard.bit_error_rate(step / STEPS_A_RATIO)) for step in steps]
+
+
+def _propagation(network: Network, places: Places) -> Propagation:
+    radio, ground = network.radio, Ground()
+    if (terrain := radio.obstacles) is not None:
+        (west, south), (width, height) = terrain.origin, terrain.cell_size
+        ground = Relief(heights=terrain.heights.ravel(), west=west, south=south, mast=radio.mast)
+        ground.set(rows=len(terrain.heights), columns=terrain.heights.shape[1])
+        ground.set(cell_width=width, cell_height=height)
+    propagation = Propagation(places=places, ground=ground, reach=reach_of(radio))
+    if radio.links is not None:
+        lists = [radio.links.get(id, {}) for id in rows(places.ids)[: places.own].tolist()]
+        starts, listed = np.cumsum([0, *map(len, lists)]), blank(Listed, sum(map(len, lists)))
+        listed["to"] = places.rows_of(np.array([id for each in lists for id in each], int))
+        listed["chance"] = [chance for each in lists for chance in each.values()]
+        order = np.lexsort((listed["to"], np.arange(len(lists)).repeat(np.diff(starts))))
+        propagation.set(starts=starts, listed=listed[order])
+    elif (model := radio.path_loss) is not None:
+        propagation.set(fades=1, at_one_metre=model.at_one_metre, exponent=model.exponent)
+        propagation.set(faintest=_faintest(radio), in_range=model.sensitivity)
+        if model.shadowing:
+            inner = (NormalDist().inv_cdf(step / LUCK_STEPS) for step in range(1, LUCK_STEPS))
+            widest = _WIDEST_SHADOW_SIGMAS
+            lucks = np.clip([-widest, *inner, widest], -widest, widest) * model.shadowing
+            best = lucks[:: LUCK_STEPS // COARSE_LUCK_STEPS][1:].tolist()
+            reaches = [model.distance_at(_faintest(radio) - luck) * (1 + 1e-6) for luck in best]
+            propagation.set(lucks=lucks, luckiest_reach=np.square(reaches))
+            propagation.set(shadow_seed=streams.key(network.seed, "shadowing") >> 1)
+    return propagation
+
+
+def _power(network: Network, own: Ids, agenda: Agenda, places: Places) -> Power:
+    marks = [np.empty(0, bool)]
+
+    def table(strikes: list[Strike]) -> NDArray[Any]:
+        faults = []
+        for strike in strikes:
+            chosen = -1 if strike.nodes.all() else (len(marks) - 1) * len(own)
+            marks.extend([strike.nodes[own]] * (chosen >= 0))
+            until = NEVER if strike.until is None else strike.until
+            faults.append((strike.at, until, *(strike.region or (0, 0, 0)), chosen))
+        return np.array(faults, dtype_of(Fault))
+
+    power = Power(agenda=agenda, places=places, switches=len(own), stops=table(stops_of(network)))
+    power.set(jams=table([strike for strike in network.strikes if strike.kind == "jam"]))
+    rows(power.switches)["holds"] = 1
+    return power.set(marks=np.concatenate(marks))
+
+
+def _energy(draws: Draws, agenda: Agenda, places: Places) -> Energy:
+    meter = Energy(agenda=agenda, places=places, watts=draws.watts, gauges=places.own)
+    meter.set(joules_a_metre=draws.joules_a_metre)
+    rows(meter.gauges)["state"] = DARK
+    if draws.battery is not None:
+        meter.set(capacity=draws.battery, batteries=places.own)
+        rows(meter.batteries)["empty_at"] = rows(meter.batteries)["alarm_at"] = NEVER
+    return meter
+
+
+def _mac(network: Network, rooms: dict[str, Any]) -> Mac:
+    if (contention := network.radio.contention) is None:
+        return Mac(**rooms, longest=2**31 - 1)
+    own, by_sinr = rooms["air"].places.own, contention.capture is None
+    reception = Reception(**rooms, by_sinr=by_sinr, radios=own, loud=math.inf)
+    if contention.capture is not None:
+        reception.set(capture=10 ** (contention.capture / 10))
+    else:
+        above_noise = standard.SENSITIVITY_SNR + standard.BUSY_ABOVE_SENSITIVITY
+        reception.set(loud=rooms["fate"].noise * 10 ** (above_noise / 10))
+    radios = rows(reception.radios)
+    radios["lock"] = -1
+    radios["deaf_until"] = radios["busy_until"] = -standard.CHANNEL_ASSESSMENT
+    mac = Csma(**rooms, reception=reception, longest=standard.MOST_FRAME_BYTES, senders=own)
+    mac.set(listens=contention.listens, retries=contention.retries)
+    rows(mac.senders)["head"] = rows(mac.senders)["own"] = -1
+    return mac.set(backoffs=Stream.of(network.seed, "backoff"))

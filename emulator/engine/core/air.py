@@ -1,0 +1,161 @@
+"""Frames on their way, and their passage from host to host.
+
+A sender's host decides who hears a frame, from the positions at the time of sending. It begins one
+look-ahead later, as one event on each host that has a hearer.
+"""
+
+from emulator.engine.core.agenda import FRAME, Agenda
+from emulator.engine.core.draws import scramble
+from emulator.engine.core.links import Link, Links
+from emulator.engine.core.places import Places
+from emulator.engine.core.structs import Byte, Float32, Int32, Slots, Struct, Table, routine, rows
+
+EVERYONE = -1
+DATA, ACKNOWLEDGEMENT, UNSENT = range(3)
+"""The last is a broadcast that was given up. It travels only so that its hearers are counted."""
+_SIGN = -(2**63)
+
+
+class Heading(Struct):
+    """All that a hearer's host needs to know of a frame, but for its bytes."""
+
+    begin: int
+    end: int
+    tie: int
+    serial: int
+    """How many its sender has put on the air."""
+    number: int
+    """How many messages its sender has sent: the same in a retry, and in the acknowledgement."""
+    mark: int
+    """A hash of its bytes."""
+    sender: Int32
+    to: Int32
+    size: Int32
+    kind: Byte
+    cut: Byte
+    """Its sender stops at `end`, before it is whole."""
+
+
+class Frame(Heading):
+    first: int
+    count: Int32
+    """Its list of links."""
+    node: Int32
+    """The row of its sender; -1 in the copy that another host has."""
+    next: Int32
+    """In its sender's queue."""
+    holders: Int32
+
+
+class Parcel(Heading):
+    """A frame, and one of its hearers on another host."""
+
+    quality: float
+    power: Float32
+    hearer: Int32
+    host: Int32
+    slot: Int32
+    """The frame's on the sending host; once it is admitted, on the other."""
+
+
+@routine
+def _copy_heading(source: Heading, target: Heading) -> None:
+    target.begin, target.end, target.tie = source.begin, source.end, source.tie
+    target.serial, target.number, target.mark = source.serial, source.number, source.mark
+    target.sender, target.to, target.size = source.sender, source.to, source.size
+    target.kind, target.cut = source.kind, source.cut
+
+
+class Air(Struct):
+    agenda: Agenda
+    places: Places
+    links: Links
+    keys: Table[int]
+    """For each own node, a seeded number that breaks ties."""
+    homes: Table[Int32]
+    """The host of each node of the rim."""
+    frames: Table[Frame]
+    slots: Slots
+    outbox: Table[Parcel]
+    posted: int
+    inbox: Table[Parcel]
+
+    def make(self, node: int, kind: int, to: int, size: int, number: int, mark: int) -> int:
+        """Returns the slot of a frame, which the caller holds."""
+        slot = self.slots.take()
+        frame = self.frames[slot]
+        frame.node, frame.sender, frame.kind, frame.to = node, self.places.ids[node], kind, to
+        frame.size, frame.number, frame.serial, frame.mark = size, number, number, mark
+        frame.count, frame.cut, frame.next, frame.holders = 0, 0, -1, 1
+        return slot
+
+    def frame(self, slot: int) -> Frame:
+        return self.frames[slot]
+
+    def link(self, index: int) -> Link:
+        return self.links.pool[index]
+
+    def release(self, slot: int) -> None:
+        frame = self.frames[slot]
+        frame.holders -= 1
+        if not frame.holders:
+            self.slots.give(slot)
+
+    def reach_all(self, frame: Frame) -> None:
+        span = self.links.of(frame.node, self.agenda.now)
+        frame.first, frame.count = span.first, span.count
+
+    def reach_addressee(self, frame: Frame) -> None:
+        frame.first, frame.count = self.links.between(frame.node, frame.to, self.agenda.now)
+
+    def emit(self, slot: int) -> None:
+        """The frame is held until its last event releases it."""
+        agenda, frame, own = self.agenda, self.frames[slot], self.places.own
+        frame.holders += 1
+        frame.begin = agenda.now + agenda.lookahead
+        frame.tie = scramble(frame.begin ^ self.keys[frame.node]) ^ _SIGN
+        agenda.soon.push(frame.begin, FRAME, frame.tie, frame.serial, slot)
+        for index in range(frame.first, frame.first + frame.count * (len(self.homes) > 0)):
+            link = self.link(index)
+            if link.to >= own:
+                parcel = self.outbox[self.posted]
+                self.posted += 1
+                _copy_heading(frame, parcel)
+                parcel.quality, parcel.power, parcel.slot = link.quality, link.power, slot
+                parcel.hearer, parcel.host = self.places.ids[link.to], self.homes[link.to - own]
+                agenda.reach_out()
+
+    def admit(self) -> None:
+        """Take in the inbox, where the parcels of one frame lie together."""
+        slot = origin = -1
+        for index in range(len(self.inbox)):
+            parcel = self.inbox[index]
+            if parcel.slot != origin:
+                origin, slot = parcel.slot, self.slots.take()
+                frame = self.frames[slot]
+                _copy_heading(parcel, frame)
+                frame.first, frame.count, frame.node, frame.holders = self.links.used, 0, -1, 1
+                self.agenda.soon.push(frame.begin, FRAME, frame.tie, frame.serial, slot)
+            self.links.add(self.places.row_of(parcel.hearer), parcel.power, parcel.quality)
+            self.frames[slot].count += 1
+            parcel.slot = slot
+
+    def is_cramped(self) -> bool:
+        """One event makes at most two frames, and one list of links."""
+        return (
+            self.slots.left < 2
+            or self.links.room() < len(self.places.ids)
+            or len(self.outbox) - self.posted < len(self.homes)
+        )
+
+    def make_room(self, more: int) -> None:
+        """For `more` parcels to be admitted, and for the next event."""
+        if self.slots.left < 2 + more:
+            self.grow("frames", self.slots.ensure(16 + more))
+        if len(self.outbox) - self.posted < len(self.homes):
+            self.grow("outbox", 2 * (len(self.homes) + self.posted), self.posted)
+        if self.links.room() < (wanted := len(self.places.ids) + more):
+            frames = rows(self.frames)
+            live = (frames["holders"] > 0) & (frames["count"] > 0)
+            first, count = frames["first"][live], frames["count"][live]
+            frames["first"][live] = self.links.make_room(wanted, first, count)

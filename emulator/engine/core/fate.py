@@ -1,0 +1,79 @@
+"""What keeps a frame from a node that listens, short of a collision, and the account of it."""
+
+import math
+
+from emulator.engine.core import ledger
+from emulator.engine.core.agenda import Agenda
+from emulator.engine.core.air import DATA, EVERYONE, UNSENT, Frame
+from emulator.engine.core.draws import Stream, fraction, scramble
+from emulator.engine.core.ledger import Ledger
+from emulator.engine.core.links import Link
+from emulator.engine.core.places import Places
+from emulator.engine.core.power import Power
+from emulator.engine.core.structs import Struct, Table
+
+STEPS_A_RATIO = 1024
+CLEAR_RATIO = 4
+"""From this ratio of signal to noise on, a bit fails less often than once in 10¹⁶."""
+_HOPELESS = -40.0
+"""The logarithm of a chance that no draw is below."""
+
+
+class Fate(Struct):
+    agenda: Agenda
+    places: Places
+    power: Power
+    ledger: Ledger
+    losses: Stream
+    kept: float
+    """The chance that `--loss` spares a frame."""
+    fades: int
+    noise: float
+    audible: float
+    """The least power that a radio can lock on to. A node is in reach if it gets that."""
+    bit_chances: Table[float]
+    """The logarithm of a bit's chance, at even steps of the ratio of signal to noise."""
+
+    def is_audible(self, link: Link) -> bool:
+        return link.power >= self.audible
+
+    def log_chance(self, signal: float, interference: float, bits: float) -> float:
+        """Of getting all these bits right."""
+        place = signal / (self.noise + interference) * STEPS_A_RATIO
+        if place >= CLEAR_RATIO * STEPS_A_RATIO:
+            return 0.0
+        below, beyond = self.bit_chances[int(place)], self.bit_chances[int(place) + 1]
+        return bits * (below + (beyond - below) * (place - int(place)))
+
+    def mishap(self, frame: Frame, link: Link, log_chance: float) -> int:
+        if self.power.is_jammed(link.to, frame.begin):
+            return ledger.JAMMED
+        chance = self.kept if self.fades else self.kept * link.quality
+        if log_chance < _HOPELESS:
+            return ledger.LOST
+        if log_chance < 0:
+            chance *= math.exp(log_chance)
+        if chance >= 1:
+            return ledger.NONE
+        losses = self.losses
+        losses.begin()
+        for number in (frame.sender, frame.serial, self.places.ids[link.to]):
+            losses.add(number)
+        return ledger.LOST if fraction(losses.key()) >= chance else ledger.NONE
+
+    def is_for(self, frame: Frame, node: int) -> bool:
+        return frame.to == EVERYONE or frame.to == self.places.ids[node]
+
+    def miss(self, frame: Frame, node: int, reason: int) -> None:
+        """A node in reach does not get a frame."""
+        if frame.to == EVERYONE and reason != ledger.OFF:
+            self.ledger.count(ledger.MISSED)
+        if frame.kind != UNSENT and self.is_for(frame, node):
+            reason = reason if frame.kind == DATA else ledger.ACK_LOST
+            self.ledger.note(self.agenda.now, node, reason, frame.sender)
+
+    def deliver(self, frame: Frame, link: Link) -> None:
+        if frame.to != EVERYONE:
+            self.ledger.count(ledger.UNICASTS_RECEIVED)
+        mark = frame.mark ^ frame.tie ^ scramble(frame.serial)
+        self.ledger.hand_over(link.to, self.places.ids[link.to], link.quality, mark)

@@ -1,0 +1,118 @@
+"""Lists of who hears a sender, and how well. A node's list is kept for as long as nobody moves."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine.core.places import Places
+from emulator.engine.core.propagation import NOTHING, Propagation
+from emulator.engine.core.structs import Float32, Int32, Struct, Table, blank, rows
+
+_MOST_KEPT_A_NODE, _SPARE = 300, 10_000_000
+_LEAST_ROOM = 1 << 16
+_NEPERS_A_DECIBEL = math.log(10) / 10
+
+
+class Link(Struct):
+    to: Int32
+    power: Float32
+    """In units so small that the whole number is enough: sums of those are exact."""
+    quality: float
+
+
+class Span(Struct):
+    first: int
+    count: Int32
+    stamp: Int32
+    """The state of the places for which it holds; 0 for none."""
+
+
+def spread(first: NDArray[Any], count: NDArray[Any]) -> NDArray[np.int64]:
+    """The rows of several spans, one span after another."""
+    ends = count.cumsum(dtype=np.int64)
+    return np.asarray(np.arange(count.sum()) + (first - ends + count).repeat(count))
+
+
+class Links(Struct):
+    places: Places
+    propagation: Propagation
+    unit: float
+    """The dBm of one unit of power."""
+    strongest: float
+    """More is cut to this, so that no sum overflows. Without path loss, all links have it."""
+    pool: Table[Link]
+    used: int
+    spans: Table[Span]
+    stamp: int
+    stamped_at: int
+    """The places' count of changes when `stamp` was last raised."""
+
+    def of(self, node: int, time: int) -> Span:
+        places, propagation, span = self.places, self.propagation, self.spans[node]
+        places.advance(time)
+        if self.stamped_at != places.changes:
+            self.stamp, self.stamped_at = self.stamp % 2**30 + 1, places.changes
+        if span.stamp != self.stamp:
+            span.first, found = self.used, propagation.found()
+            for index in range(propagation.candidates(node, time, propagation.faintest)):
+                self._connect(node, found[index], time)
+            span.count, span.stamp = self.used - span.first, 0 if places.moving else self.stamp
+        return span
+
+    def between(self, node: int, id: int, time: int) -> tuple[int, int]:
+        """Where a list of that one link starts, and its length: 0 if there is no such link."""
+        self.places.advance(time)
+        first = self.used
+        self._connect(node, self.places.row_of(id), time)
+        return first, self.used - first
+
+    def _connect(self, node: int, other: int, time: int) -> None:
+        quality, power = self.propagation.quality(node, other, time), self.strongest
+        if quality != NOTHING:
+            if self.propagation.fades:
+                power = min(power, math.exp((quality - self.unit) * _NEPERS_A_DECIBEL))
+            self.add(other, power, quality)
+
+    def add(self, to: int, power: float, quality: float) -> None:
+        link = self.pool[self.used]
+        link.to, link.power, link.quality = to, power, quality
+        self.used += 1
+
+    def append(self, links: NDArray[Any]) -> int:
+        """Returns where they start."""
+        first = self.used
+        rows(self.pool)[first : first + len(links)], self.used = links, first + len(links)
+        return first
+
+    def room(self) -> int:
+        return len(self.pool) - self.used
+
+    def make_room(self, wanted: int, first: NDArray[Any], count: NDArray[Any]) -> NDArray[Any]:
+        """Drop the lists that are stale, but for the given ones. Returns where those now start."""
+        if self.room() >= wanted:
+            return first
+        spans = rows(self.spans)
+        kept = np.flatnonzero(spans["stamp"] == self.stamp)
+        if spans["count"][kept].sum() > _MOST_KEPT_A_NODE * len(spans) + _SPARE:
+            spans["stamp"], kept = 0, kept[:0]
+        firsts, counts = (
+            np.append(first, spans["first"][kept]),
+            np.append(count, spans["count"][kept]),
+        )
+        starts, which = np.unique(firsts, return_inverse=True)
+        lengths = np.zeros(len(starts), np.int64)
+        np.maximum.at(lengths, which, counts)
+        live = int(lengths.sum())
+        if 2 * live > self.used:
+            self.grow("pool", wanted + _LEAST_ROOM + 3 * self.used, self.used)
+            return first
+        pool = rows(self.pool)
+        if (length := wanted + _LEAST_ROOM + 3 * live + len(spans)) > len(pool):
+            pool = blank(Link, length)
+        pool[:live] = rows(self.pool)[spread(starts, lengths)]
+        self.set(pool=pool, used=live)
+        moved = (lengths.cumsum() - lengths)[which]
+        spans["first"][kept] = moved[len(first) :]
+        return np.asarray(moved[: len(first)])

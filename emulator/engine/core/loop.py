@@ -1,0 +1,230 @@
+"""The one loop that runs events, and the one door through which Python gives it orders.
+
+`RUN` goes on until Python has something to do, which its answer names. Handlers then give their
+orders straight away, so the core is always at the instant that they are in.
+"""
+
+from emulator.engine.core import agenda as kinds
+from emulator.engine.core import ledger
+from emulator.engine.core.agenda import NEVER, Agenda, Event, Heap
+from emulator.engine.core.air import DATA, Air
+from emulator.engine.core.components import Components
+from emulator.engine.core.ledger import Ledger
+from emulator.engine.core.mac import Mac
+from emulator.engine.core.meter import Meter
+from emulator.engine.core.places import Places
+from emulator.engine.core.power import Power
+from emulator.engine.core.propagation import Propagation
+from emulator.engine.core.structs import Struct, Table
+from emulator.engine.core.timers import Timers
+from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
+
+RUN, SEND, SET_TIMER, COUNT_TIMER, ADD_TIMER, SET_SCRIPT, DOZE, MOVE = range(8)
+LOCATE, SIGHT, NEIGHBOURS, ADMIT, SURVEY, READ_METERS, LABEL, PURGE, REACH_OUT, ADVANCE = range(
+    8, 18
+)
+"""Orders. `Core.obey` has their arguments."""
+DONE, CRAMPED, STARTED, STOPPED, SCRIPT_DUE, STORM, TOO_LONG, REFUSED = range(-1, -9, -1)
+HEARD = -16
+"""Answers. One of 0 or more is a slot; HEARD less a count says that so many got a frame."""
+RELEASE, BATTERY_EMPTY = -1, -2
+"""In place of the number of a fault."""
+EVENTS_AT_ONCE = 4
+RECORDS_AT_ONCE = 80
+"""The most that one event adds, besides one event and two records for each hearer."""
+_GO_ON = -9
+
+
+class Core(Struct):
+    agenda: Agenda
+    places: Places
+    propagation: Propagation
+    air: Air
+    power: Power
+    meter: Meter
+    mac: Mac
+    timers: Timers
+    ledger: Ledger
+    components: Components
+    closed: int
+    """The run is over: nothing more is sent."""
+    node: int
+    """Whose event was the last."""
+    slot: int
+    """The frame that was heard, or the fault that stopped a node."""
+    sender: int
+    next_time: int
+    numbers: Table[float]
+    """Orders' arguments and answers that are not whole."""
+    totals: Table[int]
+    readings: Table[float]
+
+    def obey(self, order: int, node: int, first: int, second: int, third: int) -> int:
+        agenda, timers = self.agenda, self.timers
+        if order == RUN:
+            return self._run()
+        if order <= MOVE and self._is_cramped():
+            return CRAMPED
+        if order == SEND:
+            return self._send(node, first, second + MAC_OVERHEAD_BYTES, third)
+        if SET_TIMER <= order <= COUNT_TIMER:
+            if not timers.count_timer(node):
+                return STORM
+            if order == COUNT_TIMER:
+                return timers.latest(node)
+            return timers.add(node, kinds.TIMER, agenda.now + first, timers.latest(node))
+        if order == ADD_TIMER:  # with its time, serial number and kind
+            return timers.add(node, third, first, second)
+        return self._oblige(order, node, first, second, third)
+
+    def _oblige(self, order: int, node: int, first: int, second: int, third: int) -> int:
+        agenda, places, numbers = self.agenda, self.places, self.numbers
+        if order == SET_SCRIPT:
+            agenda.later.push(first, kinds.SCRIPT, node, 0, 0)
+        elif order == DOZE:
+            self.power.doze(node, first)
+            self.mac.switched(node)
+        elif order == MOVE:  # the leg's number, start and end; of a node that is known by its id
+            node = places.row_of(node)
+            if node >= 0:
+                places.plan(node, first, second, third, numbers[0], numbers[1], numbers[2])
+            if 0 <= node < places.own:
+                agenda.later.push(second, kinds.DEPARTURE, node, first, 0)
+        elif order == ADMIT:
+            self.air.admit()
+        elif order == REACH_OUT:
+            agenda.reach_out()
+        elif order == PURGE:
+            self._purge(agenda.later)
+        else:  # a question about the time `first`
+            places.advance(first)
+            if order == LOCATE:
+                numbers[0], numbers[1], numbers[2] = places.at(node, first)
+            elif order == SIGHT:  # whether the node has a link to the id `second`, and where to
+                other = places.row_of(second)
+                if not self.propagation.connects(node, other, first):
+                    return 0
+                numbers[0], numbers[1], numbers[2] = places.at(node, first)
+                numbers[3], numbers[4], numbers[5] = places.at(other, first)
+                return 1
+            elif order == NEIGHBOURS:
+                return self.propagation.candidates(node, first, self.propagation.in_range)
+            elif order == SURVEY:
+                places.survey(first, self.readings)
+            elif order == READ_METERS:
+                self.meter.read(first, self.totals, self.readings)
+            elif order == LABEL:
+                self.components.label(first)
+        return 0
+
+    def _send(self, node: int, to: int, size: int, mark: int) -> int:
+        if size > self.mac.longest:
+            return TOO_LONG
+        if self.closed or self.meter.is_flat(node):
+            return REFUSED
+        number = self.timers.count_frame(node)
+        if not number:
+            return STORM
+        self.ledger.count(ledger.SENT)
+        slot = self.air.make(node, DATA, to, size, number, mark)
+        self.mac.submit(slot)
+        return slot
+
+    def _run(self) -> int:
+        agenda, answer = self.agenda, _GO_ON
+        while answer == _GO_ON:
+            heap = agenda.earliest()
+            if not heap.size:
+                self.next_time = NEVER
+                return DONE
+            event = heap.first()
+            time, kind, rank, serial, slot = (
+                event.time,
+                event.kind,
+                event.rank,
+                event.serial,
+                event.slot,
+            )
+            void = self._is_void(event)
+            if not void and time >= agenda.until:
+                self.next_time = time
+                return DONE
+            if not void and self._is_cramped():
+                return CRAMPED
+            heap.pop()
+            if not void:
+                assert time >= agenda.now, "an event lies in the past"
+                agenda.now = time
+                answer = self._happen(kind, rank, serial, slot)
+        return answer
+
+    def _happen(self, kind: int, node: int, serial: int, slot: int) -> int:
+        if kind == kinds.FRAME or kind == kinds.FRAME_END:
+            self.slot, self.sender = slot, self.air.frame(slot).sender
+            if kind == kinds.FRAME:
+                self.mac.begin(slot)
+            else:
+                self.mac.end(slot)
+            heard = self.ledger.take_heard()
+            return HEARD - heard if heard else _GO_ON
+        self.node = node
+        if kind == kinds.TIMER or kind == kinds.ANSWER:
+            self.timers.slots.give(slot)
+            return slot
+        if kind == kinds.MAC:
+            self.mac.resume(node)
+        elif kind == kinds.SCRIPT:
+            return SCRIPT_DUE
+        elif kind == kinds.DEPARTURE:
+            self.places.advance(self.agenda.now)
+            self.agenda.later.push(self.places.pace(node)[1], kinds.ARRIVAL, node, serial, 0)
+            self.meter.review(node)
+        elif kind == kinds.SWITCH:
+            return self._switch(node, slot)
+        elif kind == kinds.BATTERY and self.meter.ring(node):
+            return self._switch(node, BATTERY_EMPTY)
+        return _GO_ON
+
+    def _switch(self, node: int, cause: int) -> int:
+        agenda, power = self.agenda, self.power
+        if cause >= 0:
+            fault = power.stops[cause]
+            if not power.strikes(fault, node, agenda.now):
+                return _GO_ON
+            if fault.until < agenda.duration:  # after the faults of that instant
+                agenda.later.push(fault.until, kinds.SWITCH, node, NEVER, RELEASE)
+        if not (power.release(node) if cause == RELEASE else power.hold(node)):
+            return _GO_ON
+        self.slot = cause
+        self.timers.cancel_all(node)
+        self.mac.switched(node)
+        return STARTED if cause == RELEASE else STOPPED
+
+    def _is_void(self, event: Event) -> bool:
+        """An event that was called off does not make the run any longer."""
+        if event.kind == kinds.TIMER:
+            return self.timers.is_void(event)
+        if event.kind == kinds.MAC:
+            return self.mac.is_void(event.rank, event.serial)
+        if event.kind == kinds.BATTERY:
+            return self.meter.is_void(event.rank, event.serial)
+        return event.kind == kinds.ARRIVAL and event.serial != self.places.leg_of(event.rank)
+
+    def _purge(self, heap: Heap) -> None:
+        """Pushing each event that is kept overwrites only rows that have been read."""
+        count, heap.size = heap.size, 0
+        for index in range(count):
+            event = heap.event(index)
+            if not self._is_void(event):
+                heap.push(event.time, event.kind, event.rank, event.serial, event.slot)
+
+    def _is_cramped(self) -> bool:
+        own = self.places.own
+        return (
+            self.agenda.later.room() < own + EVENTS_AT_ONCE
+            or self.agenda.soon.room() < EVENTS_AT_ONCE
+            or self.timers.slots.left < 1
+            or self.air.is_cramped()
+            or self.places.is_cramped()
+            or self.ledger.room() < 2 * own + RECORDS_AT_ONCE
+        )

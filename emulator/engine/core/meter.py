@@ -1,0 +1,202 @@
+"""The energy that nodes use, and when their batteries end."""
+
+import math
+
+import numpy as np
+
+from emulator.engine.core.agenda import BATTERY, FAR, NEVER, Agenda
+from emulator.engine.core.places import Places
+from emulator.engine.core.structs import Int32, Struct, Table
+
+USES = ("transmit", "receive", "idle", "sleep", "move")
+TRANSMITTING, RECEIVING, IDLE, SLEEPING, DARK = range(5)
+NANOJOULES = 1_000_000_000
+_USES = len(USES)
+
+
+class Meter(Struct):
+    """For a run that counts no energy. `Energy` says what each method is for."""
+
+    unused: int
+
+    def enter(self, node: int, state: int) -> None:
+        pass
+
+    def charge(self, node: int, state: int, air_time: int) -> None:
+        pass
+
+    def review(self, node: int) -> None:
+        pass
+
+    def is_flat(self, node: int) -> bool:
+        return False
+
+    def commit(self, node: int, begin: int, end: int) -> int:
+        return end
+
+    def is_void(self, node: int, ticket: int) -> bool:
+        return True
+
+    def ring(self, node: int) -> bool:
+        return False
+
+    def read(self, time: int, totals: Table[int], out: Table[float]) -> None:
+        pass
+
+
+class Gauge(Struct):
+    """Nanoseconds in each state, up to `since`."""
+
+    transmitting: int
+    receiving: int
+    idle: int
+    sleeping: int
+    since: int
+    state: Int32
+    metres: float
+    """Driven before the node last came on."""
+    odometer: float
+    """What that read then."""
+
+
+class Battery(Struct):
+    empty_at: int
+    """If nothing changes."""
+    alarm_at: int
+    """No later than that. It is set for half of the time left, so most changes need not move it."""
+    spared_until: int
+    ticket: Int32
+    doomed: Int32
+    """It ends at `spared_until`."""
+
+
+class Energy(Meter):
+    agenda: Agenda
+    places: Places
+    watts: Table[float]
+    joules_a_metre: float
+    capacity: float
+    gauges: Table[Gauge]
+    batteries: Table[Battery]
+    """Empty if nodes have none."""
+
+    def enter(self, node: int, state: int) -> None:
+        gauge = self.gauges[node]
+        if state != gauge.state:
+            self._book(gauge, gauge.state, max(0, self.agenda.now - gauge.since))
+            if state == DARK or gauge.state == DARK:
+                self.places.advance(self.agenda.now)
+                gauge.metres = self._metres(node, self.agenda.now)
+                gauge.odometer = self.places.driven(node, self.agenda.now)
+            gauge.state = state
+            self.review(node)
+
+    def charge(self, node: int, state: int, air_time: int) -> None:
+        """For a whole frame at once. The present state resumes after its air time."""
+        gauge = self.gauges[node]
+        self._book(gauge, gauge.state, max(0, self.agenda.now - gauge.since))
+        self._book(gauge, state, air_time)
+        self.review(node)
+
+    def review(self, node: int) -> None:
+        """The node's draw has changed."""
+        if len(self.batteries):
+            self._watch(node)
+
+    def is_flat(self, node: int) -> bool:
+        return len(self.batteries) > 0 and self.batteries[node].empty_at <= self.agenda.now
+
+    def commit(self, node: int, begin: int, end: int) -> int:
+        """Until when a node can send a frame. Its hearers are told now, so that is made to hold."""
+        if not len(self.batteries):
+            return end
+        battery, watts = self.batteries[node], self.watts[TRANSMITTING]
+        turnaround = (self.watts[IDLE] - watts) * (begin - self.agenda.now) * 1e-9
+        empty_at = self._runs_out(node, watts, turnaround)
+        if empty_at < begin:
+            empty_at = min(begin, self._runs_out(node, self.watts[IDLE], 0.0))
+        battery.spared_until, battery.doomed = min(end, empty_at), empty_at < end
+        self._watch(node)
+        return battery.spared_until
+
+    def is_void(self, node: int, ticket: int) -> bool:
+        """Whether an alarm is of no more use. The caller must then drop it."""
+        battery = self.batteries[node]
+        if ticket == battery.ticket and battery.empty_at >= self.agenda.duration:
+            battery.ticket, battery.alarm_at = ticket + 1, NEVER
+        return ticket != battery.ticket
+
+    def ring(self, node: int) -> bool:
+        """An alarm goes off. Returns whether the battery is empty."""
+        battery = self.batteries[node]
+        battery.alarm_at = NEVER
+        if battery.empty_at > self.agenda.now:
+            self._arm(node, battery.empty_at)
+        return battery.empty_at <= self.agenda.now
+
+    def read(self, time: int, totals: Table[int], out: Table[float]) -> None:
+        """Write each node's nanojoules, and add them up by use: whole joules, then the rest."""
+        for node in range(len(self.gauges)):
+            parts, out[node] = self._joules(node, time), 0.0
+            for use in range(_USES):
+                nanojoules = float(np.rint(parts[use] * NANOJOULES))
+                joules = math.floor(parts[use])
+                totals[use] += joules
+                totals[_USES + use] += int(nanojoules - float(joules) * NANOJOULES)
+                out[node] += nanojoules
+
+    def _book(self, gauge: Gauge, state: int, span: int) -> None:
+        gauge.transmitting += span * (state == TRANSMITTING)
+        gauge.receiving += span * (state == RECEIVING)
+        gauge.idle += span * (state == IDLE)
+        gauge.sleeping += span * (state == SLEEPING)
+        gauge.since += span
+
+    def _metres(self, node: int, time: int) -> float:
+        gauge = self.gauges[node]
+        if gauge.state == DARK or not self.places.changes:
+            return gauge.metres
+        return gauge.metres + (self.places.driven(node, time) - gauge.odometer)
+
+    def _joules(self, node: int, time: int) -> tuple[float, float, float, float, float]:
+        gauge, watts = self.gauges[node], self.watts
+        state, span = gauge.state, max(0, time - gauge.since)
+        return (
+            (gauge.transmitting + span * (state == TRANSMITTING)) / 1e9 * watts[TRANSMITTING],
+            (gauge.receiving + span * (state == RECEIVING)) / 1e9 * watts[RECEIVING],
+            (gauge.idle + span * (state == IDLE)) / 1e9 * watts[IDLE],
+            (gauge.sleeping + span * (state == SLEEPING)) / 1e9 * watts[SLEEPING],
+            self._metres(node, time) * self.joules_a_metre,
+        )
+
+    def _runs_out(self, node: int, watts: float, owed: float) -> int:
+        """The radio's draw resumes when its frames are over, and the motors' ends with the leg."""
+        time = self.agenda.now
+        self.places.advance(time)
+        transmit, receive, idle, sleep, move = self._joules(node, time)
+        left = self.capacity - (transmit + receive + idle + sleep + move) - owed
+        resumes, (pace, arrival) = self.gauges[node].since, self.places.pace(node)
+        while time < FAR and left > self.capacity * 1e-12:
+            rate = watts * 1e-9 * (time >= resumes) + pace * self.joules_a_metre * (time < arrival)
+            change = min(resumes if resumes > time else FAR, arrival if arrival > time else FAR)
+            if left <= rate * (change - time):
+                return time + math.ceil(left / rate)
+            left, time = left - rate * (change - time), change
+        return time
+
+    def _watch(self, node: int) -> None:
+        battery, state, now = self.batteries[node], self.gauges[node].state, self.agenda.now
+        if state == DARK:
+            battery.empty_at = NEVER
+        elif battery.doomed:
+            battery.empty_at = max(now, battery.spared_until)
+        else:
+            empty_at = self._runs_out(node, self.watts[state], 0.0)
+            battery.empty_at = max(empty_at, battery.spared_until)
+        if battery.empty_at < min(battery.alarm_at, self.agenda.duration):
+            self._arm(node, now + ((battery.empty_at - now) >> 1))
+
+    def _arm(self, node: int, time: int) -> None:
+        battery = self.batteries[node]
+        battery.ticket, battery.alarm_at = battery.ticket + 1, time
+        self.agenda.later.push(time, BATTERY, node, battery.ticket, 0)

@@ -1,0 +1,253 @@
+"""A host's nodes: calls their handlers, and takes their requests to the core."""
+
+import dataclasses
+import math
+import time as wall
+from typing import Any
+
+from xxhash import xxh3_64_intdigest
+
+from emulator.engine.assembly import stops_of
+from emulator.engine.core import loop
+from emulator.engine.core.agenda import ANSWER, FAR
+from emulator.engine.core.air import EVERYONE
+from emulator.engine.core.structs import rows, view_of
+from emulator.engine.core.timers import TIMERS_A_FRAME
+from emulator.engine.geometry import Ids
+from emulator.engine.machine import Machine
+from emulator.engine.motion import Motion
+from emulator.engine.orders import Estimate, RangeAnswer, RangeRequest, Switch
+from emulator.engine.station import Alarm, Station, TracedStation
+from emulator.engine.tracing import Tracer
+from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
+from emulator.world.network import Network
+from emulator.world.shipping import Sources
+from nodes.codec import Codec
+from nodes.message import Message, ProtocolError, Range, Reception
+from nodes.node import SECOND
+from nodes.protocol import Handler, blanks_of, equip, handlers_of
+
+_EVENTS_BETWEEN_CHECKS = range(256)
+_MOST_DECODED = 256
+_set_sender, _set_rssi = (vars(Reception)[name].__set__ for name in ("sender", "rssi"))
+"""With these, a `Reception` is made in a third of the time that its frozen constructor takes."""
+
+
+class Crew:
+    def __init__(self, network: Network, machine: Machine, own: Ids, index: int) -> None:
+        self.network, self.machine, self.ids = network, machine, own.tolist()
+        self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
+        code = network.code
+        if network.own_modules and isinstance(code, Sources):
+            code = dataclasses.replace(code, copy=index + 1)
+        self.protocol = code.load()
+        self.params = self.protocol.Params.model_validate(network.params)
+        self.handlers = handlers_of(self.protocol)
+        self.codec = Codec(self.handlers)
+        self.tracer = Tracer(machine, self.ids, network.labels)
+        self.note = self.tracer.note
+        self.motion = Motion(
+            machine, self.ids, network.positions[own], network.script, network.lookahead
+        )
+        traced = self.tracer.traced or [False] * len(own)
+        facts = zip(traced, self.ids, network.anchors[own].tolist(), strict=True)
+        self.stations = [
+            (TracedStation if watched else Station)(self, id, is_anchor, row)
+            for row, (watched, id, is_anchor) in enumerate(facts)
+        ]
+        for strike in network.strikes:
+            if strike.drifts is not None:
+                for row in strike.struck_at(network.positions)[own].nonzero()[0].tolist():
+                    self.stations[row]._second = SECOND / (1 + float(strike.drifts[self.ids[row]]))
+        self.protocols: list[Any] = [None] * len(own)
+        """None for a node that is off."""
+        self.restarts: dict[int, int] = {}
+        """When a node last came on, if not at the start."""
+        self.estimates: dict[int, Estimate] = {}
+        self.requests: list[RangeRequest] = []
+        self.logs: list[tuple[int, int, str]] = []
+        self.switches: list[Switch] = []
+        self._blanks = blanks_of(self.protocol, len(own))
+        self._decoded: dict[bytes, tuple[Handler, Any]] = {}
+
+    # The event loop
+
+    def run(self, pause_at: float) -> None:
+        """Until the agenda's `until`; after the wall time `pause_at`, to the end of an instant."""
+        machine, core, protocols, decoded = (
+            self.machine,
+            self.machine.core,
+            self.protocols,
+            self._decoded,
+        )
+        door, address, timers, payloads = (
+            machine.door,
+            machine.address,
+            machine.timers,
+            machine.payloads,
+        )
+        slot, sender = view_of(core, "slot"), view_of(core, "sender")
+        hearers, levels = rows(core.ledger.hearers).data, rows(core.ledger.levels).data
+        fades, new, set_sender, set_rssi = (
+            core.propagation.fades,
+            object.__new__,
+            _set_sender,
+            _set_rssi,
+        )
+        while True:
+            for _ in _EVENTS_BETWEEN_CHECKS:
+                answer = door(address, 0, 0, 0, 0, 0)  # RUN
+                if answer >= 0:
+                    timer = timers[answer]
+                    method, timer._method = timer._method, None
+                    if timer._arguments:
+                        method(*timer._arguments)
+                    else:  # the interpreter has a quicker way for this
+                        method()
+                elif answer < loop.HEARD:
+                    payload, origin = payloads[slot[0]], sender[0]
+                    handler, message = decoded.get(payload) or self._decode(payload)
+                    try:
+                        if fades:
+                            for row, level in zip(hearers[: loop.HEARD - answer], levels):  # noqa: B905
+                                reception = new(Reception)
+                                set_sender(reception, origin)
+                                set_rssi(reception, level)
+                                handler(protocols[row], message, reception)
+                        else:
+                            reception = new(Reception)
+                            set_sender(reception, origin)
+                            set_rssi(reception, None)
+                            for row in hearers[: loop.HEARD - answer]:
+                                handler(protocols[row], message, reception)
+                    except BaseException:
+                        core.node = row
+                        raise
+                elif answer == loop.DONE:
+                    return
+                else:
+                    self._attend(answer)
+            if wall.perf_counter() > pause_at:
+                core.agenda.until = min(core.agenda.until, self.now + 1)
+
+    def _attend(self, answer: int) -> None:
+        row, now = self.machine.node[0], self.machine.clock[0]
+        if answer == loop.STARTED:
+            if now:
+                self.restarts[row] = now
+                self.switches.append((now, self.ids[row], None))
+            self.note(row, "start")
+            blank = self.protocols[row] = next(self._blanks)
+            equip(blank, self.stations[row], self.params).start()
+        elif answer == loop.STOPPED:
+            fault = self.machine.core.slot
+            cause = "battery" if fault == loop.BATTERY_EMPTY else stops_of(self.network)[fault].kind
+            self.protocols[row] = None
+            self.motion.halt(row)
+            self.switches.append((now, self.ids[row], cause))
+            self.note(row, "stop", reason=cause)
+        elif answer == loop.SCRIPT_DUE:
+            self.motion.follow_script(row)
+        else:
+            self.tracer.catch_up()
+            self.machine.make_room()
+
+    def _decode(self, payload: bytes) -> tuple[Handler, Any]:
+        """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
+        (message, shareable), decode = self.codec.decode(payload), self.codec.decode
+        handler = self.tracer.watching(self.handlers.get(type(message), _ignore))
+        if not shareable:
+            return (lambda own, data, how: handler(own, decode(data)[0], how)), payload
+        if len(self._decoded) >= _MOST_DECODED:
+            self._decoded.clear()
+        self._decoded[payload] = handler, message
+        return handler, message
+
+    def expect(self, answer: RangeAnswer) -> None:
+        time, row, serial, other, distance, sigma = answer
+        timer = Alarm()
+        timer._method = self._answer_range
+        timer._arguments = self.stations[row], Range(distance, sigma), Reception(other)
+        self.keep(timer, self.machine.order(loop.ADD_TIMER, row, time, serial, ANSWER))
+
+    def _answer_range(self, node: Station, message: Range, reception: Reception) -> None:
+        protocol, asked = self.protocols[node.row], self.now - 2 * self.network.lookahead
+        if protocol is not None and self.restarts.get(node.row, 0) <= asked:
+            self.note(node.row, "range", to=reception.sender, message=message)
+            self.handlers[Range](protocol, message, reception)
+
+    # What nodes ask
+
+    @property
+    def now(self) -> int:
+        return int(self.machine.clock[0])
+
+    def transmit(self, node: Any, to: int | None, message: Message) -> None:
+        payload, addressee = self.codec.encode(message), EVERYONE if to is None else to
+        size, mark = len(payload), xxh3_64_intdigest(payload)
+        self.tracer.catch_up()
+        if (slot := self.machine.order(loop.SEND, node.row, addressee, size, mark)) < 0:
+            self.refuse(slot, size)
+        else:
+            self.machine.payloads[slot] = payload
+            self.tracer.note_cause(node.row, "send", to=to, message=message, bytes=size)
+
+    def refuse(self, answer: int, size: int = 0) -> None:
+        """Say why a frame cannot be sent. A node whose battery is empty is simply gone."""
+        if answer == loop.TOO_LONG:
+            raise ProtocolError(
+                f"this message takes {size} bytes, and an IEEE 802.15.4 frame holds "
+                f"{MOST_PAYLOAD_BYTES}: split it, or use --mac ideal"
+            )
+        if answer == loop.STORM:
+            raise ProtocolError(
+                f"message storm: this node sent over {self.network.storm_limit:,} frames within a "
+                "simulated second. Does a handler answer every message with another? If not, "
+                "raise --storm-limit"
+            )
+
+    def schedule(self, node: Any, delay: int, timer: Any) -> None:
+        self.tracer.watch(node, timer)
+        self.keep(timer, self._counted(loop.SET_TIMER, node, min(delay, FAR)))
+
+    def keep(self, timer: Alarm, slot: int) -> None:
+        timer._machine, timer._slot, self.machine.timers[slot] = self.machine, slot, timer
+
+    def _counted(self, order: int, node: Station, delay: int = 0) -> int:
+        if (answer := self.machine.order(order, node.row, delay)) == loop.STORM:
+            raise ProtocolError(
+                f"timer loop: this node set over {TIMERS_A_FRAME * self.network.storm_limit:,} "
+                "timers or ranges within a simulated second. Does a timer renew itself with no "
+                "delay? If not, raise --storm-limit"
+            )
+        return answer
+
+    def locate(self, node: Any) -> tuple[float, float] | None:
+        return self.machine.position(node.row) if node.is_anchor or self.network.gps else None
+
+    def move(self, node: Any, x: float, y: float, speed: float) -> int:
+        self._counted(loop.COUNT_TIMER, node)
+        arrival = self.motion.drive(node.row, x, y, speed)
+        self.note(node.row, "move", x=x, y=y, arrival=arrival / SECOND)
+        return arrival - self.now
+
+    def measure_range(self, node: Any, to: int) -> None:
+        if Range not in self.handlers:
+            raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
+        serial, now = self._counted(loop.COUNT_TIMER, node), self.now
+        ends = self.machine.sight(node.row, to, now)
+        distance = math.dist(ends[:3], ends[3:]) if ends else None
+        self.requests.append((now, node.id, node.row, serial, to, distance))
+        self.machine.order(loop.REACH_OUT)
+
+    def doze(self, node: Any, asleep: bool) -> None:
+        self.note(node.row, "sleep" if asleep else "wake")
+        self.machine.order(loop.DOZE, node.row, asleep)
+
+    def log(self, node: Any, text: str) -> None:
+        self.logs.append((self.now, node.id, text))
+        self.note(node.row, "log", text=text)
+
+
+def _ignore(protocol: Any, message: None, reception: Reception) -> None:
+    pass

@@ -1,0 +1,125 @@
+"""Decides the legs of a host's own nodes: those that a protocol asks for, and those of a script.
+
+A leg is settled one look-ahead before it starts, so that other hosts hear of it in time. It
+replaces the one before, which is then forgotten.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine.core import loop
+from emulator.engine.core.agenda import FAR
+from emulator.engine.machine import Machine
+from emulator.engine.orders import Move
+from emulator.inputs.movement import Stretch
+from emulator.world.mobility import Script
+from nodes.node import SECOND
+
+
+@dataclass(slots=True)
+class Itinerary:
+    """A node's latest leg, which may not have begun, and how far it has got with its script."""
+
+    move: Move
+    origin: tuple[float, float]
+    scripted: bool = False
+    done: int = 0
+    stretch: Stretch | None = None
+    """The next of its script."""
+
+    def at(self, time: int) -> tuple[float, float]:
+        (_, _, start, span, to_x, to_y), (x, y) = self.move, self.origin
+        if time >= start + span:
+            return to_x, to_y
+        done = (time - start) / span
+        return x + (to_x - x) * done, y + (to_y - y) * done
+
+
+class Motion:
+    def __init__(
+        self,
+        machine: Machine,
+        ids: list[int],
+        starts: NDArray[np.float64],
+        script: Script | None,
+        lookahead: int,
+    ) -> None:
+        self.machine, self.ids, self.starts = machine, ids, starts
+        self.script, self.lookahead = script, lookahead
+        self.itineraries: dict[int, Itinerary] = {}
+        """By row, for the nodes that have moved."""
+        self.fresh: list[Move] = []
+        """For the other hosts."""
+        self.on_move: Callable[[], None] = lambda: None
+
+    def begin_script(self) -> None:
+        for node, id in enumerate(self.ids) if self.script else ():
+            assert self.script is not None
+            itinerary = self._itinerary(node)
+            itinerary.stretch = self.script.stretch(id, 0, Stretch(0, *itinerary.origin, 0))
+            self.follow_script(node)
+
+    def follow_script(self, node: int) -> None:
+        assert self.script is not None
+        itinerary, horizon = self.itineraries[node], self.machine.clock[0] + self.lookahead
+        while (stretch := itinerary.stretch) is not None and stretch.start <= horizon:
+            here = itinerary.at(stretch.start)
+            x = here[0] if stretch.x is None else stretch.x
+            y = here[1] if stretch.y is None else stretch.y
+            if stretch.end is None:
+                seconds = abs(complex(x, y) - complex(*here)) / stretch.speed
+                span = math.ceil(min(seconds, 1e9) * SECOND)
+            else:
+                span = stretch.end - stretch.start
+            self._set_off(itinerary, stretch.start, span, x, y, scripted=True)
+            itinerary.done += 1
+            itinerary.stretch = self.script.stretch(self.ids[node], itinerary.done, stretch)
+        if stretch is not None:
+            self.machine.order(loop.SET_SCRIPT, node, min(stretch.start - self.lookahead, FAR))
+
+    def drive(self, node: int, x: float, y: float, speed: float) -> int:
+        """Returns the time of arrival."""
+        itinerary, start = self._itinerary(node), self.machine.clock[0] + self.lookahead
+        span = round(math.dist(itinerary.at(start), (x, y)) / speed * SECOND)
+        self._set_off(itinerary, start, span, x, y)
+        return start + span
+
+    def halt(self, node: int) -> None:
+        """A script carries a node on, even if that is off."""
+        itinerary, start = self.itineraries.get(node), self.machine.clock[0] + self.lookahead
+        if (
+            itinerary
+            and not itinerary.scripted
+            and itinerary.move.start + itinerary.move.span > start
+        ):
+            self._set_off(itinerary, start, 0, *itinerary.at(start))
+
+    def learn(self, move: Move) -> None:
+        self.on_move()
+        machine, (id, number, start, span, x, y) = self.machine, move
+        machine.numbers[0], machine.numbers[1], machine.numbers[2] = float(span), x, y
+        machine.order(loop.MOVE, id, number, start, min(start + span, FAR))
+
+    def _itinerary(self, node: int) -> Itinerary:
+        if node not in self.itineraries:
+            x, y = self.starts[node, :2].tolist()
+            self.itineraries[node] = Itinerary(Move(self.ids[node], 0, 0, 0, x, y), (x, y))
+        return self.itineraries[node]
+
+    def _set_off(
+        self,
+        itinerary: Itinerary,
+        start: int,
+        span: int,
+        x: float,
+        y: float,
+        scripted: bool = False,
+    ) -> None:
+        move = Move(itinerary.move.id, itinerary.move.number + 1, start, span, x, y)
+        itinerary.origin, itinerary.move, itinerary.scripted = itinerary.at(start), move, scripted
+        self.learn(move)
+        self.fresh.append(move)
