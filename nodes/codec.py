@@ -111,7 +111,7 @@ class Codec:
 
     def _encoder(self, kind: type) -> Callable[[Any], bytes]:
         number, read = self._numbered.get(kind) or self._unhandled(kind)
-        pack, all_plain = self._pack, PLAIN.issuperset
+        pack, plain = self._pack, PLAIN
         if read is _no_fields:
             payload = pack((number,))
             return lambda message: payload
@@ -119,9 +119,10 @@ class Codec:
         def encode(message: Message) -> bytes:
             values = read(message)
             try:
-                return pack(
-                    (number, *(values if all_plain(map(type, values)) else self._lower(values)))
-                )
+                for value in values:
+                    if type(value) not in plain:
+                        return pack((number, *self._lower(values)))
+                return pack((number,) + values)  # noqa: RUF005
             except (TypeError, ValueError, OverflowError, RecursionError) as error:
                 raise ProtocolError(f"cannot encode {kind.__name__}: {_reason(error)}") from None
 

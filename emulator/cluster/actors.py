@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 from ray.util import get_node_ip_address
 
 from emulator.cluster import wires
+from emulator.cluster.warming import prepare_host, prepare_metrics
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
 from emulator.engine.host import Host
 from emulator.engine.machine import Batch
 from emulator.engine.orders import Report, Window
 from emulator.engine.saving import State
 from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
-from emulator.engine.warming import prepare_metrics, prepare_protocol
 from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
@@ -47,9 +47,9 @@ class NodeActor:
     def load(
         self, network: bytes, owners: NDArray[np.int64], index: int, state: State | None
     ) -> wires.Address:
+        prepare_host(loaded := pickle.loads(network))
         with rare_garbage_collection():
-            self.host = Host(pickle.loads(network), owners, index, state)
-        prepare_protocol(self.host.network)
+            self.host = Host(loaded, owners, index, state)
         return wires.listen(get_node_ip_address(), self.secret, self._answer)
 
     def serve(self, addresses: list[wires.Address]) -> NoReturn:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from emulator.engine.core import ledger
 from emulator.engine.core.agenda import NEVER, SWITCH, Agenda, Event, Heap
 from emulator.engine.core.air import Air
+from emulator.engine.core.calls import Calls
 from emulator.engine.core.components import Components
 from emulator.engine.core.csma import Csma
 from emulator.engine.core.draws import Stream
@@ -80,6 +81,7 @@ def assemble(network: Network, region: Region, owners: Ids) -> Core:
     links = Links(
         places=places, propagation=propagation, unit=unit, strongest=strongest, spans=own, stamp=1
     )
+    links.set(audible=noise * standard.LOCKING_RATIO * bool(radio.contention))
     air = Air(agenda=agenda, places=places, links=links, slots=Slots())
     air.set(keys=region.keys, homes=owners[region.rim])
     book = ledger.Ledger(counts=len(ledger.NAMES), hearers=own, levels=own)
@@ -91,7 +93,6 @@ def assemble(network: Network, region: Region, owners: Ids) -> Core:
         losses=Stream.of(network.seed, "loss"),
         kept=1 - radio.loss,
         noise=noise,
-        audible=noise * standard.LOCKING_RATIO * bool(radio.contention),
         bit_chances=_bit_chances() if radio.path_loss or radio.contention else 0,
     )
     shared = {"agenda": agenda, "air": air, "power": power, "meter": meter}
@@ -105,6 +106,7 @@ def assemble(network: Network, region: Region, owners: Ids) -> Core:
         ),
         ledger=book,
         components=Components(propagation=propagation),
+        calls=Calls(ledger=book, fades=propagation.fades, callees=own, arguments=3),
         numbers=6,
         totals=2 * len(USES),
         readings=3 * own,
@@ -219,14 +221,14 @@ def _mac(network: Network, rooms: dict[str, Any]) -> Mac:
     if (contention := network.radio.contention) is None:
         return Mac(**rooms, longest=2**31 - 1)
     own, by_sinr = rooms["air"].places.own, contention.capture is None
-    reception = Reception(**rooms, by_sinr=by_sinr, radios=own, loud=math.inf)
+    reception = Reception(**rooms, by_sinr=by_sinr, antennas=own, radios=own, loud=math.inf)
     if contention.capture is not None:
         reception.set(capture=10 ** (contention.capture / 10))
     else:
         above_noise = standard.SENSITIVITY_SNR + standard.BUSY_ABOVE_SENSITIVITY
         reception.set(loud=rooms["fate"].noise * 10 ** (above_noise / 10))
     radios = rows(reception.radios)
-    radios["lock"] = -1
+    rows(reception.antennas)["lock"] = -1
     radios["deaf_until"] = radios["busy_until"] = -standard.CHANNEL_ASSESSMENT
     mac = Csma(**rooms, reception=reception, longest=standard.MOST_FRAME_BYTES, senders=own)
     mac.set(listens=contention.listens, retries=contention.retries)

@@ -11,7 +11,6 @@ from emulator.engine.assembly import stops_of
 from emulator.engine.core import loop
 from emulator.engine.core.agenda import ANSWER, FAR
 from emulator.engine.core.air import EVERYONE
-from emulator.engine.core.structs import rows, view_of
 from emulator.engine.core.timers import TIMERS_A_FRAME
 from emulator.engine.geometry import Ids
 from emulator.engine.machine import Machine
@@ -27,10 +26,7 @@ from nodes.message import Message, ProtocolError, Range, Reception
 from nodes.node import SECOND
 from nodes.protocol import Handler, blanks_of, equip, handlers_of
 
-_EVENTS_BETWEEN_CHECKS = range(256)
 _MOST_DECODED = 256
-_set_sender, _set_rssi = (vars(Reception)[name].__set__ for name in ("sender", "rssi"))
-"""With these, a `Reception` is made in a third of the time that its frozen constructor takes."""
 
 
 class Crew:
@@ -69,66 +65,24 @@ class Crew:
         self.switches: list[Switch] = []
         self._blanks = blanks_of(self.protocol, len(own))
         self._decoded: dict[bytes, tuple[Handler, Any]] = {}
+        machine.connect(self.protocols, self._decode, self._decoded)
+
+    def disband(self) -> None:
+        """Let the nodes go now. The garbage collector would take several times as long."""
+        for held in (self.machine.timers, self.protocols, self.stations):
+            held.clear()
 
     # The event loop
 
     def run(self, pause_at: float) -> None:
         """Until the agenda's `until`; after the wall time `pause_at`, to the end of an instant."""
-        machine, core, protocols, decoded = (
-            self.machine,
-            self.machine.core,
-            self.protocols,
-            self._decoded,
-        )
-        door, address, timers, payloads = (
-            machine.door,
-            machine.address,
-            machine.timers,
-            machine.payloads,
-        )
-        slot, sender = view_of(core, "slot"), view_of(core, "sender")
-        hearers, levels = rows(core.ledger.hearers).data, rows(core.ledger.levels).data
-        fades, new, set_sender, set_rssi = (
-            core.propagation.fades,
-            object.__new__,
-            _set_sender,
-            _set_rssi,
-        )
-        while True:
-            for _ in _EVENTS_BETWEEN_CHECKS:
-                answer = door(address, 0, 0, 0, 0, 0)  # RUN
-                if answer >= 0:
-                    timer = timers[answer]
-                    method, timer._method = timer._method, None
-                    if timer._arguments:
-                        method(*timer._arguments)
-                    else:  # the interpreter has a quicker way for this
-                        method()
-                elif answer < loop.HEARD:
-                    payload, origin = payloads[slot[0]], sender[0]
-                    handler, message = decoded.get(payload) or self._decode(payload)
-                    try:
-                        if fades:
-                            for row, level in zip(hearers[: loop.HEARD - answer], levels):  # noqa: B905
-                                reception = new(Reception)
-                                set_sender(reception, origin)
-                                set_rssi(reception, level)
-                                handler(protocols[row], message, reception)
-                        else:
-                            reception = new(Reception)
-                            set_sender(reception, origin)
-                            set_rssi(reception, None)
-                            for row in hearers[: loop.HEARD - answer]:
-                                handler(protocols[row], message, reception)
-                    except BaseException:
-                        core.node = row
-                        raise
-                elif answer == loop.DONE:
-                    return
-                else:
-                    self._attend(answer)
-            if wall.perf_counter() > pause_at:
-                core.agenda.until = min(core.agenda.until, self.now + 1)
+        door = self.machine.door
+        while (answer := door(loop.RUN)) != loop.DONE:
+            if answer != loop.BUSY:
+                self._attend(answer)
+            elif wall.perf_counter() > pause_at:
+                agenda = self.machine.core.agenda
+                agenda.until = min(agenda.until, self.now + 1)
 
     def _attend(self, answer: int) -> None:
         row, now = self.machine.node[0], self.machine.clock[0]
@@ -140,7 +94,7 @@ class Crew:
             blank = self.protocols[row] = next(self._blanks)
             equip(blank, self.stations[row], self.params).start()
         elif answer == loop.STOPPED:
-            fault = self.machine.core.slot
+            fault = self.machine.core.cause
             cause = "battery" if fault == loop.BATTERY_EMPTY else stops_of(self.network)[fault].kind
             self.protocols[row] = None
             self.motion.halt(row)

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from emulator.engine.assembly import assemble, classes_for
 from emulator.engine.core import ledger, loop
 from emulator.engine.core.air import Parcel
+from emulator.engine.core.compiler import door_to
 from emulator.engine.core.csma import Csma
 from emulator.engine.core.meter import NANOJOULES, USES
-from emulator.engine.core.structs import address_of, dtype_of, rows, view_of
+from emulator.engine.core.structs import dtype_of, rows, view_of
 from emulator.engine.geometry import Ids
 from emulator.engine.region import Region
 from emulator.world.network import Network
-from nodes.message import ProtocolError
+from nodes.message import ProtocolError, Reception
 
 _MOST_FRAMES_IN_FLIGHT = 2_000_000
 
@@ -28,19 +29,13 @@ class Batch(NamedTuple):
     """One for each frame, in the order of the parcels."""
 
 
-def door_for(network: Network) -> Callable[..., int]:
-    from emulator.engine.core.compiler import door_to  # Numba is slow to import
-
-    return door_to(loop.Core, classes_for(network))
-
-
 class Machine:
     def __init__(self, network: Network, region: Region, owners: Ids) -> None:
         self.core = core = assemble(network, region, owners)
-        self.door, self.address, self.own = door_for(network), address_of(core), len(region.own)
+        self.door, self.own = door_to(core, classes_for(network)), len(region.own)
         self.clock: memoryview[int] = view_of(core.agenda, "now")
         self.numbers: Any = rows(core.numbers).data
-        self.node = view_of(core, "node")
+        self.node = view_of(core.calls, "node")
         """The row of the node whose code is running."""
         self.payloads: list[Any] = []
         self.timers: list[Any] = []
@@ -51,16 +46,14 @@ class Machine:
     def order(
         self, order: int, node: int = 0, first: int = 0, second: int = 0, third: int = 0
     ) -> int:
-        while (
-            answer := self.door(self.address, order, node, first, second, third)
-        ) == loop.CRAMPED:
+        while (answer := self.door(order, node, first, second, third)) == loop.CRAMPED:
             self.make_room()
         return answer
 
     def make_room(self, parcels: int = 0) -> None:
         core, later, wanted = self.core, self.core.agenda.later, self.own + loop.EVENTS_AT_ONCE
         if later.room() < wanted or not core.timers.slots.left:
-            self.door(self.address, loop.PURGE, 0, 0, 0, 0)
+            self.door(loop.PURGE)
             later.ensure(2 * wanted + 256)
             core.timers.grow("cancelled", core.timers.slots.ensure(wanted + 256))
         if core.agenda.soon.room() < loop.EVENTS_AT_ONCE + parcels:
@@ -91,6 +84,22 @@ class Machine:
         if isinstance(self.core.mac, Csma):
             self.core.mac.grow("delivered", known)
 
+    def connect(
+        self, protocols: list[Any], decode: Callable[[bytes], Any], decoded: dict[bytes, Any]
+    ) -> None:
+        """Tell the core whom to call."""
+        self._called = {
+            "timers": self.timers,
+            "payloads": self.payloads,
+            "protocols": protocols,
+            "decode": decode,
+            "decoded": decoded,
+            "reception_class": Reception,
+            "spare": [Reception(0)],
+            "none": None,
+        }
+        self.core.calls.set(**{name: id(each) for name, each in self._called.items()})
+
     # Between hosts
 
     def take_batches(self) -> dict[int, tuple[Batch, int]]:
@@ -120,12 +129,12 @@ class Machine:
         self.order(loop.ADVANCE, 0, time)
 
     def position(self, node: int) -> tuple[float, float]:
-        self.door(self.address, loop.LOCATE, node, self.clock[0], 0, 0)
+        self.door(loop.LOCATE, node, self.clock[0])
         return self.numbers[0], self.numbers[1]
 
     def sight(self, node: int, id: int, time: int) -> list[float] | None:
         """The coordinates of both ends, if the node has a link to that id."""
-        linked = self.door(self.address, loop.SIGHT, node, time, id, 0)
+        linked = self.door(loop.SIGHT, node, time, id)
         return [*self.numbers] if linked else None
 
     def neighbours(self, node: int, time: int) -> list[int]:

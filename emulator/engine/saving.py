@@ -23,7 +23,7 @@ from emulator.engine.orders import Estimate, Move
 
 _NODES_A_BUNDLE = 500
 _Rows = NDArray[Any]
-_SLOTS_IN = {"radios": ("lock",), "senders": ("head", "tail", "own")}
+_SLOTS_IN = {"antennas": ("lock",), "senders": ("head", "tail", "own")}
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,11 @@ def _tables(core: loop.Core) -> dict[str, _Rows]:
     if isinstance(core.meter, Energy):
         tables |= {"gauges": core.meter.gauges, "batteries": core.meter.batteries}
     if isinstance(core.mac, Csma):
-        tables |= {"senders": core.mac.senders, "radios": core.mac.reception.radios}
+        tables |= {
+            "senders": core.mac.senders,
+            "radios": core.mac.reception.radios,
+            "antennas": core.mac.reception.antennas,
+        }
     return {name: table for name, table in tables.items() if len(table)}
 
 
@@ -184,6 +188,8 @@ def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
     heard = (links["to"] >= 0) & (links["to"] < places.own)
     owner = np.arange(len(frames)).repeat(frames["count"])
     frames["count"] = np.bincount(owner[heard], minlength=len(frames))
+    in_reach = heard & (links["power"].astype(float) >= air.links.audible)
+    frames["in_reach"] = np.bincount(owner[in_reach], minlength=len(frames))
     frames["node"], frames["holders"][~sent] = np.where(sent, senders, -1), 1
     kept = np.flatnonzero(sent | (frames["count"] > 0))
     machine.make_room(len(kept) + int(heard.sum()))

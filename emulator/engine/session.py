@@ -55,6 +55,7 @@ class LocalSession:
 
     def __init__(self, network: Network, hosts: int) -> None:
         self.network, self.owners = network, partition(network.positions, hosts)
+        self.hosts: list[Host] = []
 
     def launch(self, state: State | None) -> None:
         network, owners = self.network, self.owners
@@ -79,6 +80,10 @@ class LocalSession:
             {h.index: self._run(h, Window(0, False, [], [], [])) for h in self.hosts}
         )
         return self.coordinator.take_progress(), self.finish()
+
+    def close(self) -> None:
+        for host in self.hosts:
+            host.crew.disband()
 
     def _drive(self, steps: Steps[_Result]) -> _Result:
         return drive(steps, self._call)

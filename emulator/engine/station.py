@@ -57,8 +57,8 @@ class Station(Node):
         host = self._platform
         machine, codec = host.machine, host.codec
         payload = (codec.encoders.get(type(message)) or codec.encode)(message)
-        door, mark = machine.door, xxh3_64_intdigest(payload)
-        slot = door(machine.address, SEND, self.row, EVERYONE, len(payload), mark)
+        door = machine.door
+        slot = door(SEND, self.row, EVERYONE, len(payload), xxh3_64_intdigest(payload))
         if slot >= 0:
             machine.payloads[slot] = payload
         elif slot == CRAMPED:
@@ -70,7 +70,7 @@ class Station(Node):
         if 0.0 <= seconds < _LONGEST_USUAL_SECONDS and callable(method):
             machine = self._platform.machine
             door, delay = machine.door, int(float(seconds) * self._second + 0.5)
-            if (slot := door(machine.address, SET_TIMER, self.row, delay, 0, 0)) >= 0:
+            if (slot := door(SET_TIMER, self.row, delay)) >= 0:
                 timer = machine.timers[slot] = Alarm()
                 timer._method, timer._arguments = method, arguments
                 timer._machine, timer._slot = machine, slot

@@ -3,9 +3,9 @@
 import contextlib
 from collections.abc import Generator, Iterator
 
+from emulator.cluster.warming import compile_kernels
 from emulator.engine.coordinator import Progress
 from emulator.engine.session import ActorLost, LocalSession, Session, rare_garbage_collection
-from emulator.engine.warming import compile_kernels
 from emulator.errors import Interrupted, RunError
 from emulator.results.recording import Recording
 from emulator.results.result import Snapshot
@@ -33,12 +33,15 @@ class Observer:
     def note(self, text: str) -> None:
         pass
 
+    def say(self, text: str) -> None:
+        """What a wait is for."""
+
 
 def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stretches:
     """Yields the new snapshots once the backend is up, and then several times a second."""
     recording = Recording(world)
     observer.starting(world)
-    with rare_garbage_collection(), _session(world) as session:
+    with rare_garbage_collection(), _session(world, observer) as session:
         driver = _Driver(session, recording, checkpoints, observer)
         try:
             yield from driver.run()
@@ -115,7 +118,7 @@ class _Driver:
 
 
 @contextlib.contextmanager
-def _session(world: World) -> Iterator[Session]:
+def _session(world: World, observer: Observer) -> Iterator[Session]:
     if world.scenario.backend == "ray":
         from emulator.cluster.session import ray_session  # Ray is slow to import
 
@@ -123,12 +126,12 @@ def _session(world: World) -> Iterator[Session]:
             world.network,
             world.scenario.actors,
             world.scenario.address,
-            lambda: compile_kernels(world.network),
+            lambda: compile_kernels(world.network, observer.say),
         ) as session:
             yield session
     else:
-        compile_kernels(world.network)
+        compile_kernels(world.network, observer.say)
         wanted = {"auto": 1, "per-node": world.network.node_count}.get(str(world.scenario.actors))
-        yield LocalSession(
-            world.network, wanted or min(int(world.scenario.actors), world.network.node_count)
-        )
+        hosts = wanted or min(int(world.scenario.actors), world.network.node_count)
+        with contextlib.closing(LocalSession(world.network, hosts)) as local:
+            yield local

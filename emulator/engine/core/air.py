@@ -6,6 +6,7 @@ look-ahead later, as one event on each host that has a hearer.
 
 from emulator.engine.core.agenda import FRAME, Agenda
 from emulator.engine.core.draws import scramble
+from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.links import Link, Links
 from emulator.engine.core.places import Places
 from emulator.engine.core.structs import Byte, Float32, Int32, Slots, Struct, Table, routine, rows
@@ -13,6 +14,7 @@ from emulator.engine.core.structs import Byte, Float32, Int32, Slots, Struct, Ta
 EVERYONE = -1
 DATA, ACKNOWLEDGEMENT, UNSENT = range(3)
 """The last is a broadcast that was given up. It travels only so that its hearers are counted."""
+_LINKS_A_CACHE_LINE = 4
 _SIGN = -(2**63)
 
 
@@ -39,7 +41,8 @@ class Heading(Struct):
 class Frame(Heading):
     first: int
     count: Int32
-    """Its list of links."""
+    in_reach: Int32
+    """Its list of links, and how many at the head of that can decode it."""
     node: Int32
     """The row of its sender; -1 in the copy that another host has."""
     next: Int32
@@ -86,7 +89,8 @@ class Air(Struct):
         frame = self.frames[slot]
         frame.node, frame.sender, frame.kind, frame.to = node, self.places.ids[node], kind, to
         frame.size, frame.number, frame.serial, frame.mark = size, number, number, mark
-        frame.count, frame.cut, frame.next, frame.holders = 0, 0, -1, 1
+        frame.count = frame.in_reach = frame.cut = 0
+        frame.next, frame.holders = -1, 1
         return slot
 
     def frame(self, slot: int) -> Frame:
@@ -103,10 +107,13 @@ class Air(Struct):
 
     def reach_all(self, frame: Frame) -> None:
         span = self.links.of(frame.node, self.agenda.now)
-        frame.first, frame.count = span.first, span.count
+        frame.first, frame.count, frame.in_reach = span.first, span.count, span.in_reach
+        for index in range(span.first, span.first + span.count, _LINKS_A_CACHE_LINE):
+            prefetch(address_in(self.links.pool, index))
 
     def reach_addressee(self, frame: Frame) -> None:
         frame.first, frame.count = self.links.between(frame.node, frame.to, self.agenda.now)
+        frame.in_reach = frame.count
 
     def emit(self, slot: int) -> None:
         """The frame is held until its last event releases it."""
@@ -134,10 +141,12 @@ class Air(Struct):
                 origin, slot = parcel.slot, self.slots.take()
                 frame = self.frames[slot]
                 _copy_heading(parcel, frame)
-                frame.first, frame.count, frame.node, frame.holders = self.links.used, 0, -1, 1
+                frame.first, frame.node, frame.holders = self.links.used, -1, 1
+                frame.count = frame.in_reach = 0
                 self.agenda.soon.push(frame.begin, FRAME, frame.tie, frame.serial, slot)
             self.links.add(self.places.row_of(parcel.hearer), parcel.power, parcel.quality)
             self.frames[slot].count += 1
+            self.frames[slot].in_reach += parcel.power >= self.links.audible
             parcel.slot = slot
 
     def is_cramped(self) -> bool:

@@ -94,16 +94,15 @@ class Csma(Mac):
         return ticket != self.senders[node].ticket
 
     def begin(self, slot: int) -> None:
-        air, frame, own = self.air, self.air.frame(slot), len(self.senders)
-        for index in range(frame.first, frame.first + frame.count):
-            link = air.link(index)
-            if link.to < own and frame.kind != UNSENT:
-                self.reception.begin(slot, frame, link)
-            elif link.to < own and self.fate.is_audible(link):
-                self.fate.miss(frame, link.to, self.power.deafness(link.to))
+        air, frame = self.air, self.air.frame(slot)
         if frame.kind == UNSENT:
+            for index in range(frame.first, frame.first + frame.in_reach):
+                node = air.link(index).to
+                if node < len(self.senders):
+                    self.fate.miss(frame, node, self.power.deafness(node))
             air.release(slot)
             return
+        self.reception.begin(slot, frame)
         self.agenda.soon.push(frame.end, FRAME_END, frame.tie, frame.serial, slot)
         if frame.node >= 0 and self.senders[frame.node].own == slot:
             self.senders[frame.node].sending = 1
@@ -114,14 +113,15 @@ class Csma(Mac):
         if frame.node >= 0 and self.senders[frame.node].own == slot:
             self.senders[frame.node].own, self.senders[frame.node].sending = -1, 0
             self._update(frame.node)
-        for index in range(frame.first, frame.first + frame.count):
+        self.reception.end(slot, frame)
+        for index in range(frame.first, frame.first + frame.in_reach):
             link = air.link(index)
-            if link.to < own and self.reception.end(slot, frame, link):
+            if link.to < own and self.reception.finish(slot, frame, link):
                 if frame.to == EVERYONE:
                     self.fate.deliver(frame, link)
                 else:
                     self._accept(frame, link)
-        frame.count = 0
+        frame.count = frame.in_reach = 0
         air.release(slot)
 
     def switched(self, node: int) -> None:

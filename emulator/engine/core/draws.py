@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from emulator.engine.core.instructions import folded_product, swapped_bytes, word_at
+from emulator.engine.core.instructions import address_in, folded_product, peek, swapped_bytes
 from emulator.engine.core.structs import Byte, Struct, Table, routine
 
 _SECRET = bytes.fromhex(
@@ -42,6 +42,11 @@ def fraction(bits: int) -> float:
     return (float(np.int64(np.uint64(bits) >> _BITS_12)) + 0.5) * 2.0**-52
 
 
+@routine
+def _word_at(table: Table[Byte], index: int) -> np.uint64:
+    return np.uint64(peek(address_in(table, index)))
+
+
 class Stream(Struct):
     """Draws for one purpose. Each is named by `begin`, then `add` for each id, then `key`."""
 
@@ -60,6 +65,10 @@ class Stream(Struct):
     def begin(self) -> None:
         self.length = self.stem
 
+    def back_to(self, length: int) -> None:
+        """For a name that starts as the last one did."""
+        self.length = length
+
     def add(self, number: int) -> None:
         name, at, rest = self.name, self.length, np.uint64(number)
         name[at] = _SPACE
@@ -76,15 +85,15 @@ class Stream(Struct):
         """64 random bits. The name must have 9 bytes or more."""
         name, length = self.name, self.length
         if length <= 16:
-            low, high = word_at(name, 0) ^ _FOR_LOW, word_at(name, length - 8) ^ _FOR_HIGH
+            low, high = _word_at(name, 0) ^ _FOR_LOW, _word_at(name, length - 8) ^ _FOR_HIGH
             total = np.uint64(length) + swapped_bytes(low) + high + folded_product(low, high)
         else:
             total = np.uint64(length) * _PRIME_1
             for block in range(2 * ((length + 31) >> 5)):  # from both ends in turn
                 at = length - 8 * (block + 1) if block & 1 else 8 * block
                 total += folded_product(
-                    word_at(name, at) ^ word_at(self.secret, 16 * block),
-                    word_at(name, at + 8) ^ word_at(self.secret, 16 * block + 8),
+                    _word_at(name, at) ^ _word_at(self.secret, 16 * block),
+                    _word_at(name, at + 8) ^ _word_at(self.secret, 16 * block + 8),
                 )
         total = (total ^ (total >> _BITS_37)) * _PRIME_MIX
         return int(np.int64(total ^ (total >> _BITS_32)))

@@ -25,17 +25,16 @@ class Fate(Struct):
     power: Power
     ledger: Ledger
     losses: Stream
+    named_sender: int
+    named_serial: int
+    named: int
+    """The frame of the last draw, and the length of its part of the name."""
     kept: float
     """The chance that `--loss` spares a frame."""
     fades: int
     noise: float
-    audible: float
-    """The least power that a radio can lock on to. A node is in reach if it gets that."""
     bit_chances: Table[float]
     """The logarithm of a bit's chance, at even steps of the ratio of signal to noise."""
-
-    def is_audible(self, link: Link) -> bool:
-        return link.power >= self.audible
 
     def log_chance(self, signal: float, interference: float, bits: float) -> float:
         """Of getting all these bits right."""
@@ -51,15 +50,24 @@ class Fate(Struct):
         chance = self.kept if self.fades else self.kept * link.quality
         if log_chance < _HOPELESS:
             return ledger.LOST
-        if log_chance < 0:
-            chance *= math.exp(log_chance)
-        if chance >= 1:
+        if chance >= 1 and not log_chance:
             return ledger.NONE
         losses = self.losses
-        losses.begin()
-        for number in (frame.sender, frame.serial, self.places.ids[link.to]):
-            losses.add(number)
-        return ledger.LOST if fraction(losses.key()) >= chance else ledger.NONE
+        if frame.sender != self.named_sender or frame.serial != self.named_serial:
+            losses.begin()
+            losses.add(frame.sender)
+            losses.add(frame.serial)
+            self.named_sender, self.named_serial, self.named = (
+                frame.sender,
+                frame.serial,
+                losses.length,
+            )
+        losses.back_to(self.named)
+        losses.add(self.places.ids[link.to])
+        draw = fraction(losses.key())
+        if draw < chance * (1 + log_chance):  # a bound that mostly spares the exponential
+            return ledger.NONE
+        return ledger.LOST if draw >= chance * math.exp(log_chance) else ledger.NONE
 
     def is_for(self, frame: Frame, node: int) -> bool:
         return frame.to == EVERYONE or frame.to == self.places.ids[node]

@@ -25,6 +25,8 @@ class Link(Struct):
 class Span(Struct):
     first: int
     count: Int32
+    in_reach: Int32
+    """How many of them can decode a frame. They come first."""
     stamp: Int32
     """The state of the places for which it holds; 0 for none."""
 
@@ -42,6 +44,8 @@ class Links(Struct):
     """The dBm of one unit of power."""
     strongest: float
     """More is cut to this, so that no sum overflows. Without path loss, all links have it."""
+    audible: float
+    """The least power that a radio can lock on to. A node is in reach if it gets that."""
     pool: Table[Link]
     used: int
     spans: Table[Span]
@@ -59,7 +63,18 @@ class Links(Struct):
             for index in range(propagation.candidates(node, time, propagation.faintest)):
                 self._connect(node, found[index], time)
             span.count, span.stamp = self.used - span.first, 0 if places.moving else self.stamp
+            span.in_reach = self._sort(span.first)
         return span
+
+    def _sort(self, first: int) -> int:
+        """Put the latest links that are in reach ahead of the others. Returns how many they are."""
+        pool, head = self.pool, first
+        for index in range(first, self.used):
+            one, other = pool[head], pool[index]
+            if other.power >= self.audible:
+                one.to, other.to, one.power, other.power = other.to, one.to, other.power, one.power
+                one.quality, other.quality, head = other.quality, one.quality, head + 1
+        return head - first
 
     def between(self, node: int, id: int, time: int) -> tuple[int, int]:
         """Where a list of that one link starts, and its length: 0 if there is no such link."""

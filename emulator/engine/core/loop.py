@@ -1,6 +1,6 @@
 """The one loop that runs events, and the one door through which Python gives it orders.
 
-`RUN` goes on until Python has something to do, which its answer names. Handlers then give their
+`RUN` calls handlers and timers itself, and returns only for what is rare. Handlers give their
 orders straight away, so the core is always at the instant that they are in.
 """
 
@@ -8,6 +8,7 @@ from emulator.engine.core import agenda as kinds
 from emulator.engine.core import ledger
 from emulator.engine.core.agenda import NEVER, Agenda, Event, Heap
 from emulator.engine.core.air import DATA, Air
+from emulator.engine.core.calls import Calls
 from emulator.engine.core.components import Components
 from emulator.engine.core.ledger import Ledger
 from emulator.engine.core.mac import Mac
@@ -24,15 +25,15 @@ LOCATE, SIGHT, NEIGHBOURS, ADMIT, SURVEY, READ_METERS, LABEL, PURGE, REACH_OUT, 
     8, 18
 )
 """Orders. `Core.obey` has their arguments."""
-DONE, CRAMPED, STARTED, STOPPED, SCRIPT_DUE, STORM, TOO_LONG, REFUSED = range(-1, -9, -1)
-HEARD = -16
-"""Answers. One of 0 or more is a slot; HEARD less a count says that so many got a frame."""
+DONE, CRAMPED, STARTED, STOPPED, SCRIPT_DUE, STORM, TOO_LONG, REFUSED, BUSY = range(-1, -10, -1)
+"""Answers. One of 0 or more is a slot. After BUSY, Python can look at the wall clock."""
 RELEASE, BATTERY_EMPTY = -1, -2
 """In place of the number of a fault."""
 EVENTS_AT_ONCE = 4
 RECORDS_AT_ONCE = 80
 """The most that one event adds, besides one event and two records for each hearer."""
-_GO_ON = -9
+_EVENTS_A_RUN = 256
+_GO_ON = 0
 
 
 class Core(Struct):
@@ -46,13 +47,11 @@ class Core(Struct):
     timers: Timers
     ledger: Ledger
     components: Components
+    calls: Calls
     closed: int
     """The run is over: nothing more is sent."""
-    node: int
-    """Whose event was the last."""
-    slot: int
-    """The frame that was heard, or the fault that stopped a node."""
-    sender: int
+    cause: int
+    """The fault that stopped a node."""
     next_time: int
     numbers: Table[float]
     """Orders' arguments and answers that are not whole."""
@@ -131,8 +130,8 @@ class Core(Struct):
         return slot
 
     def _run(self) -> int:
-        agenda, answer = self.agenda, _GO_ON
-        while answer == _GO_ON:
+        agenda = self.agenda
+        for _ in range(_EVENTS_A_RUN):
             heap = agenda.earliest()
             if not heap.size:
                 self.next_time = NEVER
@@ -156,22 +155,29 @@ class Core(Struct):
                 assert time >= agenda.now, "an event lies in the past"
                 agenda.now = time
                 answer = self._happen(kind, rank, serial, slot)
-        return answer
+                if answer != _GO_ON:
+                    return answer
+        return BUSY
 
     def _happen(self, kind: int, node: int, serial: int, slot: int) -> int:
         if kind == kinds.FRAME or kind == kinds.FRAME_END:
-            self.slot, self.sender = slot, self.air.frame(slot).sender
+            sender = self.air.frame(slot).sender
             if kind == kinds.FRAME:
                 self.mac.begin(slot)
             else:
                 self.mac.end(slot)
             heard = self.ledger.take_heard()
-            return HEARD - heard if heard else _GO_ON
-        self.node = node
+            if heard:
+                self.calls.deliver(slot, sender, heard)
+            return _GO_ON
+        self.calls.node = node
         if kind == kinds.TIMER or kind == kinds.ANSWER:
             self.timers.slots.give(slot)
-            return slot
-        if kind == kinds.MAC:
+            later = self.agenda.later
+            if later.size and later.first().kind == kinds.TIMER:
+                self.calls.expect(later.first().slot)
+            self.calls.fire(node, slot)
+        elif kind == kinds.MAC:
             self.mac.resume(node)
         elif kind == kinds.SCRIPT:
             return SCRIPT_DUE
@@ -195,7 +201,7 @@ class Core(Struct):
                 agenda.later.push(fault.until, kinds.SWITCH, node, NEVER, RELEASE)
         if not (power.release(node) if cause == RELEASE else power.hold(node)):
             return _GO_ON
-        self.slot = cause
+        self.cause = cause
         self.timers.cancel_all(node)
         self.mac.switched(node)
         return STARTED if cause == RELEASE else STOPPED

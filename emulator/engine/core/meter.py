@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from emulator.engine.core.agenda import BATTERY, FAR, NEVER, Agenda
+from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.places import Places
 from emulator.engine.core.structs import Int32, Struct, Table
 
@@ -20,6 +21,9 @@ class Meter(Struct):
     unused: int
 
     def enter(self, node: int, state: int) -> None:
+        pass
+
+    def expect(self, node: int) -> None:
         pass
 
     def charge(self, node: int, state: int, air_time: int) -> None:
@@ -85,11 +89,13 @@ class Energy(Meter):
         if state != gauge.state:
             self._book(gauge, gauge.state, max(0, self.agenda.now - gauge.since))
             if state == DARK or gauge.state == DARK:
-                self.places.advance(self.agenda.now)
-                gauge.metres = self._metres(node, self.agenda.now)
-                gauge.odometer = self.places.driven(node, self.agenda.now)
+                self._book_metres(node)
             gauge.state = state
             self.review(node)
+
+    def expect(self, node: int) -> None:
+        """The node's state is about to change."""
+        prefetch(address_in(self.gauges, node))
 
     def charge(self, node: int, state: int, air_time: int) -> None:
         """For a whole frame at once. The present state resumes after its air time."""
@@ -152,6 +158,11 @@ class Energy(Meter):
         gauge.sleeping += span * (state == SLEEPING)
         gauge.since += span
 
+    def _book_metres(self, node: int) -> None:
+        self.places.advance(self.agenda.now)
+        self.gauges[node].metres = self._metres(node, self.agenda.now)
+        self.gauges[node].odometer = self.places.driven(node, self.agenda.now)
+
     def _metres(self, node: int, time: int) -> float:
         gauge = self.gauges[node]
         if gauge.state == DARK or not self.places.changes:
@@ -162,10 +173,10 @@ class Energy(Meter):
         gauge, watts = self.gauges[node], self.watts
         state, span = gauge.state, max(0, time - gauge.since)
         return (
-            (gauge.transmitting + span * (state == TRANSMITTING)) / 1e9 * watts[TRANSMITTING],
-            (gauge.receiving + span * (state == RECEIVING)) / 1e9 * watts[RECEIVING],
-            (gauge.idle + span * (state == IDLE)) / 1e9 * watts[IDLE],
-            (gauge.sleeping + span * (state == SLEEPING)) / 1e9 * watts[SLEEPING],
+            (gauge.transmitting + span * (state == TRANSMITTING)) * 1e-9 * watts[TRANSMITTING],
+            (gauge.receiving + span * (state == RECEIVING)) * 1e-9 * watts[RECEIVING],
+            (gauge.idle + span * (state == IDLE)) * 1e-9 * watts[IDLE],
+            (gauge.sleeping + span * (state == SLEEPING)) * 1e-9 * watts[SLEEPING],
             self._metres(node, time) * self.joules_a_metre,
         )
 

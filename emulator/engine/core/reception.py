@@ -11,25 +11,33 @@ from emulator.engine.core import ledger
 from emulator.engine.core.agenda import Agenda
 from emulator.engine.core.air import ACKNOWLEDGEMENT, Air, Frame
 from emulator.engine.core.fate import Fate
+from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.links import Link
 from emulator.engine.core.meter import DARK, IDLE, RECEIVING, SLEEPING, TRANSMITTING, Meter
 from emulator.engine.core.power import Power
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
 from emulator.world.ieee802154 import BYTE, LOCKING_RATIO, SYNCHRONIZATION
 
-_BIT = BYTE / 8
+_BITS_A_NANOSECOND = 8 / BYTE
+
+
+class Antenna(Struct):
+    """All that a faint frame touches, so that many fit in the processor's cache."""
+
+    on_air: int
+    lock: Int32
+    """The slot of the frame that its radio follows, or -1."""
 
 
 class Radio(Struct):
-    on_air: int
-    lock: Int32
-    """The slot of the frame that it follows, or -1."""
-    spoiled: Byte
-    """Why it will not get that frame."""
+    spoiled: Int32
+    """Why it will not get the frame that it follows."""
     kept_on: Byte
     """The MAC needs it, even if the node sleeps."""
     sending: Byte
     signal: int
+    others: int
+    """The power of all other frames, since `since`."""
     locked_at: int
     since: int
     log_chance: float
@@ -48,34 +56,61 @@ class Reception(Struct):
     capture: float
     loud: float
     """By SINR, power that makes the channel busy even for a radio that is not locked."""
+    antennas: Table[Antenna]
     radios: Table[Radio]
 
-    def begin(self, slot: int, frame: Frame, link: Link) -> None:
-        radio, power = self.radios[link.to], int(link.power)
-        if radio.lock >= 0:
-            self._close_stretch(radio)
-        radio.on_air += power
-        if self.fate.is_audible(link):
-            reason = self._try_to_lock(link.to, slot, power)
-            if reason:
-                self.fate.miss(frame, link.to, reason)
-            if not self.by_sinr:
-                radio.busy_until = max(radio.busy_until, frame.end)
-        if radio.lock >= 0 and radio.signal < self.capture * (radio.on_air - radio.signal):
-            radio.spoiled = radio.spoiled or ledger.COLLISION
+    def begin(self, slot: int, frame: Frame) -> None:
+        antennas, pool, own = self.antennas, self.air.links.pool, len(self.antennas)
+        for index in range(frame.first, frame.first + frame.in_reach):
+            if pool[index].to < own:
+                prefetch(address_in(self.radios, pool[index].to))
+                self.meter.expect(pool[index].to)
+        for index in range(frame.first, frame.first + frame.count):
+            link = pool[index]
+            if link.to < own:
+                antenna = antennas[link.to]
+                antenna.on_air += int(link.power)
+                if antenna.lock >= 0:
+                    self._disturb(link.to)
+        for index in range(frame.first, frame.first + frame.in_reach):
+            node = pool[index].to
+            if node < own:
+                reason = self._try_to_lock(node, slot, int(pool[index].power))
+                if reason:
+                    self.fate.miss(frame, node, reason)
+                if not self.by_sinr:
+                    self.radios[node].busy_until = max(self.radios[node].busy_until, frame.end)
 
-    def end(self, slot: int, frame: Frame, link: Link) -> bool:
+    def end(self, slot: int, frame: Frame) -> None:
+        """After this, ask `finish` of each link in reach."""
+        antennas, pool, own, loud = (
+            self.antennas,
+            self.air.links.pool,
+            len(self.antennas),
+            self.loud,
+        )
+        for index in range(frame.first, frame.first + frame.count):
+            link = pool[index]
+            if link.to < own:
+                antenna = antennas[link.to]
+                was = antenna.on_air
+                antenna.on_air = was - int(link.power)
+                if antenna.lock != slot and (antenna.lock >= 0 or was >= loud):
+                    self.radios[link.to].busy_until = max(
+                        self.radios[link.to].busy_until, self.agenda.now
+                    )
+                    if antenna.lock >= 0:
+                        self._disturb(link.to)
+
+    def finish(self, slot: int, frame: Frame, link: Link) -> bool:
         """Returns whether the frame is for this node, and has come through."""
-        radio, fate = self.radios[link.to], self.fate
-        if radio.lock >= 0:
-            self._close_stretch(radio)
-        if radio.on_air >= self.loud:
-            radio.busy_until = max(radio.busy_until, self.agenda.now)
-        radio.on_air -= int(link.power)
-        if radio.lock != slot:
+        if self.antennas[link.to].lock != slot:
             return False
-        reason = radio.spoiled or ledger.CUT_OFF * frame.cut
-        wanted = fate.is_for(frame, link.to)
+        radio = self.radios[link.to]
+        reason, wanted = (
+            radio.spoiled or ledger.CUT_OFF * frame.cut,
+            self.fate.is_for(frame, link.to),
+        )
         if wanted and not reason:
             reason = self._verdict(radio, frame, link)
         self._unlock(link.to, reason)
@@ -84,68 +119,81 @@ class Reception(Struct):
     def is_busy(self, node: int, since: int) -> bool:
         """At any time since then."""
         radio = self.radios[node]
-        if radio.lock >= 0 or radio.on_air >= self.loud:
+        if self.antennas[node].lock >= 0 or self.antennas[node].on_air >= self.loud:
             return True
         return max(radio.busy_until, radio.deaf_until) > since or self.power.is_jammed(node, since)
 
     def turn_round(self, node: int, deaf_until: int) -> None:
         """To send, and then to listen again."""
         self.radios[node].deaf_until = deaf_until
-        if self.radios[node].lock >= 0:
+        if self.antennas[node].lock >= 0:
             self._unlock(node, ledger.HALF_DUPLEX)
 
     def update(self, node: int, kept_on: bool, sending: bool) -> None:
         """Call this when the node's power or the MAC's needs change."""
         radio, reason = self.radios[node], self.power.deafness(node)
         radio.kept_on, radio.sending = kept_on, sending
-        if radio.lock >= 0 and reason:
+        lock = self.antennas[node].lock
+        if lock >= 0 and reason:
             if reason == ledger.OFF or not kept_on:
                 self._unlock(node, reason)
-            elif self.air.frame(radio.lock).kind != ACKNOWLEDGEMENT:
+            elif self.air.frame(lock).kind != ACKNOWLEDGEMENT:
                 radio.spoiled = radio.spoiled or reason
         self._draw(node)
 
     def _try_to_lock(self, node: int, slot: int, power: int) -> int:
         """Returns why it cannot."""
         radio, now, reason = self.radios[node], self.agenda.now, self.power.deafness(node)
+        antenna = self.antennas[node]
+        others = antenna.on_air - power
         if reason == ledger.OFF or (reason and not radio.kept_on):
             return reason
         if now < radio.deaf_until:
             return reason or ledger.HALF_DUPLEX
-        if self.by_sinr and power < LOCKING_RATIO * (self.fate.noise + radio.on_air - power):
+        if self.by_sinr and power < LOCKING_RATIO * (self.fate.noise + others):
             return reason or ledger.COLLISION
-        if radio.lock < 0:
+        if antenna.lock < 0:
             radio.locked_at = now
         elif power > radio.signal and now <= radio.locked_at + SYNCHRONIZATION * (not self.by_sinr):
             self._unlock(node, ledger.COLLISION)
         else:
             return reason or ledger.COLLISION
-        radio.lock, radio.signal, radio.since, radio.log_chance = slot, power, now, 0.0
+        antenna.lock, radio.signal, radio.others = slot, power, others
+        radio.since, radio.log_chance = now, 0.0
         radio.spoiled = reason * (self.air.frame(slot).kind != ACKNOWLEDGEMENT)
+        if power < self.capture * others:
+            radio.spoiled = radio.spoiled or ledger.COLLISION
         self.meter.enter(node, RECEIVING)
         return ledger.NONE
 
-    def _close_stretch(self, radio: Radio) -> None:
+    def _disturb(self, node: int) -> None:
+        """Another frame has begun or ended, while the node follows one."""
+        radio = self.radios[node]
         if self.by_sinr:
-            bits, others = (self.agenda.now - radio.since) / _BIT, radio.on_air - radio.signal
-            radio.log_chance += self.fate.log_chance(float(radio.signal), float(others), bits)
-            radio.since = self.agenda.now
+            self._close_stretch(radio)
+        radio.others = self.antennas[node].on_air - radio.signal
+        if radio.signal < self.capture * radio.others:
+            radio.spoiled = radio.spoiled or ledger.COLLISION
+
+    def _close_stretch(self, radio: Radio) -> None:
+        bits, radio.since = (self.agenda.now - radio.since) * _BITS_A_NANOSECOND, self.agenda.now
+        radio.log_chance += self.fate.log_chance(float(radio.signal), float(radio.others), bits)
 
     def _verdict(self, radio: Radio, frame: Frame, link: Link) -> int:
         """Bit errors are put down to a collision if noise alone would have spared the frame."""
-        fate = self.fate
-        bits = (frame.end - frame.begin) / _BIT if self.by_sinr else 8.0 * frame.size
-        alone = fate.log_chance(float(radio.signal), 0.0, bits)
-        reason = fate.mishap(frame, link, alone)
-        if not reason and self.by_sinr and radio.log_chance < alone:
-            return ledger.COLLISION if fate.mishap(frame, link, radio.log_chance) else ledger.NONE
+        bits = (frame.end - frame.begin) * _BITS_A_NANOSECOND if self.by_sinr else 8.0 * frame.size
+        alone = self.fate.log_chance(float(radio.signal), 0.0, bits)
+        reason = self.fate.mishap(frame, link, alone)
+        if not reason and self.by_sinr and (radio.others or radio.since > frame.begin):
+            self._close_stretch(radio)
+            return ledger.COLLISION * bool(self.fate.mishap(frame, link, radio.log_chance))
         return reason
 
     def _unlock(self, node: int, reason: int) -> None:
         radio = self.radios[node]
         if reason:
-            self.fate.miss(self.air.frame(radio.lock), node, radio.spoiled or reason)
-        radio.lock, radio.busy_until = -1, max(radio.busy_until, self.agenda.now)
+            self.fate.miss(self.air.frame(self.antennas[node].lock), node, radio.spoiled or reason)
+        self.antennas[node].lock, radio.busy_until = -1, max(radio.busy_until, self.agenda.now)
         self._draw(node)
 
     def _draw(self, node: int) -> None:
@@ -154,7 +202,7 @@ class Reception(Struct):
             state = DARK
         elif radio.sending:
             state = TRANSMITTING
-        elif radio.lock >= 0:
+        elif self.antennas[node].lock >= 0:
             state = RECEIVING
         elif reason and not radio.kept_on:
             state = SLEEPING

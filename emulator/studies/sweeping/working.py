@@ -7,7 +7,7 @@ import sys
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
-from emulator.engine.warming import compile_kernels
+from emulator.cluster.warming import compile_kernels
 from emulator.errors import InputError, RunError
 from emulator.results.means import Record
 from emulator.running import execute_world
