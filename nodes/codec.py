@@ -9,7 +9,8 @@ import dataclasses
 import enum
 import operator
 import typing
-from collections.abc import Callable, Iterable
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import msgpack
@@ -18,12 +19,25 @@ import numpy as np
 from nodes.message import Message, ProtocolError
 
 PLAIN = frozenset({type(None), bool, int, float, str, bytes})
+MOST_LEVELS = 200
+"""Of containers within each other, in one field or one reported value."""
+_LEVELS_ON_THE_STACK = 4
+"""Each `unpackb` under way takes 40 kB of the C stack. An `Unpacker` has that on the heap."""
 _UNHANDLED = -1
-_LIST, _DICT, _SET, _FROZENSET, _ARRAY, _RECORD = range(6)
-_MUTABLE = {_LIST, _DICT, _SET, _ARRAY}
+_LIST, _DICT, _SET, _FROZENSET, _ARRAY, _RECORD, _COUNTER, _ORDERED_DICT, _DEFAULT_DICT = range(9)
+_IMMUTABLE = {_FROZENSET, _RECORD}
+_CONTAINERS: dict[int, Callable[[Any], Any]] = {
+    _LIST: list,
+    _DICT: dict,
+    _SET: set,
+    _FROZENSET: frozenset,
+    _ORDERED_DICT: OrderedDict,
+}
+_FACTORIES = None, bool, int, float, str, bytes, tuple, list, dict, set, Counter, OrderedDict
 _ALLOWED = (
-    "None, bool, int, float, str, bytes, tuple, list, dict, set, numeric NumPy arrays, and "
-    "messages, enums and named tuples that a handled message's annotations name"
+    "None, bool, int, float, str, bytes, tuple, list, dict, set, Counter, OrderedDict, "
+    "defaultdict, numeric NumPy arrays, and messages, enums and named tuples that a handled "
+    "message's annotations name"
 )
 
 
@@ -74,6 +88,8 @@ def _no_fields(message: Message) -> tuple[()]:
 
 def _builder(kind: type) -> Callable[..., Any]:
     """The class itself, unless its constructor does more than store its fields in order."""
+    if issubclass(kind, tuple) and not issubclass(kind, enum.Enum):
+        return lambda *values: tuple.__new__(kind, values)
     if not dataclasses.is_dataclass(kind):
         return kind
     fields = dataclasses.fields(kind)
@@ -89,10 +105,13 @@ def _builder(kind: type) -> Callable[..., Any]:
 
 
 class Codec:
-    """Encodes and decodes the messages of one protocol."""
+    """Encodes and decodes the messages of one protocol.
 
-    def __init__(self, handled: Iterable[type[Message]] = ()) -> None:
-        self._handled = tuple(handled)
+    A `lenient` one is for reports, where only the content matters: any dict becomes a plain one.
+    """
+
+    def __init__(self, handled: Iterable[type[Message]] = (), *, lenient: bool = False) -> None:
+        self._handled, self._lenient, self._levels = tuple(handled), lenient, 0
         kinds: list[type] = list(self._handled)
         for kind in self._handled:
             _collect_fields(kind, kinds)
@@ -135,9 +154,10 @@ class Codec:
             return None, True
         return self._builders[number](*values), not self._met_mutable
 
-    def encode_value(self, value: Any) -> bytes:
+    def encode_value(self, value: Any, levels: int = MOST_LEVELS + 1) -> bytes:
+        """By default there is a level to spare, for a tuple of values that are within the limit."""
         try:
-            return self._pack(self._lower(value))
+            return self._pack(self._lower(value, levels))
         except (TypeError, ValueError, OverflowError, RecursionError) as error:
             raise ProtocolError(_reason(error)) from None
 
@@ -156,50 +176,92 @@ class Codec:
                 )
         return _UNHANDLED, _field_reader(kind)
 
-    def _lower(self, value: Any) -> Any:
-        """Rewrite a value in the types that msgpack keeps apart."""
+    def _lower(self, value: Any, room: int = MOST_LEVELS + 1) -> Any:
+        """Rewrite a value in the types that msgpack keeps apart. It may be `room` levels deep."""
         kind = type(value)
         if kind in PLAIN:
             return value
-        if kind is tuple:
-            return value if PLAIN.issuperset(map(type, value)) else tuple(map(self._lower, value))
+        if kind is tuple and room:
+            return value if PLAIN.issuperset(map(type, value)) else self._lower_all(value, room)
         if isinstance(value, np.generic) and type(item := value.item()) in PLAIN:
-            return item
-        if kind is list:
-            return self._extension(_LIST, tuple(value))
-        if isinstance(value, dict):
-            return self._extension(_DICT, tuple(value.items()))
-        if kind is set or kind is frozenset:
+            if self._lenient or kind is value.dtype.type:
+                return item
+        elif not room:
+            raise RecursionError
+        elif kind is list:
+            flat = PLAIN.issuperset(map(type, value))
+            return self._extension(_LIST, value if flat else self._lower_all(value, room))
+        elif isinstance(value, dict):
+            code, head = (_DICT, ()) if kind is dict or self._lenient else _sort_of_dict(value)
+            pairs = list(head)
+            for pair in value.items():
+                pairs.append(self._lower_all(pair, room))
+            return self._extension(code, pairs)
+        elif kind is set or kind is frozenset:
             # A set of strings iterates in an order that differs from process to process.
-            members = tuple(sorted(value, key=self.encode_value))
+            members = sorted(self._lower_all(value, room), key=self._pack)
             return self._extension(_SET if kind is set else _FROZENSET, members)
-        if kind is np.ndarray and value.dtype.kind in "biufc":
+        elif kind is np.ndarray and value.dtype.kind in "biufc":
             return self._extension(_ARRAY, (value.dtype.str, value.shape, value.tobytes()))
-        if _is_record(kind) and kind in self._numbered:
+        elif kind in self._numbered:
             number, read = self._numbered[kind]
-            return self._extension(_RECORD, (number, *read(value)))
+            return self._extension(_RECORD, (number, *self._lower_all(read(value), room)))
         raise TypeError(f"it holds a {kind.__name__}. Allowed are {_ALLOWED}")
 
-    def _extension(self, code: int, content: tuple[Any, ...]) -> Any:
-        return msgpack.ExtType(code, self._pack(self._lower(content)))
+    def _lower_all(self, members: Iterable[Any], room: int) -> list[Any]:
+        lowered = []
+        for each in members:  # a comprehension would take one more stack frame for each level
+            lowered.append(each if type(each) in PLAIN else self._lower(each, room - 1))
+        return lowered
+
+    def _extension(self, code: int, lowered: Sequence[Any]) -> Any:
+        return msgpack.ExtType(code, self._pack(lowered))
 
     def _unpack(self, payload: bytes) -> Any:
         return msgpack.unpackb(payload, use_list=False, ext_hook=self._lift)
 
     def _lift(self, code: int, payload: bytes) -> Any:
-        content = self._unpack(payload)
-        self._met_mutable |= code in _MUTABLE
+        self._levels += 1
+        try:
+            if self._levels <= _LEVELS_ON_THE_STACK:
+                content = msgpack.unpackb(payload, use_list=False, ext_hook=self._lift)
+            else:
+                unpacker = msgpack.Unpacker(
+                    use_list=False, ext_hook=self._lift, max_buffer_size=len(payload)
+                )
+                unpacker.feed(payload)
+                content = unpacker.unpack()
+        finally:
+            self._levels -= 1
+        self._met_mutable |= code not in _IMMUTABLE
         if code == _ARRAY:
             dtype, shape, data = content
             return np.frombuffer(data, dtype).reshape(shape).copy()
         if code == _RECORD:
             return self._builders[content[0]](*content[1:])
-        return (list, dict, set, frozenset)[code](content)
+        if code == _DEFAULT_DICT:
+            return defaultdict(_FACTORIES[content[0]], content[1:])
+        if code == _COUNTER:
+            return Counter(dict(content))
+        return _CONTAINERS[code](content)
+
+
+def _sort_of_dict(value: dict[Any, Any]) -> tuple[int, tuple[Any, ...]]:
+    """The extension for a subclass, and what goes before its items."""
+    kind = type(value)
+    if kind is Counter or kind is OrderedDict:
+        return _COUNTER if kind is Counter else _ORDERED_DICT, ()
+    if type(value) is not defaultdict:
+        raise TypeError(f"it holds a {kind.__name__}, which would arrive as a dict: send dict(...)")
+    if value.default_factory not in _FACTORIES:
+        names = ", ".join(factory.__name__ for factory in _FACTORIES if factory)
+        raise TypeError(f"it holds a defaultdict whose factory is none of {names}: send dict(...)")
+    return _DEFAULT_DICT, (_FACTORIES.index(value.default_factory),)
 
 
 def _reason(error: Exception) -> str:
     if isinstance(error, RecursionError):
-        return "it contains itself, or is nested too deeply"
+        return f"it contains itself, or is nested more than {MOST_LEVELS} levels deep"
     if isinstance(error, OverflowError):
         return "it holds an integer of more than 64 bits"
     return str(error)

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from nodes import streams
-from nodes.codec import PLAIN, Codec
+from nodes.codec import MOST_LEVELS, PLAIN, Codec
 from nodes.message import Message, ProtocolError
 
 SECOND = 1_000_000_000
 """Simulated time is counted in whole nanoseconds."""
 FARTHEST_METRES = 1e9
 NEVER_SECONDS = 1e18
-_VALUES = Codec()
+_VALUES = Codec(lenient=True)
 _TRUE_SECOND = float(SECOND)
 
 
@@ -201,7 +201,7 @@ class Node:
 
 def _plain_copy(name: str, value: Any) -> Any:
     try:
-        return _VALUES.decode_value(_VALUES.encode_value(value))
+        return _VALUES.decode_value(_VALUES.encode_value(value, MOST_LEVELS))
     except ProtocolError as error:
         raise ProtocolError(f"cannot report {name}: {error}") from None
 

@@ -1,5 +1,8 @@
 import dataclasses
 import enum
+import threading
+from collections import Counter, OrderedDict, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import msgpack
@@ -8,8 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nodes import Message, ProtocolError
-from nodes.codec import Codec
+from nodes import Message, Protocol, ProtocolError
+from nodes.codec import MOST_LEVELS, Codec
+from nodes.testing import Harness
 
 
 class Box(Message):
@@ -106,3 +110,118 @@ def test_a_list_that_contains_itself_is_refused():
     loop.append(loop)
     with pytest.raises(ProtocolError, match="contains itself"):
         Codec([Box]).encode(Box(loop))
+
+
+WRAPPERS = {
+    "list": lambda inner: [inner],
+    "tuple": lambda inner: (inner,),
+    "dict": lambda inner: {0: inner},
+    "frozenset": lambda inner: frozenset([inner]),
+    "Counter": lambda inner: Counter({0: inner}),
+    "defaultdict": lambda inner: defaultdict(list, {0: inner}),
+    "record": Box,
+}
+
+
+def nested(kind, levels):
+    value = 0
+    for _ in range(levels):
+        value = WRAPPERS[kind](value)
+    return value
+
+
+def reported(value):
+    class Reporter(Protocol):
+        def start(self):
+            self.node.report(value=value)
+
+    return Harness(Reporter).reports["value"]
+
+
+@pytest.mark.parametrize("kind", WRAPPERS)
+def test_the_deepest_value_arrives_even_on_a_small_stack(kind):
+    codec, usual = Codec([Box]), threading.stack_size(512 * 1024)
+    payload = codec.encode(Box(nested(kind, MOST_LEVELS)))
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            message, _ = thread.submit(codec.decode, payload).result()
+    finally:
+        threading.stack_size(usual)
+    assert codec.encode(message) == payload
+
+
+@pytest.mark.parametrize("kind", WRAPPERS)
+@pytest.mark.parametrize("levels", [MOST_LEVELS + 1, 5000])
+def test_a_deeper_value_is_refused(kind, levels):
+    with pytest.raises(ProtocolError, match="more than 200 levels deep"):
+        Codec([Box]).encode(Box(nested(kind, levels)))
+    if kind != "record":
+        with pytest.raises(ProtocolError, match=r"cannot report value.*more than 200 levels deep"):
+            reported(nested(kind, levels))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        Counter("abca"),
+        Counter({(1, 2): -1.5}),
+        OrderedDict(b=1, a=[Counter()]),
+        defaultdict(list, a=[1]),
+        defaultdict(Counter),
+        defaultdict(None, a=1),
+    ],
+)
+def test_the_standard_dicts_arrive_as_what_they_were(value):
+    message, shareable = round_trip(Box(value))
+    assert (repr(message.value), shareable) == (repr(value), False)
+
+
+@pytest.mark.parametrize(
+    "base",
+    [
+        dict,
+        Counter,
+        OrderedDict,
+        defaultdict,
+        list,
+        tuple,
+        set,
+        frozenset,
+        int,
+        float,
+        str,
+        bytes,
+        np.float64,
+    ],
+)
+def test_other_subclasses_are_refused(base):
+    with pytest.raises(ProtocolError, match="it holds a Special"):
+        Codec([Box]).encode(Box(type("Special", (base,), {})()))
+
+
+def test_a_defaultdict_with_a_factory_of_its_own_is_refused():
+    with pytest.raises(ProtocolError, match=r"factory.*send dict"):
+        Codec([Box]).encode(Box(defaultdict(lambda: 7)))
+
+
+@pytest.mark.parametrize(
+    "value", [Counter(a=1), defaultdict(lambda: 7, a=1), type("Special", (dict,), {})(a=1)]
+)
+def test_any_dict_is_reported_as_a_plain_one(value):
+    assert repr(reported([value])) == "[{'a': 1}]"
+
+
+def test_a_named_tuples_constructor_is_not_run_again_on_arrival():
+    class Halved(Point):
+        def __new__(cls, x, y):
+            return super().__new__(cls, x / 2, y / 2)
+
+    class Holder(Message):
+        at: Halved
+
+    assert repr(round_trip(Holder(Halved(4, 8)))[0].at) == "Halved(x=2.0, y=4.0)"
+
+
+def test_containers_keep_their_bytes():
+    payload = Codec([Box]).encode(Box([{1: {3, 2}}, (4,)]))
+    assert payload.hex() == "9200c70f0092c70901919201c703029202039104"
