@@ -24,6 +24,7 @@ from emulator.engine.machine import Batch
 from emulator.engine.orders import Report, Window
 from emulator.engine.saving import State
 from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
+from emulator.engine.threads import one_blas_thread
 from emulator.engine.warming import prepare_metrics, prepare_protocol
 from nodes.message import ProtocolError
 
@@ -47,16 +48,16 @@ class NodeActor:
     def load(
         self, network: bytes, owners: NDArray[np.int64], index: int, state: State | None
     ) -> wires.Address:
-        with rare_garbage_collection():
+        with rare_garbage_collection(), one_blas_thread():
             self.host = Host(pickle.loads(network), owners, index, state)
-        prepare_protocol(self.host.network)
+            prepare_protocol(self.host.network)
         return wires.listen(get_node_ip_address(), self.secret, self._answer)
 
     def serve(self, addresses: list[wires.Address]) -> NoReturn:
         """Do as the coordinator says, until this actor is killed."""
         self.addresses, sys.breakpointhook = addresses, _no_debugger
         coordinator = self.orders.get()
-        with rare_garbage_collection():
+        with rare_garbage_collection(), one_blas_thread():
             while True:
                 method, arguments = pickle.loads(coordinator.recv_bytes())
                 call = getattr(self, f"_{method}", None) or getattr(self.host, method)
@@ -122,7 +123,8 @@ class CoordinatorActor:
         return await self._drive(self.coordinator.save())
 
     async def finish(self) -> Outcome:
-        return await self._drive(self.coordinator.finish())
+        with one_blas_thread():
+            return await self._drive(self.coordinator.finish())
 
     async def take_progress(self) -> Progress:
         return self.coordinator.take_progress()

@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 
 from emulator.engine.coordinator import Progress
 from emulator.engine.session import ActorLost, LocalSession, Session, rare_garbage_collection
+from emulator.engine.threads import one_blas_thread
 from emulator.engine.warming import compile_kernels
 from emulator.errors import Interrupted, RunError
 from emulator.results.recording import Recording
@@ -38,7 +39,7 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
     """Yields the new snapshots once the backend is up, and then several times a second."""
     recording = Recording(world)
     observer.starting(world)
-    with rare_garbage_collection(), _session(world) as session:
+    with rare_garbage_collection(), one_blas_thread(), _session(world) as session:
         driver = _Driver(session, recording, checkpoints, observer)
         try:
             yield from driver.run()
