@@ -1,6 +1,8 @@
 """Turns a scenario into a world. All bad input is found here, before anything starts."""
 
 import math
+import numbers
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,11 +18,13 @@ from emulator.scenario.terrain import sensor_from
 from emulator.world import World, catalog, hardware, placement
 from emulator.world.mobility import Script, Waypoints
 from emulator.world.network import Network, Radio, nanoseconds
+from emulator.world.shipping import users_traceback
 from nodes.node import Field, Specs
-from nodes.protocol import Protocol, Timing, defaults_of
+from nodes.protocol import Parameters, Protocol, Timing, defaults_of
 
 DEFAULT_DURATION_SECONDS = 60.0
 MOST_SAMPLES = 200_000
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 1e-6, 1e9
 _GENERAL_DEFAULTS: dict[str, Any] = {
     "nodes": 100,
     "field": (300, 300),
@@ -93,7 +97,7 @@ def build_world(asked: Scenario) -> World:
         disk_radio=disk,
         lossless=not hindered and all(strike.kind != "jam" for strike in strikes),
     )
-    timing = protocol.timing(params, specs)
+    timing = _timing(protocol, params, specs, scenario)
     duration, interval = _duration_and_interval(scenario, timing)
     paths = {name: getattr(scenario, name) for name in FILES}
     resolved = scenario.replace(
@@ -181,6 +185,36 @@ def _waypoints(scenario: Scenario, specs: Specs) -> Script | None:
     return Waypoints(scenario.seed, specs.field, specs.speed, nanoseconds(scenario.pause or 0))
 
 
+def _timing(
+    protocol: type[Protocol], params: Parameters, specs: Specs, scenario: Scenario
+) -> Timing | None:
+    name = f"{protocol.__name__}.timing"
+    try:
+        timing = protocol.timing(params, specs)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{name} failed:\n{users_traceback(error)}") from None
+    if timing is None:
+        return None
+    if not isinstance(timing, Timing):
+        raise InputError(f"{name} should return a Timing or None, not {timing!r:.60}")
+    cycle = _seconds(timing.cycle_seconds, f"the cycle_seconds of {name}", _LONGEST_SECONDS)
+    if timing.duration is None:
+        return Timing(cycle_seconds=cycle)
+    longest = sys.float_info.max if scenario.duration else _LONGEST_SECONDS  # if it is not used
+    duration = _seconds(timing.duration, f"the duration of {name}", longest)
+    return Timing(cycle_seconds=cycle, duration=duration)
+
+
+def _seconds(value: Any, what: str, longest: float) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and _SHORTEST_SECONDS <= value <= longest):
+        raise InputError(
+            f"{what} should be a number from {_SHORTEST_SECONDS:g} to {_LONGEST_SECONDS:g} "
+            f"seconds, not {value!r:.60}"
+        )
+    return float(value)
+
+
 def _duration_and_interval(scenario: Scenario, timing: Timing | None) -> tuple[float, float]:
     duration = scenario.duration or (timing and timing.duration) or DEFAULT_DURATION_SECONDS
     interval = scenario.sample_interval or (
@@ -188,6 +222,11 @@ def _duration_and_interval(scenario: Scenario, timing: Timing | None) -> tuple[f
     )
     if scenario.sample_interval and duration / interval > MOST_SAMPLES:
         raise InputError(f"sample_interval gives over {MOST_SAMPLES:,} samples in {duration:g} s")
+    if timing and duration / interval > MOST_SAMPLES:
+        raise InputError(
+            f"a cycle of {interval:g} s gives over {MOST_SAMPLES:,} samples in {duration:g} s: "
+            "set a longer sample_interval, or a shorter duration"
+        )
     return duration, interval
 
 

@@ -92,3 +92,19 @@ def test_hop_count_agrees_with_breadth_first_search(shared_ray, backend):
     hops = shortest_path(distances(result.positions) <= 42, unweighted=True, indices=0)
     assert [report.get("hops", np.inf) for report in result.reports] == hops.tolist()
     assert hops[np.isfinite(hops)].max() > 5
+
+
+@pytest.mark.parametrize("delay", [1e9, 4.7e9, 9.3e9, 1e10, 9e17])
+def test_a_timer_that_never_fires_holds_every_partition_open(delay):
+    class Patient(Protocol):
+        def start(self):
+            self.node.after(self.node.rng.random(), self.node.broadcast, Gossip(0, []))
+            if self.node.id == 2:
+                self.node.after(delay, self.start)
+
+        def at_end(self):
+            self.node.report(ended=self.node.now)
+
+    expected = run(Patient, nodes=6, duration=5)
+    assert expected.reports == [{"ended": 5}] * 6
+    assert_same(run(Patient, nodes=6, duration=5, actors=3), expected)

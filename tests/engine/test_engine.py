@@ -1,13 +1,16 @@
 import math
+import pickle
 import sys
+import tracemalloc
 from collections import Counter
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from emulator import RunError
-from nodes import Message, Protocol, Range, on
+from emulator import InputError, RunError
+from nodes import Message, Protocol, Range, Timing, on
+from nodes.codec import MOST_LEVELS
 from support import run, write_layout
 
 
@@ -262,3 +265,95 @@ def test_a_subclass_adds_and_replaces_handlers():
 
     reports = [run(each, nodes=2, field="1x1").reports[0] for each in (Base, ByName, ByMark)]
     assert reports == [{"note": "base"}, {"note": "name"}, {"note": "mark", "other": "mark"}]
+
+
+@pytest.mark.parametrize("timeout", [3600, 1e12])
+def test_cancelled_timers_are_let_go(timeout):
+    class Watchdog(Protocol):
+        def start(self):
+            self.timeout = self.node.after(timeout, self.start)
+            self.tick()
+
+        def tick(self):
+            self.timeout.cancel()
+            self.timeout = self.node.after(timeout, self.start)
+            self.node.after(0.01, self.tick)
+
+    def peak_bytes(duration):
+        tracemalloc.start()
+        try:
+            run(Watchdog, nodes=5, duration=duration, sample_interval=duration)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    run(Watchdog, nodes=1, duration=1)  # loads the core
+    assert peak_bytes(60) - peak_bytes(10) < 100_000  # 4 bytes for each further timer
+
+
+def timed(timing):
+    class Timed(Protocol):
+        @classmethod
+        def timing(cls, params, specs):
+            return timing()
+
+    return Timed
+
+
+@pytest.mark.parametrize("field", ["cycle_seconds", "duration"])
+@pytest.mark.parametrize(
+    "value", [0, -1, math.nan, math.inf, 1e-7, 1e300, 10**400, "1", True, 1j, [1], np.ones(2)]
+)
+def test_an_unusable_length_of_time_is_bad_input(field, value):
+    with pytest.raises(InputError, match=f"the {field} of Timed.timing should be a number"):
+        run(timed(lambda: Timing(**{"cycle_seconds": 1} | {field: value})))
+
+
+@pytest.mark.parametrize(
+    ("timing", "complaint"),
+    [
+        (lambda: Timing(cycle_seconds=None), "not None"),
+        (lambda: Timing(cycle_seconds=1e-5), "over 200,000 samples"),
+        (lambda: Timing(cycle_seconds=1, duration=1e6), "over 200,000 samples"),
+        (lambda: 1 / 0, "(?s)test_engine.py.*ZeroDivisionError"),
+        (sys.exit, "SystemExit"),
+        (lambda: 5.0, "should return a Timing or None, not 5.0"),
+        (lambda: 0, "should return a Timing or None, not 0"),
+    ],
+)
+def test_an_unusable_timing_is_bad_input(timing, complaint):
+    with pytest.raises(InputError, match=complaint):
+        run(timed(timing))
+
+
+def test_settings_can_make_a_timing_usable():
+    protocol = timed(lambda: Timing(cycle_seconds=np.float32(1e-5), duration=10**12))
+    assert run(protocol, nodes=1, duration=60, sample_interval=1).complete
+
+
+def test_an_unusable_cycle_gives_status_2(emulate, tmp_path):
+    (tmp_path / "still.py").write_text(
+        "from nodes import Protocol, Timing\n"
+        "class Still(Protocol):\n"
+        "    timing = classmethod(lambda *given: Timing(cycle_seconds=0))"
+    )
+    finished = emulate("--protocol still.py --backend local")
+    assert (finished.status, finished.err.count("\n")) == (2, 1)
+
+
+@pytest.mark.parametrize("wrap", [lambda inner: [inner], lambda inner: {"in": inner}])
+def test_the_deepest_value_gets_through_a_run_and_into_its_files(tmp_path, wrap):
+    deepest = 0
+    for _ in range(MOST_LEVELS):
+        deepest = wrap(deepest)
+
+    class Deep(Protocol):
+        def start(self):
+            self.node.broadcast(Note(deepest))
+
+        @on(Note)
+        def hear(self, message, reception):
+            self.node.report(got=message.content)
+
+    result = run(Deep, nodes=2, field="1x1", out=tmp_path / "out", trace=tmp_path / "trace.jsonl")
+    assert pickle.loads(pickle.dumps(result.reports)) == [{"got": deepest}] * 2
