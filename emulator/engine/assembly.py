@@ -198,11 +198,14 @@ def _power(network: Network, own: Ids, agenda: Agenda, places: Places) -> Power:
             chosen = -1 if strike.nodes.all() else (len(marks) - 1) * len(own)
             marks.extend([strike.nodes[own]] * (chosen >= 0))
             until = NEVER if strike.until is None else strike.until
-            faults.append((strike.at, until, *(strike.region or (0, 0, 0)), chosen))
+            faults.append(
+                (strike.at, until, *(strike.region or (0, 0, 0)), chosen, strike.kind != "jam")
+            )
         return np.array(faults, dtype_of(Fault))
 
     power = Power(agenda=agenda, places=places, switches=len(own), stops=table(stops_of(network)))
     power.set(jams=table([strike for strike in network.strikes if strike.kind == "jam"]))
+    power.set(pledges=len(own) * any(strike.region for strike in stops_of(network)))
     rows(power.switches)["holds"] = 1
     return power.set(marks=np.concatenate(marks))
 

@@ -61,7 +61,7 @@ class Outcome:
     last: Sample
     digest: str
     values: dict[int, dict[str, Any]]
-    nanojoules: NDArray[np.float64]
+    joules: NDArray[np.float64]
     """Empty if they were not counted."""
     closing: Progress
     """What the protocols' `at_end` brought."""
@@ -166,7 +166,7 @@ class Coordinator:
         messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**64
         positions = self.metrics.positions.astype("<f8").tobytes()
         used = np.zeros(self.network.node_count * (self.network.draws is not None), "<f8")
-        for ids, own in filter(None, (harvest.nanojoules for harvest in harvests.values())):
+        for ids, own in filter(None, (harvest.joules for harvest in harvests.values())):
             used[ids] = own
         links = (link for harvest in harvests.values() for link in harvest.links)
         bounds, notes = localization_bounds(
@@ -176,7 +176,7 @@ class Coordinator:
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values.to_bytes(8) + positions + used.tobytes()),
             values={id: own for each in harvests.values() for id, own in each.values.items()},
-            nanojoules=used,
+            joules=used,
             closing=self.take_progress(),
             cut_short=cut_short,
             windows=self.windows,

@@ -76,7 +76,7 @@ class Host:
         machine, places, crew = self.machine, self.machine.core.places, self.crew
         tally, crew.estimates = Tally(machine.counts(), crew.estimates), {}
         if self.network.draws is not None:
-            tally.counts |= machine.nanojoules(time)[0]
+            tally.counts |= machine.usage(time)
         machine.advance(time)
         moved = places.moving or places.changes != self._surveyed
         self._surveyed, self._off = places.changes, self._off if off is None else off
@@ -95,7 +95,7 @@ class Host:
         for row, id in enumerate(self.crew.ids) if most_links else ():
             if len(links) <= most_links:
                 links += ((id, other) for other in machine.neighbours(row, time))
-        used = None if self.network.draws is None else (own, machine.nanojoules(time)[1].copy())
+        used = None if self.network.draws is None else (own, machine.joules(time))
         return Harvest(machine.core.ledger.digest + digest, values, used, links)
 
     def _end(self) -> None:

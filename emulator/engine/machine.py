@@ -11,7 +11,7 @@ from emulator.engine.core import ledger, loop
 from emulator.engine.core.air import Parcel
 from emulator.engine.core.compiler import door_to
 from emulator.engine.core.csma import Csma
-from emulator.engine.core.meter import NANOJOULES, USES
+from emulator.engine.core.meter import HALF_BITS, USES
 from emulator.engine.core.structs import dtype_of, rows, view_of
 from emulator.engine.geometry import Ids
 from emulator.engine.region import Region
@@ -160,11 +160,14 @@ class Machine:
     def counts(self) -> dict[str, int]:
         return dict(zip(ledger.NAMES, rows(self.core.ledger.counts).tolist(), strict=True))
 
-    def nanojoules(self, time: int) -> tuple[dict[str, int], NDArray[np.float64]]:
-        """The totals by use, which add up alike in any order; and each own node's."""
+    def usage(self, time: int) -> dict[str, int]:
+        """Nanoseconds in each state, and nanometres driven: these add up alike in any order."""
         totals = rows(self.core.totals)
         totals[:] = 0
-        self.order(loop.READ_METERS, 0, time)
+        self.order(loop.ADD_UP_METERS, 0, time)
         by_use = zip(USES, *totals.reshape(2, -1).tolist(), strict=True)
-        used = {f"energy_{use}": joules * NANOJOULES + rest for use, joules, rest in by_use}
-        return used, rows(self.core.readings)[: self.own]
+        return {f"energy_{use}": (high << HALF_BITS) + low for use, high, low in by_use}
+
+    def joules(self, time: int) -> NDArray[np.float64]:
+        self.order(loop.READ_METERS, 0, time)
+        return rows(self.core.readings)[: self.own].copy()

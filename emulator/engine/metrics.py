@@ -1,5 +1,6 @@
 """Global metrics, from true positions and the hosts' tallies."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.core.ledger import AT_SENDERS
-from emulator.engine.core.meter import NANOJOULES, USES
+from emulator.engine.core.meter import USES
 from emulator.engine.geometry import Ids, count_components
 from emulator.engine.orders import Tally
 from emulator.engine.roster import Roster
@@ -95,11 +96,12 @@ class Metrics:
         )
 
     def _energy(self, totals: Counter[str]) -> Row:
-        parts = {f"energy_{use}": totals[f"energy_{use}"] for use in USES}
-        return {
-            name: nanojoules / NANOJOULES if self.network.draws else None
-            for name, nanojoules in ({"energy": sum(parts.values())} | parts).items()
-        }
+        names = [f"energy_{use}" for use in USES]
+        if (draws := self.network.draws) is None:
+            return dict.fromkeys(["energy", *names])
+        rates = zip(names, (*draws.watts, draws.joules_a_metre), strict=True)
+        parts = {name: totals[name] / SECOND * rate for name, rate in rates}
+        return {"energy": math.fsum(parts.values()), **parts}
 
     def _measure_coverage(self, positions: NDArray[np.float64]) -> Row:
         specs, terrain = self.network.specs, self.network.terrain

@@ -88,5 +88,5 @@ class Harvest(NamedTuple):
 
     digest: int
     values: dict[int, dict[str, Any]]
-    nanojoules: tuple[Ids, NDArray[np.float64]] | None
+    joules: tuple[Ids, NDArray[np.float64]] | None
     links: list[tuple[int, int]]

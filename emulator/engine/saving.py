@@ -78,6 +78,7 @@ def _tables(core: loop.Core) -> dict[str, _Rows]:
         "courses": core.places.courses,
         "odometers": core.places.odometers,
         "switches": core.power.switches,
+        "pledges": core.power.pledges,
         "accounts": core.timers.accounts,
     }
     if isinstance(core.meter, Energy):

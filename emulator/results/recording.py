@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.engine.coordinator import Outcome, Progress
-from emulator.engine.core.meter import NANOJOULES
 from emulator.engine.metrics import Row, Sample, summarize
 from emulator.inputs.projection import lat_lon
 from emulator.results.replay import Reel
@@ -97,7 +96,7 @@ class Recording:
         if not history:
             return latest
         world, values = self.world, outcome.values if outcome else {}
-        energy = outcome.nanojoules / NANOJOULES if outcome and world.network.draws else None
+        energy = outcome.joules if outcome and world.network.draws else None
         seconds = time.perf_counter() - self._started
         compute, exchange = outcome.host_seconds if outcome else (0.0, 0.0)
         split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}

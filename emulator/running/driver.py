@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 from emulator.cluster.warming import compile_kernels
 from emulator.engine.coordinator import Progress
 from emulator.engine.session import ActorLost, LocalSession, Session, rare_garbage_collection
+from emulator.engine.threads import one_blas_thread
 from emulator.errors import Interrupted, RunError
 from emulator.results.recording import Recording
 from emulator.results.result import Snapshot
@@ -41,7 +42,7 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
     """Yields the new snapshots once the backend is up, and then several times a second."""
     recording = Recording(world)
     observer.starting(world)
-    with rare_garbage_collection(), _session(world, observer) as session:
+    with rare_garbage_collection(), one_blas_thread(), _session(world, observer) as session:
         driver = _Driver(session, recording, checkpoints, observer)
         try:
             yield from driver.run()

@@ -1,6 +1,5 @@
 """Turns a scenario into a world. All bad input is found here, before anything starts."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,11 +15,10 @@ from emulator.scenario.terrain import sensor_from
 from emulator.world import World, catalog, hardware, placement
 from emulator.world.mobility import Script, Waypoints
 from emulator.world.network import Network, Radio, nanoseconds
+from emulator.world.timing import duration_and_interval, timing_of
 from nodes.node import Field, Specs
-from nodes.protocol import Protocol, Timing, defaults_of
+from nodes.protocol import Protocol, defaults_of
 
-DEFAULT_DURATION_SECONDS = 60.0
-MOST_SAMPLES = 200_000
 _GENERAL_DEFAULTS: dict[str, Any] = {
     "nodes": 100,
     "field": (300, 300),
@@ -93,8 +91,8 @@ def build_world(asked: Scenario) -> World:
         disk_radio=disk,
         lossless=not hindered and all(strike.kind != "jam" for strike in strikes),
     )
-    timing = protocol.timing(params, specs)
-    duration, interval = _duration_and_interval(scenario, timing)
+    timing = timing_of(protocol, params, specs, scenario)
+    duration, interval = duration_and_interval(scenario, timing, notes)
     paths = {name: getattr(scenario, name) for name in FILES}
     resolved = scenario.replace(
         protocol=code.name,
@@ -179,16 +177,6 @@ def _waypoints(scenario: Scenario, specs: Specs) -> Script | None:
             raise InputError("pause needs --mobility waypoint")
         return None
     return Waypoints(scenario.seed, specs.field, specs.speed, nanoseconds(scenario.pause or 0))
-
-
-def _duration_and_interval(scenario: Scenario, timing: Timing | None) -> tuple[float, float]:
-    duration = scenario.duration or (timing and timing.duration) or DEFAULT_DURATION_SECONDS
-    interval = scenario.sample_interval or (
-        timing.cycle_seconds if timing else 10.0 ** max(-6, math.floor(math.log10(duration / 20)))
-    )
-    if scenario.sample_interval and duration / interval > MOST_SAMPLES:
-        raise InputError(f"sample_interval gives over {MOST_SAMPLES:,} samples in {duration:g} s")
-    return duration, interval
 
 
 def _traced(scenario: Scenario, labels: Sequence[str]) -> NDArray[np.bool_] | None:

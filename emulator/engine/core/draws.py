@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from emulator.engine.core.instructions import address_in, folded_product, peek, swapped_bytes
+from emulator.engine.core.instructions import address_in, folded_product, peek, poke, swapped_bytes
 from emulator.engine.core.structs import Byte, Struct, Table, routine
 
 _SECRET = bytes.fromhex(
@@ -24,7 +24,7 @@ _PRIME_1, _PRIME_2, _PRIME_3, _PRIME_MIX = map(
 )
 _BITS_12, _BITS_29, _BITS_32, _BITS_33, _BITS_37, _TEN = map(np.uint64, (12, 29, 32, 33, 37, 10))
 _LONGEST_NAME = 128
-_SPACE, _ZERO = b" 0"
+_SPACE, _ZERO, _BITS_8, _SEVEN_DIGITS = map(np.uint64, (*b" 0", 8, 10**7))
 
 
 @routine
@@ -70,16 +70,20 @@ class Stream(Struct):
         self.length = length
 
     def add(self, number: int) -> None:
-        name, at, rest = self.name, self.length, np.uint64(number)
-        name[at] = _SPACE
-        at += 1
-        while rest >= _TEN:
-            at, rest = at + 1, rest // _TEN
-        self.length, rest = at + 1, np.uint64(number)
-        name[at] = _ZERO + int(np.int64(rest % _TEN))
-        while rest >= _TEN:
-            at, rest = at - 1, rest // _TEN
-            name[at] = _ZERO + int(np.int64(rest % _TEN))
+        rest, at = np.uint64(number), self.length
+        if rest < _SEVEN_DIGITS:  # fits a word, which is quicker to read back than single bytes
+            word, length = np.uint64(0), 1
+            while rest or length == 1:
+                word, rest, length = word << _BITS_8 | _ZERO | rest % _TEN, rest // _TEN, length + 1
+            poke(address_in(self.name, at), int(np.int64(word << _BITS_8 | _SPACE)))
+            self.length = at + length
+            return
+        digits = 0
+        while rest:
+            digits, rest = digits + 1, rest // _TEN
+        self.name[at], self.length, rest = int(np.int64(_SPACE)), at + 1 + digits, np.uint64(number)
+        for place in range(digits):
+            self.name[at + digits - place], rest = int(np.int64(_ZERO | rest % _TEN)), rest // _TEN
 
     def key(self) -> int:
         """64 random bits. The name must have 9 bytes or more."""

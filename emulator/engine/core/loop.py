@@ -21,9 +21,19 @@ from emulator.engine.core.timers import Timers
 from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
 
 RUN, SEND, SET_TIMER, COUNT_TIMER, ADD_TIMER, SET_SCRIPT, DOZE, MOVE = range(8)
-LOCATE, SIGHT, NEIGHBOURS, ADMIT, SURVEY, READ_METERS, LABEL, PURGE, REACH_OUT, ADVANCE = range(
-    8, 18
-)
+(
+    LOCATE,
+    SIGHT,
+    NEIGHBOURS,
+    ADMIT,
+    SURVEY,
+    READ_METERS,
+    LABEL,
+    PURGE,
+    REACH_OUT,
+    ADVANCE,
+    ADD_UP_METERS,
+) = range(8, 19)
 """Orders. `Core.obey` has their arguments."""
 DONE, CRAMPED, STARTED, STOPPED, SCRIPT_DUE, STORM, TOO_LONG, REFUSED, BUSY = range(-1, -10, -1)
 """Answers. One of 0 or more is a slot. After BUSY, Python can look at the wall clock."""
@@ -111,7 +121,9 @@ class Core(Struct):
             elif order == SURVEY:
                 places.survey(first, self.readings)
             elif order == READ_METERS:
-                self.meter.read(first, self.totals, self.readings)
+                self.meter.read(first, self.readings)
+            elif order == ADD_UP_METERS:
+                self.meter.add_up(first, self.totals)
             elif order == LABEL:
                 self.components.label(first)
         return 0

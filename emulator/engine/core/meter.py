@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from emulator.engine.core.agenda import BATTERY, FAR, NEVER, Agenda
 from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.places import Places
@@ -11,8 +9,8 @@ from emulator.engine.core.structs import Int32, Struct, Table
 
 USES = ("transmit", "receive", "idle", "sleep", "move")
 TRANSMITTING, RECEIVING, IDLE, SLEEPING, DARK = range(5)
-NANOJOULES = 1_000_000_000
-_USES = len(USES)
+HALF_BITS = 32
+_USES, _HALF = len(USES), 2.0**HALF_BITS
 
 
 class Meter(Struct):
@@ -44,7 +42,10 @@ class Meter(Struct):
     def ring(self, node: int) -> bool:
         return False
 
-    def read(self, time: int, totals: Table[int], out: Table[float]) -> None:
+    def read(self, time: int, out: Table[float]) -> None:
+        pass
+
+    def add_up(self, time: int, totals: Table[int]) -> None:
         pass
 
 
@@ -140,16 +141,23 @@ class Energy(Meter):
             self._arm(node, battery.empty_at)
         return battery.empty_at <= self.agenda.now
 
-    def read(self, time: int, totals: Table[int], out: Table[float]) -> None:
-        """Write each node's nanojoules, and add them up by use: whole joules, then the rest."""
+    def read(self, time: int, out: Table[float]) -> None:
+        """Write each node's joules."""
         for node in range(len(self.gauges)):
-            parts, out[node] = self._joules(node, time), 0.0
-            for use in range(_USES):
-                nanojoules = float(np.rint(parts[use] * NANOJOULES))
-                joules = math.floor(parts[use])
-                totals[use] += joules
-                totals[_USES + use] += int(nanojoules - float(joules) * NANOJOULES)
-                out[node] += nanojoules
+            transmit, receive, idle, sleep, move = self._joules(node, time)
+            out[node] = transmit + receive + idle + sleep + move
+
+    def add_up(self, time: int, totals: Table[int]) -> None:
+        """The nanoseconds in each state and the nanometres driven: high halves, then low ones."""
+        for node in range(len(self.gauges)):
+            spans = self._spans(node, time)
+            for state in range(DARK):
+                totals[state] += spans[state] >> HALF_BITS
+                totals[_USES + state] += spans[state] & ((1 << HALF_BITS) - 1)
+            nanometres = self._metres(node, time) * 1e9
+            high = int(nanometres * (1 / _HALF))
+            totals[DARK] += high
+            totals[_USES + DARK] += int(nanometres - high * _HALF + 0.5)
 
     def _book(self, gauge: Gauge, state: int, span: int) -> None:
         gauge.transmitting += span * (state == TRANSMITTING)
@@ -169,14 +177,23 @@ class Energy(Meter):
             return gauge.metres
         return gauge.metres + (self.places.driven(node, time) - gauge.odometer)
 
-    def _joules(self, node: int, time: int) -> tuple[float, float, float, float, float]:
-        gauge, watts = self.gauges[node], self.watts
+    def _spans(self, node: int, time: int) -> tuple[int, int, int, int]:
+        gauge = self.gauges[node]
         state, span = gauge.state, max(0, time - gauge.since)
         return (
-            (gauge.transmitting + span * (state == TRANSMITTING)) * 1e-9 * watts[TRANSMITTING],
-            (gauge.receiving + span * (state == RECEIVING)) * 1e-9 * watts[RECEIVING],
-            (gauge.idle + span * (state == IDLE)) * 1e-9 * watts[IDLE],
-            (gauge.sleeping + span * (state == SLEEPING)) * 1e-9 * watts[SLEEPING],
+            gauge.transmitting + span * (state == TRANSMITTING),
+            gauge.receiving + span * (state == RECEIVING),
+            gauge.idle + span * (state == IDLE),
+            gauge.sleeping + span * (state == SLEEPING),
+        )
+
+    def _joules(self, node: int, time: int) -> tuple[float, float, float, float, float]:
+        (transmitting, receiving, idle, sleeping), watts = self._spans(node, time), self.watts
+        return (
+            transmitting * 1e-9 * watts[TRANSMITTING],
+            receiving * 1e-9 * watts[RECEIVING],
+            idle * 1e-9 * watts[IDLE],
+            sleeping * 1e-9 * watts[SLEEPING],
             self._metres(node, time) * self.joules_a_metre,
         )
 

@@ -94,6 +94,11 @@ class Places(Struct):
         """Put at least the nodes within `reach` in the grid's `found`. Returns how many."""
         return self.grid.search(x, y, (reach + self.slack * (self.moving > 0)) * (1 + 1e-6))
 
+    def copy_course(self, node: int, copy: Course) -> None:
+        course = self.courses[node]
+        copy.x, copy.y, copy.to_x, copy.to_y = course.x, course.y, course.to_x, course.to_y
+        copy.start, copy.end, copy.span = course.start, course.end, course.span
+
     def leg_of(self, node: int) -> int:
         return self.odometers[node].leg
 

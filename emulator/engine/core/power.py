@@ -2,7 +2,7 @@
 
 from emulator.engine.core import ledger
 from emulator.engine.core.agenda import NEVER, Agenda
-from emulator.engine.core.places import Places
+from emulator.engine.core.places import Course, Places, point_on
 from emulator.engine.core.propagation import exact_length
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
 
@@ -11,6 +11,12 @@ class Switch(Struct):
     holds: Int32
     """How many causes keep the node off: a late start, a crash, a reboot, its battery."""
     dozing: Int32
+
+
+class Pledge(Course):
+    """A sender's course when it decided on a frame, by which stops within the frame are judged."""
+
+    until: int
 
 
 class Fault(Struct):
@@ -22,6 +28,7 @@ class Fault(Struct):
     """0 if it strikes wherever its nodes are."""
     chosen: int
     """Where its marks start, one for each own node; -1 if it is for all."""
+    stops: int
 
 
 class Power(Struct):
@@ -32,6 +39,8 @@ class Power(Struct):
     """Crashes and reboots."""
     jams: Table[Fault]
     marks: Table[Byte]
+    pledges: Table[Pledge]
+    """Empty unless a stop has a region."""
 
     def deafness(self, node: int) -> int:
         switch = self.switches[node]
@@ -58,6 +67,8 @@ class Power(Struct):
             return True
         self.places.advance(self.agenda.now)
         x, y, _ = self.places.at(node, time)
+        if fault.stops and len(self.pledges) and time < self.pledges[node].until:
+            x, y = point_on(self.pledges[node], time)
         return not exact_length(x - fault.x, y - fault.y, 0.0) > fault.radius
 
     def is_jammed(self, node: int, since: int) -> bool:
@@ -68,7 +79,11 @@ class Power(Struct):
         return False
 
     def next_stop(self, node: int, before: int) -> int:
-        """When a fault will stop the node if it keeps its course; NEVER if not before then."""
+        """When a fault will stop the node; NEVER if not before then. Its hearers are told now."""
+        if len(self.pledges):
+            self.places.advance(self.agenda.now)
+            self.places.copy_course(node, self.pledges[node])
+            self.pledges[node].until = before
         first = NEVER
         for number in range(len(self.stops)):
             fault = self.stops[number]
