@@ -67,6 +67,7 @@ def simpys(nodes):
 
 def rate(engine, nodes):
     engine(100)
+    gc.collect()  # what the imports have left
     began = time.process_time()
     return engine(nodes) / (time.process_time() - began)
 

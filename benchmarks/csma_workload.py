@@ -1,5 +1,6 @@
 """Beacons over CSMA: uniform nodes with 12 neighbours within 112 m, and 20 bytes a second each."""
 
+import gc
 import math
 import resource
 import time
@@ -78,6 +79,7 @@ def places_and_phases(nodes):
 def measure(nodes, changes):
     """The cost of one run, after a small one that loads and compiles what it needs."""
     _run(100, **changes)
+    gc.collect()  # what the imports have left
     began = time.process_time()
     receptions = sum(report["heard"] for report in _run(nodes, **changes).reports)
     return Cost(receptions, time.process_time() - began)

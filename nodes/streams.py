@@ -19,9 +19,10 @@ _STANDARD_NORMAL = NormalDist()
 class _KeyedSeed(ISpawnableSeedSequence):
     """Seeds PCG64 straight from a hash; NumPy's SeedSequence would dominate a node's set-up."""
 
+    children: SeedSequence | None = None
+
     def __init__(self, name: bytes) -> None:
         self.name = name
-        self.children: SeedSequence | None = None
 
     def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> NDArray[Any]:
         state = xxh3_128_digest(self.name) + xxh3_128_digest(self.name, 1)

@@ -90,7 +90,8 @@ class Crew:
             if now:
                 self.restarts[row] = now
                 self.switches.append((now, self.ids[row], None))
-            self.note(row, "start")
+            if self.tracer.traced:
+                self.note(row, "start")
             blank = self.protocols[row] = next(self._blanks)
             equip(blank, self.stations[row], self.params).start()
         elif answer == loop.STOPPED:

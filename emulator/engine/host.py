@@ -6,7 +6,7 @@ from bdb import BdbQuit
 from collections.abc import Callable
 
 import numpy as np
-from xxhash import xxh3_128_intdigest
+from xxhash import xxh3_64_intdigest
 
 from emulator.engine import saving
 from emulator.engine.assembly import first_events, reach_of
@@ -89,8 +89,8 @@ class Host:
     def harvest(self, time: int, most_links: int) -> Harvest:
         machine, own = self.machine, self.region.own
         values = {node.id: node._values for node in self.crew.stations if node._values}
-        results = ((id, *each, *each.values()) for id, each in values.items())
-        digest = sum(map(xxh3_128_intdigest, map(Codec().encode_value, results)))
+        results = [(id, *each, *each.values()) for id, each in values.items()]
+        digest = sum(map(xxh3_64_intdigest, map(Codec().encode_value, results)))
         links: list[tuple[int, int]] = []
         for row, id in enumerate(self.crew.ids) if most_links else ():
             if len(links) <= most_links:

@@ -70,7 +70,7 @@ class Machine:
         self.timers += [None] * (len(core.timers.cancelled) - len(self.timers))
 
     def cancel(self, slot: int) -> None:
-        self.core.timers.cancelled[slot] = 1
+        self.core.timers.cancelled[slot], self.timers[slot] = 1, None
 
     def widen(self, ids: Ids, homes: Ids, points: NDArray[np.float64]) -> None:
         """Add nodes that have not moved to the rim."""

@@ -6,6 +6,7 @@ that does not accept at once, they leave to the host, which takes every other re
 
 import typing
 from collections.abc import Callable
+from math import floor
 from typing import Any
 
 from xxhash import xxh3_64_intdigest
@@ -69,11 +70,16 @@ class Station(Node):
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         if 0.0 <= seconds < _LONGEST_USUAL_SECONDS and callable(method):
             machine = self._platform.machine
-            door, delay = machine.door, int(float(seconds) * self._second + 0.5)
+            door = machine.door
+            delay = floor(
+                (seconds if type(seconds) is float else float(seconds)) * self._second + 0.5
+            )
             if (slot := door(SET_TIMER, self.row, delay)) >= 0:
-                timer = machine.timers[slot] = Alarm()
+                timer: Alarm | None = machine.timers[slot]
+                if timer is None or timer._method is not None:  # else it is spent, and unknown
+                    timer = machine.timers[slot] = Alarm()
+                    timer._machine, timer._slot = machine, slot
                 timer._method, timer._arguments = method, arguments
-                timer._machine, timer._slot = machine, slot
                 return timer
         return super().after(seconds, method, *arguments)
 

@@ -54,10 +54,7 @@ class Reel:
         return [*(earlier or self.frames[:1]), self._frame(self._last)]
 
     def _frame(self, snapshot: Snapshot) -> Frame:
-        shown = self.shown
-        return Frame(
-            snapshot.time,
-            snapshot.positions[shown],
-            snapshot.estimates[shown],
-            snapshot.alive[shown],
-        )
+        arrays = snapshot.positions, snapshot.estimates, snapshot.alive
+        if len(self.shown) < len(snapshot.alive):
+            arrays = arrays[0][self.shown], arrays[1][self.shown], arrays[2][self.shown]
+        return Frame(snapshot.time, *arrays)

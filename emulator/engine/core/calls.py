@@ -69,6 +69,11 @@ class Calls(Struct):
         python.Py_IncRef(arguments)
         python.Py_IncRef(self.none)
         poke(timer + _METHOD, self.none)
+        if (
+            peek(timer) != 1
+        ):  # the protocol has kept it, so the slot's next timer cannot be this one
+            python.Py_IncRef(self.none)
+            python.PyList_SetItem(self.timers, slot, self.none)
         result = python.PyObject_Call(method, arguments, 0)
         python.Py_DecRef(method)
         python.Py_DecRef(arguments)

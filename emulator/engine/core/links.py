@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from emulator.engine.core.places import Places
 from emulator.engine.core.propagation import NOTHING, Propagation
-from emulator.engine.core.structs import Float32, Int32, Struct, Table, blank, rows
+from emulator.engine.core.structs import Float32, Int32, Struct, Table, blank, routine, rows
 
 _MOST_KEPT_A_NODE, _SPARE = 300, 10_000_000
+_MOST_SORTED = 64
 _LEAST_ROOM = 1 << 16
 _NEPERS_A_DECIBEL = math.log(10) / 10
 
@@ -35,6 +36,12 @@ def spread(first: NDArray[Any], count: NDArray[Any]) -> NDArray[np.int64]:
     """The rows of several spans, one span after another."""
     ends = count.cumsum(dtype=np.int64)
     return np.asarray(np.arange(count.sum()) + (first - ends + count).repeat(count))
+
+
+@routine
+def _swap(one: Link, other: Link) -> None:
+    one.to, other.to, one.power, other.power = other.to, one.to, other.power, one.power
+    one.quality, other.quality = other.quality, one.quality
 
 
 class Links(Struct):
@@ -63,17 +70,26 @@ class Links(Struct):
             for index in range(propagation.candidates(node, time, propagation.faintest)):
                 self._connect(node, found[index], time)
             span.count, span.stamp = self.used - span.first, 0 if places.moving else self.stamp
-            span.in_reach = self._sort(span.first)
+            span.in_reach = self._sort(span.first, not places.moving)
         return span
 
-    def _sort(self, first: int) -> int:
-        """Put the latest links that are in reach ahead of the others. Returns how many they are."""
+    def _sort(self, first: int, fully: bool) -> int:
+        """Put the latest links that are in reach ahead of the others. Returns how many they are.
+
+        If those go from strong to weak, the processor foresees better what becomes of a frame.
+        """
         pool, head = self.pool, first
         for index in range(first, self.used):
-            one, other = pool[head], pool[index]
-            if other.power >= self.audible:
-                one.to, other.to, one.power, other.power = other.to, one.to, other.power, one.power
-                one.quality, other.quality, head = other.quality, one.quality, head + 1
+            if pool[index].power >= self.audible:
+                _swap(pool[head], pool[index])
+                at, head = head, head + 1
+                while (
+                    fully
+                    and first < at < first + _MOST_SORTED
+                    and pool[at - 1].power < pool[at].power
+                ):
+                    _swap(pool[at - 1], pool[at])
+                    at -= 1
         return head - first
 
     def between(self, node: int, id: int, time: int) -> tuple[int, int]:

@@ -44,7 +44,7 @@ def routine(function: _Function) -> _Function:
 
 
 def rows(table: Table[Any]) -> NDArray[Any]:
-    return cast(NDArray[Any], table)
+    return table  # type: ignore[return-value]
 
 
 def is_struct(hint: Any) -> bool:
@@ -86,7 +86,8 @@ def _kind(struct: object) -> Any:
 
 class Struct:
     def __init__(self, **fields: Any) -> None:
-        vars(self)["_record"] = np.zeros(1, dtype_of(_kind(self)))
+        record = vars(self)["_record"] = np.zeros(1, dtype_of(_kind(self)))
+        vars(self)["_views"] = {name: record[name].data for name in hints_of(_kind(self))}
         tables = {name: 0 for name, hint in hints_of(_kind(self)).items() if item_of(hint)}
         self.set(**tables | fields)
 
@@ -114,12 +115,12 @@ class Struct:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            if name not in hints_of(_kind(self)):
+            if name not in hints_of(type(self)):
                 raise AttributeError(name)
-            return self._record[name].item()
+            return self._views[name][0]
 
         def __setattr__(self, name, value):
-            self.set(**{name: value})
+            self._views[name][0] = value
 
 
 def address_of(struct: Struct) -> int:
@@ -128,7 +129,7 @@ def address_of(struct: Struct) -> int:
 
 def view_of(struct: Struct, field: str) -> "memoryview[Any]":
     """The quick way for Python to read or write one number: as item 0 of this."""
-    return cast("memoryview[Any]", vars(struct)["_record"][field].data)
+    return cast("memoryview[Any]", vars(struct)["_views"][field])
 
 
 class Slots(Struct):
