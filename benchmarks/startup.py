@@ -1,11 +1,13 @@
-"""The headline command beside a bare import, start and stop of Ray.
+"""The headline command beside a bare import, start and stop of Ray; and its first run ever.
 
-A bare Ray calls cloud metadata addresses, so this runs itself in a network namespace of its own.
+A bare Ray calls cloud metadata addresses, so each run has a network namespace of its own.
 """
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 ISOLATED = [
@@ -28,8 +30,10 @@ def seconds(arguments):
 
 
 if __name__ == "__main__":
-    seconds(OURS)  # fills the caches
-    bare, ours = map(
-        statistics.median, zip(*((seconds(BARE), seconds(OURS)) for _ in range(3)), strict=True)
-    )
+    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+        seconds(BARE)
+        first = seconds(OURS)
+        rounds = [(seconds(BARE), seconds(OURS)) for _ in range(5)]
+    bare, ours = map(statistics.median, zip(*rounds, strict=True))
     print(f"bare Ray {bare:.1f} s, emulate {ours:.1f} s: {ours / bare:.2f}x")
+    print(f"the first run, which compiles, takes {first - ours:.1f} s more")

@@ -13,6 +13,7 @@ from nodes.kernels import Floats, kernel
 from nodes.node import Field
 
 _TURN = 2 * math.pi
+_FEW = 24
 
 
 @kernel
@@ -44,7 +45,7 @@ def _free_arcs(
 
     A disc at the very same spot is taken for this one. `spans` needs 2 * len(others) + 9 rows.
     """
-    count = 0
+    count = int(np.intp(0))  # a literal would have `_hide` compiled twice
     for side, gap in enumerate((width - x, height - y, x, y)):
         if gap <= -radius:
             return 0
@@ -76,14 +77,18 @@ def _along_arc(x: float, radius: float, start: float, end: float) -> float:
 
 @kernel
 def _edge_cover(discs: Floats, radius: float, width: float, low: float, high: float) -> float:
-    """How much of the field's right edge between `low` and `high` the discs cover."""
-    gaps = np.abs(discs[:, 0] - width)
-    touching = gaps < radius
-    half = np.sqrt(radius * radius - gaps[touching] ** 2)
-    starts, ends = discs[:, 1][touching] - half, discs[:, 1][touching] + half
-    length = 0.0
-    for disc in np.argsort(starts):
-        start, end = max(starts[disc], low), min(ends[disc], high)
+    """How much of the field's right edge between `low` and `high` the discs cover.
+
+    It is quick if they come roughly in the order in which they touch it.
+    """
+    spans, count, length = np.empty((len(discs), 2)), int(np.intp(0)), 0.0
+    for disc in range(len(discs)):
+        gap = discs[disc, 0] - width
+        if abs(gap) < radius:
+            half = math.sqrt(radius * radius - gap * gap)
+            count = _insert(spans, count, discs[disc, 1] - half, discs[disc, 1] + half)
+    for span in range(count):
+        start, end = max(spans[span, 0], low), min(spans[span, 1], high)
         if end > start:
             length += end - start
             low = end
@@ -103,7 +108,9 @@ def outline(discs: Floats, radius: float, width: float, height: float) -> Floats
             repeated |= discs[earlier, 0] == x and discs[earlier, 1] == y
         for span in range(0 if repeated else _free_arcs(x, y, discs, radius, width, height, spans)):
             if count == len(arcs):
-                arcs = np.concatenate((arcs, arcs))
+                full, arcs = arcs, np.empty((2 * count, 3))
+                for at in range(3 * count):
+                    arcs[at // 3, at % 3] = full[at // 3, at % 3]
             arcs[count, 0], arcs[count, 1], arcs[count, 2] = disc, spans[span, 0], spans[span, 1]
             count += 1
     return arcs[:count]
@@ -126,7 +133,9 @@ def added_area(
         dx, dy = x - discs[disc, 0], y - discs[disc, 1]
         apart = math.sqrt(dx * dx + dy * dy)
         if apart < 2 * radius:  # the old outline vanishes inside the new disc
-            for span in range(_hide(spans, 0, math.atan2(dy, dx), math.acos(apart / (2 * radius)))):
+            for span in range(
+                _hide(spans, int(np.intp(0)), math.atan2(dy, dx), math.acos(apart / (2 * radius)))
+            ):
                 start, end = max(spans[span, 0], arcs[arc, 1]), min(spans[span, 1], arcs[arc, 2])
                 if end > start:
                     area -= _along_arc(discs[disc, 0], radius, start, end)
@@ -139,25 +148,39 @@ def added_area(
 
 
 @kernel
-def _union_area(discs: Floats, bands: Floats, radius: float, width: float, height: float) -> float:
+def _band_start(discs: Floats, bands: Floats, band: float, x: float) -> int:
+    """The first disc that lies in a later band, or in this one and not left of x."""
+    low, high = 0, len(discs)
+    while low < high:
+        middle = (low + high) >> 1
+        if bands[middle] < band or (bands[middle] == band and discs[middle, 0] < x):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _union_area(
+    discs: Floats, bands: Floats, edge: Floats, radius: float, width: float, height: float
+) -> float:
     """`discs` are distinct, and sorted by their band of one diameter's height, then by x."""
-    xs = discs[:, 0].copy()
-    near = np.empty_like(discs)
+    near, few = np.empty((len(discs), 2)), np.empty((_FEW, 2))
     spans = np.empty((2 * len(discs) + 9, 2))
-    area = width * _edge_cover(discs, radius, width, 0.0, height)
+    area = width * _edge_cover(edge, radius, width, 0.0, height)
     for disc in range(len(discs)):
         x, y = discs[disc, 0], discs[disc, 1]
-        count = 0
+        count = taken = 0
         for band in (bands[disc] - 1, bands[disc], bands[disc] + 1):
-            first, last = np.searchsorted(bands, band), np.searchsorted(bands, band + 1)
-            other = first + np.searchsorted(xs[first:last], x - 2 * radius)
-            while other < last and xs[other] < x + 2 * radius:
-                near[count, 0], near[count, 1] = xs[other], discs[other, 1]
+            other = _band_start(discs, bands, band, x - 2 * radius)
+            while other < len(discs) and bands[other] == band and discs[other, 0] < x + 2 * radius:
+                near[count, 0], near[count, 1] = discs[other, 0], discs[other, 1]
                 count += 1
                 other += 1
         # In a crowd a few neighbours hide a whole circle, and the rest need no look.
-        few = near[: count : count // 24 + 1].copy()
-        if len(few) < count and _free_arcs(x, y, few, radius, width, height, spans) == 0:
+        for other in range(0, count, count // _FEW + 1):
+            few[taken, 0], few[taken, 1], taken = near[other, 0], near[other, 1], taken + 1
+        if taken < count and _free_arcs(x, y, few[:taken], radius, width, height, spans) == 0:
             continue
         for span in range(_free_arcs(x, y, near[:count], radius, width, height, spans)):
             area += _along_arc(x, radius, spans[span, 0], spans[span, 1])
@@ -172,5 +195,7 @@ def coverage(positions: Floats, radius: float, field: Field) -> float:
     discs, bands = discs[order], bands[order]
     distinct = np.diff(discs, axis=0, prepend=np.nan).any(axis=1)
     width, height = float(field.width), float(field.height)
-    area = _union_area(discs[distinct], bands[distinct], float(radius), width, height)
+    edge = discs[np.abs(discs[:, 0] - width) < radius]
+    edge = edge[np.argsort(edge[:, 1] - np.sqrt(radius**2 - (edge[:, 0] - width) ** 2))]
+    area = _union_area(discs[distinct], bands[distinct], edge, float(radius), width, height)
     return min(max(area / (width * height), 0.0), 1.0)

@@ -1,5 +1,6 @@
 """The `emulate` command."""
 
+import gc
 import io
 import os
 import signal
@@ -29,7 +30,9 @@ def main() -> NoReturn:
         signal.signal(number, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may have no ± or σ
         sys.stdout.reconfigure(errors="replace")
-    sys.exit(dispatch(sys.argv[1:]))
+    status = dispatch(sys.argv[1:])
+    gc.freeze()  # or Python would spend half a second on looking through it all
+    sys.exit(status)
 
 
 def dispatch(arguments: list[str]) -> int:

@@ -10,16 +10,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
-import numba
 from numba.core import cgutils, config
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from xxhash import xxh3_64
 
-from emulator.engine.core import instructing  # noqa: F401
 from emulator.engine.core import interpreter as python
 from emulator.engine.core.instructions import peek
 from emulator.engine.core.lowering import BYTES, WORD, Classes, StructType, Unit, declare, types
 from emulator.engine.core.structs import ROUTINES, Struct, address_of
+from nodes.kernels import QuickCache
 
 Door = Callable[..., int]
 _FAST_CALL = 0x80
@@ -64,7 +64,9 @@ def compiled(kind: type, chosen: Classes) -> tuple[_Definition, object]:
         return _enter(variant, address, arguments, count)
 
     door.__qualname__ = name  # which names its cache file and its symbol
-    code = numba.cfunc(types.int64(*[types.int64] * 3), cache=True)(door)
+    code: Any = CFunc(door, ((types.int64,) * 3, types.int64), {}, {})
+    code._cache = QuickCache(door)
+    code.compile()
     return _Definition(b"door", code.address, _FAST_CALL, None), code
 
 
@@ -85,6 +87,8 @@ def _enter(typing_context: Any, variant: Any, address: Any, arguments: Any, coun
     """Calls `_obey`, and turns its failure into a Python exception."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        from emulator.engine.core import instructing  # noqa: F401
+
         for function in (*ROUTINES, _argument):
             declare(function)
         Unit.current = unit = Unit(_variants[variant.literal_value])
