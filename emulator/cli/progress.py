@@ -90,10 +90,10 @@ class RunDisplay(Display, Observer):
             self.say(f"note: {text}")
 
     def started(self, actors: int) -> None:
-        nodes, chosen = self._world.network.node_count, self._world.scenario.actors == "auto"
+        nodes = self._world.network.node_count
         where = f"on {count(actors, 'Ray actor')}" if actors else "in this process"
-        if actors and chosen:
-            where += f" (auto: one for each {'node' if actors == nodes else 'CPU'})"
+        if actors and self._world.scenario.actors == "auto":
+            where += " (--actors changes that)"
         self.say(f"Running {count(nodes, 'node')} {where}")
 
     def advanced(self, seconds: float, latest: Snapshot) -> None:

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from ray.util import get_node_ip_address
 
 from emulator.cluster import wires
-from emulator.cluster.warming import prepare_host, prepare_metrics
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
 from emulator.engine.host import Host
 from emulator.engine.machine import Batch
@@ -49,6 +48,8 @@ class NodeActor:
         self, network: bytes, owners: NDArray[np.int64], index: int, state: State | None
     ) -> wires.Address:
         with rare_garbage_collection(), one_blas_thread():
+            from emulator.cluster.warming import prepare_host  # Numba is slow to import
+
             prepare_host(loaded := pickle.loads(network))
             self.host = Host(loaded, owners, index, state)
         return wires.listen(get_node_ip_address(), self.secret, self._answer)
@@ -111,7 +112,10 @@ class CoordinatorActor:
     async def load(self, network: bytes, owners: NDArray[np.int64], state: State | None) -> None:
         with rare_garbage_collection():
             self.coordinator = Coordinator.of(pickle.loads(network), owners, state)
-        prepare_metrics(self.coordinator.network)
+        if self.coordinator.network.specs.sensing_range is not None:
+            from emulator.cluster.warming import prepare_metrics  # Numba is slow to import
+
+            prepare_metrics(self.coordinator.network)
 
     async def connect(self, addresses: list[wires.Address]) -> None:
         self.hosts = [_call_as(_COORDINATOR, address, self.secret) for address in addresses]

@@ -7,8 +7,8 @@ import ray
 
 from emulator.errors import InputError
 
-NODES_PER_CPU = 4
-"""Up to this many, `auto` gives each node an actor of its own."""
+NODES_AN_ACTOR = 500
+"""`auto` starts an actor for each so many nodes, as far as there are CPUs."""
 _BYTES_AN_ACTOR = 110e6
 _BYTES_A_NODE_IN_EACH_ACTOR = 100
 
@@ -42,7 +42,7 @@ def count_cpus(among: list[Machine]) -> int:
 def count_actors(wanted: str | int, nodes: int, cpus: int) -> int:
     if isinstance(wanted, int):
         return min(wanted, nodes)
-    return nodes if wanted == "per-node" or nodes <= NODES_PER_CPU * cpus else cpus
+    return nodes if wanted == "per-node" else min(cpus, -(-nodes // NODES_AN_ACTOR))
 
 
 def check_memory(actors: int, nodes: int, memory: float | None = None) -> None:

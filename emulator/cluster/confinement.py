@@ -10,6 +10,7 @@ import logging
 import os
 import secrets
 import socket
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from ray.job_config import JobConfig
 
 from emulator.errors import InputError, RunError
 
+_NODE_SECONDS = 5
 _NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Counting accelerators can ask a cloud's metadata service, too.
@@ -52,8 +54,22 @@ def no_outside_calls() -> Iterator[None]:
     dashboard switched off. The autoscaler's monitor and the log monitor only cost time.
     """
     skipped: Any = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), _skip)
-    with mock.patch.multiple(Node, **skipped), mock.patch.dict(os.environ, _NO_TELEMETRY):
+    with (
+        mock.patch.multiple(Node, **skipped),
+        mock.patch.dict(os.environ, _NO_TELEMETRY),
+        mock.patch.object(services, "get_node", _get_node_promptly),
+    ):
         yield
+
+
+def _get_node_promptly(head: str, node_id: str, get_node: Any = services.get_node) -> Any:
+    """Ray looks for a starting node only once a second."""
+    client, deadline = GcsClient(address=head), time.monotonic() + _NODE_SECONDS
+    while time.monotonic() < deadline and node_id not in (
+        it.hex() for it in client.get_all_node_info()
+    ):
+        time.sleep(0.02)
+    return get_node(head, node_id)
 
 
 @contextlib.contextmanager

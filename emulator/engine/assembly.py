@@ -31,7 +31,6 @@ from emulator.engine.core.propagation import (
     Propagation,
 )
 from emulator.engine.core.reception import Reception
-from emulator.engine.core.relief import Relief
 from emulator.engine.core.structs import Slots, blank, dtype_of, rows
 from emulator.engine.core.timers import Timers
 from emulator.engine.geometry import Ids
@@ -51,7 +50,11 @@ _FINEST_NOISE, _COARSEST_NOISE = 2.0**20, 2.0**8
 def classes_for(network: Network) -> tuple[type, ...]:
     """The parts that this network needs beyond the least. Only they are compiled."""
     radio = network.radio
-    wanted = {Csma: radio.contention, Energy: network.draws, Relief: radio.obstacles}
+    wanted: dict[type, object] = {
+        Csma: radio.contention,
+        Energy: network.draws,
+        type(_ground(radio)): radio.obstacles,
+    }
     return tuple(kind for kind, cause in wanted.items() if cause is not None)
 
 
@@ -160,13 +163,19 @@ def _bit_chances() -> list[float]:
     return [math.log1p(-standard.bit_error_rate(step / STEPS_A_RATIO)) for step in steps]
 
 
+def _ground(radio: Radio) -> Ground:
+    if (terrain := radio.obstacles) is None:
+        return Ground()
+    from emulator.engine.core.relief import Relief  # Numba is slow to import
+
+    (west, south), (width, height) = terrain.origin, terrain.cell_size
+    ground = Relief(heights=terrain.heights.ravel(), west=west, south=south, mast=radio.mast)
+    ground.set(rows=len(terrain.heights), columns=terrain.heights.shape[1])
+    return ground.set(cell_width=width, cell_height=height)
+
+
 def _propagation(network: Network, places: Places) -> Propagation:
-    radio, ground = network.radio, Ground()
-    if (terrain := radio.obstacles) is not None:
-        (west, south), (width, height) = terrain.origin, terrain.cell_size
-        ground = Relief(heights=terrain.heights.ravel(), west=west, south=south, mast=radio.mast)
-        ground.set(rows=len(terrain.heights), columns=terrain.heights.shape[1])
-        ground.set(cell_width=width, cell_height=height)
+    radio, ground = network.radio, _ground(network.radio)
     propagation = Propagation(places=places, ground=ground, reach=reach_of(radio))
     if radio.links is not None:
         lists = [radio.links.get(id, {}) for id in rows(places.ids)[: places.own].tolist()]

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from emulator.engine.assembly import assemble, classes_for
 from emulator.engine.core import ledger, loop
 from emulator.engine.core.air import Parcel
-from emulator.engine.core.compiler import door_to
 from emulator.engine.core.csma import Csma
 from emulator.engine.core.meter import HALF_BITS, USES
 from emulator.engine.core.structs import dtype_of, rows, view_of
@@ -31,6 +30,8 @@ class Batch(NamedTuple):
 
 class Machine:
     def __init__(self, network: Network, region: Region, owners: Ids) -> None:
+        from emulator.engine.core.compiler import door_to  # Numba is slow to import
+
         self.core = core = assemble(network, region, owners)
         self.door, self.own = door_to(core, classes_for(network)), len(region.own)
         self.clock: memoryview[int] = view_of(core.agenda, "now")

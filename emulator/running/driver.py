@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Generator, Iterator
 
-from emulator.cluster.warming import compile_kernels
 from emulator.engine.coordinator import Progress
 from emulator.engine.session import ActorLost, LocalSession, Session, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
@@ -120,19 +119,21 @@ class _Driver:
 
 @contextlib.contextmanager
 def _session(world: World, observer: Observer) -> Iterator[Session]:
-    if world.scenario.backend == "ray":
+    network, scenario = world.network, world.scenario
+
+    def prepare() -> None:
+        from emulator.cluster.warming import compile_kernels  # Numba loads while Ray starts
+
+        compile_kernels(network, observer.say)
+
+    if scenario.backend == "ray":
         from emulator.cluster.session import ray_session  # Ray is slow to import
 
-        with ray_session(
-            world.network,
-            world.scenario.actors,
-            world.scenario.address,
-            lambda: compile_kernels(world.network, observer.say),
-        ) as session:
+        with ray_session(network, scenario.actors, scenario.address, prepare) as session:
             yield session
     else:
-        compile_kernels(world.network, observer.say)
-        wanted = {"auto": 1, "per-node": world.network.node_count}.get(str(world.scenario.actors))
-        hosts = wanted or min(int(world.scenario.actors), world.network.node_count)
-        with contextlib.closing(LocalSession(world.network, hosts)) as local:
+        prepare()
+        wanted = {"auto": 1, "per-node": network.node_count}.get(str(scenario.actors))
+        hosts = wanted or min(int(scenario.actors), network.node_count)
+        with contextlib.closing(LocalSession(network, hosts)) as local:
             yield local

@@ -60,7 +60,8 @@ def test_a_bad_setting_is_an_input_error():
 
 
 @pytest.mark.parametrize(
-    ("wanted", "nodes", "actors"), [("auto", 8, 8), ("auto", 9, 2), ("per-node", 9, 9), (5, 3, 3)]
+    ("wanted", "nodes", "actors"),
+    [("auto", 500, 1), ("auto", 501, 2), ("auto", 9999, 2), ("per-node", 9, 9), (5, 3, 3)],
 )
 def test_the_number_of_actors_on_two_cpus(wanted, nodes, actors):
     assert count_actors(wanted, nodes, cpus=2) == actors

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, config
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Flags, compile_extra
 from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.registry import cpu_target
@@ -153,13 +154,26 @@ def _set_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+class _Collection(JITCodeLibrary):  # type: ignore[misc]
+    """Only gathers code. The library that it is linked into makes the machine code."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
 class Unit:
     """All the code of one variant. Numba would optimize each function again for every caller."""
 
     current: "Unit"
 
     def __init__(self, struct: StructType) -> None:
-        self.struct, self.library = struct, _TARGET.codegen().create_library(struct.name)
+        self.struct, self.library = struct, _Collection(_TARGET.codegen(), struct.name)
         self.compiled: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, function: Callable[..., Any], given: Iterable[Any]) -> Any:
