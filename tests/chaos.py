@@ -34,7 +34,7 @@ class Chaos(Protocol):
     def act(self):
         node, rng = self.node, self.node.rng
         self.absorb()
-        other, choice = int(rng.integers(12)), rng.integers(6)
+        other, choice = int(rng.integers(12)), rng.integers(7)
         if choice == 0:
             node.move_to(rng.random(2) * 100, speed=rng.choice([50, 5000]))
         elif choice == 1:
@@ -43,6 +43,8 @@ class Chaos(Protocol):
             node.send(other, Gossip(self.state, [node.id]))
         elif choice == 3 and self.timers:
             self.timers.pop().cancel()
+        elif choice == 4 and other < 6:
+            node.sleep() if other < 2 else node.wake()
         else:
             node.broadcast(Gossip(self.state, []))
         self.timers.append(node.after(rng.integers(5) / 1000, self.absorb, other))

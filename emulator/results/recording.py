@@ -11,7 +11,7 @@ import numpy as np
 from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.metrics import Row, Sample, summarize
 from emulator.inputs.projection import lat_lon
-from emulator.results.replay import Reel
+from emulator.results.replay import Frame, Reel
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import append_trace
 from emulator.world import World
@@ -44,7 +44,7 @@ class Recording:
             estimates=np.full((world.network.node_count, 2), np.nan),
             alive=np.ones(world.network.node_count, bool),
         )
-        self._blank = Journal([], start, Reel(world))
+        self._blank = Journal([], start, Reel(world.network.positions))
         self.journal = self._blank.copy()
         self.notes = list(world.notes)
         self.actors = self.recoveries = 0
@@ -86,7 +86,8 @@ class Recording:
             estimates=before.estimates if sample.estimates is None else sample.estimates,
             alive=before.alive if sample.alive is None else sample.alive,
         )
-        journal.reel.add(journal.latest)
+        latest = journal.latest
+        journal.reel.add(Frame(latest.time, latest.positions, latest.estimates, latest.alive))
 
     def conclude(self, outcome: Outcome | None, stopped_by: str | None = None) -> Snapshot:
         """The last snapshot. It has no result if the run was stopped before its first sample."""

@@ -6,9 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.results.result import Snapshot
-from emulator.world import World
-
 MOST_SHOWN = 3_000
 _MOST_FRAMES = 240
 _MOST_POINTS = 120_000
@@ -25,27 +22,27 @@ class Reel:
     """Of too many nodes it keeps those in a central square, which shows links and holes as they
     are; of too many frames, every second one."""
 
-    def __init__(self, world: World) -> None:
-        points = world.network.positions[:, :2]
+    def __init__(self, starts: NDArray[np.float64]) -> None:
+        points = starts[:, :2]
         self.shown = np.arange(len(points))
         if len(points) > MOST_SHOWN:
             away = np.abs(points - np.median(points, axis=0)).max(axis=1)
             self.shown = np.sort(away.argsort(kind="stable")[:MOST_SHOWN])
         self.frames: list[Frame] = []
         self.stride, self._seen = 1, 0
-        self._last: Snapshot | None = None
+        self._last: Frame | None = None
 
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin.frames = list(self.frames)
         return twin
 
-    def add(self, snapshot: Snapshot) -> None:
+    def add(self, whole: Frame) -> None:
         if len(self.frames) >= min(_MOST_FRAMES, _MOST_POINTS // len(self.shown)):
             self.frames, self.stride = self.frames[::2], 2 * self.stride
         if self._seen % self.stride == 0:
-            self.frames.append(self._frame(snapshot))
-        self._seen, self._last = self._seen + 1, snapshot
+            self.frames.append(self._frame(whole))
+        self._seen, self._last = self._seen + 1, whole
 
     def all_frames(self) -> list[Frame]:
         """The last is always the run's end."""
@@ -53,8 +50,8 @@ class Reel:
         earlier = [frame for frame in self.frames if frame.time < self._last.time]
         return [*(earlier or self.frames[:1]), self._frame(self._last)]
 
-    def _frame(self, snapshot: Snapshot) -> Frame:
-        arrays = snapshot.positions, snapshot.estimates, snapshot.alive
-        if len(self.shown) < len(snapshot.alive):
+    def _frame(self, whole: Frame) -> Frame:
+        arrays = whole.positions, whole.estimates, whole.alive
+        if len(self.shown) < len(whole.alive):
             arrays = arrays[0][self.shown], arrays[1][self.shown], arrays[2][self.shown]
-        return Frame(snapshot.time, *arrays)
+        return Frame(whole.time, *arrays)

@@ -1,16 +1,14 @@
 """What a run gives back."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.results.replay import Reel
 from emulator.scenario import EXECUTION, Scenario
 from emulator.scenario.file import FORMAT
-
-if TYPE_CHECKING:
-    from emulator.results.replay import Reel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,7 +47,7 @@ class Result:
     windows: int
     recoveries: int
     """How often the run went on after losing an actor."""
-    _reel: "Reel" = field(repr=False)
+    _reel: Reel = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""

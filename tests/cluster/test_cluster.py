@@ -61,7 +61,11 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
         summary = json.loads(succeed(calm))
         assert (summary["digest"], summary["recoveries"]) == (digest, 0)
         said = calm.err.read_text().splitlines()
-        assert [line for line in said if not line.startswith(("Run", "t=", "under", "ends"))] == []
+        assert [
+            line
+            for line in said
+            if not line.startswith(("Run", "Compiling", "t=", "under", "ends"))
+        ] == []
         assert nodes_by_network(calm) == {network_of(each): 15 for each in workers}
 
         stricken = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)

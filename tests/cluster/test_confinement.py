@@ -60,7 +60,7 @@ def test_nothing_leaves_the_machine_and_other_rays_are_left_alone(tmp_path):
         assert command.finish() == 0, command.err.read_text()
     assert json.loads(command.out.read_text())["digest"] == run(HOP_COUNT, nodes=20).digest
     lines = command.err.read_text().splitlines()
-    assert [line for line in lines if not line.startswith(("Running", "t="))] == []
+    assert [line for line in lines if not line.startswith(("Running", "t=", "Compiling"))] == []
     calls = [line for line in (tmp_path / "calls").read_text().splitlines() if " bind(" not in line]
     addresses = re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', "\n".join(calls))
     assert addresses
@@ -106,7 +106,7 @@ def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
         "import ray, emulator\n"
         "from emulator.cluster.confinement import connect\n"
         f"connect('local', num_cpus=3)\n"
-        f"print(emulator.run(protocol={str(HOP_COUNT)!r}).actors)\n"
+        f"print(emulator.run(protocol={str(HOP_COUNT)!r}, nodes=2000).actors)\n"
         "print(ray.get(ray.put('alive')))\n"
     )
     with Launched(

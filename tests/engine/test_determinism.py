@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, assert_same
 from emulator.world import catalog
+from mixes import mix
 from nodes import Protocol
 from support import HOP_COUNT, distances, run
 
@@ -17,15 +18,20 @@ def test_no_partition_changes_a_chaotic_run(seed):
         assert_same(run(Chaos, seed=seed, actors=actors, **CHAOS), expected)
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("mac", ["ideal", "csma", "aloha"])
-def test_no_partition_changes_a_harsh_world(mac, seed):
-    expected = run(Chaos, seed=seed, **HARSH | {"mac": mac})
+@pytest.mark.parametrize("seed", range(24))
+def test_no_partition_changes_a_random_world(tmp_path, seed):
+    expected = run(Chaos, **mix(seed, tmp_path))
     for actors in (2, 3, "per-node"):
-        assert_same(run(Chaos, seed=seed, actors=actors, **HARSH | {"mac": mac}), expected)
+        assert_same(run(Chaos, actors=actors, **mix(seed, tmp_path)), expected)
 
 
-@pytest.mark.parametrize("actors", [2, 3, "per-node"])
+@pytest.mark.parametrize(("seed", "actors"), [(0, 2), (1, 2), (2, 2), (3, 2), (4, "per-node")])
+def test_a_random_world_on_ray(shared_ray, tmp_path, seed, actors):
+    world = mix(seed, tmp_path)
+    assert_same(run(Chaos, backend="ray", actors=actors, **world), run(Chaos, **world))
+
+
+@pytest.mark.parametrize("actors", [3])
 def test_a_harsh_world_on_ray(shared_ray, actors):
     expected = run(Chaos, **HARSH)
     assert all(expected.metrics[name] for name in ("collisions", "retries", "network_lifetime"))

@@ -106,3 +106,15 @@ def test_a_ridge_blocks_links_if_asked_to(tmp_path, blocks, heard):
     result = run(prober(1), layout=layout, terrain=tmp_path / "ridge.npy", terrain_blocks=blocks)
     assert result.reports[0]["heard"] == heard
     assert result.metrics["components"] == 1 + blocks
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        ("--reception sinr", "needs --mac csma or aloha"),
+        ("--mac csma --reception sinr --capture-threshold 6", "needs --reception threshold"),
+    ],
+)
+def test_a_reception_rule_that_would_do_nothing_is_refused(emulate, flags, complaint):
+    finished = emulate(flags)
+    assert (finished.status, complaint in finished.err) == (2, True)

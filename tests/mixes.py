@@ -1,0 +1,40 @@
+"""Seeded random mixes of all the world's settings."""
+
+import random
+
+import numpy as np
+
+from chaos import CHAOS
+
+
+def mix(seed, folder):
+    rng = random.Random(seed)
+
+    def maybe(chance=0.5, **settings):
+        return settings if rng.random() < chance else {}
+
+    world = CHAOS | {"seed": seed, "duration": 0.4, "mac": rng.choice(["ideal", "csma", "aloha"])}
+    if world["mac"] != "ideal":
+        world |= maybe(reception="sinr") | maybe(mac_retries=rng.randrange(3))
+    radio = rng.choice(["disk", "log-distance", "log-distance", "links"])
+    if radio == "links":
+        pairs = [(a, b) for a in range(12) for b in range(12) if a != b and rng.random() < 0.3]
+        lines = (f"{a},{b},{rng.choice([1, 0.9, 0.4])}\n" for a, b in pairs)
+        (folder / "links.csv").write_text("from,to,prr\n" + "".join(lines))
+        world |= {"links": folder / "links.csv"}
+    elif radio == "log-distance":
+        world |= {"radio": radio} | maybe(shadowing=5)
+    # A core is compiled for each combination of these three, so terrain gets only one.
+    world |= maybe(0.7, battery=rng.choice([0.02, 10]), move_energy=1e-4)
+    if world["mac"] == "ideal" and "battery" not in world:
+        np.save(folder / "hills.npy", np.random.default_rng(seed).random((10, 10)) * 1.5)
+        world |= {"terrain": folder / "hills.npy", "cell_size": 10, "terrain_blocks": True}
+    faults = [
+        "crash:at=0.25,count=2",
+        "reboot:at=0.1,until=0.15,region=50,50,40",
+        "late-start:at=0.05,count=2",
+        "jam:at=0.3,until=0.35,region=20,20,50",
+        "drift:ppm=500",
+    ]
+    world |= maybe(loss=0.2) | maybe(mobility="waypoint", speed=rng.choice([3, 400]))
+    return world | maybe(0.7, faults=rng.sample(faults, 3))
