@@ -42,7 +42,7 @@ from nodes import streams
 _WIDEST_SHADOW_SIGMAS = 3.0
 _FAINTEST_BELOW_SENSITIVITY = {"threshold": 6.0, "sinr": 12.0}
 """Decibels. A weaker signal does not count, even as interference."""
-_SLACK_A_REACH = 1 / 8
+_SLACK_A_REACH = 1 / 32
 _FINEST_NOISE, _COARSEST_NOISE = 2.0**20, 2.0**8
 """In units of power."""
 
@@ -193,7 +193,7 @@ def _propagation(network: Network, places: Places) -> Propagation:
             lucks = np.clip([-widest, *inner, widest], -widest, widest) * model.shadowing
             best = lucks[:: LUCK_STEPS // COARSE_LUCK_STEPS][1:].tolist()
             reaches = [model.distance_at(_faintest(radio) - luck) * (1 + 1e-6) for luck in best]
-            propagation.set(lucks=lucks, luckiest_reach=np.square(reaches))
+            propagation.set(lucks=lucks, luckiest_reach=reaches)
             propagation.set(shadow_seed=streams.key(network.seed, "shadowing") >> 1)
     return propagation
 

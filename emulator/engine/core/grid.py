@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from emulator.engine.core.structs import Int32, Struct, Table, rows
 
-_CELLS_A_REACH = 2
+_CELLS_A_REACH = 3
 _FEWEST_ACROSS = 8
 """More than a search spans, so that it meets no cell twice."""
 

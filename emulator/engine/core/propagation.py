@@ -8,6 +8,7 @@ from emulator.engine.core.structs import Int32, Struct, Table, routine
 
 NOTHING = -math.inf
 LUCK_STEPS, COARSE_LUCK_STEPS = 4096, 256
+_DECIBELS_A_SQUARED_NEPER = 5 / math.log(10)
 _SPLITTER = 2.0**27 + 1
 
 
@@ -69,7 +70,7 @@ class Propagation(Struct):
     lucks: Table[float]
     """Shadowing in dB, at evenly spaced quantiles. Empty without it."""
     luckiest_reach: Table[float]
-    """For each coarse step of quantiles, the square of a distance that no signal goes beyond."""
+    """For each coarse step of quantiles, a distance that no signal goes beyond."""
 
     def candidates(self, node: int, time: int, least: float) -> int:
         """Put the nodes that may get `least` or better in `found`. Returns how many."""
@@ -84,13 +85,12 @@ class Propagation(Struct):
         near = places.near(x, y, self.reach * shrink)
         if not len(self.lucks):
             return near
-        id = places.ids[node]
+        id, slack, entries = places.ids[node], places.slack, places.grid.entries
         for index in range(near):  # most are too unlucky, which a glance shows
             other = found[count] = found[index]
-            to_x, to_y, _ = places.at(other, time)
-            step = (self._luck(id, places.ids[other]) >> 56) & (COARSE_LUCK_STEPS - 1)
-            square = (to_x - x) * (to_x - x) + (to_y - y) * (to_y - y)
-            count += square <= self.luckiest_reach[step] * shrink * shrink
+            entry, step = entries[other], self._luck(id, places.ids[other]) >> 56
+            reach = self.luckiest_reach[step & (COARSE_LUCK_STEPS - 1)] * shrink + slack
+            count += (entry.x - x) * (entry.x - x) + (entry.y - y) * (entry.y - y) <= reach * reach
         return count
 
     def found(self) -> Table[Int32]:
@@ -105,13 +105,13 @@ class Propagation(Struct):
         square, quality = across * across + up * up + above * above, 1.0
         if len(self.starts):
             quality = self._listed(node, other)
-        elif self.fades:
-            distance = max(1.0, math.sqrt(square))
-            quality = self.at_one_metre - 10 * self.exponent * math.log10(distance)
-            if len(self.lucks):
-                place = fraction(self._luck(places.ids[node], places.ids[other])) * LUCK_STEPS
-                below, beyond = self.lucks[int(place)], self.lucks[int(place) + 1]
-                quality += below + (beyond - below) * (place - int(place))
+        elif len(self.lucks):
+            place = fraction(self._luck(places.ids[node], places.ids[other])) * LUCK_STEPS
+            below, beyond = self.lucks[int(place)], self.lucks[int(place) + 1]
+            quality = self.at_one_metre + below + (beyond - below) * (place - int(place))
+            quality -= self.exponent * _DECIBELS_A_SQUARED_NEPER * math.log(max(1.0, square))
+        elif self.fades:  # as the sensitivity is worked out from a range, to the last bit
+            quality = self.at_one_metre - 10 * self.exponent * math.log10(max(1.0, math.sqrt(square)))
         elif square > self.reach * self.reach * (1 - 1e-9):
             quality = 1.0 if exact_length(across, up, above) <= self.reach else NOTHING
         if quality < self.faintest:
