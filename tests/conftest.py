@@ -26,6 +26,12 @@ def shared_ray():
         yield
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """For tests that write many results folders. The figures would take most of their time."""
+    monkeypatch.setattr("emulator.running.write_report", lambda folder: None)
+
+
 @dataclass
 class Finished:
     status: int

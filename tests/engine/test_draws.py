@@ -5,7 +5,7 @@ from xxhash import xxh3_64_intdigest
 
 from emulator.engine.core.compiler import door_to
 from emulator.engine.core.draws import Stream, scramble
-from emulator.engine.core.structs import Struct, address_of
+from emulator.engine.core.structs import Struct
 from nodes import streams
 
 IDS = 0, 9, 10, 99_999, 2**31 - 1, 10**18, 2**63 - 1
@@ -30,14 +30,14 @@ class Drawer(Struct):
 @pytest.mark.parametrize(("purpose", "count"), [("backoff", 2), ("loss", 3)])
 def test_compiled_draws_are_those_of_streams(seed, purpose, count):
     """The names have from 12 to 104 bytes. The hash changes its ways after 16, 32, 64 and 96."""
-    drawer, door = Drawer(stream=Stream.of(seed, purpose)), door_to(Drawer, ())
+    door = door_to(Drawer(stream=Stream.of(seed, purpose)), ())
     for ids in itertools.product(IDS, repeat=3):
-        key = door(address_of(drawer), count, *ids, 0) % 2**64
+        key = door(count, *ids, 0) % 2**64
         assert key == streams.key(seed, purpose, *ids[:count])
 
 
 def test_scramble_is_the_hash_of_no_bytes():
-    drawer, door = Drawer(stream=Stream.of(0, "loss")), door_to(Drawer, ())
+    door = door_to(Drawer(stream=Stream.of(0, "loss")), ())
     for number in (*IDS, -1, -(2**63)):
         expected = xxh3_64_intdigest(b"", number % 2**64)
-        assert door(address_of(drawer), 0, number, 0, 0, 0) % 2**64 == expected
+        assert door(0, number, 0, 0, 0) % 2**64 == expected

@@ -16,7 +16,7 @@ from support import EMULATE, HOP_COUNT, Launched, run, write_mortal
 
 
 @pytest.fixture
-def stop(tmp_path, monkeypatch):
+def stop(tmp_path, monkeypatch, no_report):
     """Runs some steps of a scenario with a checkpoint after each, and then presses Ctrl-C."""
 
     def until(steps, protocol, **settings):

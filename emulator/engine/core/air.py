@@ -105,11 +105,15 @@ class Air(Struct):
         if not frame.holders:
             self.slots.give(slot)
 
+    def expect(self, slot: int) -> None:
+        """This frame's event is likely to be the next."""
+        frame = self.frames[slot]
+        for index in range(frame.first, frame.first + frame.count, _LINKS_A_CACHE_LINE):
+            prefetch(address_in(self.links.pool, index))
+
     def reach_all(self, frame: Frame) -> None:
         span = self.links.of(frame.node, self.agenda.now)
         frame.first, frame.count, frame.in_reach = span.first, span.count, span.in_reach
-        for index in range(span.first, span.first + span.count, _LINKS_A_CACHE_LINE):
-            prefetch(address_in(self.links.pool, index))
 
     def reach_addressee(self, frame: Frame) -> None:
         frame.first, frame.count = self.links.between(frame.node, frame.to, self.agenda.now)

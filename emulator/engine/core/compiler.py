@@ -44,13 +44,12 @@ class _Definition(ctypes.Structure):
 
 
 def door_to(struct: Struct, chosen: Classes) -> Door:
-    """The struct must be kept for as long as its door."""
-    shape = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    """The door holds the struct in place of a module, which keeps that alive."""
+    shape = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.py_object)
     kind: Any = type(struct)
     definition = ctypes.addressof(compiled(kind, chosen)[0])
-    return cast(
-        Door, shape(("PyCFunction_NewEx", ctypes.pythonapi))(definition, address_of(struct), None)
-    )
+    new_function = shape(("PyCFunction_NewEx", ctypes.pythonapi))
+    return cast(Door, new_function(definition, address_of(struct), struct))
 
 
 @functools.cache

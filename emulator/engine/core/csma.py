@@ -8,6 +8,7 @@ from emulator.engine.core import ledger
 from emulator.engine.core.agenda import FRAME_END, MAC
 from emulator.engine.core.air import ACKNOWLEDGEMENT, DATA, EVERYONE, UNSENT, Frame
 from emulator.engine.core.draws import Stream
+from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.links import Link
 from emulator.engine.core.mac import Mac
 from emulator.engine.core.reception import Reception
@@ -59,6 +60,10 @@ class Csma(Mac):
         else:
             self.air.frame(sender.tail).next = slot
             sender.tail = slot
+
+    def expect(self, node: int) -> None:
+        prefetch(address_in(self.senders, node))
+        self.reception.expect(node)
 
     def resume(self, node: int) -> None:
         sender, now = self.senders[node], self.agenda.now

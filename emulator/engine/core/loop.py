@@ -172,6 +172,9 @@ class Core(Struct):
         return BUSY
 
     def _happen(self, kind: int, node: int, serial: int, slot: int) -> int:
+        soon = self.agenda.soon
+        if soon.size and soon.first().kind != kinds.MAC:
+            self.air.expect(soon.first().slot)
         if kind == kinds.FRAME or kind == kinds.FRAME_END:
             sender = self.air.frame(slot).sender
             if kind == kinds.FRAME:
@@ -188,6 +191,8 @@ class Core(Struct):
             later = self.agenda.later
             if later.size and later.first().kind == kinds.TIMER:
                 self.calls.expect(later.first().slot)
+                self.timers.expect(later.first())
+            self.mac.expect(node)
             self.calls.fire(node, slot)
         elif kind == kinds.MAC:
             self.mac.resume(node)

@@ -41,6 +41,9 @@ class Mac(Struct):
             air.emit(slot)
         air.release(slot)
 
+    def expect(self, node: int) -> None:
+        """The node may be about to send."""
+
     def begin(self, slot: int) -> None:
         """A frame reaches its hearers."""
         air, fate, frame = self.air, self.fate, self.air.frame(slot)

@@ -2,6 +2,7 @@
 
 from emulator.engine.core import ledger
 from emulator.engine.core.agenda import NEVER, Agenda
+from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.places import Course, Places, point_on
 from emulator.engine.core.propagation import exact_length
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
@@ -45,6 +46,9 @@ class Power(Struct):
     def deafness(self, node: int) -> int:
         switch = self.switches[node]
         return ledger.OFF if switch.holds else ledger.ASLEEP if switch.dozing else ledger.NONE
+
+    def expect(self, node: int) -> None:
+        prefetch(address_in(self.switches, node))
 
     def doze(self, node: int, asleep: int) -> None:
         self.switches[node].dozing = asleep

@@ -111,7 +111,9 @@ class Propagation(Struct):
             quality = self.at_one_metre + below + (beyond - below) * (place - int(place))
             quality -= self.exponent * _DECIBELS_A_SQUARED_NEPER * math.log(max(1.0, square))
         elif self.fades:  # as the sensitivity is worked out from a range, to the last bit
-            quality = self.at_one_metre - 10 * self.exponent * math.log10(max(1.0, math.sqrt(square)))
+            quality = self.at_one_metre - 10 * self.exponent * math.log10(
+                max(1.0, math.sqrt(square))
+            )
         elif square > self.reach * self.reach * (1 - 1e-9):
             quality = 1.0 if exact_length(across, up, above) <= self.reach else NOTHING
         if quality < self.faintest:

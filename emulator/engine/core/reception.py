@@ -61,10 +61,7 @@ class Reception(Struct):
 
     def begin(self, slot: int, frame: Frame) -> None:
         antennas, pool, own = self.antennas, self.air.links.pool, len(self.antennas)
-        for index in range(frame.first, frame.first + frame.in_reach):
-            if pool[index].to < own:
-                prefetch(address_in(self.radios, pool[index].to))
-                self.meter.expect(pool[index].to)
+        self._expect(frame)
         for index in range(frame.first, frame.first + frame.count):
             link = pool[index]
             if link.to < own:
@@ -89,6 +86,7 @@ class Reception(Struct):
             len(self.antennas),
             self.loud,
         )
+        self._expect(frame)
         for index in range(frame.first, frame.first + frame.count):
             link = pool[index]
             if link.to < own:
@@ -140,6 +138,18 @@ class Reception(Struct):
             elif self.air.frame(lock).kind != ACKNOWLEDGEMENT:
                 radio.spoiled = radio.spoiled or reason
         self._draw(node)
+
+    def expect(self, node: int) -> None:
+        prefetch(address_in(self.antennas, node))
+        prefetch(address_in(self.radios, node))
+        self.meter.expect(node)
+        self.power.expect(node)
+
+    def _expect(self, frame: Frame) -> None:
+        pool, own = self.air.links.pool, len(self.antennas)
+        for index in range(frame.first, frame.first + frame.in_reach):
+            if pool[index].to < own:
+                self.expect(pool[index].to)
 
     def _try_to_lock(self, node: int, slot: int, power: int) -> int:
         """Returns why it cannot."""

@@ -4,6 +4,7 @@ Python keeps what a timer calls, under the slot that it gets here.
 """
 
 from emulator.engine.core.agenda import Agenda, Event
+from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.structs import Byte, Slots, Struct, Table
 
 _SECOND = 1_000_000_000
@@ -53,6 +54,10 @@ class Timers(Struct):
         self.cancelled[slot] = 0
         self.agenda.later.push(time, kind, node, serial, slot)
         return slot
+
+    def expect(self, event: Event) -> None:
+        prefetch(address_in(self.accounts, event.rank))
+        prefetch(address_in(self.cancelled, event.slot))
 
     def latest(self, node: int) -> int:
         return self.accounts[node].timers
