@@ -15,6 +15,8 @@ from nodes.message import Message, ProtocolError
 
 SECOND = 1_000_000_000
 """Simulated time is counted in whole nanoseconds."""
+FIELD_PARTS = 2**52
+"""Covered area is counted in whole parts of the field, so that its sum is exact."""
 FARTHEST_METRES = 1e9
 NEVER_SECONDS = 1e18
 _VALUES = Codec(lenient=True)

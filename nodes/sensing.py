@@ -8,9 +8,10 @@ With the field's corner as origin, only the right edge adds anything.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nodes.kernels import Floats, kernel
-from nodes.node import Field
+from nodes.node import FIELD_PARTS, Field
 
 _TURN = 2 * math.pi
 _FEW = 24
@@ -77,10 +78,7 @@ def _along_arc(x: float, radius: float, start: float, end: float) -> float:
 
 @kernel
 def _edge_cover(discs: Floats, radius: float, width: float, low: float, high: float) -> float:
-    """How much of the field's right edge between `low` and `high` the discs cover.
-
-    It is quick if they come roughly in the order in which they touch it.
-    """
+    """How much of the field's right edge between `low` and `high` the discs cover."""
     spans, count, length = np.empty((len(discs), 2)), int(np.intp(0)), 0.0
     for disc in range(len(discs)):
         gap = discs[disc, 0] - width
@@ -161,14 +159,18 @@ def _band_start(discs: Floats, bands: Floats, band: float, x: float) -> int:
 
 
 @kernel
-def _union_area(
-    discs: Floats, bands: Floats, edge: Floats, radius: float, width: float, height: float
-) -> float:
-    """`discs` are distinct, and sorted by their band of one diameter's height, then by x."""
+def _add_arcs(
+    discs: Floats, bands: Floats, areas: Floats, radius: float, width: float, height: float
+) -> None:
+    """To each disc's entry in `areas`, unless that is NaN.
+
+    `discs` are distinct, and sorted by their band of one diameter's height, then by x.
+    """
     near, few = np.empty((len(discs), 2)), np.empty((_FEW, 2))
     spans = np.empty((2 * len(discs) + 9, 2))
-    area = width * _edge_cover(edge, radius, width, 0.0, height)
     for disc in range(len(discs)):
+        if math.isnan(areas[disc]):
+            continue
         x, y = discs[disc, 0], discs[disc, 1]
         count = taken = 0
         for band in (bands[disc] - 1, bands[disc], bands[disc] + 1):
@@ -183,19 +185,31 @@ def _union_area(
         if taken < count and _free_arcs(x, y, few[:taken], radius, width, height, spans) == 0:
             continue
         for span in range(_free_arcs(x, y, near[:count], radius, width, height, spans)):
-            area += _along_arc(x, radius, spans[span, 0], spans[span, 1])
-    return area
+            areas[disc] += _along_arc(x, radius, spans[span, 0], spans[span, 1])
+
+
+def covered_parts(positions: Floats, own: NDArray[np.bool_], radius: float, field: Field) -> int:
+    """What the `own` discs add to the integral, given at least all others that touch them.
+
+    Of several discs at one spot, the first counts.
+    """
+    discs = np.asarray(positions, float)[:, :2] - (field.x_min, field.y_min)
+    bands = np.floor(discs[:, 1] / (2 * radius))
+    order = np.lexsort((discs[:, 1], discs[:, 0], bands))
+    order = order[np.diff(discs[order], axis=0, prepend=np.nan).any(axis=1)]
+    discs, width, height = discs[order], float(field.width), float(field.height)
+    areas = np.where(own[order], 0.0, np.nan)
+    edge = np.flatnonzero(np.abs(discs[:, 0] - width) < radius)
+    half = np.sqrt(radius * radius - (discs[edge, 0] - width) ** 2)
+    rank = np.argsort(discs[edge, 1] - half, kind="stable")
+    starts, ends = ((discs[edge, 1] + side * half)[rank].clip(0, height) for side in (-1, 1))
+    reached = np.maximum.accumulate(np.append(0.0, ends))[:-1]
+    areas[edge[rank]] += width * (ends - np.maximum(starts, reached)).clip(min=0)
+    _add_arcs(discs, bands[order], areas, float(radius), width, height)
+    return int(np.rint(areas[own[order]] * (FIELD_PARTS / (width * height))).astype(np.int64).sum())
 
 
 def coverage(positions: Floats, radius: float, field: Field) -> float:
     """The fraction of the field that lies within `radius` of some position."""
-    discs = np.asarray(positions, float)[:, :2] - (field.x_min, field.y_min)
-    bands = np.floor(discs[:, 1] / (2 * radius))
-    order = np.lexsort((discs[:, 1], discs[:, 0], bands))
-    discs, bands = discs[order], bands[order]
-    distinct = np.diff(discs, axis=0, prepend=np.nan).any(axis=1)
-    width, height = float(field.width), float(field.height)
-    edge = discs[np.abs(discs[:, 0] - width) < radius]
-    edge = edge[np.argsort(edge[:, 1] - np.sqrt(radius**2 - (edge[:, 0] - width) ** 2))]
-    area = _union_area(discs[distinct], bands[distinct], edge, float(radius), width, height)
-    return min(max(area / (width * height), 0.0), 1.0)
+    parts = covered_parts(positions, np.ones(len(positions), bool), radius, field)
+    return min(max(parts / FIELD_PARTS, 0.0), 1.0)

@@ -23,6 +23,8 @@ class Gossip(Message):
 class Chaos(Protocol):
     """Does everything at random, often at one instant, and remembers the order of it all."""
 
+    speeds = (50, 5000)
+
     def start(self):
         self.state, self.timers = 0, []
         self.act()
@@ -36,7 +38,7 @@ class Chaos(Protocol):
         self.absorb()
         other, choice = int(rng.integers(12)), rng.integers(7)
         if choice == 0:
-            node.move_to(rng.random(2) * 100, speed=rng.choice([50, 5000]))
+            node.move_to(rng.random(2) * 100, speed=rng.choice(self.speeds))
         elif choice == 1:
             node.measure_range(other)
         elif choice == 2:

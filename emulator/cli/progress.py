@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import sys
+import threading
 import time
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from emulator.running.driver import Observer
 from emulator.world import World
 from nodes.node import SECOND
 
-_SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_LINES, _LONGEST_SILENCE_SECONDS = 5.0, 30.0
 
 
 class Display:
@@ -40,19 +41,28 @@ class Display:
     def __enter__(self) -> Self:
         if self._console.is_terminal:
             self._exits.enter_context(self._bar)
+        else:
+            closed = threading.Event()
+            self._exits.callback(closed.set)
+            threading.Thread(target=self._break_silences, args=(closed,), daemon=True).start()
         return self
+
+    def _break_silences(self, closed: threading.Event) -> None:
+        while not closed.wait(1):
+            if time.monotonic() > self._last_line + _LONGEST_SILENCE_SECONDS:
+                self.say(f"still at work: {self._bar.tasks[0].description}")
 
     def __exit__(self, *error: Any) -> None:
         self._exits.close()
 
     def say(self, text: str) -> None:
+        self._last_line = time.monotonic()
         print(text, file=sys.stderr)
 
     def update(self, done: float, text: str) -> None:
         """`done` is a fraction."""
         self._bar.update(self._task, total=1.0, completed=min(done, 0.999), description=text)
         if self._bar.disable and time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
-            self._last_line = time.monotonic()
             self.say(text)
 
 

@@ -2,101 +2,102 @@
 
 import asyncio
 import contextlib
-import io
+import os
 import pickle
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from multiprocessing.connection import Connection
-from queue import SimpleQueue
-from typing import Any, NoReturn, TypeVar
+from collections import defaultdict, deque
+from typing import Any, NoReturn, TypeVar, cast
 
 import msgpack
-import numpy as np
-from numpy.typing import NDArray
 from ray.util import get_node_ip_address
 
 from emulator.cluster import wires
-from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
+from emulator.cluster.switchboard import Switchboard
+from emulator.cluster.usage import usage_since
+from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps
+from emulator.engine.geometry import Ids
 from emulator.engine.host import Host
-from emulator.engine.machine import Batch
-from emulator.engine.orders import Report, Window
+from emulator.engine.orders import Pulse
+from emulator.engine.post import CALL, COORDINATOR, RANGES, Talk
 from emulator.engine.saving import State
-from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
+from emulator.engine.session import STRETCH_SECONDS, Usage, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
 from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
-_COORDINATOR = -1
-
-
-def _call_as(caller: int, address: wires.Address, secret: bytes) -> Connection:
-    wire = wires.connect(address, secret)
-    wire.send(caller)
-    return wire
 
 
 class NodeActor:
-    def __init__(self, secret: bytes) -> None:
-        self.secret = secret
-        self.orders: SimpleQueue[Connection] = SimpleQueue()
-        self.inboxes: dict[int, SimpleQueue[bytes]] = {}
-        self.peers: dict[int, Connection] = {}
+    """`serve` takes one of its threads for good. Others answer for its pulse."""
 
-    def load(
-        self, network: bytes, owners: NDArray[np.int64], index: int, state: State | None
-    ) -> wires.Address:
+    def __init__(self, secret: bytes, index: int) -> None:
+        self.board, self.host = Switchboard(index, secret), cast(Host | None, None)
+        self._mail: defaultdict[tuple[int, int], deque[bytes]] = defaultdict(deque)
+        self._thread, self._idle, self._began = 0, False, 0.0
+
+    def pid(self) -> int:
+        return os.getpid()
+
+    def load(self, shipped: bytes, state: State | None) -> wires.Address:
         with rare_garbage_collection(), one_blas_thread():
-            from emulator.cluster.warming import prepare_host  # Numba is slow to import
+            from emulator.cluster.warming import compile_kernels  # Numba is slow to import
 
-            prepare_host(loaded := pickle.loads(network))
-            self.host = Host(loaded, owners, index, state)
-        return wires.listen(get_node_ip_address(), self.secret, self._answer)
+            region = pickle.loads(shipped)
+            compile_kernels(region.network)
+            self._began = time.process_time()
+            self.host = Host(region, state, self.board)
+        return wires.listen(get_node_ip_address(), self.board.secret, self.board.answer)
 
-    def serve(self, addresses: list[wires.Address]) -> NoReturn:
+    def serve(self, addresses: list[wires.Address], has_cpu: bool) -> NoReturn:
         """Do as the coordinator says, until this actor is killed."""
-        self.addresses, sys.breakpointhook = addresses, _no_debugger
-        coordinator = self.orders.get()
+        assert self.host is not None
+        self.board.addresses, self.board.spins = addresses, has_cpu
+        self._thread, sys.breakpointhook, printed = (
+            threading.get_ident(),
+            _no_debugger,
+            self.host.printed,
+        )
         with rare_garbage_collection(), one_blas_thread():
             while True:
-                method, arguments = pickle.loads(coordinator.recv_bytes())
-                call = getattr(self, f"_{method}", None) or getattr(self.host, method)
-                coordinator.send_bytes(pickle.dumps(call(*arguments)))
+                self._idle, call = True, self._next((COORDINATOR, CALL))
+                self._idle, (method, arguments) = False, pickle.loads(call)
+                with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+                    answer = getattr(self.host, method)(*arguments)
+                    answer = self._converse(answer) if method == "epoch" else answer
+                self.board.send(COORDINATOR, CALL, pickle.dumps(answer))
 
-    def _answer(self, wire: Connection) -> None:
-        caller = wire.recv()
-        if caller == _COORDINATOR:
-            self.orders.put(wire)
-            threading.Event().wait()  # returning would close the wire
-        while True:  # always reading, or two hosts with much to say would block each other
-            self._inbox(caller).put(wire.recv_bytes())
+    def pulse(self) -> Pulse:
+        if self.host is None:
+            return Pulse(0, (), False)
+        pulse = self.host.pulse(sys._current_frames().get(self._thread))
+        return pulse._replace(
+            mark=(*pulse.mark, self.board.moved_bytes), waiting=pulse.waiting or self._idle
+        )
 
-    def _inbox(self, peer: int) -> SimpleQueue[bytes]:
-        return self.inboxes.setdefault(peer, SimpleQueue())
+    def pause(self) -> None:
+        assert self.host is not None
+        self.host.pacer.pause = True
 
-    def _run(self, window: Window) -> Report:
-        began = time.perf_counter()
-        for peer in window.senders:
-            self.host.inbox.append(Batch(*msgpack.unpackb(self._inbox(peer).get())))
-        with _captured() as printed:
-            report, batches = self.host.run(window)
-        for peer, batch in batches.items():
-            if peer not in self.peers:
-                self.peers[peer] = _call_as(self.host.index, self.addresses[peer], self.secret)
-            self.peers[peer].send_bytes(msgpack.packb(batch))
-        return report.after(time.perf_counter() - began, printed.getvalue())
+    def usage(self) -> Usage:
+        return usage_since(self._began)
 
-    def _close(self, time: int) -> Report:
-        with _captured() as printed:
-            return self.host.close(time)._replace(printed=printed.getvalue())
+    def _converse(self, talk: Talk[_Result]) -> _Result:
+        data: Any = None
+        try:
+            while True:
+                wanted = talk.send(data)
+                data = wanted and self._next(wanted)
+        except StopIteration as end:
+            return cast(_Result, end.value)
 
-
-@contextlib.contextmanager
-def _captured() -> Iterator[io.StringIO]:
-    printed = io.StringIO()
-    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
-        yield printed
+    def _next(self, box: tuple[int, int]) -> bytes:
+        waiting = self._mail[box]
+        while not waiting:
+            for party, topic, data in self.board.collect():
+                self._mail[party, topic].append(data)
+        return waiting.popleft()
 
 
 def _no_debugger(*arguments: Any, **keywords: Any) -> NoReturn:
@@ -104,41 +105,65 @@ def _no_debugger(*arguments: Any, **keywords: Any) -> NoReturn:
 
 
 class CoordinatorActor:
-    """Async, so that it can hand over what it has while a host is stuck in a handler."""
+    """Async, so that it can answer, and hand over what it has, while an epoch goes on."""
 
-    def __init__(self, secret: bytes) -> None:
-        self.secret = secret
+    def __init__(self, secret: bytes, index: int = COORDINATOR) -> None:
+        self.board, self._waiting, self._began = Switchboard(index, secret), False, 0.0
 
-    async def load(self, network: bytes, owners: NDArray[np.int64], state: State | None) -> None:
-        with rare_garbage_collection():
-            self.coordinator = Coordinator.of(pickle.loads(network), owners, state)
-        if self.coordinator.network.specs.sensing_range is not None:
-            from emulator.cluster.warming import prepare_metrics  # Numba is slow to import
+    async def pid(self) -> int:
+        return os.getpid()
 
-            prepare_metrics(self.coordinator.network)
+    async def load(
+        self, shipped: bytes, members: list[Ids], state: State | None, may_stride: bool
+    ) -> None:
+        def load() -> None:
+            network, self._began = pickle.loads(shipped), time.process_time()
+            self.coordinator = Coordinator(network, members, state, may_stride)
+
+        await asyncio.to_thread(load)
 
     async def connect(self, addresses: list[wires.Address]) -> None:
-        self.hosts = [_call_as(_COORDINATOR, address, self.secret) for address in addresses]
+        self.board.addresses = addresses
 
     async def advance(self) -> Progress:
-        return await self._drive(self.coordinator.advance(STRETCH_SECONDS))
+        return await asyncio.to_thread(self._drive, self.coordinator.advance(STRETCH_SECONDS))
 
     async def save(self) -> State | str:
-        return await self._drive(self.coordinator.save())
+        return await asyncio.to_thread(self._drive, self.coordinator.save())
 
     async def finish(self) -> Outcome:
-        with one_blas_thread():
-            return await self._drive(self.coordinator.finish())
+        return await asyncio.to_thread(self._drive, self.coordinator.finish())
 
     async def take_progress(self) -> Progress:
         return self.coordinator.take_progress()
 
-    async def _drive(self, steps: Steps[_Result]) -> _Result:
-        with rare_garbage_collection():
-            return await asyncio.to_thread(drive, steps, self._call)
+    async def pulse(self) -> Pulse:
+        return Pulse(0, (self.board.moved_bytes,), self._waiting)
 
-    def _call(self, calls: Calls) -> dict[int, Any]:
+    async def usage(self) -> Usage:
+        return usage_since(self._began)
+
+    def _drive(self, steps: Steps[_Result]) -> _Result:
+        with rare_garbage_collection():
+            try:
+                calls = next(steps)
+                while True:
+                    calls = steps.send(self._call(calls))
+            except StopIteration as end:
+                return cast(_Result, end.value)
+
+    def _call(self, calls: Calls) -> list[Any]:
         method, arguments = calls
-        for host, given in arguments.items():
-            self.hosts[host].send_bytes(pickle.dumps((method, given)))
-        return {host: pickle.loads(self.hosts[host].recv_bytes()) for host in arguments}
+        answers: dict[int, Any] = {}
+        for host, given in enumerate(arguments):
+            self.board.send(host, CALL, pickle.dumps((method, given)))
+        while len(answers) < len(arguments):
+            self._waiting, messages = True, self.board.collect()
+            self._waiting = False
+            for host, topic, data in messages:
+                if topic == RANGES:
+                    readings = self.coordinator.measure(msgpack.unpackb(data))
+                    self.board.send(host, RANGES, msgpack.packb(readings))
+                else:
+                    answers[host] = pickle.loads(data)
+        return [answers[host] for host in range(len(arguments))]

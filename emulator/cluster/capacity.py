@@ -1,5 +1,6 @@
 """How many actors a run gets, where they go, and whether they fit."""
 
+import socket
 from typing import NamedTuple
 
 import psutil
@@ -9,8 +10,8 @@ from emulator.errors import InputError
 
 NODES_AN_ACTOR = 500
 """`auto` starts an actor for each so many nodes, as far as there are CPUs."""
-_BYTES_AN_ACTOR = 110e6
-_BYTES_A_NODE_IN_EACH_ACTOR = 100
+_BYTES_AN_ACTOR = 150e6
+_KNOCK_SECONDS = 2.5
 
 
 class Machine(NamedTuple):
@@ -18,6 +19,7 @@ class Machine(NamedTuple):
     ip: str
     cpus: float
     memory: float
+    port: int = 0
 
 
 def machines() -> list[Machine]:
@@ -28,11 +30,23 @@ def machines() -> list[Machine]:
             node["NodeManagerAddress"],
             node["Resources"].get("CPU", 0),
             node["Resources"].get("memory", 0) + node["Resources"].get("object_store_memory", 0),
+            node["NodeManagerPort"],
         )
         for node in ray.nodes()
         if node["Alive"]
     )
     return sorted(machine for machine in found if machine.cpus)
+
+
+def answers(machine: Machine) -> bool:
+    """Whether its Ray takes connections. Ray itself needs up to a minute to miss a machine."""
+    for _ in range(2):
+        try:
+            socket.create_connection((machine.ip, machine.port), _KNOCK_SECONDS).close()
+        except OSError:
+            continue
+        return True
+    return False
 
 
 def count_cpus(among: list[Machine]) -> int:
@@ -45,10 +59,10 @@ def count_actors(wanted: str | int, nodes: int, cpus: int) -> int:
     return nodes if wanted == "per-node" else min(cpus, -(-nodes // NODES_AN_ACTOR))
 
 
-def check_memory(actors: int, nodes: int, memory: float | None = None) -> None:
+def check_memory(actors: int, memory: float | None = None) -> None:
     """Without `memory`, against what this machine has free."""
     memory = psutil.virtual_memory().available if memory is None else memory
-    each = _BYTES_AN_ACTOR + _BYTES_A_NODE_IN_EACH_ACTOR * nodes
+    each = _BYTES_AN_ACTOR
     if actors > 1 and actors * each > memory:
         raise InputError(
             f"{actors:,} actors need about {actors * each / 1e9:,.1f} GB of memory, and there are "

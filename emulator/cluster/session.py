@@ -6,6 +6,7 @@ import math
 import pickle
 import secrets
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,62 +16,99 @@ from ray.exceptions import RayError, RayTaskError
 from emulator.cluster import capacity, joining
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.runtime import ray_runtime
-from emulator.engine.coordinator import Outcome, Progress
-from emulator.engine.partition import partition
+from emulator.cluster.watch import MachineLost, Watch, Watched
+from emulator.engine.coordinator import Outcome, Outpaced, Progress
+from emulator.engine.partition import regions_of
+from emulator.engine.post import COORDINATOR
 from emulator.engine.saving import State
-from emulator.engine.session import ActorLost
+from emulator.engine.session import ActorLost, Usage
 from emulator.errors import InputError, RunError
 from emulator.world.network import Network
 
 _SALVAGE_SECONDS = 5.0
+_STRETCH_SECONDS = 0.5
 _START_SECONDS = 120
 """And a few for each actor: Ray waits for ever for one that it cannot place."""
+_Say = Callable[[str], None]
 
 
 class RaySession:
-    def __init__(self, network: Network, wanted: str | int) -> None:
-        self.network, self.wanted, self.actors = network, wanted, 0
+    def __init__(self, network: Network, wanted: str | int, say: _Say) -> None:
+        self.network, self.wanted, self.say, self.actors = network, wanted, say, 0
         self._shipped = pickle.dumps(network)
-        self._handles: list[Any] = []
+        self._watch = Watch(say)
+        self._lost: set[str] = set()
+        """Machines that Ray may still list."""
         self._serving: list[Any] = []
         self._stretch: Any = None
-        self._saving = False
+        self._saving = self._pausing = False
 
-    def launch(self, state: State | None) -> None:
-        """Ray lists a dead machine for a while. If it drops one meanwhile, we do without that."""
+    @property
+    def stuck(self) -> str | None:
+        return self._watch.vigil.stuck()
+
+    def launch(self, state: State | None, may_stride: bool) -> None:
+        """If a machine turns out to be gone, we do without that."""
         while True:
             self.close()
             machines = self._machines()
             try:
-                self._launch_on(machines, state)
+                self._launch_on(machines, state, may_stride)
                 return
             except ActorLost:
-                if set(machines) <= set(capacity.machines()):
+                listed = capacity.machines()
+                gone = [
+                    it
+                    for it in machines
+                    if it.id in self._lost or it not in listed or not capacity.answers(it)
+                ]
+                if not gone:
                     raise
+                self._lost |= {machine.id for machine in gone}
+                self.say(f"The machine {gone[0].ip} does not answer; starting without it")
 
-    def _launch_on(self, machines: list[capacity.Machine], state: State | None) -> None:
-        network = self.network
-        wanted, cpus = self.wanted, capacity.count_cpus(machines)
-        self.actors = capacity.count_actors(wanted, network.node_count, cpus)
-        capacity.check_memory(self.actors, network.node_count, sum(it.memory for it in machines))
-        owners = partition(network.positions, self.actors)
-        shared, secret = (ray.put(self._shipped), ray.put(owners)), secrets.token_bytes(32)
-        self.coordinator = self._spawn(CoordinatorActor, secret, machines[0])
-        hosts = [
-            self._spawn(NodeActor, secret, it) for it in capacity.spread(self.actors, machines)
-        ]
-        started = [actor.__ray_ready__.remote() for actor in self._handles]
-        loaded = self.coordinator.load.remote(
-            *shared, state and dataclasses.replace(state, shares=[])
-        )
+    def _launch_on(
+        self, machines: list[capacity.Machine], state: State | None, may_stride: bool
+    ) -> None:
+        nodes, secret = self.network.node_count, secrets.token_bytes(32)
+        self.actors = capacity.count_actors(self.wanted, nodes, capacity.count_cpus(machines))
+        capacity.check_memory(self.actors, sum(it.memory for it in machines))
+        seats = capacity.spread(self.actors, machines)
+        self._watch = Watch(self.say)
+        self.coordinator = self._spawn(CoordinatorActor, secret, COORDINATOR, machines[0])
+        self.hosts = [self._spawn(NodeActor, secret, *each) for each in enumerate(seats)]
+        started = [actor.asked for actor in self._watch.actors]
+        regions = regions_of(self.network, self.actors)
+        members = [region.ids for region in regions]
+        books = state and dataclasses.replace(state, shares=[], totals=[])
+        loaded = self.coordinator.load.remote(self._shipped, members, books, may_stride)
+        parts = state.parts(members) if state else [None] * self.actors
         loading = [
-            host.load.remote(*shared, index, state and state.for_host(owners, index))
-            for index, host in enumerate(hosts)
+            host.load.remote(pickle.dumps(region), part)
+            for host, region, part in zip(self.hosts, regions, parts, strict=True)
         ]
-        self._get(started, _START_SECONDS + 3 * self.actors)
-        addresses = ray.put(self._get(loading))
-        self._serving = [host.serve.remote(addresses) for host in hosts]
+        if not self._wait(started, _START_SECONDS + 3 * self.actors):
+            raise RunError(f"Ray did not start {self.actors} actors in {_START_SECONDS} s and more")
+        addresses, crowds = ray.put(self._get(loading)), Counter(seats)
+        self._serving = [
+            host.serve.remote(addresses, crowds[seat] <= seat.cpus)
+            for host, seat in zip(self.hosts, seats, strict=True)
+        ]
         self._get([loaded, self.coordinator.connect.remote(addresses)])
+        self._watch.running = True
+
+    def advance(self) -> Progress:
+        self._stretch = self._stretch or self.coordinator.advance.remote()
+        if not self._wait([self._stretch], _STRETCH_SECONDS):
+            return Progress(time=self._watch.vigil.time(), settled=False)
+        progress: Progress = self._get([self._stretch])[0]
+        self._stretch, self._pausing = None, False
+        return progress
+
+    def pause(self) -> None:
+        if not self._pausing:
+            self._pausing = True
+            self.hosts[0].pause.remote()
 
     def save(self) -> State | str:
         self._saving = True
@@ -78,15 +116,12 @@ class RaySession:
         self._saving = False
         return state
 
-    def advance(self) -> Progress:
-        self._stretch = self.coordinator.advance.remote()
-        progress: Progress = self._get([self._stretch])[0]
-        self._stretch = None
-        return progress
-
     def finish(self) -> Outcome:
         outcome: Outcome = self._get([self.coordinator.finish.remote()])[0]
         return outcome
+
+    def usages(self) -> list[Usage]:
+        return self._get([actor.handle.usage.remote() for actor in self._watch.actors])
 
     def salvage(self) -> tuple[Progress, Outcome | None]:
         progress = Progress()
@@ -94,6 +129,7 @@ class RaySession:
             return progress, None
         with contextlib.suppress(RayError):
             if self._stretch is not None:
+                self.pause()
                 if not ray.wait([self._stretch], timeout=_SALVAGE_SECONDS)[0]:
                     return ray.get(self.coordinator.take_progress.remote(), timeout=2), None
                 progress = ray.get(self._stretch)
@@ -101,54 +137,81 @@ class RaySession:
         return progress, None
 
     def close(self) -> None:
-        for handle in self._handles:
+        for actor in self._watch.actors:
             with contextlib.suppress(RayError):
-                ray.kill(handle)
-        self._handles, self._serving, self._stretch, self._saving = [], [], None, False
+                ray.kill(actor.handle)
+        self._watch.actors, self._serving, self._stretch = [], [], None
+        self._saving = self._pausing = False
 
     def _machines(self) -> list[capacity.Machine]:
         try:
-            return joining.wait_for_machines()
+            machines = [it for it in joining.wait_for_machines() if it.id not in self._lost]
         except InputError as error:
             raise (RunError(str(error)) if self.actors else error) from None
+        if not machines:
+            raise RunError("no machine of the cluster that offers CPUs answers any more")
+        return machines
 
-    def _spawn(self, kind: type, secret: bytes, machine: capacity.Machine) -> Any:
+    def _spawn(self, kind: type, secret: bytes, index: int, machine: capacity.Machine) -> Any:
         remote: Any = ray.remote(kind)
         # Actors reserve no CPU, so that there can be more of them than CPUs.
-        options = {"num_cpus": 0, "enable_task_events": False}
-        actor = remote.options(scheduling_strategy=joining.on(machine), **options)
-        self._handles.append(actor.remote(secret))
-        return self._handles[-1]
+        options = {"num_cpus": 0, "enable_task_events": False, "max_concurrency": 4}
+        handle = remote.options(scheduling_strategy=joining.on(machine), **options).remote(
+            secret, index
+        )
+        name = "the coordinator" if index == COORDINATOR else f"actor {index}"
+        self._watch.actors.append(Watched(name, handle, machine, handle.pid.remote()))
+        return handle
 
-    def _get(self, references: list[Any], seconds: float = math.inf) -> list[Any]:
+    def _get(self, references: list[Any]) -> list[Any]:
+        self._wait(references, math.inf)
+        with self._explained():
+            return ray.get(references)
+
+    def _wait(self, references: list[Any], seconds: float) -> bool:
         """A host's `serve` ends only if the host fails, and then nothing else would."""
         deadline = time.monotonic() + seconds
-        try:
+        with self._explained():
             for reference in references:
                 # A wait without a limit would not notice Ctrl-C.
-                while not (ready := ray.wait([reference, *self._serving], timeout=0.5)[0]):
+                while not (ready := ray.wait([reference, *self._serving], timeout=0.25)[0]):
+                    self._watch.look()
                     if time.monotonic() > deadline:
-                        raise RunError(f"Ray did not start {self.actors} actors in {seconds:g} s")
-                ray.get(ready)
-            return ray.get(references)
+                        return False
+                if ready != [reference]:
+                    ray.get(ready)
+            self._watch.look()
+        return True
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
         except RayTaskError as error:
+            if isinstance(error.cause, Outpaced):
+                raise Outpaced from None
             if isinstance(error.cause, EOFError | OSError):
-                raise ActorLost("a connection between them broke") from None
-            cause = error.cause if isinstance(error.cause, InputError | RunError) else error
-            raise RunError(f"an actor failed: {cause}") from None
+                cause = (
+                    getattr(error.cause, "strerror", None) or str(error.cause) or "it was closed"
+                )
+                raise ActorLost(f"a connection between them broke ({cause})") from None
+            failure = error.cause if isinstance(error.cause, InputError | RunError) else error
+            raise RunError(f"an actor failed: {failure}") from None
         except RayError as error:
             raise ActorLost(str(error).strip().splitlines()[0].rstrip(".")) from None
+        except MachineLost as loss:
+            self._lost.add(loss.machine.id)
+            raise
 
 
 @contextlib.contextmanager
 def ray_session(
-    network: Network, wanted: str | int, address: str | None, prepare: Callable[[], None]
+    network: Network, wanted: str | int, address: str | None, prepare: Callable[[], None], say: _Say
 ) -> Iterator[RaySession]:
     """`prepare` is called while Ray starts."""
-    session = RaySession(network, wanted)
+    session = RaySession(network, wanted, say)
     if address is None and not ray.is_initialized():
-        actors = capacity.count_actors(wanted, network.node_count, 1)
-        capacity.check_memory(actors, network.node_count)
+        capacity.check_memory(capacity.count_actors(wanted, network.node_count, 1))
     with ray_runtime(address) as ready, contextlib.closing(session):
         prepare()
         ready.result()

@@ -24,16 +24,8 @@ _Say = Callable[[str], None]
 
 
 def compile_kernels(network: Network, say: _Say = lambda text: None) -> None:
-    """The driver fills Numba's cache first, so the actors on its machine only load."""
+    """The driver calls this first, so the actors on its machine only load."""
     in_turn(lambda: (_core(network), _protocol(network), _metrics(network)), say)
-
-
-def prepare_host(network: Network) -> None:
-    in_turn(lambda: (_core(network), _protocol(network)))
-
-
-def prepare_metrics(network: Network) -> None:
-    in_turn(lambda: _metrics(network))
 
 
 def _core(network: Network) -> object:
@@ -51,7 +43,9 @@ def _protocol(network: Network) -> object:
 
 def _metrics(network: Network) -> object:
     reach = network.specs.sensing_range
-    return reach and coverage(network.positions[:1], reach, network.specs.field)
+    return (
+        reach and not network.sensor and coverage(network.positions[:1], reach, network.specs.field)
+    )
 
 
 class _Busy(BaseException):

@@ -21,7 +21,7 @@ from emulator.engine.core.links import Links
 from emulator.engine.core.loop import RELEASE, Core
 from emulator.engine.core.mac import Mac
 from emulator.engine.core.meter import DARK, USES, Energy, Meter
-from emulator.engine.core.places import Places
+from emulator.engine.core.places import Odometer, Places, at_rest
 from emulator.engine.core.power import Fault, Power
 from emulator.engine.core.propagation import (
     COARSE_LUCK_STEPS,
@@ -30,11 +30,11 @@ from emulator.engine.core.propagation import (
     Listed,
     Propagation,
 )
+from emulator.engine.core.receipts import Receipts
 from emulator.engine.core.reception import Reception
 from emulator.engine.core.structs import Slots, blank, dtype_of, rows
 from emulator.engine.core.timers import Timers
 from emulator.engine.geometry import Ids
-from emulator.engine.region import Region
 from emulator.world import ieee802154 as standard
 from emulator.world.network import Draws, Network, Radio, Strike
 from nodes import streams
@@ -68,28 +68,27 @@ def reach_of(radio: Radio) -> float:
     return model.distance_at(_faintest(radio) - _WIDEST_SHADOW_SIGMAS * model.shadowing)
 
 
-def assemble(network: Network, region: Region, owners: Ids) -> Core:
-    """With every node off and at its start, and nothing on the agenda."""
-    radio, own, reach = network.radio, len(region.own), reach_of(network.radio)
+def assemble(network: Network, ids: Ids, keys: Ids) -> Core:
+    """With every node off and at its start, no rim, and nothing on the agenda."""
+    radio, own, reach = network.radio, len(ids), reach_of(network.radio)
     agenda = Agenda(
         lookahead=network.lookahead, duration=network.duration, soon=Heap(), later=Heap()
     )
     places = Places(
         own=own, grid=Grid.of(reach), slack=reach * _SLACK_A_REACH, plans=Heap(), slots=Slots()
     )
-    known = np.append(region.own, region.rim)
-    places.add(known, network.positions[known])
+    agenda.answers_at = NEVER
+    places.settle(ids, at_rest(network.positions), blank(Odometer, own))
     propagation = _propagation(network, places)
     unit, strongest, noise = _scale(network)
     links = Links(
         places=places, propagation=propagation, unit=unit, strongest=strongest, spans=own, stamp=1
     )
     links.set(audible=noise * standard.LOCKING_RATIO * bool(radio.contention))
-    air = Air(agenda=agenda, places=places, links=links, slots=Slots())
-    air.set(keys=region.keys, homes=owners[region.rim])
+    air = Air(agenda=agenda, places=places, links=links, slots=Slots(), keys=keys)
     book = ledger.Ledger(counts=len(ledger.NAMES), hearers=own, levels=own)
-    book.set(traced=0 if network.traced is None else network.traced[region.own])
-    power = _power(network, region.own, agenda, places)
+    book.set(traced=0 if network.traced is None else network.traced)
+    power = _power(network, agenda, places)
     meter = Meter() if network.draws is None else _energy(network.draws, agenda, places)
     fate = Fate(agenda=agenda, places=places, power=power, ledger=book, fades=propagation.fades)
     fate.set(
@@ -112,18 +111,17 @@ def assemble(network: Network, region: Region, owners: Ids) -> Core:
         calls=Calls(ledger=book, fades=propagation.fades, callees=own, arguments=3),
         numbers=6,
         totals=2 * len(USES),
-        readings=3 * own,
     )
 
 
-def first_events(network: Network, own: Ids) -> NDArray[Any]:
+def first_events(network: Network) -> NDArray[Any]:
     """Every node's start, and the faults that may stop it."""
-    starts = network.start_times()[own]
+    starts = network.start_times()
     parts = [_switches(np.flatnonzero(starts < network.duration), 0, RELEASE)]
     parts[0]["time"] = starts[parts[0]["rank"]]
     for number, strike in enumerate(stops_of(network)):
         if strike.at < network.duration:
-            parts.append(_switches(np.flatnonzero(strike.nodes[own]), strike.at, number))
+            parts.append(_switches(np.flatnonzero(strike.nodes), strike.at, number))
     return np.concatenate(parts)
 
 
@@ -178,9 +176,9 @@ def _propagation(network: Network, places: Places) -> Propagation:
     radio, ground = network.radio, _ground(network.radio)
     propagation = Propagation(places=places, ground=ground, reach=reach_of(radio))
     if radio.links is not None:
-        lists = [radio.links.get(id, {}) for id in rows(places.ids)[: places.own].tolist()]
+        lists = [radio.links.get(id, {}) for id in rows(places.ids).tolist()]
         starts, listed = np.cumsum([0, *map(len, lists)]), blank(Listed, sum(map(len, lists)))
-        listed["to"] = places.rows_of(np.array([id for each in lists for id in each], int))
+        listed["to"] = [id for each in lists for id in each]
         listed["chance"] = [chance for each in lists for chance in each.values()]
         order = np.lexsort((listed["to"], np.arange(len(lists)).repeat(np.diff(starts))))
         propagation.set(starts=starts, listed=listed[order])
@@ -198,23 +196,24 @@ def _propagation(network: Network, places: Places) -> Propagation:
     return propagation
 
 
-def _power(network: Network, own: Ids, agenda: Agenda, places: Places) -> Power:
+def _power(network: Network, agenda: Agenda, places: Places) -> Power:
+    own = places.own
     marks = [np.empty(0, bool)]
 
     def table(strikes: list[Strike]) -> NDArray[Any]:
         faults = []
         for strike in strikes:
-            chosen = -1 if strike.nodes.all() else (len(marks) - 1) * len(own)
-            marks.extend([strike.nodes[own]] * (chosen >= 0))
+            chosen = -1 if strike.nodes.all() else (len(marks) - 1) * own
+            marks.extend([strike.nodes] * (chosen >= 0))
             until = NEVER if strike.until is None else strike.until
             faults.append(
                 (strike.at, until, *(strike.region or (0, 0, 0)), chosen, strike.kind != "jam")
             )
         return np.array(faults, dtype_of(Fault))
 
-    power = Power(agenda=agenda, places=places, switches=len(own), stops=table(stops_of(network)))
+    power = Power(agenda=agenda, places=places, switches=own, stops=table(stops_of(network)))
     power.set(jams=table([strike for strike in network.strikes if strike.kind == "jam"]))
-    power.set(pledges=len(own) * any(strike.region for strike in stops_of(network)))
+    power.set(pledges=own * any(strike.region for strike in stops_of(network)))
     rows(power.switches)["holds"] = 1
     return power.set(marks=np.concatenate(marks))
 
@@ -245,4 +244,4 @@ def _mac(network: Network, rooms: dict[str, Any]) -> Mac:
     mac = Csma(**rooms, reception=reception, longest=standard.MOST_FRAME_BYTES, senders=own)
     mac.set(listens=contention.listens, retries=contention.retries)
     rows(mac.senders)["head"] = rows(mac.senders)["own"] = -1
-    return mac.set(backoffs=Stream.of(network.seed, "backoff"))
+    return mac.set(receipts=Receipts(), backoffs=Stream.of(network.seed, "backoff"))

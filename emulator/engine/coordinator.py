@@ -1,46 +1,40 @@
 """Owns simulated time, ranging noise and the global metrics.
 
-The rule that makes runs repeat: when the earliest event anywhere is at time t, nothing new can
-reach any node before t + look-ahead, so all hosts may run up to there side by side. If only one
-host has anything to do for longer than that, it runs alone until another host is due, or until it
-affects one. Windows never cross a sample time.
+It grants the hosts time an **epoch** at a stretch: up to the next sample, or until a node has
+strayed so far that the charts must be made anew. Within one, the hosts keep time among themselves,
+and turn to the coordinator only for ranges. They may end it early, for a checkpoint or for logs.
 
-The coordinator does no I/O. Its methods are generators that yield a method name and the arguments
-for each host to call it on, and are sent the answers.
+The coordinator does no I/O. Its methods are generators that yield a method's name and the arguments
+for each host to call it with, and are sent the answers.
 """
 
 import time as wall
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
 from emulator.engine import pickling
 from emulator.engine.bounds import localization_bounds, most_links_for
+from emulator.engine.charting import Charting
 from emulator.engine.core.agenda import NEVER
+from emulator.engine.geometry import Ids
 from emulator.engine.metrics import Metrics, Row, Sample
-from emulator.engine.orders import Failure, Move, RangeAnswer, RangeRequest, Report, Window
+from emulator.engine.orders import Effort, Failure, Floats, Line, RangeRequest, Reading, Report
 from emulator.engine.ranging import Ranging
 from emulator.engine.roster import Roster
 from emulator.engine.saving import State
 from emulator.world.network import Network
 
 _Result = TypeVar("_Result")
-Calls = tuple[str, dict[int, tuple[Any, ...]]]
-Steps = Generator[Calls, dict[int, Any], _Result]
+Calls = tuple[str, list[tuple[Any, ...]]]
+Steps = Generator[Calls, list[Any], _Result]
 
 
-def drive(steps: Steps[_Result], call: Callable[[Calls], dict[int, Any]]) -> _Result:
-    """Run one of the coordinator's methods to its end."""
-    try:
-        calls = next(steps)
-        while True:
-            calls = steps.send(call(calls))
-    except StopIteration as end:
-        return cast(_Result, end.value)
+class Outpaced(Exception):
+    """What the hosts have done since the last checkpoint must be done again, without strides."""
 
 
 @dataclass
@@ -49,9 +43,11 @@ class Progress:
 
     time: int = 0
     done: bool = False
+    settled: bool = True
+    """False in the midst of an epoch, when nothing but the time is known."""
     samples: list[Sample] = field(default_factory=list)
-    logs: list[tuple[int, int, str]] = field(default_factory=list)
-    trace: list[tuple[int, int, str]] = field(default_factory=list)
+    logs: list[Line] = field(default_factory=list)
+    trace: list[Line] = field(default_factory=list)
     printed: list[str] = field(default_factory=list)
     failure: Failure | None = None
 
@@ -61,203 +57,176 @@ class Outcome:
     last: Sample
     digest: str
     values: dict[int, dict[str, Any]]
-    joules: NDArray[np.float64]
+    joules: Floats
     """Empty if they were not counted."""
     closing: Progress
     """What the protocols' `at_end` brought."""
     cut_short: bool
     """Events were left when the duration was over."""
-    windows: int
-    host_seconds: tuple[float, float]
-    """Spent computing, and exchanging frames, by the average host."""
+    efforts: list[Effort]
+    events: int
+    messages: int
+    """To and from the coordinator."""
     metrics: Row
     """Those that are worked out only at the end."""
     notes: list[str]
 
 
 @dataclass
-class _Ledger:
-    """What the coordinator knows of one host, and holds for it until it next runs."""
+class _Books:
+    """What the coordinator keeps in a checkpoint. None of it names a host."""
 
-    due: int = 0
-    senders: list[int] = field(default_factory=list)
-    ran_since_sample: bool = False
-    moves: list[list[Move]] = field(default_factory=list)
-    ranges: list[RangeAnswer] = field(default_factory=list)
+    roster: Roster
+    ranging: Ranging
+    metrics: Metrics
+    first: int = 0
+    """The time of the next event anywhere."""
+    last_event: int = 0
+    last_sample: int = 0
+    next_sample: int = 0
 
 
 class Coordinator:
-    def __init__(self, network: Network, owners: NDArray[np.int64]) -> None:
-        self.network, self.owners = network, owners
-        self.ledgers = [_Ledger() for _ in range(owners.max() + 1)]
-        self.roster, self.ranging = Roster(network), Ranging(network.ranger, network.seed)
-        self.metrics = Metrics(network, self.roster)
-        self.last_event = self.last_sample = self.next_sample = self.windows = 0
-        self.sampled_changes = -1
-        """The roster's count of changes at the last sample."""
-        self.over = self.closed = self.moved = False
-        self.progress = Progress()
-        self.compute_seconds = self.exchange_seconds = 0.0
-
-    @classmethod
-    def of(cls, network: Network, owners: NDArray[np.int64], state: State | None) -> "Coordinator":
+    def __init__(
+        self, network: Network, members: list[Ids], state: State | None, may_stride: bool
+    ) -> None:
+        self.network, self.hosts, self.may_stride = network, len(members), may_stride
         if state is None:
-            return cls(network, owners)
-        self: Coordinator = pickling.loads(state.coordinator, [network])
-        self.owners, self.sampled_changes = owners, -1
-        self.compute_seconds = self.exchange_seconds = 0.0
-        due = min(ledger.due for ledger in self.ledgers)
-        self.ledgers = [_Ledger(due, ran_since_sample=True) for _ in range(owners.max() + 1)]
-        return self
+            roster = Roster(network.start_times() == 0)
+            self.books = _Books(
+                roster, Ranging(network.ranger, network.seed), Metrics(network, roster)
+            )
+        else:
+            self.books = pickling.loads(state.coordinator, [network])
+        self.charting = Charting(network, members)
+        self.strays_at = 0 if self.hosts > 1 else NEVER
+        self.messages, self.progress = 0, Progress()
+        self.over = self.closed = False
+        self._tallied = False
+        """The hosts have done nothing since."""
 
     def save(self) -> Steps[State | str]:
         """Or else, why the nodes cannot be saved."""
-        everyone = range(len(self.ledgers))
-        yield from self._run(everyone, 0, False)  # runs nothing, but hands over all that is held
-        shares = [*(yield "save", dict.fromkeys(everyone, ())).values()]
+        shares = yield from self._ask("save")
         for trouble in shares:
             if isinstance(trouble, str):
                 return trouble
-        return State(pickling.dumps(self, [self.network]), shares)
+        return State.of(pickling.dumps(self.books, [self.network]), shares)
 
     def advance(self, wall_seconds: float) -> Steps[Progress]:
-        """Run windows for about this long."""
-        deadline = wall.perf_counter() + wall_seconds
-        if self.network.script is not None and not self.next_sample:  # its first moves
-            yield from self._run(range(len(self.ledgers)), 0, False)
+        """Run epochs for about this long."""
+        deadline, books, duration = (
+            wall.perf_counter() + wall_seconds,
+            self.books,
+            self.network.duration,
+        )
         while not self.progress.done:
-            first = min(ledger.due for ledger in self.ledgers)
-            if first == NEVER:
-                self.over = self.next_sample > min(self.last_event, self.network.duration - 1)
+            if books.first == NEVER:
+                self.over = books.next_sample > min(books.last_event, duration - 1)
             else:
-                self.over = self.network.duration <= min(first, self.next_sample)
+                self.over = duration <= min(books.first, books.next_sample)
             if self.over:
                 self.progress.done = True
-                break
-            if self.next_sample <= first:
-                self.progress.samples.append((yield from self._sample(self.next_sample)))
-                self.next_sample += self.network.sample_interval
+            elif books.next_sample <= books.first:
+                self.progress.samples.append((yield from self._sample(books.next_sample)))
+                books.next_sample += self.network.sample_interval
             else:
-                yield from self._window(first)
+                yield from self._chart(books.first)
+                end = min(books.next_sample, duration)
+                self.record((yield from self._ask("epoch", end, self.may_stride)))
             if wall.perf_counter() > deadline:
                 break
         return self.take_progress()
 
+    def measure(self, requests: Iterable[RangeRequest]) -> list[Reading]:
+        self.messages += 2
+        return [self.books.ranging.measure(*request) for request in requests]
+
     def take_progress(self) -> Progress:
         progress, self.progress = self.progress, Progress()
-        progress.time = max(self.last_event, self.last_sample)
+        progress.time = max(self.books.last_event, self.books.last_sample)
         return progress
 
     def finish(self) -> Steps[Outcome]:
         """Gather the results, whether or not the run is over."""
-        first = min(ledger.due for ledger in self.ledgers)
-        end = max(self.last_event, self.last_sample)
+        network, books, metrics = self.network, self.books, self.books.metrics
+        end = max(books.last_event, books.last_sample)
         if self.over:
-            end = min(self.network.duration, self.last_event if first == NEVER else first)
-        cut_short = end == self.network.duration
-        everyone = dict.fromkeys(range(len(self.ledgers)), (end,))
+            end = min(network.duration, books.last_event if books.first == NEVER else books.first)
         if self.over and not self.closed:
             self.closed = True
-            self._gather([*(yield "close", everyone).values()])
-        last = yield from self._sample(end, everyone=True)
-        localized = ~np.isnan(self.metrics.estimates[:, 0]) & ~self.network.anchors
-        wanted = end, most_links_for(self.network, localized)
-        harvests = yield "harvest", dict.fromkeys(everyone, wanted)
-        messages_and_values = sum(harvest.digest for harvest in harvests.values()) % 2**64
-        positions = self.metrics.positions.astype("<f8").tobytes()
-        used = np.zeros(self.network.node_count * (self.network.draws is not None), "<f8")
-        for ids, own in filter(None, (harvest.joules for harvest in harvests.values())):
+            self._gather((yield from self._ask("close", end)))
+        self._tallied = False
+        last = yield from self._sample(end)
+        localized = ~np.isnan(metrics.estimates[:, 0]) & ~network.anchors
+        harvests = yield from self._ask("harvest", end, most_links_for(network, localized))
+        used = np.zeros(network.node_count * (network.draws is not None), "<f8")
+        for ids, own in filter(None, (harvest.joules for harvest in harvests)):
             used[ids] = own
-        links = (link for harvest in harvests.values() for link in harvest.links)
+        links = (link for harvest in harvests for link in harvest.links)
         bounds, notes = localization_bounds(
-            self.network, self.metrics.positions, links, self.ranging, localized
+            network, metrics.positions, links, books.ranging, localized
         )
+        messages_and_values = (sum(harvest.digest for harvest in harvests) % 2**64).to_bytes(8)
+        positions = metrics.positions.astype("<f8").tobytes()
         return Outcome(
             last=last,
-            digest=xxh3_128_hexdigest(messages_and_values.to_bytes(8) + positions + used.tobytes()),
-            values={id: own for each in harvests.values() for id, own in each.values.items()},
+            digest=xxh3_128_hexdigest(messages_and_values + positions + used.tobytes()),
+            values={id: own for each in harvests for id, own in each.values.items()},
             joules=used,
             closing=self.take_progress(),
-            cut_short=cut_short,
-            windows=self.windows,
-            host_seconds=(self.compute_seconds, self.exchange_seconds),
-            metrics=bounds | self.roster.lifetimes(),
+            cut_short=end == network.duration,
+            efforts=[harvest.effort for harvest in harvests],
+            events=metrics.totals["calls"] + metrics.totals["messages_received"],
+            messages=self.messages,
+            metrics=bounds | books.roster.lifetimes(),
             notes=notes,
         )
 
-    def _sample(self, time: int, everyone: bool = False) -> Steps[Sample]:
-        self.roster.advance(time)
-        switched, self.sampled_changes = (
-            self.roster.changes != self.sampled_changes,
-            self.roster.changes,
-        )
-        off = np.flatnonzero(~self.roster.alive) if switched else None
-        # Even idle nodes use energy, and move on.
-        everyone = everyone or switched or self.moved or self.network.draws is not None
-        calls: dict[int, tuple[Any, ...]] = {}
-        for host, ledger in enumerate(self.ledgers):
-            if everyone or ledger.ran_since_sample:
-                calls[host] = time, [move for chunk in ledger.moves for move in chunk], off
-                ledger.moves, ledger.ran_since_sample = [], False
-        tallies = yield "tally", calls
-        self.last_sample = time
-        return self.metrics.sample(time, tallies, switched)
+    def record(self, reports: list[Report]) -> None:
+        if any(report.outpaced for report in reports):
+            raise Outpaced
+        books, self._tallied = self.books, False
+        books.first = min(report.next_event for report in reports)
+        books.last_event = max(books.last_event, *(report.last_event for report in reports))
+        books.roster.add(switch for report in reports for switch in report.switches)
+        self.strays_at = min(report.strays_at for report in reports)
+        self._gather(reports)
 
-    def _window(self, first: int) -> Steps[None]:
-        limit = min(self.next_sample, self.network.duration)
-        until = min(first + self.network.lookahead, limit)
-        due = [host for host, ledger in enumerate(self.ledgers) if ledger.due < until]
-        alone = len(due) == 1
-        if alone:
-            until = min([limit, *(ledger.due for ledger in self.ledgers if ledger.due >= until)])
-        self.windows += 1
-        yield from self._run(due, until, alone)
-
-    def _run(self, hosts: Iterable[int], until: int, alone: bool) -> Steps[None]:
-        calls: dict[int, tuple[Any, ...]] = {}
-        for host in hosts:
-            ledger = self.ledgers[host]
-            moves = [move for chunk in ledger.moves for move in chunk]
-            calls[host] = (Window(until, alone, ledger.senders, moves, ledger.ranges),)
-            self.ledgers[host] = _Ledger(due=ledger.due, ran_since_sample=True)
-        self.record((yield "run", calls))
-
-    def record(self, reports: dict[int, Report]) -> None:
-        for host, report in reports.items():
-            self.ledgers[host].due = report.next_event
-            self.last_event = max(self.last_event, report.last_event)
-            self.compute_seconds += report.compute_seconds / len(self.ledgers)
-            self.exchange_seconds += report.exchange_seconds / len(self.ledgers)
-        for host, report in reports.items():
-            for other, time in report.batches.items():
-                ledger = self.ledgers[other]
-                ledger.senders.append(host)
-                ledger.due = min(ledger.due, time)
-            if report.moves:
-                self.moved = True
-                for ledger in self.ledgers[:host] + self.ledgers[host + 1 :]:
-                    ledger.moves.append(report.moves)
-        everyone = list(reports.values())
-        self.roster.add([switch for each in everyone for switch in each.switches])
-        self._measure(sorted((r for each in everyone for r in each.requests), key=lambda r: r[0]))
-        self._gather(everyone)
-
-    def _gather(self, everyone: list[Report]) -> None:
-        logs = (line for each in everyone for line in each.logs)
+    def _gather(self, reports: list[Report]) -> None:
+        logs = (line for each in reports for line in each.logs)
         self.progress.logs += sorted(logs, key=lambda line: line[:2])
-        trace = (line for each in everyone for line in each.trace)
+        trace = (line for each in reports for line in each.trace)
         self.progress.trace += sorted(trace, key=lambda line: line[:2])
-        self.progress.printed += [each.printed for each in everyone if each.printed]
-        if failures := [each.failure for each in everyone if each.failure]:
+        self.progress.printed += [each.printed for each in reports if each.printed]
+        if failures := [each.failure for each in reports if each.failure]:
             self.progress.failure, self.progress.done = min(failures), True
 
-    def _measure(self, requests: list[RangeRequest]) -> None:
-        for time, node, row, serial, other, distance in requests:
-            reading: tuple[float | None, float] = None, 0.0
-            self.roster.advance(time)
-            if self.roster.alive[other] and distance is not None:
-                reading = self.ranging.measure(node, other, distance)
-            ledger = self.ledgers[self.owners[node]]
-            answered = time + 2 * self.network.lookahead  # there and back
-            ledger.ranges.append((answered, row, serial, other, *reading))
-            ledger.due = min(ledger.due, answered)
+    def _sample(self, time: int) -> Steps[Sample]:
+        yield from self._chart(time)
+        metrics, tallies = self.books.metrics, []
+        # Even idle nodes use energy, and move on.
+        if not self._tallied or metrics.moving or self.network.draws is not None:
+            tallies, self._tallied = (yield from self._ask("tally", time)), True
+        self.books.last_sample = time
+        return metrics.sample(time, tallies)
+
+    def _chart(self, time: int) -> Steps[None]:
+        """If that is due. Every event before this time has run, and none from it on."""
+        if time < self.strays_at:
+            return
+        charting, points = self.charting, np.empty((self.network.node_count, 2))
+        for ids, own in zip(charting.members, (yield from self._ask("locate", time)), strict=True):
+            points[ids] = own
+        rims = charting.rims(time, points)
+        borders = [(time, np.unique(ids)) for ids, _ in charting.borders(*rims)]
+        charts = charting.charts(time, *rims, (yield from self._call("describe", borders)))
+        self.strays_at = min((yield from self._call("chart", [(chart,) for chart in charts])))
+        self._tallied = False
+
+    def _ask(self, method: str, *arguments: Any) -> Steps[list[Any]]:
+        return self._call(method, [arguments] * self.hosts)
+
+    def _call(self, method: str, arguments: list[tuple[Any, ...]]) -> Steps[list[Any]]:
+        self.messages += 2 * self.hosts
+        return (yield method, arguments)

@@ -1,25 +1,26 @@
 """A host's nodes: calls their handlers, and takes their requests to the core."""
 
 import dataclasses
-import math
 import time as wall
-from typing import Any
+from collections import deque
+from types import FrameType
+from typing import Any, NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
 from emulator.engine.assembly import stops_of
 from emulator.engine.core import loop
-from emulator.engine.core.agenda import ANSWER, FAR
+from emulator.engine.core.agenda import ANSWER, FAR, NEVER
 from emulator.engine.core.air import EVERYONE
 from emulator.engine.core.timers import TIMERS_A_FRAME
-from emulator.engine.geometry import Ids
 from emulator.engine.machine import Machine
 from emulator.engine.motion import Motion
-from emulator.engine.orders import Estimate, RangeAnswer, RangeRequest, Switch
+from emulator.engine.orders import Estimate, Reading, Switch
+from emulator.engine.partition import Region
 from emulator.engine.station import Alarm, Station, TracedStation
 from emulator.engine.tracing import Tracer
 from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
-from emulator.world.network import Network
+from emulator.world.network import describe
 from emulator.world.shipping import Sources
 from nodes.codec import Codec
 from nodes.message import Message, ProtocolError, Range, Reception
@@ -29,13 +30,26 @@ from nodes.protocol import Handler, blanks_of, equip, handlers_of
 _MOST_DECODED = 256
 
 
+class Request(NamedTuple):
+    """For a range."""
+
+    time: int
+    row: int
+    serial: int
+    other: int
+    other_row: int
+    """-1 if there is no link."""
+    distance: float
+
+
 class Crew:
-    def __init__(self, network: Network, machine: Machine, own: Ids, index: int) -> None:
+    def __init__(self, region: Region, machine: Machine) -> None:
+        network, own = region.network, region.ids
         self.network, self.machine, self.ids = network, machine, own.tolist()
         self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
         code = network.code
         if network.own_modules and isinstance(code, Sources):
-            code = dataclasses.replace(code, copy=index + 1)
+            code = dataclasses.replace(code, copy=region.index + 1)
         self.protocol = code.load()
         self.params = self.protocol.Params.model_validate(network.params)
         self.handlers = handlers_of(self.protocol)
@@ -43,24 +57,30 @@ class Crew:
         self.tracer = Tracer(machine, self.ids, network.labels)
         self.note = self.tracer.note
         self.motion = Motion(
-            machine, self.ids, network.positions[own], network.script, network.lookahead
+            machine,
+            self.ids,
+            network.positions,
+            network.script,
+            network.lookahead,
+            self.specs.speed,
         )
         traced = self.tracer.traced or [False] * len(own)
-        facts = zip(traced, self.ids, network.anchors[own].tolist(), strict=True)
+        facts = zip(traced, self.ids, network.anchors.tolist(), strict=True)
         self.stations = [
             (TracedStation if watched else Station)(self, id, is_anchor, row)
             for row, (watched, id, is_anchor) in enumerate(facts)
         ]
         for strike in network.strikes:
             if strike.drifts is not None:
-                for row in strike.struck_at(network.positions)[own].nonzero()[0].tolist():
-                    self.stations[row]._second = SECOND / (1 + float(strike.drifts[self.ids[row]]))
+                for row in strike.struck_at(network.positions).nonzero()[0].tolist():
+                    self.stations[row]._second = SECOND / (1 + float(strike.drifts[row]))
         self.protocols: list[Any] = [None] * len(own)
         """None for a node that is off."""
         self.restarts: dict[int, int] = {}
         """When a node last came on, if not at the start."""
         self.estimates: dict[int, Estimate] = {}
-        self.requests: list[RangeRequest] = []
+        """By row: those that have changed since the last tally."""
+        self.requests: deque[Request] = deque()
         self.logs: list[tuple[int, int, str]] = []
         self.switches: list[Switch] = []
         self._blanks = blanks_of(self.protocol, len(own))
@@ -118,12 +138,43 @@ class Crew:
         self._decoded[payload] = handler, message
         return handler, message
 
-    def expect(self, answer: RangeAnswer) -> None:
-        time, row, serial, other, distance, sigma = answer
-        timer = Alarm()
+    def end(self) -> None:
+        for row, protocol in enumerate(self.protocols):
+            if protocol is not None:
+                self.machine.node[0] = row
+                protocol.at_end()
+
+    def handler_in(self, frame: FrameType | None) -> str | None:
+        """The node and the method of the protocol's that a thread with this frame is running."""
+        name = None
+        while frame is not None and frame.f_code not in (Crew.run.__code__, Crew.end.__code__):
+            module = frame.f_globals.get("__name__", "")
+            if module in ("bdb", "pdb"):
+                return None
+            if not module.startswith(("emulator.", "nodes.")):
+                name = frame.f_code.co_qualname.rpartition("<locals>.")[2]
+            frame = frame.f_back
+        row = self.machine.node[0]
+        return (
+            frame and name and f"{name} of node {describe(self.ids[row], self.network.labels, row)}"
+        )
+
+    def take_requests(self, before: int) -> list[Request]:
+        requests, taken = self.requests, []
+        while requests and requests[0].time < before:
+            taken.append(requests.popleft())
+        self.machine.core.agenda.answers_at = self._due(requests[0]) if requests else NEVER
+        return taken
+
+    def _due(self, request: Request) -> int:
+        return request.time + 2 * self.network.lookahead  # there and back
+
+    def expect(self, request: Request, reading: Reading) -> None:
+        timer, row = Alarm(), request.row
         timer._method = self._answer_range
-        timer._arguments = self.stations[row], Range(distance, sigma), Reception(other)
-        self.keep(timer, self.machine.order(loop.ADD_TIMER, row, time, serial, ANSWER))
+        timer._arguments = self.stations[row], Range(*reading), Reception(request.other)
+        due = self._due(request)
+        self.keep(timer, self.machine.order(loop.ADD_TIMER, row, due, request.serial, ANSWER))
 
     def _answer_range(self, node: Station, message: Range, reception: Reception) -> None:
         protocol, asked = self.protocols[node.row], self.now - 2 * self.network.lookahead
@@ -190,10 +241,10 @@ class Crew:
         if Range not in self.handlers:
             raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
         serial, now = self._counted(loop.COUNT_TIMER, node), self.now
-        ends = self.machine.sight(node.row, to, now)
-        distance = math.dist(ends[:3], ends[3:]) if ends else None
-        self.requests.append((now, node.id, node.row, serial, to, distance))
-        self.machine.order(loop.REACH_OUT)
+        self.requests.append(
+            Request(now, node.row, serial, to, *self.machine.sight(node.row, to, now))
+        )
+        self.machine.core.agenda.answers_at = self._due(self.requests[0])
 
     def doze(self, node: Any, asleep: bool) -> None:
         self.note(node.row, "sleep" if asleep else "wake")

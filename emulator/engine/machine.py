@@ -1,7 +1,8 @@
 """Python's side of a core: gives it orders, grows its tables, and keeps what slots stand for."""
 
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,31 +10,23 @@ from numpy.typing import NDArray
 from emulator.engine.assembly import assemble, classes_for
 from emulator.engine.core import ledger, loop
 from emulator.engine.core.air import Parcel
-from emulator.engine.core.csma import Csma
 from emulator.engine.core.meter import HALF_BITS, USES
 from emulator.engine.core.structs import dtype_of, rows, view_of
 from emulator.engine.geometry import Ids
-from emulator.engine.region import Region
-from emulator.world.network import Network
+from emulator.engine.orders import Profiles
+from emulator.engine.partition import Region
 from nodes.message import ProtocolError, Reception
 
+_PARCEL_BYTES = dtype_of(Parcel).itemsize
 _MOST_FRAMES_IN_FLIGHT = 2_000_000
 
 
-class Batch(NamedTuple):
-    """Frames for another host."""
-
-    parcels: bytes
-    payloads: list[bytes]
-    """One for each frame, in the order of the parcels."""
-
-
 class Machine:
-    def __init__(self, network: Network, region: Region, owners: Ids) -> None:
+    def __init__(self, region: Region) -> None:
         from emulator.engine.core.compiler import door_to  # Numba is slow to import
 
-        self.core = core = assemble(network, region, owners)
-        self.door, self.own = door_to(core, classes_for(network)), len(region.own)
+        self.core = core = assemble(region.network, region.ids, region.keys)
+        self.door, self.own = door_to(core, classes_for(region.network)), len(region.ids)
         self.clock: memoryview[int] = view_of(core.agenda, "now")
         self.numbers: Any = rows(core.numbers).data
         self.node = view_of(core.calls, "node")
@@ -42,7 +35,6 @@ class Machine:
         self.timers: list[Any] = []
         """For each slot."""
         self._fit_to_known()
-        self.make_room()
 
     def order(
         self, order: int, node: int = 0, first: int = 0, second: int = 0, third: int = 0
@@ -67,23 +59,28 @@ class Machine:
         if in_flight > _MOST_FRAMES_IN_FLIGHT + 64 * self.own:
             raise ProtocolError(f"message storm: {in_flight:,} frames are in the air")
         core.air.make_room(parcels)
+        core.mac.make_room()
         self.payloads += [None] * (len(core.air.frames) - len(self.payloads))
         self.timers += [None] * (len(core.timers.cancelled) - len(self.timers))
 
     def cancel(self, slot: int) -> None:
         self.core.timers.cancelled[slot], self.timers[slot] = 1, None
 
-    def widen(self, ids: Ids, homes: Ids, points: NDArray[np.float64]) -> None:
-        """Add nodes that have not moved to the rim."""
-        self.core.places.add(ids, points)
-        self.core.air.set(homes=np.append(rows(self.core.air.homes), homes))
+    def replace_rim(self, rim: Profiles, homes: Ids) -> None:
+        places, own = self.core.places, self.own
+        tables = zip(
+            (rows(places.ids), rows(places.courses), rows(places.odometers)), rim[:3], strict=True
+        )
+        places.settle(*(np.concatenate([old[:own], new]) for old, new in tables))
+        self.core.air.set(homes=homes)
+        self.core.air.links.forget()
         self._fit_to_known()
 
     def _fit_to_known(self) -> None:
         known = len(self.core.places.ids)
         self.core.components.set(alive=known, roots=known, sizes=known, forest=2 * known, joined=0)
-        if isinstance(self.core.mac, Csma):
-            self.core.mac.grow("delivered", known)
+        self.core.set(readings=3 * known)
+        self.make_room()
 
     def connect(
         self, protocols: list[Any], decode: Callable[[bytes], Any], decoded: dict[bytes, Any]
@@ -103,25 +100,24 @@ class Machine:
 
     # Between hosts
 
-    def take_batches(self) -> dict[int, tuple[Batch, int]]:
-        """Each other host's batch, and the time of the first frame in it."""
-        air, batches = self.core.air, {}
-        if air.posted:
-            posted, air.posted = rows(air.outbox)[: air.posted], 0
-            for host in set(posted["host"].tolist()):
-                parcels = posted[posted["host"] == host]
-                payloads = [self.payloads[slot] for slot in dict.fromkeys(parcels["slot"].tolist())]
-                batches[host] = Batch(parcels.tobytes(), payloads), int(parcels["begin"][0])
-        return batches
+    def take_frames(self) -> dict[int, tuple[bytes, list[bytes], int]]:
+        """For each other host: its parcels, their frames' payloads, and when the first begins."""
+        air, frames = self.core.air, {}
+        while air.posted:
+            packet = rows(air.packet)[: self.door(loop.PACK)]
+            payloads = [self.payloads[slot] for slot in rows(air.packed).data[: air.packed_frames]]
+            frames[int(packet[0]["host"])] = packet.tobytes(), payloads, int(packet[0]["begin"])
+        return frames
 
-    def admit(self, batch: Batch) -> None:
-        parcels = np.frombuffer(bytearray(batch.parcels), dtype_of(Parcel))
-        self.make_room(len(parcels))
-        self.core.air.set(inbox=parcels)
-        self.order(loop.ADMIT)
-        for slot, payload in zip(
-            dict.fromkeys(parcels["slot"].tolist()), batch.payloads, strict=True
-        ):
+    def admit(self, parcels: bytes, payloads: list[bytes]) -> None:
+        air, count = self.core.air, len(parcels) // _PARCEL_BYTES
+        while True:
+            if count <= len(air.packet):
+                rows(air.packet).view(np.uint8).data[: len(parcels)] = parcels
+                if self.door(loop.ADMIT, 0, count) != loop.CRAMPED:
+                    break
+            self.make_room(count)
+        for slot, payload in zip(rows(air.packed).data, payloads, strict=False):
             self.payloads[slot] = payload
 
     # Questions
@@ -133,30 +129,30 @@ class Machine:
         self.door(loop.LOCATE, node, self.clock[0])
         return self.numbers[0], self.numbers[1]
 
-    def sight(self, node: int, id: int, time: int) -> list[float] | None:
-        """The coordinates of both ends, if the node has a link to that id."""
-        linked = self.door(loop.SIGHT, node, time, id)
-        return [*self.numbers] if linked else None
+    def next_time(self) -> int:
+        return min(self.door(loop.PEEK), self.core.agenda.answers_at)
+
+    def sight(self, node: int, id: int, time: int) -> tuple[int, float]:
+        """That id's row and true distance, if the node has a link to it. Else the row is -1."""
+        row, ends = self.door(loop.SIGHT, node, time, id), self.numbers
+        return row, math.dist(ends[:3], ends[3:])
 
     def neighbours(self, node: int, time: int) -> list[int]:
         """The ids that it has a link to."""
         count, places = self.order(loop.NEIGHBOURS, node, time), self.core.places
         near = rows(places.ids)[rows(places.grid.found)[:count]].tolist()
-        return [id for id in near if self.sight(node, id, time)]
+        return [id for id in near if self.sight(node, id, time)[0] >= 0]
 
     def survey(self, time: int) -> NDArray[np.float64]:
-        """For each own node: x, y and the metres that it has moved."""
+        """For each known node: x, y and the metres that it has moved."""
         self.order(loop.SURVEY, 0, time)
         return rows(self.core.readings).reshape(-1, 3).copy()
 
-    def roots(self, time: int, off: Ids) -> tuple[Ids, Ids]:
-        """Pairs of ids that hold each component of the live nodes together."""
-        components, places = self.core.components, self.core.places
-        alive, known = rows(components.alive), places.rows_of(off)
-        alive[:], alive[known[known >= 0]] = 1, 0
+    def roots(self, time: int, alive: NDArray[np.bool_]) -> NDArray[Any]:
+        """For each known node, a row that is the same for all of its component."""
+        rows(self.core.components.alive)[:] = alive
         self.order(loop.LABEL, 0, time)
-        ids, roots = rows(places.ids), rows(places.ids)[rows(components.roots)]
-        return ids[ids != roots], roots[ids != roots]
+        return rows(self.core.components.roots)
 
     def counts(self) -> dict[str, int]:
         return dict(zip(ledger.NAMES, rows(self.core.ledger.counts).tolist(), strict=True))

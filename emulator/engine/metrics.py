@@ -1,4 +1,4 @@
-"""Global metrics, from true positions and the hosts' tallies."""
+"""Global metrics, merged from the hosts' tallies."""
 
 import math
 from collections import Counter
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from emulator.engine.core.ledger import AT_SENDERS
 from emulator.engine.core.meter import USES
-from emulator.engine.geometry import Ids, count_components
-from emulator.engine.orders import Tally
+from emulator.engine.geometry import count_components
+from emulator.engine.orders import Floats, Shape, Tally
 from emulator.engine.roster import Roster
 from emulator.world.network import Network
-from nodes.node import SECOND
+from nodes.node import FIELD_PARTS, SECOND
 
 Row = dict[str, Any]
 CONVERGED_WITHIN = 0.005
@@ -47,53 +47,60 @@ class Metrics:
         self.network, self.roster = network, roster
         self.positions, self.metres = network.positions, np.zeros(network.node_count)
         self.estimates = np.full((network.node_count, 2), np.nan)
-        self.counts: dict[int, dict[str, int]] = {}
-        self.roots: dict[int, tuple[Ids, Ids]] = {}
-        self._shape: Row = {}
+        self.totals: Counter[str] = Counter()
+        self.moving = False
+        """Whether any node has moved."""
+        self._shapes: dict[int, Shape] = {}
+        self._errors: dict[int, Floats] = {}
+        self._row: Row = {}
+        self._roster_changes = -1
         self._on_terrain: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without a large cache, and what belongs to one partition."""
-        return vars(self) | {"_on_terrain": None, "counts": {}, "roots": {}}
+        return vars(self) | {"_on_terrain": None, "_shapes": {}, "_errors": {}}
 
-    def sample(self, time: int, tallies: dict[int, Tally], switched: bool) -> Sample:
+    def sample(self, time: int, tallies: list[Tally]) -> Sample:
+        """From every host's tally, or from none if nothing has changed."""
         roster = self.roster
-        if moved := [tally.places for tally in tallies.values() if tally.places]:
-            self.positions = self.positions.copy()
+        roster.advance(time)
+        switched, self._roster_changes = roster.changes != self._roster_changes, roster.changes
+        if moved := [tally.places for tally in tallies if tally.places]:
+            self.positions, self.moving = self.positions.copy(), True
             for ids, places in moved:
                 self.positions[ids, :2], self.metres[ids] = places[:, :2], places[:, 2]
-        self.roots |= {host: tally.roots for host, tally in tallies.items() if tally.roots}
-        if moved or switched:
-            pairs = map(np.concatenate, zip(*self.roots.values(), strict=True))
-            self._shape = self._measure_coverage(self.positions[roster.alive]) | {
-                "live_nodes": int(roster.alive.sum()),
-                "components": count_components(roster.alive, *pairs),
-                "mean_distance": float(self.metres.mean()),
-            }
-        estimated = any(tally.estimates for tally in tallies.values())
-        if estimated:
+        if estimated := [tally.estimates for tally in tallies if tally.estimates]:
             self.estimates = self.estimates.copy()
-        for host, tally in tallies.items():
-            self.counts[host] = tally.counts
-            if tally.estimates:
-                self.estimates[list(tally.estimates)] = np.array([*tally.estimates.values()], float)
-        totals: Counter[str] = Counter()
-        for counts in self.counts.values():
-            totals.update(counts)
-        row = {
-            "time": time / SECOND,
-            "cycle": None if self.network.cycle is None else -(-time // self.network.cycle),
-            **self._shape,
-            **self._localization(),
-            **_traffic(totals),
-            **self._energy(totals),
-        }
+            for ids, estimates in estimated:
+                self.estimates[ids] = estimates
+        if shapes := {host: it.shape for host, it in enumerate(tallies) if it.shape}:
+            self._shapes |= shapes
+            self._row |= self._shape()
+        errors = {host: it.errors for host, it in enumerate(tallies) if it.errors is not None}
+        if errors or "unlocalized" not in self._row:
+            self._errors |= errors
+            self._row |= self._localization()
+        if tallies:
+            self.totals = Counter(
+                {name: sum(it.counts[name] for it in tallies) for name in tallies[0].counts}
+            )
+            self._row |= _traffic(self.totals) | self._energy(self.totals)
+        cycle = None if self.network.cycle is None else -(-time // self.network.cycle)
         return Sample(
-            row,
+            {"time": time / SECOND, "cycle": cycle, **self._row},
             self.positions if moved else None,
             self.estimates if estimated else None,
             roster.alive.copy() if switched else None,
         )
+
+    def _shape(self) -> Row:
+        covered, inner, border, roots = zip(*self._shapes.values(), strict=True)
+        return self._coverage(sum(covered)) | {
+            "live_nodes": int(self.roster.alive.sum()),
+            "components": sum(inner)
+            + count_components(np.concatenate(border), np.concatenate(roots)),
+            "mean_distance": float(self.metres.mean()),
+        }
 
     def _energy(self, totals: Counter[str]) -> Row:
         names = [f"energy_{use}" for use in USES]
@@ -103,35 +110,28 @@ class Metrics:
         parts = {name: totals[name] / SECOND * rate for name, rate in rates}
         return {"energy": math.fsum(parts.values()), **parts}
 
-    def _measure_coverage(self, positions: NDArray[np.float64]) -> Row:
-        specs, terrain = self.network.specs, self.network.terrain
-        if specs.sensing_range is None:
-            return {"coverage": None, "k_coverage": None}
-        if terrain is None or self.network.sensor is None:
-            from nodes.sensing import coverage  # Numba is slow to import
-
-            covered = (
-                coverage(positions, specs.sensing_range, specs.field) if len(positions) else 0.0
-            )
-            return {"coverage": covered, "k_coverage": None}
+    def _coverage(self, parts: int) -> Row:
+        """On terrain, sensors' views combine cell by cell, so that is worked out here."""
+        terrain, sensor = self.network.terrain, self.network.sensor
+        if terrain is None or sensor is None:
+            covered = min(max(parts / FIELD_PARTS, 0.0), 1.0)
+            return {"coverage": self.network.specs.sensing_range and covered, "k_coverage": None}
         if self._on_terrain is None:
-            from emulator.terrain.coverage import Coverage
+            from emulator.terrain.coverage import Coverage  # Numba is slow to import
 
-            self._on_terrain = Coverage(terrain, self.network.sensor)
-        return dict(self._on_terrain.metrics(positions))
+            self._on_terrain = Coverage(terrain, sensor)
+        return dict(self._on_terrain.metrics(self.positions[self.roster.alive]))
 
     def _localization(self) -> Row:
         row: Row = dict.fromkeys(_LOCALIZATION)
         if self.network.gps:
             return row
-        unknown = ~self.network.anchors
-        errors = np.hypot(*(self.estimates[unknown] - self.positions[unknown, :2]).T)
-        errors = errors[~np.isnan(errors)]
-        row["unlocalized"] = int(unknown.sum()) - len(errors)
+        errors = np.sort(np.concatenate([np.empty(0), *self._errors.values()]))
+        row["unlocalized"] = int(np.count_nonzero(~self.network.anchors)) - len(errors)
         if len(errors):
             row["localization_mse"] = float(np.mean(errors**2))
             row["localization_median_error"] = float(np.median(errors))
-            row["localization_worst_error"] = float(errors.max())
+            row["localization_worst_error"] = float(errors[-1])
         return row
 
 

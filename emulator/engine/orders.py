@@ -1,6 +1,6 @@
 """What the coordinator and the hosts say to each other."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 
 from emulator.engine.geometry import Ids
 
-RangeRequest = tuple[int, int, int, int, int, float | None]
-"""Time; the id, row and count of timers of the node that asks; the other's id; true distance."""
-RangeAnswer = tuple[int, int, int, int, float | None, float]
-"""Time of the answer; that row and count; the other's id, the distance and its stated sigma."""
+RangeRequest = tuple[int, int, float]
+"""The node that measures, the node that it measures, and their true distance."""
+Reading = tuple[float | None, float]
+"""A measured distance, and its stated sigma."""
 Switch = tuple[int, int, str | None]
 """Time, node, and why it went off; None if it came on."""
 Estimate = tuple[float, float] | tuple[None, None]
+Line = tuple[int, int, str]
+"""Time, node and text."""
+Floats = NDArray[np.float64]
 
 
 class Move(NamedTuple):
@@ -23,21 +26,35 @@ class Move(NamedTuple):
     id: int
     number: int
     start: int
-    span: int
+    end: int
+    span: float
+    """How long it takes, even if `end` had to be cut."""
     x: float
     y: float
 
 
-class Window(NamedTuple):
-    """An order to run all events before `until`."""
+class Profiles(NamedTuple):
+    """All that one host needs to know of some nodes of others."""
 
-    until: int
-    alone: bool
-    """No other host runs. This one stops one look-ahead after it first affects another."""
-    senders: list[int]
-    """A batch of frames from each of these hosts must be taken in first."""
+    ids: Ids
+    courses: NDArray[Any]
+    odometers: NDArray[Any]
+    alive: NDArray[np.bool_]
     moves: list[Move]
-    ranges: list[RangeAnswer]
+    """Those that are settled, and have not begun."""
+
+
+class Chart(NamedTuple):
+    """A host's surroundings. They hold while every node keeps within `leash` of where it is."""
+
+    time: int
+    leash: float
+    rim: Profiles
+    homes: Ids
+    """The host of each node of the rim."""
+    border: Ids
+    holders: Ids
+    """Own nodes, each with a host that has it in its rim."""
 
 
 class Failure(NamedTuple):
@@ -47,40 +64,50 @@ class Failure(NamedTuple):
 
 
 class Report(NamedTuple):
-    """A host's answer to a window."""
+    """A host's account of an epoch."""
 
     last_event: int
     next_event: int
-    batches: dict[int, int]
-    """For each host that was sent a batch, the time of the first frame in it."""
-    moves: list[Move]
-    requests: list[RangeRequest]
-    logs: list[tuple[int, int, str]]
-    trace: list[tuple[int, int, str]]
+    strays_at: int
+    """When the charts should be made anew."""
+    outpaced: bool
+    """A node left its leash so suddenly that other hosts had already run past that time."""
+    logs: list[Line]
+    trace: list[Line]
+    printed: str
     switches: list[Switch]
     failure: Failure | None
-    compute_seconds: float
-    exchange_seconds: float = 0.0
-    """Spent on packing, sending and taking in frames."""
-    printed: str = ""
-    """What handlers printed in an actor."""
 
-    def after(self, seconds: float, printed: str = "") -> "Report":
-        """Of the time that the whole window took the host, what was not computing was exchange."""
-        return self._replace(exchange_seconds=seconds - self.compute_seconds, printed=printed)
+
+class Shape(NamedTuple):
+    """A region's part of coverage and components."""
+
+    covered: int
+    inner_components: int
+    border: Ids
+    roots: Ids
+    """The live nodes that another host knows too, each with a node of the same component."""
 
 
 @dataclass
 class Tally:
-    """A host's part of the metrics. Counts are integers, so their sums are exact in any order."""
+    """A host's part of the metrics. A part that is None has not changed since the last tally."""
 
-    counts: dict[str, int] = field(default_factory=dict)
-    estimates: dict[int, Estimate] = field(default_factory=dict)
-    """Only those that changed since the last tally."""
-    places: tuple[Ids, NDArray[np.float64]] | None = None
-    """Its nodes, and for each x, y and the metres moved. None if nobody has moved since."""
-    roots: tuple[Ids, Ids] | None = None
-    """Pairs of nodes that hold its components together. None if they are as before."""
+    counts: dict[str, int]
+    """Integers, so that their sums are exact in any order."""
+    estimates: tuple[Ids, Floats] | None = None
+    places: tuple[Ids, Floats] | None = None
+    """For each node: x, y and the metres moved."""
+    shape: Shape | None = None
+    errors: Floats | None = None
+    """Of its nodes' estimates, in metres."""
+
+
+class Effort(NamedTuple):
+    compute_seconds: float
+    exchange_seconds: float
+    exchanged_bytes: int
+    windows: int
 
 
 class Harvest(NamedTuple):
@@ -88,5 +115,17 @@ class Harvest(NamedTuple):
 
     digest: int
     values: dict[int, dict[str, Any]]
-    joules: tuple[Ids, NDArray[np.float64]] | None
+    joules: tuple[Ids, Floats] | None
     links: list[tuple[int, int]]
+    effort: Effort
+
+
+class Pulse(NamedTuple):
+    """What a host or the coordinator is doing just now."""
+
+    time: int
+    mark: tuple[int, ...]
+    """Changes whenever it gets anywhere."""
+    waiting: bool
+    handler: str | None = None
+    """The node and the method that it is in."""

@@ -1,21 +1,49 @@
 """Shares the nodes among hosts by region, so that few frames cross between hosts."""
 
+from dataclasses import dataclass
+
 import numpy as np
-from numpy.typing import NDArray
+
+from emulator.engine.geometry import Ids, cells_of, partition
+from emulator.world.network import Network
+from nodes import streams
+
+_MOST_THAT_FIT_THE_CACHE = 1_000
+_CROWD_THAT_DOUBLES_WORK = 16
+"""Nodes in a square of two radio ranges. Their receptions cost as much as all else."""
 
 
-def partition(positions: NDArray[np.float64], hosts: int) -> NDArray[np.int64]:
-    """Each node's host, by cutting the longer side of each region again and again."""
-    owners = np.zeros(len(positions), np.int64)
-    regions = [(np.arange(len(positions)), 0, hosts)]
-    while regions:
-        nodes, first, count = regions.pop()
-        if count == 1:
-            owners[nodes] = first
-            continue
-        points = positions[nodes, :2]
-        nodes = nodes[np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")]
-        half = count // 2
-        cut = len(nodes) * half // count
-        regions += [(nodes[:cut], first, half), (nodes[cut:], first + half, count - half)]
-    return owners
+@dataclass(frozen=True)
+class Region:
+    """All that a host is told at its start."""
+
+    index: int
+    hosts: int
+    ids: Ids
+    """In the order of their places, so that neighbours share the processor's cache."""
+    keys: Ids
+    """For each node, a seeded number that breaks ties between senders."""
+    network: Network
+    """With only those nodes."""
+
+
+def regions_of(network: Network, hosts: int) -> list[Region]:
+    keys, points = keys_of(network), network.positions[:, :2]
+    weights = np.ones(len(points))
+    if hosts > 1 and network.radio.links is None:
+        _, cells, crowds = np.unique(
+            cells_of(points, 2 * network.radio.range), return_inverse=True, return_counts=True
+        )
+        weights += crowds[cells] / _CROWD_THAT_DOUBLES_WORK
+    members = [ids[keys[ids].argsort()] for ids in partition(points, weights, hosts)]
+    return [Region(at, hosts, ids, keys[ids], network.of(ids)) for at, ids in enumerate(members)]
+
+
+def keys_of(network: Network) -> Ids:
+    """Partly random. In a large network they grow along strips of the field."""
+    count, points = network.node_count, network.positions
+    keys = streams.generator(network.seed, "keys").integers(1, 2**24, count)
+    places = np.arange(count)
+    if count > _MOST_THAT_FIT_THE_CACHE:
+        places = np.lexsort((points[:, 1], points[:, 0] // (2 * network.radio.range))).argsort()
+    return places << 24 | keys

@@ -1,25 +1,32 @@
-"""Which nodes are on, as the coordinator knows it."""
+"""Which nodes are on, over time."""
 
-from collections import deque
+import heapq
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
 
 from emulator.engine.orders import Switch
-from emulator.world.network import Network
 from nodes.node import SECOND
 
 
 class Roster:
-    def __init__(self, network: Network) -> None:
-        self.alive = network.start_times() == 0
-        self.changes = 0
-        self._switches: deque[Switch] = deque()
+    """Questions must come in order of time, each after `advance`."""
+
+    def __init__(self, alive: NDArray[np.bool_]) -> None:
+        self.alive, self.changes = alive, 0
+        self._switches: list[tuple[int, int, int, str | None]] = []
+        self._added = 0
         self._batteries_empty_at: list[int] = []
 
-    def add(self, switches: list[Switch]) -> None:
-        self._switches += sorted(switches, key=lambda switch: switch[0])
+    def add(self, switches: Iterable[Switch]) -> None:
+        for time, node, cause in switches:
+            self._added += 1
+            heapq.heappush(self._switches, (time, self._added, node, cause))
 
     def advance(self, time: int) -> None:
         while self._switches and self._switches[0][0] <= time:
-            at, node, cause = self._switches.popleft()
+            at, _, node, cause = heapq.heappop(self._switches)
             self.alive[node] = cause is None
             self.changes += 1
             if cause == "battery":

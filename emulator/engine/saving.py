@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from emulator.engine import pickling
 from emulator.engine.core import agenda, loop
 from emulator.engine.core.csma import Csma
-from emulator.engine.core.links import spread
 from emulator.engine.core.meter import Energy
-from emulator.engine.core.structs import rows
+from emulator.engine.core.receipts import Receipt
+from emulator.engine.core.structs import blank, rows
 from emulator.engine.crew import Crew
-from emulator.engine.geometry import Ids
-from emulator.engine.orders import Estimate, Move
+from emulator.engine.geometry import Ids, owners_of, spread
+from emulator.engine.orders import Move
 
 _NODES_A_BUNDLE = 500
 _Rows = NDArray[Any]
@@ -37,34 +37,37 @@ class Share:
     """Some nodes' ids, and all that Python holds of those nodes."""
     events: _Rows
     """Those of nodes, but for timers. The rank is an id."""
-    legs: list[Move]
-    """That have not begun."""
-    moved: bool
+    moves: list[tuple[tuple[float, float], Move]]
+    """The origins and legs that have not begun."""
     slots: Ids
     frames: _Rows
     payloads: list[bytes]
     frame_events: _Rows
     links: _Rows
     """Of one frame after another. They lead to ids, or to -1 if another host has them."""
-    delivered: tuple[Ids, Ids]
+    receipts: _Rows
     totals: tuple[_Rows, int]
-    estimates: dict[int, Estimate]
 
 
 @dataclass(frozen=True)
 class State:
     coordinator: bytes
     shares: list[Share]
+    totals: list[tuple[_Rows, int]]
 
-    def for_host(self, owners: Ids, index: int) -> "State":
-        """Without what that host would only throw away."""
-        shares = [
-            dataclasses.replace(
-                share, bundles=[each for each in share.bundles if index in owners[each[0]]]
-            )
-            for share in self.shares
-        ]
-        return State(b"", shares)
+    @classmethod
+    def of(cls, coordinator: bytes, shares: list[Share]) -> "State":
+        return cls(coordinator, shares, [share.totals for share in shares])
+
+    def parts(self, members: list[Ids]) -> list["State"]:
+        """For each host, without what it would only throw away. The first keeps the totals."""
+        owners = owners_of(members)
+        parts = [State(b"", [], self.totals * (host == 0)) for host in range(len(members))]
+        for share in self.shares:
+            for host in np.unique(owners[share.ids]).tolist():
+                bundles = [each for each in share.bundles if host in owners[each[0]]]
+                parts[host].shares.append(dataclasses.replace(share, bundles=bundles))
+        return parts
 
 
 def _shared(crew: Crew) -> list[Any]:
@@ -92,7 +95,7 @@ def _tables(core: loop.Core) -> dict[str, _Rows]:
     return {name: table for name, table in tables.items() if len(table)}
 
 
-def save(crew: Crew) -> Share | str:
+def save(crew: Crew, alive: NDArray[np.bool_]) -> Share | str:
     """Or else, why the nodes cannot be saved."""
     machine, core, own = crew.machine, crew.machine.core, crew.machine.own
     machine.order(loop.PURGE)
@@ -110,22 +113,24 @@ def save(crew: Crew) -> Share | str:
     frames = rows(core.air.frames)[slots]
     links = rows(core.air.links.pool)[spread(frames["first"], frames["count"])]
     links["to"] = np.where(links["to"] < own, ids[links["to"]], -1)
-    delivered = rows(core.mac.delivered) if isinstance(core.mac, Csma) else ids[:0]
+    begun = rows(core.places.odometers)["leg"]
     return Share(
         ids=ids[:own],
-        tables={name: table[:own].copy() for name, table in _tables(core).items()},
+        tables={
+            name: table[:own].copy() for name, table in (_tables(core) | {"alive": alive}).items()
+        },
         bundles=bundles,
         events=node_events,
-        legs=[Move(int(ids[row]), *rest) for row, *rest in core.places.planned() if row < own],
-        moved=bool(crew.motion.itineraries),
+        moves=[
+            (origin, move) for row, origin, move in crew.motion.upcoming if move.number > begun[row]
+        ],
         slots=slots,
         frames=frames,
         payloads=[machine.payloads[slot] for slot in slots.tolist()],
         frame_events=events[of_frames],
         links=links,
-        delivered=(ids[delivered.nonzero()], delivered[delivered.nonzero()]),
+        receipts=core.mac.receipts.all() if isinstance(core.mac, Csma) else blank(Receipt, 0),
         totals=(rows(core.ledger.counts).copy(), core.ledger.digest),
-        estimates=dict(crew.estimates),
     )
 
 
@@ -144,40 +149,41 @@ def _bundles(crew: Crew, events: _Rows) -> list[tuple[Ids, bytes]]:
     return bundles
 
 
-def restore(crew: Crew, shares: list[Share], keeps_totals: bool) -> None:
-    machine, core, own = crew.machine, crew.machine.core, crew.machine.own
-    places, tables, events = core.places, _tables(core), []
-    mine = set(crew.ids)
-    for share in shares:
-        for leg in share.legs:
-            crew.motion.learn(leg)
+def restore(crew: Crew, state: State) -> NDArray[np.bool_]:
+    """Into a host that has no rim yet. Returns which of its nodes are on."""
+    machine, core, motion = crew.machine, crew.machine.core, crew.motion
+    places, events = core.places, []
+    tables = _tables(core) | {"alive": np.zeros(machine.own, bool)}
+    for share in state.shares:
         slots, frame_events = _restore_frames(crew, share)
         found = places.rows_of(share.ids)
         for name, table in share.tables.items():
-            here = (found >= 0) & (found < len(tables[name]))
-            kept = table[here]
+            kept = table[found >= 0]
             for field in _SLOTS_IN.get(name, ()):
                 kept[field] = slots[kept[field]]
-            tables[name][found[here]] = kept
+            tables[name][found[found >= 0]] = kept
         node_events = share.events.copy()
         node_events["rank"] = found = places.rows_of(node_events["rank"])
-        events += [frame_events, node_events[(found >= 0) & (found < own)]]
-        if isinstance(core.mac, Csma):
-            found = places.rows_of(share.delivered[0])
-            np.maximum.at(
-                rows(core.mac.delivered), found[found >= 0], share.delivered[1][found >= 0]
-            )
-        if keeps_totals:
-            rows(core.ledger.counts)[:] += share.totals[0]
-            core.ledger.digest = (core.ledger.digest + share.totals[1] + 2**63) % 2**64 - 2**63
-        crew.estimates |= {id: each for id, each in share.estimates.items() if id in mine}
-    places.resume()
+        events += [frame_events, node_events[found >= 0]]
+    places.settle(rows(places.ids), tables["courses"], tables["odometers"])
+    moves = sorted((each for it in state.shares for each in it.moves), key=lambda it: it[1].start)
+    movers = places.rows_of(np.array([move.id for _, move in moves], int)).tolist()
+    motion.upcoming += ((row, *each) for row, each in zip(movers, moves, strict=True) if row >= 0)
+    for _, _, move in motion.upcoming:
+        motion.learn(move)
+    if isinstance(core.mac, Csma):
+        receipts = np.concatenate([share.receipts for share in state.shares])
+        core.mac.receipts.replace(receipts[places.rows_of(receipts["receiver"]) >= 0])
+    for counts, digest in state.totals:
+        rows(core.ledger.counts)[:] += counts
+        core.ledger.digest = (core.ledger.digest + digest + 2**63) % 2**64 - 2**63
     everything = np.concatenate(events)
     of_radios = np.isin(everything["kind"], (agenda.FRAME, agenda.FRAME_END, agenda.MAC))
     core.agenda.soon.replace(everything[of_radios])
     core.agenda.later.replace(everything[~of_radios])
-    _restore_nodes(crew, [data for share in shares for _, data in share.bundles])
+    _restore_nodes(crew, [data for share in state.shares for _, data in share.bundles])
     machine.make_room()
+    return tables["alive"]
 
 
 def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
@@ -185,8 +191,8 @@ def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
     machine, air, places = crew.machine, crew.machine.core.air, crew.machine.core.places
     frames, links = share.frames.copy(), share.links.copy()
     senders, links["to"] = places.rows_of(frames["sender"]), places.rows_of(links["to"])
-    sent = (frames["node"] >= 0) & (senders >= 0) & (senders < places.own)
-    heard = (links["to"] >= 0) & (links["to"] < places.own)
+    sent = (frames["node"] >= 0) & (senders >= 0)
+    heard = links["to"] >= 0
     owner = np.arange(len(frames)).repeat(frames["count"])
     frames["count"] = np.bincount(owner[heard], minlength=len(frames))
     in_reach = heard & (links["power"].astype(float) >= air.links.audible)
@@ -213,6 +219,8 @@ def _restore_nodes(crew: Crew, bundles: list[bytes]) -> None:
             if (row := places.get(node.id)) is None:
                 continue
             node.row, crew.stations[row], crew.protocols[row] = row, node, protocol
+            if "est_x" in node._values:
+                crew.estimates[row] = node._values["est_x"], node._values["est_y"]
             if itinerary is not None:
                 crew.motion.itineraries[row] = itinerary
             if restart is not None:

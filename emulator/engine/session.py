@@ -1,20 +1,14 @@
-"""What a backend offers, and the one that runs every host in this process."""
+"""What the driver asks of a backend."""
 
 import contextlib
 import gc
-import time
 import typing
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import NamedTuple
 
-from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps, drive
-from emulator.engine.host import Host
-from emulator.engine.orders import Report, Window
-from emulator.engine.partition import partition
+from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.saving import State
-from emulator.world.network import Network
 
-_Result = TypeVar("_Result")
 STRETCH_SECONDS = 0.2
 _RARELY = 500_000, 50, 100
 
@@ -23,16 +17,35 @@ class ActorLost(Exception):
     """The session must be launched again."""
 
 
+class Usage(NamedTuple):
+    """Of one process."""
+
+    peak_bytes: int
+    cpu_seconds: float
+
+
 class Session(typing.Protocol):
     actors: int
 
-    def launch(self, state: State | None) -> None: ...
+    @property
+    def stuck(self) -> str | None:
+        """The handler that was last seen to have run for a second or more."""
 
-    def save(self) -> State | str: ...
+    def launch(self, state: State | None, may_stride: bool) -> None: ...
 
-    def advance(self) -> Progress: ...
+    def advance(self) -> Progress:
+        """Returns several times a second."""
+
+    def pause(self) -> None:
+        """Have `advance` return soon with a settled run."""
+
+    def save(self) -> State | str:
+        """Only a settled run."""
 
     def finish(self) -> Outcome: ...
+
+    def usages(self) -> list[Usage]:
+        """The coordinator's and each actor's, if they are processes of their own."""
 
     def salvage(self) -> tuple[Progress, Outcome | None]:
         """What can still be had after an interruption."""
@@ -48,54 +61,3 @@ def rare_garbage_collection() -> Iterator[None]:
     finally:
         if usual != _RARELY:  # else another run has set it, and will put it back
             gc.set_threshold(*usual)
-
-
-class LocalSession:
-    actors = 0
-
-    def __init__(self, network: Network, hosts: int) -> None:
-        self.network, self.owners = network, partition(network.positions, hosts)
-        self.hosts: list[Host] = []
-
-    def launch(self, state: State | None) -> None:
-        network, owners = self.network, self.owners
-        self.coordinator = Coordinator.of(network, owners, state)
-        self.hosts = [
-            Host(network, owners, index, state and state.for_host(owners, index))
-            for index in range(owners.max() + 1)
-        ]
-
-    def save(self) -> State | str:
-        return self._drive(self.coordinator.save())
-
-    def advance(self) -> Progress:
-        return self._drive(self.coordinator.advance(STRETCH_SECONDS))
-
-    def finish(self) -> Outcome:
-        return self._drive(self.coordinator.finish())
-
-    def salvage(self) -> tuple[Progress, Outcome | None]:
-        # A window of no length makes each host hand over what the broken one had gathered.
-        self.coordinator.record(
-            {h.index: self._run(h, Window(0, False, [], [], [])) for h in self.hosts}
-        )
-        return self.coordinator.take_progress(), self.finish()
-
-    def close(self) -> None:
-        for host in self.hosts:
-            host.crew.disband()
-
-    def _drive(self, steps: Steps[_Result]) -> _Result:
-        return drive(steps, self._call)
-
-    def _call(self, calls: Calls) -> dict[int, Any]:
-        method, arguments = calls
-        call = self._run if method == "run" else getattr(Host, method)
-        return {host: call(self.hosts[host], *given) for host, given in arguments.items()}
-
-    def _run(self, host: Host, window: Window) -> Report:
-        began = time.perf_counter()
-        report, batches = host.run(window)
-        for other, batch in batches.items():
-            self.hosts[other].inbox.append(batch)
-        return report.after(time.perf_counter() - began) if batches else report

@@ -86,7 +86,7 @@ class Station(Node):
     def report(self, **values: Any) -> None:
         self._record(values)
         if "est_x" in values:
-            self._platform.estimates[self.id] = values["est_x"], values["est_y"]
+            self._platform.estimates[self.row] = values["est_x"], values["est_y"]
 
 
 class TracedStation(Station):

@@ -27,6 +27,9 @@ class Tracer:
         self._recorded = view_of(self.ledger, "recorded")
         self._lines: list[tuple[int, int, str]] = []
 
+    def has_lines(self) -> bool:
+        return bool(self._lines or self._recorded[0])
+
     def take_lines(self) -> list[tuple[int, int, str]]:
         self.catch_up()
         lines, self._lines = self._lines, []
@@ -74,7 +77,7 @@ class Tracer:
         id = self.ids[node]
         line = {"time": time / SECOND, "node": id, "event": event}
         if self.labels is not None:
-            line["label"] = self.labels[id]
+            line["label"] = self.labels[node]
         for name, fact in facts.items():
             if isinstance(fact, Message):
                 line |= {name: type(fact).__name__, "fields": fact}

@@ -9,7 +9,7 @@ import numpy as np
 import pywt
 from numpy.random import Generator
 
-from emulator.engine.partition import partition
+from emulator.engine.geometry import owners_of, partition
 from emulator.planning import operators
 from emulator.planning.following import Step
 from emulator.terrain.coverage import Coverage
@@ -69,7 +69,8 @@ class _Regions:
     """One sub-region of equal area for each sensor, numbered row by row."""
 
     def __init__(self, terrain: Terrain, count: int) -> None:
-        owners = partition(terrain.centres(terrain.usable), count)
+        centres = terrain.centres(terrain.usable)
+        owners = owners_of(partition(centres, np.ones(len(centres)), count))
         sizes = np.bincount(owners)
         places = np.divmod(terrain.usable, terrain.heights.shape[1])
         centres = np.column_stack([np.bincount(owners, axis) / sizes for axis in places])

@@ -2,14 +2,20 @@
 
 import dataclasses
 import logging
+import statistics
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from emulator.cluster.usage import usage_since
 from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.metrics import Row, Sample, summarize
+from emulator.engine.orders import Effort
+from emulator.engine.session import Usage
 from emulator.inputs.projection import lat_lon
 from emulator.results.replay import Frame, Reel
 from emulator.results.result import Result, Snapshot
@@ -49,6 +55,7 @@ class Recording:
         self.notes = list(world.notes)
         self.actors = self.recoveries = 0
         self._began, self._started = time.perf_counter(), 0.0
+        self._cpu_seconds = time.process_time()
         self._logs_told = self._samples_told = 0
 
     def start(self, actors: int, journal: Journal | None) -> None:
@@ -89,7 +96,9 @@ class Recording:
         latest = journal.latest
         journal.reel.add(Frame(latest.time, latest.positions, latest.estimates, latest.alive))
 
-    def conclude(self, outcome: Outcome | None, stopped_by: str | None = None) -> Snapshot:
+    def conclude(
+        self, outcome: Outcome | None, stopped_by: str | None = None, usages: Sequence[Usage] = ()
+    ) -> Snapshot:
         """The last snapshot. It has no result if the run was stopped before its first sample."""
         if outcome is not None:
             self._add(outcome.last)
@@ -99,7 +108,9 @@ class Recording:
         world, values = self.world, outcome.values if outcome else {}
         energy = outcome.joules if outcome and world.network.draws else None
         seconds = time.perf_counter() - self._started
-        compute, exchange = outcome.host_seconds if outcome else (0.0, 0.0)
+        efforts = outcome.efforts if outcome else [Effort(0.0, 0.0, 0, 0)]
+        compute = statistics.fmean(effort.compute_seconds for effort in efforts)
+        exchange = statistics.fmean(effort.exchange_seconds for effort in efforts)
         split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
         result = Result(
             scenario=world.scenario,
@@ -124,8 +135,26 @@ class Recording:
                 "run": round(seconds, 6),
             },
             actor_seconds={name: round(part, 6) for name, part in split.items()},
-            windows=outcome.windows if outcome else 0,
+            windows=efforts[0].windows,
+            resources=self._resources(outcome, usages),
             recoveries=self.recoveries,
             _reel=self.journal.reel,
         )
         return dataclasses.replace(latest, result=result)
+
+    def _resources(self, outcome: Outcome | None, usages: Sequence[Usage]) -> dict[str, Any]:
+        own = usage_since(self._cpu_seconds)
+        by_process = {
+            name: {
+                "driver": own[at],
+                "coordinator": usages[0][at] if usages else None,
+                "actors": [usage[at] for usage in usages[1:]],
+            }
+            for at, name in enumerate(Usage._fields)
+        }
+        return by_process | {
+            "events": outcome and outcome.events,
+            "exchanged_bytes": outcome
+            and sum(effort.exchanged_bytes for effort in outcome.efforts),
+            "coordinator_messages": outcome and outcome.messages,
+        }

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.cluster.usage import this_machine
+from emulator.cluster.versions import versions
 from emulator.results.replay import Reel
 from emulator.scenario import EXECUTION, Scenario
 from emulator.scenario.file import FORMAT
@@ -45,6 +47,8 @@ class Result:
     actor_seconds: dict[str, float]
     """How the average actor spent the run: `compute`, `exchange` and `waiting`."""
     windows: int
+    resources: dict[str, Any] = field(default_factory=dict, repr=False)
+    """Memory and CPU time by process, and counts of events and of what hosts have exchanged."""
     recoveries: int
     """How often the run went on after losing an actor."""
     _reel: Reel = field(repr=False)
@@ -66,6 +70,9 @@ class Result:
             "wall_seconds": self.wall_seconds,
             "actor_seconds": self.actor_seconds,
             "windows": self.windows,
+            "resources": self.resources,
+            "machine": this_machine(),
+            "versions": versions(),
             "recoveries": self.recoveries,
             "metrics": self.metrics,
             "notes": self.notes,

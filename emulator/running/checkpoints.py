@@ -41,11 +41,15 @@ class Checkpoints:
         self.latest = Checkpoint(*found)
         return None
 
+    def is_due(self, now: float | None = None) -> bool:
+        now = now or time.monotonic()
+        self._due = self._due or now + (self._interval or _USUAL_SECONDS)
+        return self._wanted and now >= self._due
+
     def consider(self, session: Session, recording: Recording) -> str | None:
         """Take one if it is time. Returns why there can be none, the first time that shows."""
         began = time.monotonic()
-        self._due = self._due or began + (self._interval or _USUAL_SECONDS)
-        if not self._wanted or began < self._due:
+        if not self.is_due(began):
             return None
         state = session.save()
         if isinstance(state, str):

@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Generator, Iterator
 
-from emulator.engine.coordinator import Progress
-from emulator.engine.session import ActorLost, LocalSession, Session, rare_garbage_collection
+from emulator.engine.coordinator import Outpaced, Progress
+from emulator.engine.session import ActorLost, Session, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
 from emulator.errors import Interrupted, RunError
 from emulator.results.recording import Recording
@@ -48,6 +48,8 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
         except (KeyboardInterrupt, RunError) as cause:
             error = cause if isinstance(cause, RunError) else Interrupted()
             outcome = None
+            if error is not cause and (stuck := session.stuck):
+                driver.note(f"stopped while {stuck}")
             with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C: stop waiting
                 if driver.launched:
                     progress, outcome = session.salvage()
@@ -63,6 +65,7 @@ class _Driver:
     ) -> None:
         self.session, self.recording, self.checkpoints = session, recording, checkpoints
         self.observer, self.launched, self.furthest = observer, False, 0
+        self.may_stride = True
 
     def run(self) -> _Stretches:
         losses = 0
@@ -71,30 +74,42 @@ class _Driver:
             try:
                 yield from self._attempt()
                 return
+            except Outpaced:
+                self.launched = self.may_stride = False
+                self.observer.say(
+                    f"A node moved too fast for hosts that talk only to their neighbours; going on "
+                    f"from {self._restart()} with all hosts in step"
+                )
             except ActorLost as loss:
                 self.launched = False
                 losses = 1 if self.furthest > reached else losses + 1
                 if losses >= _MOST_LOSSES_IN_A_ROW:
                     raise RunError(
                         f"actors died {losses} times with no progress, after {clock(self.furthest)}"
-                        f": {loss}. Is memory short, or does a handler end its process?"
+                        f": {loss}. Is memory short or a link down, or does a handler end its "
+                        "process?"
                     ) from None
                 self.recording.recoveries += 1
-                saved = self.checkpoints.latest
-                since = f"t={saved.journal.latest.time:g} s" if saved else "the start"
-                self._note(f"lost an actor after {clock(self.furthest)}; going on from {since}")
+                when, since = clock(self.furthest), self._restart()
+                self.note(f"lost an actor after {when}: {loss}; going on from {since}")
+
+    def _restart(self) -> str:
+        saved = self.checkpoints.latest
+        return f"t={saved.journal.latest.time:g} s" if saved else "the start"
 
     def _attempt(self) -> _Stretches:
         session, recording, saved = self.session, self.recording, self.checkpoints.latest
-        session.launch(saved.state if saved else None)
+        session.launch(saved.state if saved else None, self.may_stride)
         self.launched = True
         recording.start(session.actors, saved.journal if saved else None)
         self.observer.started(session.actors)
         yield []
         progress = Progress()
         while not progress.done:
-            if (trouble := self.checkpoints.consider(session, recording)) is not None:
-                self._note(f"no further checkpoints, as the nodes cannot be saved: {trouble}")
+            if progress.settled and (trouble := self.checkpoints.consider(session, recording)):
+                self.note(f"no further checkpoints, as the nodes cannot be saved: {trouble}")
+            if self.checkpoints.is_due():
+                session.pause()
             progress = session.advance()
             self.furthest = max(self.furthest, progress.time)
             snapshots = recording.take_in(progress)
@@ -104,9 +119,9 @@ class _Driver:
         finished = session.finish()
         recording.take_in(finished.closing)
         self._raise_failure(finished.closing)
-        yield [recording.conclude(finished)]
+        yield [recording.conclude(finished, usages=session.usages())]
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         self.recording.notes.append(text)
         self.observer.note(text)
 
@@ -129,11 +144,14 @@ def _session(world: World, observer: Observer) -> Iterator[Session]:
     if scenario.backend == "ray":
         from emulator.cluster.session import ray_session  # Ray is slow to import
 
-        with ray_session(network, scenario.actors, scenario.address, prepare) as session:
+        with ray_session(
+            network, scenario.actors, scenario.address, prepare, observer.say
+        ) as session:
             yield session
     else:
+        from emulator.engine.local import LocalSession, count_hosts
+
+        hosts = count_hosts(scenario.actors, network.node_count)
         prepare()
-        wanted = {"auto": 1, "per-node": network.node_count}.get(str(scenario.actors))
-        hosts = wanted or min(int(scenario.actors), network.node_count)
-        with contextlib.closing(LocalSession(network, hosts)) as local:
+        with contextlib.closing(LocalSession(network, hosts, observer.say)) as local:
             yield local

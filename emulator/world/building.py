@@ -113,6 +113,7 @@ def build_world(asked: Scenario) -> World:
     )
     assert resolved.storm_limit is not None
     network = Network(
+        node_count=count,
         seed=scenario.seed,
         code=code,
         params=resolved.params,

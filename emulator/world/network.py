@@ -1,12 +1,13 @@
 """All that the engine needs to know of a run, as plain data. Times are nanoseconds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.inputs.movement import Trace
 from emulator.terrain.ground import Terrain
 from emulator.terrain.sensor import Sensor
 from emulator.world.mobility import Script
@@ -102,6 +103,7 @@ class Strike(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
+    node_count: int
     seed: int
     code: Code
     params: dict[str, Any]
@@ -128,21 +130,48 @@ class Network:
     """Each host loads a copy of the protocol's file, as if it were in a process of its own."""
 
     @property
-    def node_count(self) -> int:
-        return len(self.positions)
-
-    @property
     def lookahead(self) -> int:
         """Nothing that one node does reaches another sooner than this."""
         return nanoseconds(self.specs.radio_delay)
 
     def start_times(self) -> NDArray[np.int64]:
-        times = np.zeros(self.node_count, np.int64)
+        times = np.zeros(len(self.positions), np.int64)
         for strike in self.strikes:
             if strike.kind == "late-start":
                 times = np.maximum(times, strike.at * strike.struck_at(self.positions))
         return times
 
+    def of(self, ids: NDArray[np.int64]) -> "Network":
+        """What the host of these nodes needs. All that is given for each node is in their order."""
+        links, script, chosen = self.radio.links, self.script, ids.tolist()
+        if isinstance(script, Trace):
+            script = Trace(
+                {}, {id: script.stretches[id] for id in chosen if id in script.stretches}
+            )
+        strikes = (
+            each._replace(
+                nodes=each.nodes[ids], drifts=None if each.drifts is None else each.drifts[ids]
+            )
+            for each in self.strikes
+        )
+        return replace(
+            self,
+            positions=self.positions[ids],
+            labels=self.labels and tuple(self.labels[id] for id in chosen),
+            anchors=self.anchors[ids],
+            terrain=None,
+            radio=self.radio._replace(
+                links=links and {id: links[id] for id in chosen if id in links}
+            ),
+            ranger=self.ranger._replace(samples=None),
+            strikes=tuple(strikes),
+            script=script,
+            traced=None if self.traced is None else self.traced[ids],
+        )
+
     def describe(self, node: int) -> str:
-        labels = self.labels
-        return f"{node} ({labels[node]})" if labels and labels[node] != str(node) else str(node)
+        return describe(node, self.labels, node)
+
+
+def describe(id: int, labels: tuple[str, ...] | None, row: int) -> str:
+    return f"{id} ({labels[row]})" if labels and labels[row] != str(id) else str(id)

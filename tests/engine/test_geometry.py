@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from emulator.engine.geometry import count_components, pairs_within
-from emulator.engine.partition import partition
+from emulator.engine.geometry import count_components, pairs_within, partition
 from support import distances
 
 
 @pytest.mark.parametrize("hosts", [1, 2, 3, 7, 50])
 def test_partitions_are_even(hosts):
-    sizes = np.bincount(partition(np.random.default_rng(0).random((50, 2)), hosts))
+    members = partition(np.random.default_rng(0).random((50, 2)), np.ones(50), hosts)
+    sizes = np.array([len(ids) for ids in members])
+    assert sorted(np.concatenate(members)) == list(range(50))
     assert len(sizes) == hosts
     assert sizes.max() - sizes.min() <= 1
 
@@ -25,4 +26,6 @@ def test_pairs_and_components_agree_with_scipy(seed):
         == np.argwhere(np.triu(linked, 1)).tolist()
     )
     alive = rng.random(200) < 0.8
-    assert count_components(alive, one, other) == connected_components(linked[alive][:, alive])[0]
+    both, live = alive[one] & alive[other], np.flatnonzero(alive)
+    count = count_components(np.append(one[both], live), np.append(other[both], live))
+    assert count == connected_components(linked[alive][:, alive])[0]

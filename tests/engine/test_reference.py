@@ -14,7 +14,7 @@ from reference import AUDIBLE, NOISE_DBM, RANGE, SPEED, TURNAROUND, Case, Refere
 from scipy.sparse.csgraph import connected_components
 
 import emulator
-from emulator.engine.region import region_of
+from emulator.engine.partition import keys_of
 from emulator.world.building import build_world
 from nodes import Message, Protocol, on
 from support import distances, run, write_layout
@@ -165,8 +165,7 @@ def both(case, folder, **more):
     if "shadowing" in more:
         case.shadows = shadows_of(case.seed, len(case.points), more["shadowing"])
     network = build_world(emulator.Scenario(**settings)).network
-    region = region_of(network, np.zeros(len(case.points), int), 0, RANGE)
-    case.keys = dict(zip(region.own.tolist(), region.keys.tolist(), strict=True))
+    case.keys = dict(enumerate(keys_of(network).tolist()))
     result, lines = traced(folder, **settings)
     records = Counter(
         (

@@ -8,7 +8,7 @@ import emulator
 from emulator import InputError, Scenario
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.capacity import count_actors
-from emulator.engine.partition import partition
+from emulator.engine.partition import regions_of
 from emulator.world.building import build_world
 
 SMALL = Scenario(nodes=12, params={"cycles": 3}, backend="local")
@@ -34,11 +34,11 @@ async def test_closing_a_stream_stops_the_run():
 async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
     monkeypatch.setattr("emulator.cluster.actors.get_node_ip_address", lambda: "127.0.0.1")
     network = build_world(SMALL).network
-    shipped, owners = pickle.dumps(network), partition(network.positions, 1)
-    host, coordinator = NodeActor(b"secret"), CoordinatorActor(b"secret")
-    addresses = [host.load(shipped, owners, 0, None)]
-    serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses))
-    await coordinator.load(shipped, owners, None)
+    (region,) = regions_of(network, 1)
+    host, coordinator = NodeActor(b"secret", 0), CoordinatorActor(b"secret")
+    addresses = [host.load(pickle.dumps(region), None)]
+    serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses, False))
+    await coordinator.load(pickle.dumps(network), [region.ids], None, True)
     await coordinator.connect(addresses)
     times = []
     while True:
@@ -47,7 +47,7 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
         if progress.done:
             break
     outcome = await coordinator.finish()
-    coordinator.hosts[0].close()
+    coordinator.board.close()
     with pytest.raises(EOFError):
         await serving
     assert times == [0, 30, 60]

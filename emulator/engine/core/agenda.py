@@ -115,6 +115,10 @@ class Agenda(Struct):
     now: int
     until: int
     """Events before this time may run."""
+    answers_at: int
+    """And before this: when the first range that has been asked for must be known."""
+    events: int
+    """How many have run."""
     lookahead: int
     duration: int
     soon: Heap

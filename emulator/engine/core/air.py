@@ -58,7 +58,7 @@ class Parcel(Heading):
     hearer: Int32
     host: Int32
     slot: Int32
-    """The frame's on the sending host; once it is admitted, on the other."""
+    """The frame's, on the sending host."""
 
 
 @routine
@@ -67,6 +67,13 @@ def _copy_heading(source: Heading, target: Heading) -> None:
     target.serial, target.number, target.mark = source.serial, source.number, source.mark
     target.sender, target.to, target.size = source.sender, source.to, source.size
     target.kind, target.cut = source.kind, source.cut
+
+
+@routine
+def _copy_parcel(source: Parcel, target: Parcel) -> None:
+    _copy_heading(source, target)
+    target.quality, target.power, target.hearer = source.quality, source.power, source.hearer
+    target.host, target.slot = source.host, source.slot
 
 
 class Air(Struct):
@@ -81,7 +88,11 @@ class Air(Struct):
     slots: Slots
     outbox: Table[Parcel]
     posted: int
-    inbox: Table[Parcel]
+    packet: Table[Parcel]
+    """Those for one host, or from one. The parcels of a frame lie together."""
+    packed: Table[Int32]
+    packed_frames: int
+    """The slots of the packet's frames."""
 
     def make(self, node: int, kind: int, to: int, size: int, number: int, mark: int) -> int:
         """Returns the slot of a frame, which the caller holds."""
@@ -136,13 +147,29 @@ class Air(Struct):
                 parcel.hearer, parcel.host = self.places.ids[link.to], self.homes[link.to - own]
                 agenda.reach_out()
 
-    def admit(self) -> None:
-        """Take in the inbox, where the parcels of one frame lie together."""
-        slot = origin = -1
-        for index in range(len(self.inbox)):
-            parcel = self.inbox[index]
-            if parcel.slot != origin:
-                origin, slot = parcel.slot, self.slots.take()
+    def pack(self) -> int:
+        """Move one host's parcels from the outbox to the packet. Returns how many they are."""
+        host, count, left, self.packed_frames = self.outbox[0].host, 0, 0, 0
+        for index in range(self.posted):
+            parcel = self.outbox[index]
+            if parcel.host != host:
+                _copy_parcel(parcel, self.outbox[left])
+                left += 1
+                continue
+            if not count or parcel.slot != self.packet[count - 1].slot:
+                self._list(parcel.slot)
+            _copy_parcel(parcel, self.packet[count])
+            count += 1
+        self.posted = left
+        return count
+
+    def admit(self, count: int) -> None:
+        slot, self.packed_frames = -1, 0
+        for index in range(count):
+            parcel = self.packet[index]
+            if not index or parcel.slot != self.packet[index - 1].slot:
+                slot = self.slots.take()
+                self._list(slot)
                 frame = self.frames[slot]
                 _copy_heading(parcel, frame)
                 frame.first, frame.node, frame.holders = self.links.used, -1, 1
@@ -151,13 +178,16 @@ class Air(Struct):
             self.links.add(self.places.row_of(parcel.hearer), parcel.power, parcel.quality)
             self.frames[slot].count += 1
             self.frames[slot].in_reach += parcel.power >= self.links.audible
-            parcel.slot = slot
 
-    def is_cramped(self) -> bool:
+    def _list(self, slot: int) -> None:
+        self.packed[self.packed_frames] = slot
+        self.packed_frames += 1
+
+    def is_cramped(self, more: int) -> bool:
         """One event makes at most two frames, and one list of links."""
         return (
-            self.slots.left < 2
-            or self.links.room() < len(self.places.ids)
+            self.slots.left < 2 + more
+            or self.links.room() < len(self.places.ids) + more
             or len(self.outbox) - self.posted < len(self.homes)
         )
 
@@ -167,6 +197,8 @@ class Air(Struct):
             self.grow("frames", self.slots.ensure(16 + more))
         if len(self.outbox) - self.posted < len(self.homes):
             self.grow("outbox", 2 * (len(self.homes) + self.posted), self.posted)
+        if len(self.packet) < (length := max(len(self.outbox), more)):
+            self.set(packet=2 * length, packed=2 * length)
         if self.links.room() < (wanted := len(self.places.ids) + more):
             frames = rows(self.frames)
             live = (frames["holders"] > 0) & (frames["count"] > 0)

@@ -11,6 +11,7 @@ from emulator.engine.core.draws import Stream
 from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.links import Link
 from emulator.engine.core.mac import Mac
+from emulator.engine.core.receipts import Receipts
 from emulator.engine.core.reception import Reception
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
 from emulator.world import ieee802154 as standard
@@ -43,8 +44,7 @@ class Csma(Mac):
     listens: int
     retries: int
     senders: Table[Sender]
-    delivered: Table[int]
-    """For each known node, the number of its last unicast that an own node has received."""
+    receipts: Receipts
 
     def submit(self, slot: int) -> None:
         node = self.air.frame(slot).node
@@ -97,6 +97,13 @@ class Csma(Mac):
 
     def is_void(self, node: int, ticket: int) -> bool:
         return ticket != self.senders[node].ticket
+
+    def is_cramped(self) -> bool:
+        return self.receipts.is_cramped()
+
+    def make_room(self) -> None:
+        if self.receipts.is_cramped():
+            self.receipts.replace(self.receipts.all())
 
     def begin(self, slot: int) -> None:
         air, frame = self.air, self.air.frame(slot)
@@ -195,11 +202,9 @@ class Csma(Mac):
         reply = air.make(node, ACKNOWLEDGEMENT, frame.sender, standard.ACK_BYTES, frame.number, 0)
         self._send(reply)
         air.release(reply)
-        origin = air.places.row_of(frame.sender)
-        if self.delivered[origin] == frame.number:  # our last acknowledgement was lost
+        if self.receipts.is_copy(frame.sender, frame.number, frame.to):  # the last reply was lost
             self.ledger.note(self.agenda.now, node, ledger.DUPLICATE, frame.sender)
         else:
-            self.delivered[origin] = frame.number
             self.fate.deliver(frame, link)
 
     def _give_up(self, slot: int, reason: int) -> None:

@@ -91,6 +91,3 @@ class Grid(Struct):
         heads, firsts = np.full(width * height, -1, np.int32), entries["previous"] < 0
         heads[cells[firsts]] = np.flatnonzero(firsts)
         self.set(heads=heads)
-
-    def points(self) -> NDArray[np.float64]:
-        return np.column_stack([rows(self.entries)["x"], rows(self.entries)["y"]])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from emulator.engine.core.places import Places
 from emulator.engine.core.propagation import NOTHING, Propagation
 from emulator.engine.core.structs import Float32, Int32, Struct, Table, blank, routine, rows
+from emulator.engine.geometry import spread
 
 _MOST_KEPT_A_NODE, _SPARE = 300, 10_000_000
 _MOST_SORTED = 64
@@ -30,12 +31,6 @@ class Span(Struct):
     """How many of them can decode a frame. They come first."""
     stamp: Int32
     """The state of the places for which it holds; 0 for none."""
-
-
-def spread(first: NDArray[Any], count: NDArray[Any]) -> NDArray[np.int64]:
-    """The rows of several spans, one span after another."""
-    ends = count.cumsum(dtype=np.int64)
-    return np.asarray(np.arange(count.sum()) + (first - ends + count).repeat(count))
 
 
 @routine
@@ -116,6 +111,9 @@ class Links(Struct):
         first = self.used
         rows(self.pool)[first : first + len(links)], self.used = links, first + len(links)
         return first
+
+    def forget(self) -> None:
+        rows(self.spans)["stamp"] = 0
 
     def room(self) -> int:
         return len(self.pool) - self.used

@@ -21,19 +21,8 @@ from emulator.engine.core.timers import Timers
 from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
 
 RUN, SEND, SET_TIMER, COUNT_TIMER, ADD_TIMER, SET_SCRIPT, DOZE, MOVE = range(8)
-(
-    LOCATE,
-    SIGHT,
-    NEIGHBOURS,
-    ADMIT,
-    SURVEY,
-    READ_METERS,
-    LABEL,
-    PURGE,
-    REACH_OUT,
-    ADVANCE,
-    ADD_UP_METERS,
-) = range(8, 19)
+LOCATE, SIGHT, NEIGHBOURS, SURVEY, READ_METERS, ADD_UP_METERS, LABEL, ADVANCE = range(8, 16)
+PEEK, PURGE, PACK, ADMIT = range(16, 20)
 """Orders. `Core.obey` has their arguments."""
 DONE, CRAMPED, STARTED, STOPPED, SCRIPT_DUE, STORM, TOO_LONG, REFUSED, BUSY = range(-1, -10, -1)
 """Answers. One of 0 or more is a slot. After BUSY, Python can look at the wall clock."""
@@ -62,7 +51,6 @@ class Core(Struct):
     """The run is over: nothing more is sent."""
     cause: int
     """The fault that stopped a node."""
-    next_time: int
     numbers: Table[float]
     """Orders' arguments and answers that are not whole."""
     totals: Table[int]
@@ -72,6 +60,8 @@ class Core(Struct):
         agenda, timers = self.agenda, self.timers
         if order == RUN:
             return self._run()
+        if order == PEEK:
+            return self._peek()
         if order <= MOVE and self._is_cramped():
             return CRAMPED
         if order == SEND:
@@ -97,25 +87,27 @@ class Core(Struct):
             node = places.row_of(node)
             if node >= 0:
                 places.plan(node, first, second, third, numbers[0], numbers[1], numbers[2])
-            if 0 <= node < places.own:
+            if 0 <= node < places.own and numbers[3]:  # it is new
                 agenda.later.push(second, kinds.DEPARTURE, node, first, 0)
         elif order == ADMIT:
-            self.air.admit()
-        elif order == REACH_OUT:
-            agenda.reach_out()
+            if self.air.is_cramped(first) or agenda.soon.room() < first + EVENTS_AT_ONCE:
+                return CRAMPED
+            self.air.admit(first)
+        elif order == PACK:
+            return self.air.pack()
         elif order == PURGE:
             self._purge(agenda.later)
         else:  # a question about the time `first`
             places.advance(first)
             if order == LOCATE:
                 numbers[0], numbers[1], numbers[2] = places.at(node, first)
-            elif order == SIGHT:  # whether the node has a link to the id `second`, and where to
+            elif order == SIGHT:  # the row of the id `second`, if the node has a link to it
                 other = places.row_of(second)
                 if not self.propagation.connects(node, other, first):
-                    return 0
+                    return -1
                 numbers[0], numbers[1], numbers[2] = places.at(node, first)
                 numbers[3], numbers[4], numbers[5] = places.at(other, first)
-                return 1
+                return other
             elif order == NEIGHBOURS:
                 return self.propagation.candidates(node, first, self.propagation.in_range)
             elif order == SURVEY:
@@ -144,32 +136,30 @@ class Core(Struct):
     def _run(self) -> int:
         agenda = self.agenda
         for _ in range(_EVENTS_A_RUN):
-            heap = agenda.earliest()
-            if not heap.size:
-                self.next_time = NEVER
+            if self._peek() >= min(agenda.until, agenda.answers_at):
                 return DONE
-            event = heap.first()
-            time, kind, rank, serial, slot = (
-                event.time,
-                event.kind,
-                event.rank,
-                event.serial,
-                event.slot,
-            )
-            void = self._is_void(event)
-            if not void and time >= agenda.until:
-                self.next_time = time
-                return DONE
-            if not void and self._is_cramped():
+            if self._is_cramped():
                 return CRAMPED
+            heap = agenda.earliest()
+            event = heap.first()
+            assert event.time >= agenda.now, "an event lies in the past"
+            agenda.now, agenda.events = event.time, agenda.events + 1
+            kind, rank, serial, slot = event.kind, event.rank, event.serial, event.slot
             heap.pop()
-            if not void:
-                assert time >= agenda.now, "an event lies in the past"
-                agenda.now = time
-                answer = self._happen(kind, rank, serial, slot)
-                if answer != _GO_ON:
-                    return answer
+            answer = self._happen(kind, rank, serial, slot)
+            if answer != _GO_ON:
+                return answer
         return BUSY
+
+    def _peek(self) -> int:
+        """The time of the next event that has not been called off."""
+        while True:
+            heap = self.agenda.earliest()
+            if not heap.size:
+                return NEVER
+            if not self._is_void(heap.first()):
+                return heap.first().time
+            heap.pop()
 
     def _happen(self, kind: int, node: int, serial: int, slot: int) -> int:
         soon = self.agenda.soon
@@ -188,6 +178,7 @@ class Core(Struct):
         self.calls.node = node
         if kind == kinds.TIMER or kind == kinds.ANSWER:
             self.timers.slots.give(slot)
+            self.ledger.count(ledger.CALLS)
             later = self.agenda.later
             if later.size and later.first().kind == kinds.TIMER:
                 self.calls.expect(later.first().slot)
@@ -219,6 +210,8 @@ class Core(Struct):
         if not (power.release(node) if cause == RELEASE else power.hold(node)):
             return _GO_ON
         self.cause = cause
+        if cause == RELEASE:
+            self.ledger.count(ledger.CALLS)
         self.timers.cancel_all(node)
         self.mac.switched(node)
         return STARTED if cause == RELEASE else STOPPED
@@ -247,7 +240,8 @@ class Core(Struct):
             self.agenda.later.room() < own + EVENTS_AT_ONCE
             or self.agenda.soon.room() < EVENTS_AT_ONCE
             or self.timers.slots.left < 1
-            or self.air.is_cramped()
+            or self.air.is_cramped(0)
+            or self.mac.is_cramped()
             or self.places.is_cramped()
             or self.ledger.room() < 2 * own + RECORDS_AT_ONCE
         )

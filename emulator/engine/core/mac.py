@@ -75,6 +75,13 @@ class Mac(Struct):
         """Whether such an event has been called off."""
         return True
 
+    def is_cramped(self) -> bool:
+        """Whether a table of its own may be too small for the next event."""
+        return False
+
+    def make_room(self) -> None:
+        pass
+
     def switched(self, node: int) -> None:
         """A node has started, stopped, gone to sleep or woken."""
         reason = self.power.deafness(node)

@@ -56,6 +56,14 @@ def metres_on(course: Course, time: int) -> float:
     return math.sqrt((x - course.x) * (x - course.x) + (y - course.y) * (y - course.y))
 
 
+def at_rest(points: NDArray[np.float64]) -> NDArray[Any]:
+    courses = blank(Course, len(points))
+    courses["x"] = courses["to_x"] = points[:, 0]
+    courses["y"] = courses["to_y"] = points[:, 1]
+    courses["z"] = points[:, 2] if points.shape[1] > 2 else 0.0
+    return courses
+
+
 class Places(Struct):
     own: int
     ids: Table[Int32]
@@ -155,8 +163,8 @@ class Places(Struct):
                     odometer.moving = 0
 
     def survey(self, time: int, out: Table[float]) -> None:
-        """Write x, y and the metres moved, for each own node."""
-        for node in range(self.own):
+        """Write x, y and the metres moved, for each node."""
+        for node in range(len(self.ids)):
             course = self.courses[node]
             out[3 * node], out[3 * node + 1] = point_on(course, time)
             out[3 * node + 2] = self.odometers[node].moved + metres_on(course, time)
@@ -168,42 +176,23 @@ class Places(Struct):
         self.grow("legs", self.slots.ensure(16))
         self.plans.ensure(16)
 
-    def add(self, ids: NDArray[Any], points: NDArray[np.float64]) -> None:
-        """Further nodes, at rest."""
-        known = len(self.ids)
-        self.grow("courses", known + len(ids))
-        self.grow("odometers", known + len(ids))
-        fresh = rows(self.courses)[known:]
-        fresh["x"] = fresh["to_x"] = points[:, 0]
-        fresh["y"] = fresh["to_y"] = points[:, 1]
-        fresh["z"] = points[:, 2] if points.shape[1] > 2 else 0.0
-        self.set(ids=np.append(rows(self.ids), ids))
-        self.set(by_id=rows(self.ids).argsort())
-        self.grid.index(np.vstack([self.grid.points(), points[:, :2]]))
+    def settle(self, ids: NDArray[Any], courses: NDArray[Any], odometers: NDArray[Any]) -> None:
+        """Start afresh with these nodes. Legs that have not begun must be planned again."""
+        self.set(ids=ids, by_id=ids.argsort(), courses=len(ids), odometers=len(ids), legs=0)
+        rows(self.courses)[:], rows(self.odometers)[:] = courses, odometers
+        moving = np.flatnonzero(odometers["moving"])
+        self.set(
+            moving=len(moving), changes=self.changes + bool(self.changes or odometers["leg"].any())
+        )
+        self.slots.set(free=0, left=0)
+        points = np.column_stack([courses["to_x"], courses["to_y"]])
+        self.grid.index(points)
+        refreshes = blank(Event, len(moving))
+        refreshes["kind"], refreshes["rank"] = _REFRESH, moving
+        refreshes["serial"] = odometers["leg"][moving]
+        self.plans.replace(refreshes)
 
     def rows_of(self, ids: NDArray[Any]) -> NDArray[np.int64]:
         known, order = rows(self.ids), rows(self.by_id)
         found = order[np.searchsorted(known, ids, sorter=order).clip(max=len(order) - 1)]
         return np.where(known[found] == ids, found, -1).astype(np.int64)
-
-    def planned(self) -> list[tuple[Any, ...]]:
-        """Of each leg that has not begun: node, number, start, span, and the target's x and y."""
-        plans = self.plans.pending()
-        plans = plans[plans["kind"] == _BEGIN]
-        legs = rows(self.legs)[plans["slot"]]
-        spans, targets = map(int, legs["span"].tolist()), (legs["to_x"], legs["to_y"])
-        facts = [
-            part.tolist() for part in (plans["rank"], plans["serial"], plans["time"], *targets)
-        ]
-        return list(zip(*facts[:3], spans, *facts[3:], strict=True))
-
-    def resume(self) -> None:
-        """Bring the rest in line with courses and odometers that have been filled in."""
-        courses, odometers = rows(self.courses), rows(self.odometers)
-        moving = np.flatnonzero(odometers["moving"])
-        self.set(moving=len(moving), changes=int(odometers["leg"].any()))
-        self.grid.index(np.column_stack([courses["to_x"], courses["to_y"]]))
-        refreshes = blank(Event, len(moving))
-        refreshes["kind"], refreshes["rank"] = _REFRESH, moving
-        refreshes["serial"] = odometers["leg"][moving]
-        self.plans.replace(np.concatenate([self.plans.pending(), refreshes]))

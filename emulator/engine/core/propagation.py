@@ -46,6 +46,7 @@ class Ground(Struct):
 
 class Listed(Struct):
     to: Int32
+    """An id."""
     chance: float
 
 
@@ -77,7 +78,7 @@ class Propagation(Struct):
         places, found, count = self.places, self.found(), 0
         if len(self.starts):
             for link in range(self.starts[node], self.starts[node + 1]):
-                found[count] = self.listed[link].to
+                found[count] = places.row_of(self.listed[link].to)
                 count += 1
             return count
         x, y, _ = places.at(node, time)
@@ -104,7 +105,7 @@ class Propagation(Struct):
         across, up, above = to_x - x, to_y - y, to_z - z
         square, quality = across * across + up * up + above * above, 1.0
         if len(self.starts):
-            quality = self._listed(node, other)
+            quality = self._listed(node, places.ids[other])
         elif len(self.lucks):
             place = fraction(self._luck(places.ids[node], places.ids[other])) * LUCK_STEPS
             below, beyond = self.lucks[int(place)], self.lucks[int(place) + 1]
