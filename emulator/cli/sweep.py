@@ -20,13 +20,25 @@ _OWN_FLAGS = [
         help="A setting or parameter, and its values; divide them with ; if they hold commas",
     ),
     click.Option(["--seeds"], type=int, default=1, metavar="N", help="Seeds, from --seed [1]"),
+    click.Option(
+        ["--nodes-per-actor"],
+        type=int,
+        metavar="N",
+        help="Weak scaling: N nodes for each of the varied actors",
+    ),
 ]
 _FLAGS = [flag for flag in scenario_flags() if flag.name not in ("trace", "trace_nodes")]
 
 
 @click.command(params=[*_OWN_FLAGS, *output_flags(), *_FLAGS])
 def command(
-    vary: tuple[str, ...], seeds: int, out: Path | None, force: bool, as_json: bool, **flags: Any
+    vary: tuple[str, ...],
+    seeds: int,
+    nodes_per_actor: int | None,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """Run every combination of some values, with several seeds. Repeat it to do what is missing.
 
@@ -40,12 +52,14 @@ def command(
     axes = {name: _values(text) for name, text in pairs(vary, "--vary").items()}
     if len(axes) < len(vary):
         raise InputError("--vary names a setting twice: list all its values at once")
+    if nodes_per_actor is not None and flags.get("nodes") is not None:
+        raise InputError("give either --nodes or --nodes-per-actor, not both")
     base = scenario_from(**flags)
-    cases = list_cases(base, axes, seeds)
+    cases = list_cases(base, axes, seeds, nodes_per_actor)
     out = out or Path("runs", f"sweep-{cases[0].key[:8]}")
     try:
         with Display() as display:
-            result = execute(base, cases, out, force, display.update)
+            result = execute(base, cases, out, force, display.update, nodes_per_actor)
     except Interrupted as stop:
         _show(stop.result, out, as_json)
         raise
@@ -75,4 +89,6 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     click.echo(f"{count(len(result.runs), 'case')}{state}; means ± 95% intervals")
     if result.means:
         click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
+    for note in result.notes:
+        click.echo(f"note: {note}")
     click.echo(f"report: {out / 'report.html'}")

@@ -31,6 +31,10 @@ _LABELS = {
     "network_lifetime": "Network lifetime (s)",
     "run_seconds": "Wall time (s)",
     "speed_up": "Speed-up",
+    "weak_efficiency": "Weak-scaling efficiency (%)",
+    "events_per_second": "Events per second",
+    "peak_bytes": "Peak memory, all processes (MB)",
+    "actor_peak_bytes": "Peak memory, largest actor (MB)",
 }
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("emulator.report"),
@@ -51,8 +55,8 @@ def label_of(metric: str) -> str:
     return _LABELS.get(metric) or metric.replace("_", " ").capitalize()
 
 
-def scale_of(metric: str) -> int:
-    return 100 if label_of(metric).endswith("(%)") else 1
+def scale_of(metric: str) -> float:
+    return {"(%)": 100, "(MB)": 1e-6}.get(label_of(metric).rpartition(" ")[2], 1)
 
 
 def as_text(value: Any) -> str:
@@ -69,6 +73,16 @@ def settings_listing(title: str, settings: Mapping[str, Any]) -> Listing:
     }
     rows = ([name, as_text(value)] for name, value in flat.items() if value is not None)
     return Listing(title, [["name", "value"], *rows])
+
+
+def machine_listings(summary: Mapping[str, Any]) -> list[Listing]:
+    """None for results that were stored without a machine."""
+    if not (machine := summary.get("machine")):
+        return []
+    size = f"{machine['cpus']} logical CPUs, {machine['memory_bytes'] / 1e9:,.1f} GB"
+    described = ", ".join(filter(None, (machine["processor"], size, machine["system"])))
+    rows = {"machine": described, **summary["versions"]}
+    return [settings_listing("Machine and versions", rows)]
 
 
 def records_listing(

@@ -69,6 +69,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         details=[
             page.settings_listing("Scenario", scenario),
             page.settings_listing("Metrics", summary["metrics"]),
+            *page.machine_listings(summary),
         ],
         data=data,
     )

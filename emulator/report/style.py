@@ -1,6 +1,7 @@
 """The look that all figures share. They are drawn without pyplot, so no window or state is made."""
 
 import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (
     "#b8a900",
     "#222222",
 )
+_MARKERS = "osD^vPX*"
 _LAND = LinearSegmentedColormap.from_list("land", ["#a9c59b", "#e6dfb4", "#c9a67f", "#f4f1ec"])
 
 
@@ -40,6 +42,20 @@ def chart(figure: Figure, x_label: str, y_label: str, place: tuple[int, ...] = (
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
     return axes
+
+
+def marker_of(series: int) -> str:
+    """When the colours come round again, they have other markers."""
+    return _MARKERS[(series + series // len(COLOURS)) % len(_MARKERS)]
+
+
+def series_name(row: Mapping[str, Any], names: Iterable[str]) -> str:
+    def named(name: str, value: Any) -> str:
+        if name in ("nodes", "actors") and isinstance(value, int):
+            return f"{value:,} {name[:-1] if value == 1 else name}"
+        return value if isinstance(value, str) else f"{name} {value}"
+
+    return ", ".join(named(name, row[name]) for name in names)
 
 
 def map_of(field: Any, unit: str = "m") -> tuple[Figure, Axes]:

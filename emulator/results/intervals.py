@@ -33,3 +33,20 @@ def mean_of(values: Sequence[float]) -> Mean:
         float(stdtrit(count - 1, 0.975)) * statistics.stdev(map(float, values)) / math.sqrt(count)
     )
     return Mean(mean, mean - half, mean + half, count)
+
+
+def ratio_of(above: Sequence[float], below: Sequence[float]) -> Mean:
+    """The ratio of the means of paired, positive values.
+
+    The interval is Student's for the ratio's logarithm, by the delta method. It is never negative,
+    and what moves both values of a pair alike does not widen it.
+    """
+    top, bottom = statistics.fmean(above), statistics.fmean(below)
+    if not top:
+        return mean_of(above)
+    ratio = top / bottom
+    error = mean_of([a / top - b / bottom for a, b in zip(above, below, strict=True)])
+    if error.high is None:
+        return Mean(ratio, None, None, error.runs)
+    factor = math.exp(error.high - error.mean)
+    return Mean(ratio, ratio / factor, ratio * factor, error.runs)

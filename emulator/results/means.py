@@ -1,13 +1,36 @@
 """What the runs of a sweep come to."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from emulator.results.intervals import Mean, mean_of
+from emulator.results.intervals import Mean, mean_of, ratio_of, rounded
+from emulator.results.scaling import Record, add_speed_up, grouped
 
-Record = dict[str, Any]
+__all__ = [
+    "SPLIT",
+    "Record",
+    "add_speed_up",
+    "mean_over",
+    "means_of",
+    "table_of",
+    "telling_metrics",
+]
+
 _NO_METRICS = {"seed", "actors_used"}
 SPLIT = ("compute_seconds", "exchange_seconds", "waiting_seconds")
+_RATIOS = ("speed_up", "efficiency", "weak_efficiency", "events_per_second")
+"""Each is something divided by `run_seconds`."""
+_MEMORY = ("peak_bytes", "actor_peak_bytes")
+_COSTS = {
+    *SPLIT,
+    *_MEMORY,
+    "startup_seconds",
+    "run_seconds",
+    "cpu_seconds",
+    "events",
+    "windows",
+    "exchanged_bytes",
+    "coordinator_messages",
+}
 _OUTCOMES = (
     "coverage",
     "mean_distance",
@@ -23,33 +46,29 @@ _OUTCOMES = (
 _DULL = {"delivery_ratio": 1}
 
 
-def _grouped(runs: Iterable[Record], names: Sequence[str]) -> list[list[Record]]:
-    groups: dict[str, list[Record]] = {}
-    for run in runs:
-        if run["status"] == "done":
-            groups.setdefault(repr([run[name] for name in names]), []).append(run)
-    return list(groups.values())
-
-
-def add_speed_up(runs: list[Record], varied: Sequence[str]) -> None:
-    """Against the run with the fewest actors among those that differ in nothing else."""
-    others = [name for name in (*varied, "seed") if name != "actors"]
-    for group in _grouped(runs, others) if "actors" in varied else ():
-        base = min(group, key=lambda run: run["actors_used"])
-        for run in group if base["actors_used"] else ():
-            run["speed_up"] = base["run_seconds"] / run["run_seconds"]
-            run["efficiency"] = run["speed_up"] * base["actors_used"] / run["actors_used"]
+def mean_over(runs: Sequence[Record], metric: str) -> Mean | None:
+    """Of the runs that have it. A ratio is that of the means, and a cost is never below zero."""
+    runs = [run for run in runs if isinstance(run.get(metric), int | float)]
+    if not runs:
+        return None
+    if metric in _RATIOS:
+        seconds = [run["run_seconds"] for run in runs]
+        return ratio_of([run[metric] * run["run_seconds"] for run in runs], seconds)
+    mean = mean_of([run[metric] for run in runs])
+    if metric in _COSTS and mean.low is not None and mean.low < 0 <= mean.mean:
+        return mean._replace(low=0.0)
+    return mean
 
 
 def means_of(runs: list[Record], varied: Sequence[str]) -> list[Record]:
     """A row for each combination and metric."""
     rows = []
-    for group in _grouped(runs, varied):
+    for group in grouped(runs, varied):
         combination = {name: group[0][name] for name in varied}
         for metric in dict.fromkeys(name for run in group for name in run):
-            values = [run[metric] for run in group if isinstance(run.get(metric), int | float)]
-            if values and metric not in _NO_METRICS and metric not in varied:
-                rows.append({**combination, "metric": metric, **mean_of(values)._asdict()})
+            wanted = metric not in _NO_METRICS and metric not in varied
+            if wanted and (mean := mean_over(group, metric)):
+                rows.append({**combination, "metric": metric, **mean._asdict()})
     return rows
 
 
@@ -58,8 +77,8 @@ def telling_metrics(means: list[Record]) -> list[str]:
     seen: dict[str, set[float]] = {}
     for row in means:
         seen.setdefault(row["metric"], set()).add(row["mean"])
-    if "speed_up" in seen:
-        return ["run_seconds", "speed_up", "efficiency", *SPLIT]
+    if "speed_up" in seen or "weak_efficiency" in seen:
+        return [name for name in ("run_seconds", *_RATIOS, *_MEMORY, *SPLIT) if name in seen]
     reported = [name for name in seen if name.startswith("reported_")][:4]
     wanted = [*_OUTCOMES, *reported, "messages_sent", "run_seconds"]
     return [name for name in wanted if name in seen and seen[name] - {_DULL.get(name, 0)}]
@@ -69,7 +88,19 @@ def table_of(means: list[Record], varied: Sequence[str], metrics: Sequence[str])
     """A header, and a row of text for each combination."""
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for row in means:
-        text = Mean(*(row[name] for name in Mean._fields)).describe()
+        text = _described(Mean(*(row[name] for name in Mean._fields)), row["metric"])
         rows.setdefault(tuple(str(row[name]) for name in varied), {})[row["metric"]] = text
     body = ([*key, *(cells.get(name, "") for name in metrics)] for key, cells in rows.items())
     return [[*varied, *metrics], *body]
+
+
+def _described(mean: Mean, metric: str) -> str:
+    """An interval that is not the same on both sides is given by its ends."""
+    unit = ""
+    if metric in _MEMORY:
+        low, high = (end and end / 1e6 for end in (mean.low, mean.high))
+        mean, unit = Mean(mean.mean / 1e6, low, high, mean.runs), " MB"
+    lopsided = metric in _RATIOS or (metric in _COSTS and mean.low == 0)
+    if not lopsided or mean.low is None or mean.high is None or mean.low == mean.high:
+        return mean.describe() + unit
+    return f"{rounded(mean.mean, 3)} ({rounded(mean.low, 3)} to {rounded(mean.high, 3)}){unit}"

@@ -50,6 +50,8 @@ def test_varying_actors_gives_speed_up_and_a_split_of_the_time(shared_ray):
     assert two["speed_up"] == one["run_seconds"] / two["run_seconds"] == 2 * two["efficiency"]
     parts = [two[f"{part}_seconds"] for part in ("compute", "exchange", "waiting")]
     assert min(parts) > 0 and sum(parts) == pytest.approx(two["run_seconds"], abs=1e-5)
+    assert one["events"] == two["events"] > 0 and two["exchanged_bytes"] > 0
+    assert min(two["actor_peak_bytes"], two["cpu_seconds"], two["coordinator_messages"]) > 0
 
 
 def test_parameters_and_values_with_commas():

@@ -1,13 +1,16 @@
 """Studies: one scenario, run with several values of some settings and with several seeds."""
 
 import contextlib
+import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from emulator.errors import Interrupted
+from emulator.cluster.usage import PEAK
+from emulator.errors import InputError, Interrupted
 from emulator.report import write_report
 from emulator.results.means import Record, add_speed_up, means_of
 from emulator.results.sweep_folder import SweepFolder
@@ -16,6 +19,9 @@ from emulator.scenario import EXECUTION, Scenario
 from emulator.scenario.file import FORMAT
 from emulator.studies.sweeping.cases import Case, list_cases
 from emulator.studies.sweeping.working import outcomes
+
+_ORIGIN = ("machine", "versions")
+"""Stored with each case, but no columns of the tables."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +37,13 @@ class Sweep:
     failed: int
     complete: bool
     """False if Ctrl-C left some cases untried."""
+    nodes_per_actor: int | None = None
+    """If set, only the combinations of `varied` with this many nodes for each actor were run."""
+    machine: dict[str, Any] | None = field(default=None, repr=False)
+    """That of most cases, as are `versions`. None if no case has recorded one."""
+    versions: dict[str, str] | None = field(default=None, repr=False)
+    notes: list[str] = field(default_factory=list)
+    """What to know before trusting the figures of time and memory."""
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -46,7 +59,11 @@ class Sweep:
             "scenario": {name: value for name, value in shared.items() if name not in EXECUTION},
             "varied": self.varied,
             "seeds": self.seeds,
+            "nodes_per_actor": self.nodes_per_actor,
             "failed": self.failed,
+            "machine": self.machine,
+            "versions": self.versions,
+            "notes": self.notes,
             "means": self.means,
             "runs": self.runs,
         }
@@ -58,6 +75,7 @@ def sweep(
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int | Iterable[int] = 1,
+    nodes_per_actor: int | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     **changes: Any,
@@ -65,10 +83,15 @@ def sweep(
     """Run each combination of the values in `vary`, whose keys are settings or parameters.
 
     `seeds` is a list, or a count from the scenario's seed. Cases that `out` holds are skipped.
+    `nodes_per_actor` makes the nodes grow with the varied `actors`, for a study of weak scaling.
     """
+    if nodes_per_actor is not None and changes.get("nodes") is not None:
+        raise InputError("give either nodes or nodes_per_actor, not both")
     base = changed(scenario, changes)
-    cases = list_cases(base, vary or {}, seeds)
-    return execute(base, cases, Path(out) if out else None, force, lambda done, text: None)
+    cases = list_cases(base, vary or {}, seeds, nodes_per_actor)
+    folder = Path(out) if out else None
+    with PEAK.kept():
+        return execute(base, cases, folder, force, lambda done, text: None, nodes_per_actor)
 
 
 def execute(
@@ -77,6 +100,7 @@ def execute(
     out: Path | None,
     force: bool,
     watch: Callable[[float, str], None],
+    nodes_per_actor: int | None = None,
 ) -> Sweep:
     folder = out and SweepFolder(out, {case.key for case in cases}, force)
     records = dict(folder.finished) if folder else {}
@@ -91,7 +115,7 @@ def execute(
                 watch(len(records) / len(cases), f"{len(records):,} of {len(cases):,} cases")
     except KeyboardInterrupt:
         interrupted = True
-    result = _gather(base, cases, records)
+    result = _gather(base, cases, records, nodes_per_actor)
     if folder and records:
         folder.conclude(result.summary())
         write_report(folder.path)
@@ -102,16 +126,23 @@ def execute(
     return result
 
 
-def _gather(base: Scenario, cases: list[Case], records: dict[str, Record]) -> Sweep:
+def _gather(
+    base: Scenario, cases: list[Case], records: dict[str, Record], nodes_per_actor: int | None
+) -> Sweep:
     names = list(cases[0].varied)
     places = {text: at for at, text in enumerate(dict.fromkeys(repr(it.varied) for it in cases))}
     runs = [
         {**case.varied, "seed": case.scenario.seed}
-        | {f"measured_{k}" if k in names else k: v for k, v in records[case.key].items()}
+        | {
+            f"measured_{k}" if k in names else k: v
+            for k, v in records[case.key].items()
+            if k not in _ORIGIN
+        }
         for case in sorted(cases, key=lambda case: places[repr(case.varied)])
         if case.key in records
     ]
-    add_speed_up(runs, names)
+    add_speed_up(runs, names, weak_only=nodes_per_actor is not None)
+    done = [record for record in records.values() if record["status"] == "done"]
     return Sweep(
         scenario=base,
         varied={
@@ -123,4 +154,35 @@ def _gather(base: Scenario, cases: list[Case], records: dict[str, Record]) -> Sw
         means=means_of(runs, names),
         failed=sum(record["status"] == "failed" for record in records.values()),
         complete=len(runs) == len(cases),
+        nodes_per_actor=nodes_per_actor and int(nodes_per_actor),
+        machine=_commonest(done, "machine"),
+        versions=_commonest(done, "versions"),
+        notes=list(_notes(base, done, weak=any("weak_efficiency" in run for run in runs))),
     )
+
+
+def _commonest(records: list[Record], name: str) -> Any:
+    counts = Counter(json.dumps(record[name]) for record in records if name in record)
+    return json.loads(counts.most_common(1)[0][0]) if counts else None
+
+
+def _notes(base: Scenario, done: list[Record], weak: bool) -> Iterator[str]:
+    def share(count: int) -> str:
+        return f"{count:,} of {len(done):,} cases"
+
+    if old := sum("machine" not in record for record in done):
+        yield f"An earlier version stored {share(old)}, without resources, machine or versions."
+    for name, other in (
+        ("machine", "on another kind of machine"),
+        ("versions", "with other versions"),
+    ):
+        usual = _commonest(done, name)
+        if odd := sum(record.get(name, usual) != usual for record in done):
+            yield f"{share(odd)} ran {other} than the rest, so their times may not compare."
+    if unknown := sum(record.get("peak_bytes", 0) is None for record in done):
+        yield (
+            f"peak_bytes is left out of {share(unknown)}, as an earlier peak of the process hid "
+            "theirs. The command emulate sweep, on Linux, measures every case."
+        )
+    if weak and (base.field or base.terrain):
+        yield "The field is fixed, so more nodes are also denser: an actor's work is not constant."

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,10 @@ class Case:
 
 
 def list_cases(
-    base: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int | Iterable[int]
+    base: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    seeds: int | Iterable[int],
+    nodes_per_actor: int | None = None,
 ) -> list[Case]:
     """Seed by seed, so that a sweep that is cut short has some of every combination."""
     if base.trace is not None or "trace" in vary:
@@ -44,10 +48,10 @@ def list_cases(
     if (count := math.prod(map(len, [*axes.values(), chosen]))) > MOST_CASES:
         raise InputError(f"that makes {count:,} cases, over the limit of {MOST_CASES:,}")
     _check_names(base, axes)
-    combinations = [
-        _combination(base, dict(zip(axes, values, strict=True)))
-        for values in itertools.product(*axes.values())
-    ]
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    if nodes_per_actor is not None:
+        points = [{"nodes": _nodes_for(base, point, nodes_per_actor)} | point for point in points]
+    combinations = [_combination(base, point) for point in points]
     marks = [_mark(scenario) for _, scenario in combinations]
     if all(isinstance(mark, InputError) for mark in marks):
         raise InputError(str(marks[0]))
@@ -58,6 +62,18 @@ def list_cases(
             key = xxh3_64_hexdigest(repr((sorted(varied.items()), mark, seeded.seed)).encode())
             cases[key] = Case(varied, seeded, key)
     return list(cases.values())
+
+
+def _nodes_for(base: Scenario, point: Mapping[str, Any], each: object) -> int:
+    if isinstance(each, bool) or not isinstance(each, Integral) or int(each) < 1:
+        raise InputError(f"nodes per actor should be a whole number greater than 0, not {each!r}")
+    if "nodes" in point:
+        raise InputError("give either nodes per actor or a list to vary the nodes by, not both")
+    if "actors" not in point:
+        raise InputError("nodes per actor needs actors to be varied, as in --vary actors=1,2,4")
+    if not isinstance(actors := base.replace(actors=point["actors"]).actors, int):
+        raise InputError(f"with nodes per actor, actors should be whole numbers, not {actors!r}")
+    return int(each) * actors
 
 
 def _values(name: str, values: Iterable[Any]) -> Sequence[Any]:

@@ -7,9 +7,12 @@ import sys
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
+from emulator.cluster.usage import PEAK, this_machine
+from emulator.cluster.versions import versions
 from emulator.cluster.warming import compile_kernels
 from emulator.errors import InputError, RunError
 from emulator.results.means import Record
+from emulator.results.result import Result
 from emulator.running import execute_world
 from emulator.running.driver import Observer
 from emulator.studies.sweeping.cases import Case
@@ -61,10 +64,18 @@ def _world(case: Case) -> World | Exception:
 
 
 def measure(world: World | Exception) -> Record:
+    record = _measured(world)
+    PEAK.reset()  # Ray may make an actor of a worker that has run tasks
+    return record
+
+
+def _measured(world: World | Exception) -> Record:
     if isinstance(world, Exception):
         return _failure(world)
     try:
         with contextlib.redirect_stdout(sys.stderr):
+            compile_kernels(world.network)  # or the first case of a process would pay for it
+            inherited = PEAK.reset()
             result = execute_world(world, None, False, Observer())
     except (InputError, RunError, MemoryError) as error:
         return _failure(error)
@@ -77,6 +88,28 @@ def measure(world: World | Exception) -> Record:
         **{f"{name}_seconds": part for name, part in result.wall_seconds.items()},
         **{f"{name}_seconds": part for name, part in result.actor_seconds.items()},
         "windows": result.windows,
+        **_resources(result, inherited),
+        "machine": this_machine(),
+        "versions": versions(),
+    }
+
+
+def _resources(result: Result, inherited: int) -> Record:
+    """Memory in all is left out if this process's peak is still the one from before the case."""
+    used, seconds = result.resources, result.wall_seconds["run"]
+    peaks = used["peak_bytes"]
+
+    def in_all(parts: Record) -> Any:
+        return parts["driver"] + (parts["coordinator"] or 0) + sum(parts["actors"])
+
+    return {
+        "events": used["events"],
+        "events_per_second": used["events"] / seconds,
+        "cpu_seconds": round(in_all(used["cpu_seconds"]), 6),
+        "peak_bytes": in_all(peaks) if peaks["driver"] > inherited else None,
+        "actor_peak_bytes": max(peaks["actors"], default=None),
+        "exchanged_bytes": used["exchanged_bytes"],
+        "coordinator_messages": used["coordinator_messages"],
     }
 
 

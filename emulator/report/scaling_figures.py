@@ -1,0 +1,179 @@
+"""Time, rate and memory against actors and against nodes, beside what would be ideal."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+from numpy.typing import NDArray
+
+from emulator.report import page
+from emulator.report.style import COLOURS, chart, literal, marker_of, new_figure, series_name
+from emulator.results.means import mean_over
+from emulator.results.scaling import Line, Record, others, size_lines, strong_lines, weak_lines
+
+# What is drawn, and the power of the horizontal axis with which it would ideally grow.
+_STRONG = {
+    "run_seconds": -1,
+    "speed_up": 1,
+    "efficiency": 0,
+    "events_per_second": 1,
+    "peak_bytes": None,
+    "actor_peak_bytes": -1,
+}
+_WEAK = {
+    "run_seconds": 0,
+    "weak_efficiency": 0,
+    "events_per_second": 1,
+    "peak_bytes": None,
+    "actor_peak_bytes": 0,
+}
+_SIZE = {"run_seconds": 1, "events_per_second": 0, "peak_bytes": None, "actor_peak_bytes": None}
+_GREY = "#555555"
+_FURTHEST_BAR = 2.0
+"""An interval may stretch an axis by this factor. A longer one runs off it, without a cap."""
+
+
+class _Study(NamedTuple):
+    title: str
+    file: str
+    """The name of a metric's figure."""
+    along: str
+    ideals: dict[str, Any]
+    lines: list[tuple[str, Line]]
+    nodes_per_actor: float | None = None
+
+
+class _Curve(NamedTuple):
+    series: int
+    label: str
+    x: NDArray[np.float64]
+    mean: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+
+
+def draw_scaling(runs: list[Record], varied: Sequence[str]) -> Iterator[tuple[str, str, Figure]]:
+    """The file name, caption and figure of all that these runs can show."""
+    for study in _studies(runs, varied):
+        for metric in study.ideals:
+            if curves := list(_curves(study, metric)):
+                name = study.file.format(metric.removeprefix("weak_"))
+                yield name, f"{study.title}: {page.label_of(metric)}", _draw(study, metric, curves)
+
+
+def _studies(runs: list[Record], varied: Sequence[str]) -> Iterator[_Study]:
+    def named(lines: list[Line], *along: str) -> list[tuple[str, Line]]:
+        names = others(varied, *along)
+        return [(series_name(line[0][0], names), line) for line in lines if len(line) > 1]
+
+    strong = named(strong_lines(runs, varied), "actors")
+    yield _Study("Strong scaling", "{}", "actors_used", _STRONG, strong)
+
+    weak = named(weak_lines(runs, varied), "actors", "nodes")
+    longest = {name: len(line) for name, line in sorted(weak, key=lambda it: len(it[1]))}
+    weak = [(name, line) for name, line in weak if len(line) == longest[name]]
+    if len(shares := {_share(line) for _, line in weak}) == 1:
+        title = f"Weak scaling, {_nodes_an_actor(weak[0][1])}"
+        yield _Study(title, "weak_{}", "actors_used", _WEAK, weak, shares.pop())
+    else:
+        weak = [(f"{name}, {_nodes_an_actor(it)}".removeprefix(", "), it) for name, it in weak]
+        yield _Study("Weak scaling", "weak_{}", "actors_used", _WEAK, weak)
+
+    sizes = named(size_lines(runs, varied), "nodes")
+    yield _Study("Growing network", "{}_by_nodes", "nodes", _SIZE, sizes)
+
+
+def _share(line: Line) -> float:
+    return float(line[0][0]["nodes"] / line[0][0]["actors_used"])
+
+
+def _nodes_an_actor(line: Line) -> str:
+    return f"{_share(line):,.7g} node{'s' * (_share(line) != 1)} per actor"
+
+
+def _curves(study: _Study, metric: str) -> Iterator[_Curve]:
+    for series, (label, line) in enumerate(study.lines):
+        rows = [
+            (point[0][study.along], mean.mean, mean.low, mean.high)
+            for point in line
+            if (mean := mean_over(point, metric)) and mean.mean > 0
+        ]
+        if rows:
+            x, *values = np.array(rows, float).T
+            yield _Curve(series, label, x, *(it * page.scale_of(metric) for it in values))
+
+
+def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
+    power, across = study.ideals[metric], "Nodes" if study.along == "nodes" else "Actors"
+    axes = chart(figure := new_figure(4.8, 3.6), across, page.label_of(metric))
+    axes.set_title(study.title, fontsize=10, fontweight="bold")
+    shown, key = [curve.mean for curve in curves], []
+    for series, label, x, mean, low, high in curves:
+        colour = COLOURS[series % len(COLOURS)]
+        look: Record = {"color": colour, "marker": marker_of(series), "markersize": 5}
+        key += axes.plot(x, mean, label=literal(label or "measured"), **look)
+        axes.errorbar(x, mean, (mean - low, high - mean), fmt="none", color=colour, capsize=3)
+    if power is not None:
+        shared = len({(curve.x[0], curve.mean[0]) for curve in curves}) == 1
+        for curve in [max(curves, key=lambda it: it.x[-1])] if shared else curves:
+            x = np.geomspace(curve.x[0], curve.x[-1], 50)
+            shown.append(curve.mean[0] * (x / x[0]) ** power)
+            colour = _GREY if shared else COLOURS[curve.series % len(COLOURS)]
+            axes.plot(x, shown[-1], ":", color=colour, label="ideal", zorder=1.9)
+        label = "constant time per node" if study.along == "nodes" else "ideal"
+        key.append(Line2D([], [], linestyle=":", color=_GREY, label=label))
+    places = sorted({point[0][study.along] for _, line in study.lines for point in line})
+    _scale_across(axes, places, study.nodes_per_actor)
+    _scale_up(axes, np.concatenate(shown), curves, power != 0 and axes.get_xscale() == "log")
+    if len(curves) <= 2 * len(COLOURS) and (power is not None or curves[0].label):
+        columns = max(1, min(4, 72 // (6 + max(len(str(it.get_label())) for it in key))))
+        options: Record = {"ncols": columns, "frameon": False, "fontsize": 8}
+        figure.legend(handles=key, loc="outside lower center", **options)
+        figure.set_figheight(3.45 + 0.17 * np.ceil(len(key) / columns))
+    return figure
+
+
+def _scale_across(axes: Axes, places: list[int], nodes_per_actor: float | None) -> None:
+    """Ticks stand only at counts that were run, as many as have room."""
+    steps = np.diff(places)
+    if logarithmic := places[-1] >= 4 * places[0] and steps.max() > steps.min():
+        axes.set(xscale="log", xlabel=f"{axes.get_xlabel()} (log scale)")
+    spots = np.log(places) if logarithmic else np.array(places, float)
+    widest = len(f"{places[-1] * (nodes_per_actor or 1):,.0f}")
+    room, ticks, last = np.ptp(spots) * (widest + 1) / 44, [], -np.inf
+    for place, spot in zip(places, spots, strict=True):
+        if spot - last >= room:
+            ticks.append(place)
+            last = spot
+    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.minorticks_off()
+    axes.update_datalim([(places[0], 1), (places[-1], 1)], updatey=False)
+    axes.autoscale_view()
+    axes.set_xlim(left=max(0, axes.get_xlim()[0]))
+    if nodes_per_actor:
+        top = axes.secondary_xaxis("top")
+        top.set_xticks(ticks, [f"{tick * nodes_per_actor:,.0f}" for tick in ticks])
+        top.set_xlabel("Nodes")
+        top.minorticks_off()
+
+
+def _scale_up(axes: Axes, shown: NDArray[np.float64], curves: list[_Curve], log: bool) -> None:
+    """Logarithmic where that makes proportional growth a straight line, and otherwise from zero."""
+    ends = np.concatenate([shown, *(it.low for it in curves), *(it.high for it in curves)])
+    bottom = max(np.nanmin(ends), shown.min() / _FURTHEST_BAR)
+    top = min(np.nanmax(ends), shown.max() * _FURTHEST_BAR)
+    if log and top >= 4 * bottom:
+        axes.set_yscale("log")
+        margin = (top / bottom) ** 0.05
+        axes.set_ylim(bottom / margin, top * margin)
+        steps = (1, 2, 3, 5, 7) if top < 15 * bottom else (1, 2, 5) if top < 500 * bottom else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.minorticks_off()
+    else:
+        axes.set_ylim(0, 1.08 * top)
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
