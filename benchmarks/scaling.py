@@ -1,56 +1,137 @@
-"""How time and memory grow, and what a second actor gains. Each run has a fresh process.
+"""What more actors gain, and what they cost. Each run has a fresh process.
 
-python benchmarks/scaling.py [actors] [growth] [million] [windows]
+python benchmarks/scaling.py two [csma] [ideal] [lodico] [coop]
+python benchmarks/scaling.py weak [ACTORS ...]
+python benchmarks/scaling.py per-node
 """
 
-import resource
-import sys
+import math
+import statistics
+import threading
 import time
 
+import click
+import psutil
+from csma_workload import DEGREE, LIKE_NS3, RANGE, Beacon
 from isolation import in_fresh_process
 
 import emulator
 
-
-def measure(settings):
-    """Seconds of the run itself and in all, and this process's peak gigabytes."""
-    began = time.perf_counter()
-    result = emulator.run(**{"backend": "local"} | settings)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return result.wall_seconds["run"], time.perf_counter() - began, peak, result.windows
+NODES_AN_ACTOR = 10_000
 
 
-def actors():
-    alone = in_fresh_process(measure, {"nodes": 10_000})[0]
-    shared = in_fresh_process(measure, {"nodes": 10_000, "backend": "ray", "actors": 2})[0]
-    print(f"LODICO, 10,000 nodes: {alone:.1f} s local, {shared:.1f} s on 2: {alone / shared:.2f}x")
+def csma(nodes, seconds):
+    side = math.sqrt(nodes * math.pi * RANGE**2 / DEGREE)
+    work = {"protocol": Beacon, "nodes": nodes, "field": (side, side), "duration": seconds}
+    return LIKE_NS3 | work | {"sample_interval": seconds / 10}
 
 
-def growth():
-    small, large = (in_fresh_process(measure, {"nodes": nodes}) for nodes in (10_000, 100_000))
-    for name, at in (("seconds", 1), ("GB", 2)):
-        ratio = large[at] / small[at]
-        print(f"LODICO, 10,000 to 100,000: {small[at]:.3g} to {large[at]:.3g} {name}: {ratio:.1f}x")
+WORK = {
+    "csma": csma(400_000, 3),
+    "ideal": {"protocol": "beacon", "nodes": 1_000_000, "duration": 3},
+    "lodico": {"protocol": "lodico", "nodes": 10_000},
+    "coop": {"protocol": "coop", "nodes": 10_000},
+}
 
 
-def million():
-    _, seconds, peak, _ = in_fresh_process(measure, {"protocol": "beacon", "nodes": 1_000_000})
-    print(f"a million beacons: {seconds:.0f} s, {peak:.1f} GB")
+def summary(settings):
+    return emulator.run(**settings | {"checkpoint_interval": 0}).summary()
 
 
-def windows():
-    """With so few nodes, a run is nearly all windows."""
-    settings = {"protocol": "beacon", "nodes": 1000, "backend": "ray", "actors": 2}
-    seconds, _, _, count = in_fresh_process(measure, settings)
-    print(f"{count:,} windows on two actors: {seconds / count * 1e3:.2f} ms each")
-    busy = {"nodes": 16, "params": {"period": 1e-4}, "storm_limit": 10**6, "radio_range": 1e-3}
-    few, many = (
-        in_fresh_process(measure, settings | busy | {"duration": 0.3, "actors": actors})
-        for actors in (2, 8)
+def on_ray(settings, actors):
+    return in_fresh_process(summary, settings | {"backend": "ray", "actors": actors})
+
+
+def coordinators_share(resources):
+    seconds = resources["cpu_seconds"]
+    return seconds["coordinator"] / (
+        seconds["driver"] + seconds["coordinator"] + sum(seconds["actors"])
     )
-    print(f"each further actor adds {(many[0] / many[3] - few[0] / few[3]) / 6 * 1e3:.2f} ms")
+
+
+@click.group(help=__doc__.splitlines()[0])
+def main():
+    pass
+
+
+@main.command()
+@click.argument("names", nargs=-1, type=click.Choice(WORK))
+def two(names):
+    """Two actors against one process, start-up aside."""
+    for name in names or WORK:
+        alone = in_fresh_process(summary, WORK[name] | {"backend": "local"})
+        shared = on_ray(WORK[name], 2)
+        one, both = (each["wall_seconds"]["run"] for each in (alone, shared))
+        split = ", ".join(f"{part} {it:.1f}" for part, it in shared["actor_seconds"].items())
+        print(
+            f"{name}, {alone['nodes']:,} nodes: {one:.1f} s in one process, {both:.1f} s on two "
+            f"actors ({split}): {one / both:.2f}x. The coordinator took "
+            f"{coordinators_share(shared['resources']):.1%} of the CPU time. "
+            f"Equal digests: {alone['digest'] == shared['digest']}",
+            flush=True,
+        )
+
+
+@main.command()
+@click.argument("counts", nargs=-1, type=click.IntRange(min=1))
+@click.option("--seconds", default=1.0, show_default=True, help="Simulated")
+def weak(counts, seconds):
+    """10,000 CSMA nodes for each actor. CPU seconds show the growth even on shared cores."""
+    firsts = None
+    for actors in counts or (9, 16, 36):
+        run = on_ray(csma(actors * NODES_AN_ACTOR, seconds), actors)
+        resources = run["resources"]
+        peak = max(resources["peak_bytes"]["actors"]) / 1e6
+        cpu = statistics.fmean(resources["cpu_seconds"]["actors"])
+        firsts = firsts or (peak, cpu)
+        print(
+            f"{actors} actors: at most {peak:.0f} MB ({peak / firsts[0] - 1:+.0%}) and on average "
+            f"{cpu:.2f} CPU seconds ({cpu / firsts[1] - 1:+.0%}) each; {run['windows']:,} windows in "
+            f"{run['wall_seconds']['run']:.1f} s; the coordinator had "
+            f"{resources['coordinator_messages']:,} messages and "
+            f"{coordinators_share(resources):.1%} of the CPU time",
+            flush=True,
+        )
+
+
+def empty_actors(count):
+    import ray
+
+    from emulator.cluster.runtime import ray_runtime
+
+    with ray_runtime(None) as ready:
+        ready.result()
+        empty = ray.remote(num_cpus=0)(type("Empty", (), {}))
+        actors = [empty.remote() for _ in range(count)]
+        ray.get([actor.__ray_ready__.remote() for actor in actors])
+
+
+def timed(work, *arguments):
+    """Its seconds, the most gigabytes that it took from the machine, and its result."""
+    free, over = [psutil.virtual_memory().available], threading.Event()
+
+    def watch():
+        while not over.wait(0.5):
+            free.append(psutil.virtual_memory().available)
+
+    threading.Thread(target=watch).start()
+    began, result = time.perf_counter(), in_fresh_process(work, *arguments)
+    over.set()
+    return time.perf_counter() - began, (free[0] - min(free)) / 1e9, result
+
+
+@main.command()
+def per_node():
+    """LODICO with an actor for each of 100 nodes, against starting 100 empty actors."""
+    digest = summary({"backend": "local"})["digest"]
+    empty, _, _ = timed(empty_actors, 100)
+    seconds, gigabytes, run = timed(summary, {"actors": "per-node"})
+    print(
+        f"100 empty actors take {empty:.0f} s. LODICO takes {seconds:.0f} s, of which "
+        f"{run['wall_seconds']['run']:.0f} to run: {seconds / empty:.2f}x, and {gigabytes:.1f} GB. "
+        f"Equal digests: {run['digest'] == digest}"
+    )
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("actors", "growth", "million", "windows"):
-        {each.__name__: each for each in (actors, growth, million, windows)}[name]()
+    main()

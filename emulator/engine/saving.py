@@ -160,7 +160,7 @@ def restore(crew: Crew, state: State) -> NDArray[np.bool_]:
         for name, table in share.tables.items():
             kept = table[found >= 0]
             for field in _SLOTS_IN.get(name, ()):
-                kept[field] = slots[kept[field]]
+                kept[field] = slots[kept[field].clip(max=len(slots) - 1)]  # a tail may be stale
             tables[name][found[found >= 0]] = kept
         node_events = share.events.copy()
         node_events["rank"] = found = places.rows_of(node_events["rank"])

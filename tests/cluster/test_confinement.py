@@ -7,6 +7,7 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 from multiprocessing import AuthenticationError
 
 import psutil
@@ -95,9 +96,11 @@ def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
     """Ending takes longer than the 3 s after which Ray's own SIGTERM handler would abort."""
     with launch_endless(tmp_path, "ray", stuck_at=30) as command:
         wait_until((tmp_path / "stuck").exists)
+        time.sleep(2.5)
         command.process.send_signal(number)
         assert command.finish() == 130
     assert json.loads((tmp_path / "run/summary.json").read_text())["ended_by"] == "interrupt"
+    assert "stopped while Endless.start of node" in command.err.read_text()
     assert "SIGTERM received" not in command.err.read_text()
 
 

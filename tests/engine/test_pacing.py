@@ -76,6 +76,7 @@ def test_a_deep_tree_and_moving_nodes(strides):
         "mobility": "waypoint",
         "speed": 200,
         "sensing_range": 25,
+        "sample_interval": 0.03,
     }
     assert_same(run(Chatter, actors=90, **world), run(Chatter, **world))
     assert strides

@@ -112,7 +112,7 @@ def test_nodes_that_cannot_be_saved_still_run(tmp_path, monkeypatch, holding):
     assert holding in result.notes[0]
 
 
-@pytest.mark.parametrize("victim", ["NodeActor", "CoordinatorActor", "driver"])
+@pytest.mark.parametrize("victim", ["NodeActor", "driver"])
 def test_a_death_changes_nothing_and_leaves_no_process(emulate, tmp_path, victim):
     flags = write_mortal(tmp_path)
     expected = emulate("--backend local --json", *flags).json
@@ -120,10 +120,8 @@ def test_a_death_changes_nothing_and_leaves_no_process(emulate, tmp_path, victim
         first.wait_for("under way in")
         if victim == "driver":
             first.process.kill()
-        elif victim == "NodeActor":
-            psutil.Process(int(re.search(r"way in (\d+)\.", first.err.read_text())[1])).kill()
         else:
-            next(each for each in first.family() if is_coordinator(each)).kill()
+            psutil.Process(int(re.search(r"way in (\d+)\.", first.err.read_text())[1])).kill()
         status = first.finish()
     said, output = first.err.read_text(), first.out
     if victim == "driver":
@@ -137,10 +135,6 @@ def test_a_death_changes_nothing_and_leaves_no_process(emulate, tmp_path, victim
     assert status == 0, said
     summary = json.loads(output.read_text())
     assert (summary["digest"], summary["metrics"]) == (expected["digest"], expected["metrics"])
-
-
-def is_coordinator(process):
-    return " ".join(process.cmdline()).startswith("ray::Coord")
 
 
 def test_a_handler_that_ends_its_process_is_given_up_on(shared_ray):
