@@ -71,7 +71,8 @@ def _figures(
     on_actors = SPLIT[0] in metrics
     if not (on_actors and scaling):
         for name in [name for name in metrics if name not in SPLIT][:_MOST_PLOTS]:
-            yield name, page.label_of(name), _draw_metric(name, varied, means)
+            signed = any((run.get(name) or 0) < 0 for run in runs)
+            yield name, page.label_of(name), _draw_metric(name, varied, means, signed)
     yield from scaling
     if on_actors:
         yield "time_split", "Time split", _draw_split(varied, means)
@@ -81,7 +82,9 @@ def _is_numeric(values: list[Any]) -> bool:
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
-def _draw_metric(metric: str, varied: dict[str, list[Any]], means: list[_Record]) -> Figure:
+def _draw_metric(
+    metric: str, varied: dict[str, list[Any]], means: list[_Record], signed: bool
+) -> Figure:
     """Against the varied number with the most values; all else that is varied makes the series."""
     ranked = sorted(
         varied, key=lambda it: (it != "actors", not _is_numeric(varied[it]), -len(varied[it]))
@@ -93,7 +96,7 @@ def _draw_metric(metric: str, varied: dict[str, list[Any]], means: list[_Record]
     for row in (row for row in means if row["metric"] == metric):
         series.setdefault(series_name(row, others), []).append(row)
     axes = chart(figure := new_figure(4.8, 3.4), across, page.label_of(metric))
-    least = -np.inf if metric.startswith("reported_") else 0  # an interval may pass what can be
+    least = -np.inf if signed else 0  # an interval may pass what can be
     most = 100 if metric in _SHARES else np.inf
     for index, (label, rows) in enumerate(series.items()):
         places = [
