@@ -86,7 +86,8 @@ def weak(counts, seconds):
         firsts = firsts or (peak, cpu)
         print(
             f"{actors} actors: at most {peak:.0f} MB ({peak / firsts[0] - 1:+.0%}) and on average "
-            f"{cpu:.2f} CPU seconds ({cpu / firsts[1] - 1:+.0%}) each; {run['windows']:,} windows in "
+            f"{cpu:.2f} CPU seconds ({cpu / firsts[1] - 1:+.0%}) each; "
+            f"{run['windows']:,} windows in "
             f"{run['wall_seconds']['run']:.1f} s; the coordinator had "
             f"{resources['coordinator_messages']:,} messages and "
             f"{coordinators_share(resources):.1%} of the CPU time",

@@ -48,4 +48,4 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert anchor.replace("-", " ") in headings
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]

@@ -61,8 +61,9 @@ class NodeActor:
         )
         with rare_garbage_collection(), one_blas_thread():
             while True:
-                self._idle, call = True, self._next((COORDINATOR, CALL))
-                self._idle, (method, arguments) = False, pickle.loads(call)
+                self._idle = True
+                method, arguments = pickle.loads(self._next((COORDINATOR, CALL)))
+                self._idle = False
                 with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
                     answer = getattr(self.host, method)(*arguments)
                     answer = self._converse(answer) if method == "epoch" else answer
@@ -158,7 +159,8 @@ class CoordinatorActor:
         for host, given in enumerate(arguments):
             self.board.send(host, CALL, pickle.dumps((method, given)))
         while len(answers) < len(arguments):
-            self._waiting, messages = True, self.board.collect()
+            self._waiting = True
+            messages = self.board.collect()
             self._waiting = False
             for host, topic, data in messages:
                 if topic == RANGES:
