@@ -55,6 +55,10 @@ class Network(contextlib.ExitStack):
         subprocess.run([*self._enter(host), "sh", "-ec", script, "-", *kept], check=True)
         return host
 
+    def set_link(self, number, state):
+        """Of the host that was added as that one, counted from 1: up or down."""
+        self._inside(self.switch, f"ip link set port{number} {state}")
+
     def start(self, host, *command, cwd="/tmp"):
         line = *self._enter(host), "env", "-C", cwd, *command
         return self.enter_context(Launched(*line, cwd=self.folder, env=self.environment))

@@ -68,6 +68,15 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
         ] == []
         assert nodes_by_network(calm) == {network_of(each): 15 for each in workers}
 
+        parted = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)
+        parted.wait_for("under way")
+        network.set_link(3, "down")
+        parted.wait_for("10.77.0.3 does not answer")
+        network.set_link(3, "up")
+        summary = json.loads(succeed(parted))
+        assert (summary["digest"], summary["recoveries"]) == (digest, 1)
+        assert nodes_by_network(parted) == {network_of(workers[0]): 30}
+
         stricken = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)
         stricken.wait_for("under way")
         workers[1].kill()
