@@ -1,0 +1,65 @@
+import errno
+import socket
+import threading
+import time
+
+import pytest
+
+from emulator.cluster import wires
+
+
+@pytest.fixture
+def address(monkeypatch):
+    monkeypatch.setattr(wires, "_CALLER_SECONDS", 0.2)
+    return wires.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
+
+
+def delay_once(monkeypatch, name):
+    real, calls = getattr(wires, name), []
+
+    def late(*arguments):
+        calls.append(name)
+        time.sleep(0.5 * (len(calls) == 1))
+        return real(*arguments)
+
+    monkeypatch.setattr(wires, name, late)
+    return calls
+
+
+@pytest.mark.parametrize("said", [b"", b"half"])
+def test_a_caller_that_does_not_authenticate_is_dropped(address, said):
+    with socket.create_connection(address, 3) as caller:
+        caller.sendall(said)
+        assert len(caller.makefile("rb").read()) == 32
+
+
+@pytest.mark.parametrize(("slow", "attempts"), [("_introduce", 2), ("_admit", 1)])
+def test_a_slow_peer_gets_through(address, monkeypatch, slow, attempts):
+    calls = delay_once(monkeypatch, slow)
+    assert wires.connect(address, b"secret").recv() == "welcome"
+    assert len(calls) == attempts
+
+
+def test_a_failed_accept_does_not_end_the_listener(monkeypatch):
+    real, failures = socket.socket.accept, [OSError(errno.EMFILE, "Too many open files")] * 2
+
+    def accept(server):
+        if failures:
+            raise failures.pop()
+        return real(server)
+
+    monkeypatch.setattr(socket.socket, "accept", accept)
+    monkeypatch.setattr(wires, "_LISTENER_SECONDS", 5)
+    address = wires.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
+    assert wires.connect(address, b"secret").recv() == "welcome"
+
+
+def test_a_handshake_has_an_end(monkeypatch):
+    monkeypatch.setattr(wires, "_LISTENER_SECONDS", 0.2)
+    monkeypatch.setattr(wires, "_ATTEMPTS", 2)
+    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(TimeoutError):
+        wires.connect(mute.getsockname(), b"secret")
+    with socket.create_server(("127.0.0.1", 0)) as rude:
+        threading.Thread(target=lambda: [rude.accept()[0].close() for _ in "12"]).start()
+        with pytest.raises(ConnectionError, match="hung up 2 times"):
+            wires.connect(rude.getsockname(), b"secret")
