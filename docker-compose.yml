@@ -2,7 +2,7 @@
 x-machine: &machine
   build: .
   init: true
-  shm_size: 2gb
+  shm_size: 2gb  # the object store takes at most nine tenths of it
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   networks: [cluster]
@@ -27,6 +27,9 @@ services:
   worker:
     <<: *machine
     command: [emulate, cluster, worker, --address, "head:6379"]
+    # Ray offers what these limits allow. Without them, each worker would offer the whole machine.
+    cpus: ${WORKER_CPUS:-1}
+    mem_limit: ${WORKER_MEMORY:-2gb}
     healthcheck: *health
     restart: on-failure
     deploy:

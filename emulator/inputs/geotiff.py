@@ -24,7 +24,9 @@ def open_tiff(path: Path, band: int | None) -> Raster:
     """Without a band: the luminance of a colour picture, and else the mean of all bands."""
     try:
         import rasterio
-    except ImportError:
+    except ImportError as error:
+        if not (isinstance(error, ModuleNotFoundError) and error.name == "rasterio"):
+            raise InputError(f"{path} needs rasterio, which does not load: {error}") from None
         raise InputError(f"{path} needs the geo extra: pip install rasterio") from None
 
     with decoding(path, "a TIFF file"), rasterio.open(path.absolute(), driver="GTiff") as file:
