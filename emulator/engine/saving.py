@@ -20,6 +20,7 @@ from emulator.engine.core.structs import blank, rows
 from emulator.engine.crew import Crew
 from emulator.engine.geometry import Ids, owners_of, spread
 from emulator.engine.orders import Move
+from emulator.engine.statics import Statics
 
 _NODES_A_BUNDLE = 500
 _Rows = NDArray[Any]
@@ -139,13 +140,15 @@ def _bundles(crew: Crew, events: _Rows) -> list[tuple[Ids, bytes]]:
     for time, row, serial, kind, slot in events.tolist():
         timers[row].append((time, serial, kind, crew.machine.timers[slot]))
     itineraries, shared, bundles = crew.motion.itineraries, _shared(crew), []
+    statics = Statics(crew.protocol, crew.params)
     for first in range(0, len(timers), _NODES_A_BUNDLE):
         some = crew.stations[first : first + _NODES_A_BUNDLE]
         held = [
             (node, crew.protocols[row], timers[row], itineraries.get(row), crew.restarts.get(row))
             for row, node in enumerate(some, first)
         ]
-        bundles.append((np.array([node.id for node in some]), pickling.dumps(held, shared)))
+        data = pickling.dumps(held, shared, statics)
+        bundles.append((np.array([node.id for node in some]), data))
     return bundles
 
 
@@ -214,8 +217,9 @@ def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
 
 def _restore_nodes(crew: Crew, bundles: list[bytes]) -> None:
     places, shared = {id: row for row, id in enumerate(crew.ids)}, _shared(crew)
+    statics = Statics(crew.protocol, crew.params)
     for data in bundles:
-        for node, protocol, timers, itinerary, restart in pickling.loads(data, shared):
+        for node, protocol, timers, itinerary, restart in pickling.loads(data, shared, statics):
             if (row := places.get(node.id)) is None:
                 continue
             node.row, crew.stations[row], crew.protocols[row] = row, node, protocol

@@ -38,6 +38,6 @@ def read_checkpoint(folder: Path, stamp: str) -> tuple[Any, ...] | str:
             return tuple(pickle.loads(data))
     except FileNotFoundError:
         return "there is no checkpoint"
-    except (OSError, ValueError, KeyError, TypeError):
+    except Exception:  # loading a pickle can raise anything
         pass
     return "the checkpoint is damaged"

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Generator, Iterator
 
 from emulator.engine.coordinator import Outpaced, Progress
+from emulator.engine.pickling import Unrestorable
 from emulator.engine.session import ActorLost, Session, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
 from emulator.errors import Interrupted, RunError
@@ -80,6 +81,9 @@ class _Driver:
                     f"A node moved too fast for hosts that talk only to their neighbours; going on "
                     f"from {self._restart()} with all hosts in step"
                 )
+            except Unrestorable as cause:
+                self.checkpoints.latest = None
+                self.note(f"the checkpoint cannot be restored ({cause}); replaying from the start")
             except ActorLost as loss:
                 self.launched = False
                 losses = 1 if self.furthest > reached else losses + 1
