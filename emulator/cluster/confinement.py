@@ -8,10 +8,11 @@ import contextlib
 import ipaddress
 import logging
 import os
+import resource
 import secrets
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -21,12 +22,16 @@ from ray._common.usage.usage_lib import get_cluster_metadata
 from ray._private import ray_constants, services, utils, worker
 from ray._private.node import Node
 from ray._private.parameter import RayParams
-from ray._raylet import AuthenticationTokenLoader, GcsClient  # type: ignore[attr-defined]
+from ray._raylet import AuthenticationTokenLoader, Config, GcsClient  # type: ignore[attr-defined]
+from ray.exceptions import AuthenticationError, RayError
 from ray.job_config import JobConfig
 
 from emulator.errors import InputError, RunError
 
 _NODE_SECONDS = 5
+_OPEN_FILES = 65536
+_KV_ATTEMPTS = 4
+_LARGEST_STORE_SHARE = 0.9
 _NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Counting accelerators can ask a cloud's metadata service, too.
@@ -95,7 +100,28 @@ def has_token() -> bool:
 
 def forget_token() -> None:
     """Ray keeps the first token that it reads, which would lock this process out of other Rays."""
+    Config.initialize("")  # which reads RAY_AUTH_MODE again
     AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextlib.contextmanager
+def auth_mode(mode: str) -> Iterator[None]:
+    """For this process and those that it starts, whatever the shell says."""
+    try:
+        with mock.patch.dict(os.environ, RAY_AUTH_MODE=mode):
+            forget_token()
+            yield
+    finally:
+        forget_token()
+
+
+def is_open(head: str) -> bool:
+    with auth_mode("disabled"):
+        try:
+            live_nodes(head)
+        except AuthenticationError:
+            return False
+    return True
 
 
 def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
@@ -116,8 +142,9 @@ def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
         if address == "local":
             stack.enter_context(no_outside_calls())
             # A token of its own, or Ray would write one into the home folder and say so.
-            token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+            token = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_AUTH_MODE": "token"}
             stack.enter_context(mock.patch.dict(os.environ, token))
+            forget_token()
             options |= _BARE
         else:
             options["_node_ip_address"] = ip
@@ -146,6 +173,41 @@ def live_nodes(head: str) -> list[Any]:
     return [node for node in client.get_all_node_info().values() if node.state == node.ALIVE]
 
 
+def nodes_of_our_cluster(seconds: float) -> list[Any] | None:
+    """The live ones, or None if the head does not answer in time. `ray.nodes` has no limit."""
+    connected: Any = worker.global_worker
+    try:
+        nodes = connected.gcs_client.get_all_node_info(timeout=seconds)
+    except RayError:
+        return None
+    return [node for node in nodes.values() if node.state == node.ALIVE]
+
+
+class _ImpatientClient:
+    def __init__(self, client: Any, seconds: float, check: Callable[[], object]) -> None:
+        self._client, self._seconds, self._check = client, seconds, check
+
+    def __getattr__(self, name: str) -> Any:
+        method = getattr(self._client, name)
+        if name not in ("internal_kv_put", "internal_kv_exists"):
+            return method
+
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            for doubling in range(_KV_ATTEMPTS):
+                with contextlib.suppress(RayError):
+                    return method(*arguments, **{"timeout": self._seconds * 2**doubling} | keywords)
+                self._check()
+            return method(*arguments, **keywords)
+
+        return call
+
+
+def check_while_exporting(seconds: float, check: Callable[[], object]) -> None:
+    """`.remote()` sends its code to the head, and would wait for one that is gone."""
+    connected: Any = worker.global_worker
+    connected.gcs_client = _ImpatientClient(connected.gcs_client, seconds, check)
+
+
 def nodes_here(head: str) -> list[str]:
     forget_token()
     running = services.find_node_ids()
@@ -163,12 +225,31 @@ def _is_ours(ip: str) -> bool:
     return True
 
 
+def _allow_many_files() -> None:
+    """As `ray.init` does. A node has several sockets for each actor."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def _store_bytes() -> int:
+    """Ray's own choice may be up to 10 GB more than a container's /dev/shm, and then uses disk."""
+    usual = int(utils.resolve_object_store_memory(utils.estimate_available_memory()))
+    if os.path.isdir("/dev/shm"):
+        usual = min(usual, int(utils.get_shared_memory_bytes() * _LARGEST_STORE_SHARE))
+    return max(usual, int(ray_constants.OBJECT_STORE_MINIMUM_MEMORY_BYTES))
+
+
 @contextlib.contextmanager
 def ray_node(ip: str, cpus: int | None, folder: str, port: int | None, head: str) -> Iterator[Any]:
     """A head on `port`, or else a node that joins `head`. It dies with the calling thread."""
     role: dict[str, Any] = {"gcs_address": head} if head else {"gcs_server_port": port}
     logging.getLogger("ray").setLevel(logging.ERROR)
+    _allow_many_files()
     try:
+        role["object_store_memory"] = _store_bytes()
         with no_outside_calls(), _bound_to(ip):
             params = RayParams(node_ip_address=ip, num_cpus=cpus, temp_dir=folder, **role, **_BARE)
             node = Node(params, head=not head, shutdown_at_exit=False, spawn_reaper=True)
@@ -177,4 +258,6 @@ def ray_node(ip: str, cpus: int | None, folder: str, port: int | None, head: str
     try:
         yield node
     finally:
+        if not head:  # first, or a run would take this for the loss of one machine, and start again
+            node.kill_gcs_server(check_alive=False)
         node.kill_all_processes(check_alive=False, allow_graceful=True)

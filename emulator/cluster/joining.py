@@ -1,5 +1,6 @@
 """Finds a cluster's head, and checks that the cluster can take a run. Ray itself would hang."""
 
+import os
 import socket
 import threading
 import time
@@ -8,18 +9,18 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 import ray
-from ray.exceptions import AuthenticationError, RayError
+from ray.exceptions import AuthenticationError, GetTimeoutError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from emulator.cluster import confinement
-from emulator.cluster.capacity import Machine, machines
+from emulator.cluster import capacity, census, confinement
+from emulator.cluster.capacity import Machine
 from emulator.cluster.versions import versions
 from emulator.errors import InputError
 
 USUAL_PORT = 6379
 _ANSWER_SECONDS = 8
 _WORKER_SECONDS = 120
-"""Longer than Ray takes to miss a machine."""
+"""Longer than Ray takes to miss a machine that is frozen, and so still takes connections."""
 _Result = TypeVar("_Result")
 
 
@@ -47,10 +48,10 @@ def greet(head: str) -> list[str]:
     except TimeoutError:
         raise InputError(f"something listens at {head}, but does not answer as Ray would") from None
     except AuthenticationError:
-        raise InputError(
-            f"the cluster at {head} wants its token: set RAY_AUTH_TOKEN, or RAY_AUTH_MODE=disabled "
-            "if it has none"
-        ) from None
+        advice = "set RAY_AUTH_TOKEN, or RAY_AUTH_MODE=disabled if it has none"
+        if os.environ.get("RAY_AUTH_MODE", "").lower() == "disabled":
+            advice = "unset RAY_AUTH_MODE, and set RAY_AUTH_TOKEN"
+        raise InputError(f"the cluster at {head} wants its token: {advice}") from None
     except Exception as error:
         raise InputError(f"cannot join {head}: {' '.join(str(error).split())[:400]}") from None
 
@@ -69,8 +70,9 @@ def _promptly(call: Callable[[], _Result]) -> _Result:
 
 
 def wait_for_machines() -> list[Machine]:
+    """Those that offer CPUs, and answer."""
     deadline = time.monotonic() + _ANSWER_SECONDS
-    while not (found := machines()):
+    while not (found := census.answering()):
         if time.monotonic() > deadline:
             raise InputError("the cluster has no CPUs: start a worker with emulate cluster worker")
         time.sleep(0.2)
@@ -80,6 +82,22 @@ def wait_for_machines() -> list[Machine]:
 def on(machine: Machine) -> Any:
     """Given only a soft affinity, Ray puts an actor that reserves nothing on any node at random."""
     return NodeAffinitySchedulingStrategy(machine.id, soft=False)
+
+
+def _answer_of(machine: Machine, task: Any) -> Any:
+    """None if the machine has died."""
+    deadline = time.monotonic() + _WORKER_SECONDS
+    while True:
+        try:
+            return ray.get(task, timeout=1)
+        except RayError as error:
+            if machine not in census.listed() or not capacity.answers(machine):
+                return None
+            if not isinstance(error, GetTimeoutError) or time.monotonic() > deadline:
+                cause = " ".join(str(error).split())[:400]
+                raise InputError(
+                    f"the machine {machine.ip} does not start a Ray worker: {cause}"
+                ) from None
 
 
 def check_versions() -> None:
@@ -93,12 +111,9 @@ def check_versions() -> None:
     ask: Any = ray.remote(num_cpus=0)(theirs)
     asked = {it: ask.options(scheduling_strategy=on(it)).remote() for it in wait_for_machines()}
     for machine, answer in asked.items():
-        try:
-            found = ray.get(answer, timeout=_WORKER_SECONDS)
-        except RayError:
-            if machine not in machines():  # it had died, and Ray has only now noticed
-                continue
-            raise InputError(f"the machine {machine.ip} does not start a Ray worker") from None
+        if (found := _answer_of(machine, answer)) is None:
+            census.report(machine)
+            continue
         for name, ours in versions().items():
             if found.get(name) != ours:
                 raise InputError(

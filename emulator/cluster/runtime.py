@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import ray
 
-from emulator.cluster import confinement, joining
+from emulator.cluster import census, confinement, joining
 from emulator.cluster.janitor import own_folder
 from emulator.errors import InputError, RunError
 
@@ -53,6 +53,7 @@ class _Connection:
             confinement.connect(head, ip)
         except Exception as error:
             raise InputError(f"cannot join {address}: {error}") from None
+        census.mind_head()
         joining.check_versions()
 
     def close(self) -> None:

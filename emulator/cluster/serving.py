@@ -4,6 +4,8 @@ import socket
 import time
 from collections.abc import Callable
 
+from ray.exceptions import AuthenticationError
+
 from emulator.cluster import confinement, joining
 from emulator.cluster.janitor import own_folder
 from emulator.errors import InputError, RunError
@@ -14,7 +16,7 @@ def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None
         ip = socket.gethostbyname(host)
         socket.create_server((ip, port)).close()
     except (OSError, UnicodeError) as error:
-        cause = str(getattr(error, "strerror", error)).split(" (")[0]
+        cause = str(getattr(error, "strerror", None) or error).split(" (while")[0]
         raise InputError(f"cannot listen on {host}:{port}: {cause}") from None
     if ip == "0.0.0.0":
         raise InputError("--host should be the address at which workers reach this machine")
@@ -23,7 +25,17 @@ def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None
 
 def serve_worker(address: str, cpus: int | None, say: Callable[[str], None]) -> None:
     head, ip = joining.find_head(address)
-    joining.greet(head)
+    with confinement.auth_mode("token"):
+        _need_token()
+        try:
+            joining.greet(head)
+        except InputError as error:  # Ray gives one answer for a wrong token and a needless one
+            if isinstance(error.__context__, AuthenticationError) and confinement.is_open(head):
+                raise InputError(
+                    f"the cluster at {head} asks for no token, so anyone could run code on this "
+                    "machine: start its head with emulate cluster head"
+                ) from None
+            raise
     _serve(ip, cpus, lambda: say(f"Ready. Working for {head}"), head=head)
 
 
@@ -35,13 +47,18 @@ def count_ready(address: str, member: bool) -> int:
     return sum(bool(node.resources_total.get("CPU")) for node in confinement.live_nodes(head))
 
 
+def _need_token() -> None:
+    if not confinement.has_token():
+        raise InputError("set RAY_AUTH_TOKEN to one secret on every machine of the cluster")
+
+
 def _serve(
     ip: str, cpus: int | None, ready: Callable[[], None], port: int | None = None, head: str = ""
 ) -> None:
-    if not confinement.has_token():
-        raise InputError("set RAY_AUTH_TOKEN to one secret on every machine of the cluster")
-    with own_folder() as folder, confinement.ray_node(ip, cpus, folder, port, head) as node:
-        ready()
-        while not (dead := node.dead_processes()):
-            time.sleep(0.5)
+    with confinement.auth_mode("token"):
+        _need_token()
+        with own_folder() as folder, confinement.ray_node(ip, cpus, folder, port, head) as node:
+            ready()
+            while not (dead := node.dead_processes()):
+                time.sleep(0.5)
     raise RunError(f"Ray's {dead[0][0]} has stopped")

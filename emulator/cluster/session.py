@@ -13,12 +13,13 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from emulator.cluster import capacity, joining
+from emulator.cluster import capacity, census, joining
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.runtime import ray_runtime
 from emulator.cluster.watch import MachineLost, Watch, Watched
 from emulator.engine.coordinator import Outcome, Outpaced, Progress
 from emulator.engine.partition import regions_of
+from emulator.engine.pickling import Unrestorable
 from emulator.engine.post import COORDINATOR
 from emulator.engine.saving import State
 from emulator.engine.session import ActorLost, Usage
@@ -56,7 +57,7 @@ class RaySession:
                 self._launch_on(machines, state, may_stride)
                 return
             except ActorLost:
-                listed = capacity.machines()
+                listed = census.listed()
                 gone = [
                     it
                     for it in machines
@@ -175,11 +176,13 @@ class RaySession:
             for reference in references:
                 # A wait without a limit would not notice Ctrl-C.
                 while not (ready := ray.wait([reference, *self._serving], timeout=0.25)[0]):
+                    census.check_head()
                     self._watch.look()
                     if time.monotonic() > deadline:
                         return False
                 if ready != [reference]:
                     ray.get(ready)
+            census.check_head()
             self._watch.look()
         return True
 
@@ -190,6 +193,8 @@ class RaySession:
         except RayTaskError as error:
             if isinstance(error.cause, Outpaced):
                 raise Outpaced from None
+            if isinstance(error.cause, Unrestorable):
+                raise error.cause from None
             if isinstance(error.cause, EOFError | OSError):
                 cause = (
                     getattr(error.cause, "strerror", None) or str(error.cause) or "it was closed"
