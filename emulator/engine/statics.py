@@ -6,6 +6,7 @@ code finds the same things in the same order; and it holds a hash of their state
 
 import dis
 import functools
+import importlib.util
 import itertools
 import sys
 import types
@@ -148,15 +149,15 @@ class Statics:
                 if _is_marker(found := vars(module)[name]):
                     used[f"{module.__name__}.{name}"] = found
                 self._numbers |= {name} if type(found) is float else set()
-        used |= {f"import {it}": sys.modules.get(it) for it in usage.imported if self._is_own(it)}
+        used |= {f"import {it}": _imported(it) for it in usage.imported if self._is_own(it)}
         yield from self._named(used)
         yield from (function.__defaults__, function.__kwdefaults__, *self._named(vars(function)))
 
     def _parts_of_instance(self, value: Any) -> Iterator[Any]:
         if callable(value) or isinstance(value, property | classmethod | functools.cached_property):
             yield from (getattr(value, name, None) for name in _WRAPPED)
-            if hasattr(value, "py_func"):  # what Numba has compiled so far is no state
-                return
+        if type(value).__module__.startswith("numba."):  # what it has compiled so far is no state
+            return
         try:
             recipe = value.__reduce_ex__(4)
         except Exception:  # a lock or a file: it is itself, whatever its state
@@ -181,7 +182,17 @@ class Statics:
         if package in ("nodes", "emulator") or package in sys.stdlib_module_names:
             return False
         file = getattr(sys.modules.get(package), "__file__", None)
+        if package and package not in sys.modules:
+            file = getattr(importlib.util.find_spec(package), "origin", None)
         return package in self._packages or "-packages" not in str(file)
+
+
+def _imported(name: str) -> types.ModuleType | None:
+    """It must not matter whether the function that imports it has run yet."""
+    try:
+        return importlib.import_module(name)
+    except Exception:
+        return None
 
 
 def _is_marker(value: object) -> bool:

@@ -5,8 +5,11 @@ import sys
 import pytest
 
 import emulator
+from chaos import SMALL_RUNS
+from emulator.engine.statics import Statics
 from emulator.running import execute, execute_rest
 from emulator.running.driver import Observer
+from emulator.world.building import build_world
 from support import run
 
 HOLDER = """
@@ -145,3 +148,12 @@ def test_an_actor_restores_or_replays(resumed, shared_ray, tmp_path):
     assert resumed(*FAITHFUL["object"], backend="ray") == ""
     (tmp_path / "run").rename(tmp_path / "first")
     assert "cannot be restored (AttributeError" in resumed(*REPLAYED["ring"], backend="ray")
+
+
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_built_in_protocols_keep_no_state_outside_their_nodes(protocol):
+    network = build_world(emulator.Scenario(protocol=protocol, **SMALL_RUNS[protocol])).network
+    kind = network.code.load()
+    before = Statics(kind, kind.Params())
+    run(protocol, **SMALL_RUNS[protocol])
+    assert (before.trouble, before.mark) == (None, Statics(kind, kind.Params()).mark)
