@@ -25,13 +25,16 @@ _reported: set[str] = set()
 
 def listed() -> list[Machine]:
     """Those that take work, as far as the head knows. Raises RunError if it is gone."""
-    deadline = time.monotonic() + _HEAD_SECONDS
+    deadline, said = time.monotonic() + _HEAD_SECONDS, False
     while (nodes := confinement.nodes_of_our_cluster(_ASK_SECONDS)) is None:
         head = str(ray.get_runtime_context().gcs_address)
         if _refuses(head):
             raise RunError(f"the cluster's head at {head} has stopped")
         if time.monotonic() > deadline:
             raise RunError(f"the cluster's head at {head} has been silent for {_HEAD_SECONDS:g} s")
+        if not said and time.monotonic() > deadline - _HEAD_SECONDS / 2:
+            said = True
+            log.warning(f"The head at {head} does not answer; waiting {_HEAD_SECONDS / 2:g} s more")
     found = (
         Machine(
             node.node_id.hex(),

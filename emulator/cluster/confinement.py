@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import psutil
 import ray
 from ray._common.usage.usage_lib import get_cluster_metadata
 from ray._private import ray_constants, services, utils, worker
@@ -258,6 +259,19 @@ def ray_node(ip: str, cpus: int | None, folder: str, port: int | None, head: str
     try:
         yield node
     finally:
-        if not head:  # first, or a run would take this for the loss of one machine, and start again
-            node.kill_gcs_server(check_alive=False)
-        node.kill_all_processes(check_alive=False, allow_graceful=True)
+        _stop(node, is_head=not head)
+
+
+def _stop(node: Any, is_head: bool) -> None:
+    """Without its head, a raylet does not end its agents and workers."""
+    children = []
+    for raylet in node.all_processes.get(ray_constants.PROCESS_TYPE_RAYLET, ()):
+        with contextlib.suppress(psutil.Error):
+            if raylet.process.poll() is None:
+                children += psutil.Process(raylet.process.pid).children()
+    if is_head:  # first, or a run would take this for the loss of one machine, and start again
+        node.kill_gcs_server(check_alive=False)
+    node.kill_all_processes(check_alive=False, allow_graceful=True)
+    for child in children:
+        with contextlib.suppress(psutil.Error):
+            child.kill()

@@ -84,7 +84,7 @@ def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
         (user := start(f"--address {address} {flags}", CAREFUL)).wait_for("under way")
         head.process.terminate()
         wait_until(lambda: user.process.poll() is not None, seconds=45)
-        assert user.finish() == 1
+        assert (user.finish(), head.finish()) == (1, 0)
     assert f"error: the cluster's head at {address} has stopped" in user.err.read_text()
     assert json.loads((tmp_path / "run/summary.json").read_text())["ended_by"] == "error"
     assert len((tmp_path / "run/metrics.csv").read_text().splitlines()) > 3
