@@ -4,7 +4,6 @@ import socket
 from typing import NamedTuple
 
 import psutil
-import ray
 
 from emulator.errors import InputError
 
@@ -20,22 +19,6 @@ class Machine(NamedTuple):
     cpus: float
     memory: float
     port: int = 0
-
-
-def machines() -> list[Machine]:
-    """Those of the cluster that take work."""
-    found = (
-        Machine(
-            node["NodeID"],
-            node["NodeManagerAddress"],
-            node["Resources"].get("CPU", 0),
-            node["Resources"].get("memory", 0) + node["Resources"].get("object_store_memory", 0),
-            node["NodeManagerPort"],
-        )
-        for node in ray.nodes()
-        if node["Alive"]
-    )
-    return sorted(machine for machine in found if machine.cpus)
 
 
 def answers(machine: Machine) -> bool:
