@@ -36,6 +36,7 @@ class NodeActor:
         self.board, self.host = Switchboard(index, secret), cast(Host | None, None)
         self._mail: defaultdict[tuple[int, int], deque[bytes]] = defaultdict(deque)
         self._thread, self._idle, self._began = 0, False, 0.0
+        self._has_cpu = False
 
     def pid(self) -> int:
         return os.getpid()
@@ -53,7 +54,7 @@ class NodeActor:
     def serve(self, addresses: list[wires.Address], has_cpu: bool) -> NoReturn:
         """Do as the coordinator says, until this actor is killed."""
         assert self.host is not None
-        self.board.addresses, self.board.spins = addresses, has_cpu
+        self.board.addresses, self._has_cpu = addresses, has_cpu
         self._thread, sys.breakpointhook, printed = (
             threading.get_ident(),
             _no_debugger,
@@ -96,7 +97,7 @@ class NodeActor:
     def _next(self, box: tuple[int, int]) -> bytes:
         waiting = self._mail[box]
         while not waiting:
-            for party, topic, data in self.board.collect():
+            for party, topic, data in self.board.collect(self._has_cpu and box[0] != COORDINATOR):
                 self._mail[party, topic].append(data)
         return waiting.popleft()
 

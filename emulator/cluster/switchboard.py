@@ -4,6 +4,7 @@ Two actors with much to say to each other would block each other if they did. Wh
 take at once is kept, and goes out whenever the actor waits for a message.
 """
 
+import os
 import selectors
 import socket
 import struct
@@ -15,7 +16,7 @@ from emulator.cluster import wires
 
 _HEADER = struct.Struct("<QB")
 _MOST_READ = 1 << 18
-_SPIN_SECONDS = 0.0005
+_SPIN_SECONDS = 0.02
 
 
 class _Line:
@@ -30,8 +31,6 @@ class Switchboard:
     def __init__(self, own: int, secret: bytes) -> None:
         self.own, self.secret = own, secret
         self.addresses: list[wires.Address] = []
-        self.spins = False
-        """Whether it has a CPU to itself, and so need not sleep through a short wait."""
         self.moved_bytes = 0
         self._lines: dict[int, _Line] = {}
         self._selector, self._buffer = (
@@ -60,16 +59,22 @@ class Switchboard:
         else:
             line.unsent.append(memoryview(message))
 
-    def collect(self) -> list[tuple[int, int, bytes]]:
-        """Waits for messages, and returns each with its sender and topic."""
+    def collect(self, spins: bool = False) -> list[tuple[int, int, bytes]]:
+        """Waits for messages, and returns each with its sender and topic.
+
+        An actor with a CPU to itself should spin through a short wait. If it slept, the system
+        would often wake it on the sender's CPU, and with cold caches.
+        """
         messages: list[tuple[int, int, bytes]] = []
-        sleeps_at = time.perf_counter() + _SPIN_SECONDS * self.spins
+        sleeps_at = time.perf_counter() + _SPIN_SECONDS * spins
         while not messages:
             for key, events in self._selector.select(0 if time.perf_counter() < sleeps_at else 1):
                 if events & selectors.EVENT_WRITE:
                     self._write(key.data)
                 if events & selectors.EVENT_READ:
                     self._read(key.data, messages)
+            if spins and not messages:
+                os.sched_yield()
         return messages
 
     def close(self) -> None:

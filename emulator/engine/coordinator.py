@@ -22,7 +22,16 @@ from emulator.engine.charting import Charting
 from emulator.engine.core.agenda import NEVER
 from emulator.engine.geometry import Ids
 from emulator.engine.metrics import Metrics, Row, Sample
-from emulator.engine.orders import Effort, Failure, Floats, Line, RangeRequest, Reading, Report
+from emulator.engine.orders import (
+    Effort,
+    Failure,
+    Floats,
+    Line,
+    RangeRequest,
+    Reading,
+    Report,
+    Reported,
+)
 from emulator.engine.ranging import Ranging
 from emulator.engine.roster import Roster
 from emulator.engine.saving import State
@@ -56,7 +65,7 @@ class Progress:
 class Outcome:
     last: Sample
     digest: str
-    values: dict[int, dict[str, Any]]
+    values: list[Reported]
     joules: Floats
     """Empty if they were not counted."""
     closing: Progress
@@ -172,7 +181,7 @@ class Coordinator:
         return Outcome(
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values + positions + used.tobytes()),
-            values={id: own for each in harvests for id, own in each.values.items()},
+            values=[harvest.values for harvest in harvests],
             joules=used,
             closing=self.take_progress(),
             cut_short=end == network.duration,

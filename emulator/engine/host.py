@@ -27,6 +27,7 @@ from emulator.engine.orders import (
     Profiles,
     Pulse,
     Report,
+    Reported,
     Switch,
     Tally,
 )
@@ -130,7 +131,7 @@ class Host:
         used = None if self.network.draws is None else (self.ids, machine.joules(time))
         exchange = max(0.0, self._seconds - self._compute_seconds - self.post.waited)
         effort = Effort(self._compute_seconds, exchange, self.post.sent_bytes, self.pacer.windows)
-        return Harvest(digest, values, used, links, effort)
+        return Harvest(digest, Reported(values), used, links, effort)
 
     def report(self) -> Report:
         self._note_switches()

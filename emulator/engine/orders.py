@@ -1,5 +1,6 @@
 """What the coordinator and the hosts say to each other."""
 
+import pickle
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -110,11 +111,25 @@ class Effort(NamedTuple):
     windows: int
 
 
+class Reported:
+    """What nodes have reported, by id. It passes through the coordinator without being read."""
+
+    def __init__(self, values: dict[int, dict[str, Any]] | bytes) -> None:
+        self._values = values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        packed = isinstance(self._values, bytes)
+        return Reported, (self._values if packed else pickle.dumps(self._values),)
+
+    def read(self) -> dict[int, dict[str, Any]]:
+        return pickle.loads(self._values) if isinstance(self._values, bytes) else self._values
+
+
 class Harvest(NamedTuple):
     """A host's part of the results."""
 
     digest: int
-    values: dict[int, dict[str, Any]]
+    values: Reported
     joules: tuple[Ids, Floats] | None
     links: list[tuple[int, int]]
     effort: Effort

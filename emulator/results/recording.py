@@ -105,7 +105,10 @@ class Recording:
         history, latest = self.journal.history, self.journal.latest
         if not history:
             return latest
-        world, values = self.world, outcome.values if outcome else {}
+        world = self.world
+        values: dict[int, dict[str, Any]] = {}
+        for reported in outcome.values if outcome else ():
+            values |= reported.read()
         energy = outcome.joules if outcome and world.network.draws else None
         seconds = time.perf_counter() - self._started
         efforts = outcome.efforts if outcome else [Effort(0.0, 0.0, 0, 0)]
