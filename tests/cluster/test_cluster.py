@@ -66,7 +66,8 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
             for line in said
             if not line.startswith(("Run", "Compiling", "t=", "under", "ends"))
         ] == []
-        assert nodes_by_network(calm) == {network_of(each): 15 for each in workers}
+        shares = nodes_by_network(calm)  # the nodes at the ends of the row weigh less
+        assert sorted(shares[network_of(each)] for each in workers) == [14, 16]
 
         parted = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)
         parted.wait_for("under way")
