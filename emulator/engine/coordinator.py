@@ -199,7 +199,7 @@ class Coordinator:
         books.first = min(report.next_event for report in reports)
         books.last_event = max(books.last_event, *(report.last_event for report in reports))
         books.roster.add(switch for report in reports for switch in report.switches)
-        self.strays_at = min(report.strays_at for report in reports)
+        self.strays_at = min(self.strays_at, *(report.strays_at for report in reports))
         self._gather(reports)
 
     def _gather(self, reports: list[Report]) -> None:

@@ -165,8 +165,11 @@ class Pacer:
             for _, sender, _ in self._take(self.index):
                 yield from self.host.read_letter(sender)
             if kind == LEAP:
-                safe = bounds[self.index] + self.lookahead
-                self._busy += yield from self.host.run(min(end, safe), safe, True)
+                # To go on until it is safe would take the first host into the next one's window,
+                # and then that into the next: they would work in turn, and never side by side.
+                others = bounds[self.index]
+                until = min(end, max(others, least + self.lookahead))
+                self._busy += yield from self.host.run(until, others + self.lookahead, True)
                 self._route(self.host.send_letters(False))
             elif kind == STRIDES:
                 yield from self._stride(bound, end)

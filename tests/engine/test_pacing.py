@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from chaos import Chaos, assert_same
-from emulator import InputError
+from emulator import InputError, Interrupted
 from emulator.engine import pacing
 from emulator.engine.charting import Charting
 from emulator.engine.partition import regions_of
+from emulator.running import execute
+from emulator.running.driver import Observer
 from emulator.scenario import Scenario
 from emulator.world.building import build_world
 from mixes import mix
@@ -105,6 +107,17 @@ def test_idle_hours_are_skipped():
     assert_same(result, run(Sleepy, nodes=40, duration=36_000))
 
 
+def test_hosts_that_fall_out_of_step_work_side_by_side_again(tmp_path):
+    class Slotted(Protocol):
+        def start(self):
+            for time in [0.5] * (self.node.id == 0) + [1, 2, 3, 4, 5]:
+                self.node.after(time, self.node.report)
+
+    layout = write_layout(tmp_path, [(0, 0), (500, 0)])
+    result = run(Slotted, layout=layout, actors=2, sample_interval=60)
+    assert result.windows == 7  # the start, the one event apart, and five that both hosts share
+
+
 def test_one_busy_corner_runs_alone(tmp_path):
     class Corner(Chatter):
         period = 0.001
@@ -180,3 +193,14 @@ def test_a_crowd_gets_more_hosts_than_its_count_of_nodes_would(tmp_path):
 def test_too_many_hosts_for_one_process_are_refused():
     with pytest.raises(InputError, match="at most 2,000 hosts"):
         run("flood", nodes=150_000, actors=150_000)
+
+
+def test_an_interrupt_before_the_first_charts_still_gives_true_metrics():
+    class Hasty(Observer):
+        def started(self, actors):
+            raise KeyboardInterrupt
+
+    scenario = Scenario(protocol="flood", backend="local", actors=4)
+    with pytest.raises(Interrupted) as stopped:
+        execute(scenario, None, False, Hasty())
+    assert stopped.value.result.metrics["components"] == run("flood").metrics["components"]
