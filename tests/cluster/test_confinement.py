@@ -61,7 +61,9 @@ def test_nothing_leaves_the_machine_and_other_rays_are_left_alone(tmp_path):
         assert command.finish() == 0, command.err.read_text()
     assert json.loads(command.out.read_text())["digest"] == run(HOP_COUNT, nodes=20).digest
     lines = command.err.read_text().splitlines()
-    assert [line for line in lines if not line.startswith(("Running", "t=", "Compiling"))] == []
+    assert [
+        line for line in lines if not line.startswith(("Running", "t=", "Compiling", "still at"))
+    ] == []
     calls = [line for line in (tmp_path / "calls").read_text().splitlines() if " bind(" not in line]
     addresses = re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', "\n".join(calls))
     assert addresses
