@@ -1,6 +1,6 @@
 """What more actors gain, and what they cost. Each run has a fresh process.
 
-python benchmarks/scaling.py two [csma] [ideal] [lodico] [coop]
+python benchmarks/scaling.py two [--ceiling] [csma] [ideal] [lodico] [coop]
 python benchmarks/scaling.py weak [ACTORS ...]
 python benchmarks/scaling.py per-node
 """
@@ -9,6 +9,7 @@ import math
 import statistics
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import click
 import psutil
@@ -38,6 +39,13 @@ def summary(settings):
     return emulator.run(**settings | {"checkpoint_interval": 0}).summary()
 
 
+def half_of(settings):
+    field = (
+        {"field": (settings["field"][0] / 2, settings["field"][1])} if "field" in settings else {}
+    )
+    return settings | field | {"nodes": settings["nodes"] // 2, "backend": "local"}
+
+
 def on_ray(settings, actors):
     return in_fresh_process(summary, settings | {"backend": "ray", "actors": actors})
 
@@ -56,7 +64,8 @@ def main():
 
 @main.command()
 @click.argument("names", nargs=-1, type=click.Choice(WORK))
-def two(names):
+@click.option("--ceiling", is_flag=True, help="Also run two halves that never talk, side by side")
+def two(names, ceiling):
     """Two actors against one process, start-up aside."""
     for name in names or WORK:
         alone = in_fresh_process(summary, WORK[name] | {"backend": "local"})
@@ -70,6 +79,11 @@ def two(names):
             f"Equal digests: {alone['digest'] == shared['digest']}",
             flush=True,
         )
+        if ceiling:
+            with ThreadPoolExecutor(2) as pool:
+                runs = pool.map(in_fresh_process, [summary] * 2, [half_of(WORK[name])] * 2)
+            apart = max(run["wall_seconds"]["run"] for run in runs)
+            print(f"  two separate halves take {apart:.1f} s: {one / apart:.2f}x", flush=True)
 
 
 @main.command()

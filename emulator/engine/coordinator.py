@@ -91,6 +91,8 @@ class _Books:
     first: int = 0
     """The time of the next event anywhere."""
     last_event: int = 0
+    rests_at: int = 0
+    """If no event is left: when the last one was, or when the last node will have arrived."""
     last_sample: int = 0
     next_sample: int = 0
 
@@ -131,7 +133,7 @@ class Coordinator:
         )
         while not self.progress.done:
             if books.first == NEVER:
-                self.over = books.next_sample > min(books.last_event, duration - 1)
+                self.over = books.next_sample > min(books.rests_at, duration - 1)
             else:
                 self.over = duration <= min(books.first, books.next_sample)
             if self.over:
@@ -161,7 +163,7 @@ class Coordinator:
         network, books, metrics = self.network, self.books, self.books.metrics
         end = max(books.last_event, books.last_sample)
         if self.over:
-            end = min(network.duration, books.last_event if books.first == NEVER else books.first)
+            end = min(network.duration, books.rests_at if books.first == NEVER else books.first)
         if self.over and not self.closed:
             self.closed = True
             self._gather((yield from self._ask("close", end)))
@@ -198,6 +200,7 @@ class Coordinator:
         books, self._tallied = self.books, False
         books.first = min(report.next_event for report in reports)
         books.last_event = max(books.last_event, *(report.last_event for report in reports))
+        books.rests_at = max(books.last_event, *(report.rests_at for report in reports))
         books.roster.add(switch for report in reports for switch in report.switches)
         self.strays_at = min(self.strays_at, *(report.strays_at for report in reports))
         self._gather(reports)

@@ -135,10 +135,11 @@ class Host:
 
     def report(self) -> Report:
         self._note_switches()
-        crew, printed = self.crew, self.printed.getvalue()
+        crew, printed, first = self.crew, self.printed.getvalue(), self.outlook().first
         report = Report(
             last_event=crew.now,
-            next_event=self.outlook().first,
+            next_event=first,
+            rests_at=crew.motion.rests_at() if first == NEVER else 0,
             strays_at=self.leash.strays_at,
             outpaced=self._outpaced,
             logs=crew.logs,

@@ -99,6 +99,11 @@ class Motion:
         if itinerary and not itinerary.scripted and itinerary.move.end > start:
             self._set_off(node, start, 0, *itinerary.at(start))
 
+    def rests_at(self) -> int:
+        """When the last of the legs that have begun ends."""
+        courses = rows(self.machine.core.places.courses)[: len(self.ids)]
+        return int(courses["end"].max()) if self.itineraries else 0
+
     def learn(self, move: Move, is_new: bool = False) -> None:
         numbers, (id, number, start, end, span, x, y) = self.machine.numbers, move
         numbers[0], numbers[1], numbers[2], numbers[3] = span, x, y, float(is_new)

@@ -69,6 +69,8 @@ class Report(NamedTuple):
 
     last_event: int
     next_event: int
+    rests_at: int
+    """When its last leg ends, if no event is left. An arrival is no event, and needs no window."""
     strays_at: int
     """When the charts should be made anew."""
     outpaced: bool

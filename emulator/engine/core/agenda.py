@@ -23,7 +23,7 @@ from emulator.engine.core.structs import Int32, Struct, Table, routine, rows
 NEVER = 2**63 - 1
 FAR = 2**62
 """Later than any run's end. A longer delay is cut to this, so that no sum overflows."""
-SCRIPT, DEPARTURE, ARRIVAL, FRAME_END, FRAME, ANSWER, SWITCH, BATTERY, MAC, TIMER = range(10)
+SCRIPT, DEPARTURE, FRAME_END, FRAME, ANSWER, SWITCH, BATTERY, MAC, TIMER = range(9)
 _CHILDREN = 4
 
 

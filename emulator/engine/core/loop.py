@@ -144,9 +144,9 @@ class Core(Struct):
             event = heap.first()
             assert event.time >= agenda.now, "an event lies in the past"
             agenda.now, agenda.events = event.time, agenda.events + 1
-            kind, rank, serial, slot = event.kind, event.rank, event.serial, event.slot
+            kind, rank, slot = event.kind, event.rank, event.slot
             heap.pop()
-            answer = self._happen(kind, rank, serial, slot)
+            answer = self._happen(kind, rank, slot)
             if answer != _GO_ON:
                 return answer
         return BUSY
@@ -161,7 +161,7 @@ class Core(Struct):
                 return heap.first().time
             heap.pop()
 
-    def _happen(self, kind: int, node: int, serial: int, slot: int) -> int:
+    def _happen(self, kind: int, node: int, slot: int) -> int:
         soon = self.agenda.soon
         if soon.size and soon.first().kind != kinds.MAC:
             self.air.expect(soon.first().slot)
@@ -191,7 +191,6 @@ class Core(Struct):
             return SCRIPT_DUE
         elif kind == kinds.DEPARTURE:
             self.places.advance(self.agenda.now)
-            self.agenda.later.push(self.places.pace(node)[1], kinds.ARRIVAL, node, serial, 0)
             self.meter.review(node)
         elif kind == kinds.SWITCH:
             return self._switch(node, slot)
@@ -222,9 +221,7 @@ class Core(Struct):
             return self.timers.is_void(event)
         if event.kind == kinds.MAC:
             return self.mac.is_void(event.rank, event.serial)
-        if event.kind == kinds.BATTERY:
-            return self.meter.is_void(event.rank, event.serial)
-        return event.kind == kinds.ARRIVAL and event.serial != self.places.leg_of(event.rank)
+        return event.kind == kinds.BATTERY and self.meter.is_void(event.rank, event.serial)
 
     def _purge(self, heap: Heap) -> None:
         """Pushing each event that is kept overwrites only rows that have been read."""

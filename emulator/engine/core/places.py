@@ -107,9 +107,6 @@ class Places(Struct):
         copy.x, copy.y, copy.to_x, copy.to_y = course.x, course.y, course.to_x, course.to_y
         copy.start, copy.end, copy.span = course.start, course.end, course.span
 
-    def leg_of(self, node: int) -> int:
-        return self.odometers[node].leg
-
     def driven(self, node: int, time: int) -> float:
         course = self.courses[node]
         return self.odometers[node].driven + (metres_on(course, time) if course.span else 0.0)
