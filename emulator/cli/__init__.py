@@ -1,5 +1,6 @@
 """The `emulate` command."""
 
+import copy
 import gc
 import io
 import os
@@ -42,10 +43,11 @@ def dispatch(arguments: list[str]) -> int:
         command: click.Command = import_module(f"emulator.cli.{name}").command
         with command.make_context(
             "emulate" if name == "run" else f"emulate {name}",
-            arguments,
+            list(arguments),
             help_option_names=["-h", "--help"],
             max_content_width=100,
         ) as context:
+            _check_repeats(command, arguments)
             command.invoke(context)
     except click.exceptions.Exit as end:
         return end.exit_code
@@ -74,6 +76,32 @@ def _pick_command(arguments: list[str]) -> tuple[str, list[str]]:
     if first.isalpha() and not os.path.isfile(first):
         raise unknown("command", first, COMMANDS)
     return "run", arguments
+
+
+def _check_repeats(command: click.Command, arguments: list[str]) -> None:
+    """Of a flag that is given twice, click keeps the last value in silence."""
+    gathering = copy.copy(command)
+    gathering.params = [copy.copy(param) for param in command.params]
+    single = [it for it in gathering.params if isinstance(it, click.Option) and not it.multiple]
+    for option in single:
+        option.multiple = True
+    context = click.Context(gathering, resilient_parsing=True, help_option_names=[])
+    given, rest, _ = gathering.make_parser(context).parse_args(list(arguments))
+    for option in single:
+        values = given.get(str(option.name))
+        if not isinstance(values, list) or len(set(values)) < 2:
+            continue
+        if option.name == "protocol":
+            raise InputError(
+                "--protocol is given twice: to compare protocols use emulate sweep --vary "
+                "protocol=A,B, and to run several together use groups or layers"
+            )
+        flag, last = option.opts[0], values[-1]
+        if option.secondary_opts:
+            last = flag if last else option.secondary_opts[0]
+        click.echo(f"note: {flag} is given more than once; the last counts: {last}", err=True)
+    if isinstance(command, click.Group) and rest and rest[0] in command.commands:
+        _check_repeats(command.commands[rest[0]], rest[1:])
 
 
 def _fail(status: int, message: str) -> int:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from emulator.results.intervals import rounded
+from emulator.results.labels import is_tally
 from emulator.results.result import Result
 
 _ENDINGS = {
@@ -12,6 +14,11 @@ _ENDINGS = {
     "duration": "stopped at the duration; --duration changes it",
     "interrupt": "INCOMPLETE: interrupted",
     "error": "INCOMPLETE: failed",
+}
+_LIFETIMES = {
+    "network_lifetime": "the first battery ran out",
+    "half_lifetime": "half",
+    "last_lifetime": "the last",
 }
 _MOST_REPORTED = 12
 
@@ -34,6 +41,8 @@ def tabulated(rows: list[list[str]]) -> str:
 def headline(metrics: dict[str, Any]) -> str:
     if metrics.get("unlocalized") is not None:
         return f"{metrics['unlocalized']:,} unlocalized"
+    if metrics.get("end_to_end_delivery") is not None:
+        return f"{metrics['end_to_end_delivery']:.1%} delivered"
     if metrics.get("coverage") is not None:
         return f"coverage {metrics['coverage']:.1%}"
     return f"{metrics.get('messages_sent', 0):,} sent"
@@ -74,6 +83,7 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
         if metrics["localization_crlb_measured"] is not None:
             text += f", {metrics['localization_crlb_measured']:.4g} m² for the readings taken"
         yield "Cramér–Rao", text
+    yield from _end_to_end(metrics)
     yield (
         "messages",
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
@@ -81,14 +91,21 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
     if metrics["delivery_ratio"] not in (None, 1):
         causes = ("frames_lost", "collisions", "retries", "sends_failed")
         told = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])
-        yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%}", *told])
+        yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%} per hop", *told])
     network = f"{count(metrics['live_nodes'], 'live node')}"
     parts = metrics["components"]
     yield "network", network if parts is None else f"{network} in {count(parts, 'component')}"
     if metrics["energy"] is not None:
-        lifetime = metrics.get("network_lifetime")
-        emptied = "" if lifetime is None else f"; the first battery ran out at {lifetime:.6g} s"
-        yield "energy", f"{metrics['energy'] / len(result.labels):.4g} J a node{emptied}"
+        yield "energy", f"{metrics['energy'] / len(result.labels):.4g} J a node"
+    if (metrics.get("duty_cycle") or 1) < 0.9999:
+        yield "duty cycle", f"radios were on for {100 * metrics['duty_cycle']:.3g}% of the time"
+    if deaths := [
+        f"{which} at {metrics[name]:.6g} s"
+        for name, which in _LIFETIMES.items()
+        if metrics.get(name) is not None
+    ]:
+        yield "lifetime", ", ".join(deaths)
+    yield from _measured(metrics)
     yield from _reported(result.reports)
     yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
     yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"
@@ -98,12 +115,50 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
         yield "report", str(out / "report.html")
 
 
+def _end_to_end(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if metrics.get("end_to_end_delivery") is not None:
+        yield (
+            "end to end",
+            f"{metrics['end_to_end_delivery']:.2%} delivered: {metrics['end_to_end_arrived']:,} "
+            f"of {metrics['end_to_end_originated']:,}",
+        )
+    if metrics.get("end_to_end_latency_mean") is not None:
+        yield "latency", _spread(metrics, "end_to_end_latency", " s")
+
+
+def _spread(metrics: dict[str, Any], name: str, unit: str = "") -> str:
+    words = {"mean": "mean", "p50": "median", "p95": "95th pct.", "max": "max"}
+    return ", ".join(
+        f"{word} {rounded(metrics[f'{name}_{ending}'], 3)}{unit}"
+        for ending, word in words.items()
+        if metrics.get(f"{name}_{ending}") is not None
+    )
+
+
+def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """What the protocol counted and observed."""
+    tallies = [name for name in metrics if is_tally(name) and metrics[name] is not None]
+    for tally in tallies[:_MOST_REPORTED]:
+        name, _, ending = tally.rpartition("_")
+        if ending == "total":
+            yield (
+                name,
+                f"{rounded(float(metrics[tally]), 6 - 3 * (metrics[tally] % 1 == 0))} in all",
+            )
+        else:
+            yield name, f"{_spread(metrics, name)}, of {count(metrics[tally], 'value')}"
+    if len(tallies) > _MOST_REPORTED:
+        yield "", f"and {len(tallies) - _MOST_REPORTED} more metrics, which --json shows"
+
+
 def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
     names = Counter(name for report in reports for name in report if not name.startswith("est_"))
     for name in list(names)[:_MOST_REPORTED]:
         values = [report[name] for report in reports if report.get(name) is not None]
         text = f"reported by {count(len(values), 'node')}"
-        if values and all(isinstance(value, bool) for value in values):
+        if values and name in ("parent", "cluster"):
+            text = f"{len({*map(repr, values)}):,} different, {text}"
+        elif values and all(isinstance(value, bool) for value in values):
             text = f"true for {sum(values):,} of {count(len(values), 'node')}"
         elif values and all(isinstance(value, int | float) for value in values):
             mean = sum(values) / len(values)

@@ -21,19 +21,23 @@ _OWN_FLAGS = [
     ),
     click.Option(["--seeds"], type=int, default=1, metavar="N", help="Seeds, from --seed [1]"),
     click.Option(
+        ["--plot"], multiple=True, metavar="NAME,...", help="The metrics to draw and tabulate"
+    ),
+    click.Option(
         ["--nodes-per-actor"],
         type=int,
         metavar="N",
         help="Weak scaling: N nodes for each of the varied actors",
     ),
 ]
-_FLAGS = [flag for flag in scenario_flags() if flag.name not in ("trace", "trace_nodes")]
+_FLAGS = [flag for flag in scenario_flags() if flag.name not in ("trace", "trace_nodes", "pcap")]
 
 
 @click.command(params=[*_OWN_FLAGS, *output_flags(), *_FLAGS])
 def command(
     vary: tuple[str, ...],
     seeds: int,
+    plot: tuple[str, ...],
     nodes_per_actor: int | None,
     out: Path | None,
     force: bool,
@@ -46,20 +50,31 @@ def command(
     Example: emulate sweep --vary nodes=100,1000 --vary protocol=lodico,vfa --seeds 20
     """
     from emulator.cli.progress import Display
+    from emulator.results.labels import plot_names
     from emulator.studies.sweeping import execute
     from emulator.studies.sweeping.cases import list_cases
 
-    axes = {name: _values(text) for name, text in pairs(vary, "--vary").items()}
+    axes = {name: split_values(text) for name, text in pairs(vary, "--vary").items()}
     if len(axes) < len(vary):
         raise InputError("--vary names a setting twice: list all its values at once")
     if nodes_per_actor is not None and flags.get("nodes") is not None:
         raise InputError("give either --nodes or --nodes-per-actor, not both")
+    plots = plot_names(name for text in plot for name in split_values(text))
     base = scenario_from(**flags)
     cases = list_cases(base, axes, seeds, nodes_per_actor)
     out = out or Path("runs", f"sweep-{cases[0].key[:8]}")
     try:
         with Display() as display:
-            result = execute(base, cases, out, force, display.update, nodes_per_actor)
+            result = execute(
+                base,
+                cases,
+                out,
+                force,
+                display.update,
+                nodes_per_actor,
+                plots,
+                lambda text: display.say(f"warning: {text}"),
+            )
     except Interrupted as stop:
         _show(stop.result, out, as_json)
         raise
@@ -72,23 +87,25 @@ def command(
             )
 
 
-def _values(text: str) -> list[str]:
+def split_values(text: str) -> list[str]:
     return [value.strip() for value in text.split(";" if ";" in text else ",") if value.strip()]
 
 
 def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     from emulator.cli.summary import count, tabulated
-    from emulator.results.means import table_of, telling_metrics
+    from emulator.results.means import picked, table_of, telling_metrics
     from emulator.results.writing import to_json
 
     if as_json:
         click.echo(to_json(result.summary()))
         return
-    metrics = telling_metrics(result.means)[:_MOST_COLUMNS]
+    metrics = picked(result.plot, result.means) or telling_metrics(result.means)[:_MOST_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
     click.echo(f"{count(len(result.runs), 'case')}{state}; means ± 95% intervals")
     if result.means:
         click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
+    if "delivery_ratio" in metrics:
+        click.echo("delivery_ratio is per hop, not end to end")
     for note in result.notes:
         click.echo(f"note: {note}")
     click.echo(f"report: {out / 'report.html'}")

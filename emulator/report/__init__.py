@@ -2,18 +2,31 @@
 
 import os
 import zipfile
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
 from emulator.errors import InputError
+from emulator.results.labels import plot_names
 from emulator.results.summaries import read_summary
 from emulator.results.writing import claim_folder, write_text
 
 
-def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Make a results folder's report.html and figures anew. Returns the page's path."""
+def write_report(
+    folder: str | os.PathLike[str], *, plot: str | Iterable[str] | None = None
+) -> Path:
+    """Make a results folder's report.html and figures anew. Returns the page's path.
+
+    `plot` names the metrics to draw, for a run or a sweep.
+    """
     folder = Path(folder)
     summary = read_summary(folder)
+    if plots := plot_names(plot):
+        if summary["kind"] not in ("run", "sweep"):
+            raise InputError(
+                f"plot is for a run or a sweep, and {folder} holds a {summary['kind']}"
+            )
+        summary["plot"] = plots
     claim_folder(folder, (), force=True)
     build = import_module(f"emulator.report.{summary['kind']}_page").build  # Matplotlib is slow
     try:

@@ -10,32 +10,13 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.inputs.numbers import FORMULA
 from emulator.inputs.rows import split_text
 from emulator.inputs.tables import MOST_MEGABYTES
 from emulator.results.intervals import rounded
 from emulator.scenario.text import read_text
 
 MOST_ROWS = 300
-_LABELS = {
-    "coverage": "Coverage (%)",
-    "k_coverage": "k-coverage (%)",
-    "delivery_ratio": "Delivery (%)",
-    "usable_share": "Usable ground (%)",
-    "efficiency": "Efficiency (%)",
-    "mean_distance": "Distance moved (m a node)",
-    "unlocalized": "Unlocalized nodes",
-    "localization_mse": "Mean squared error (m²)",
-    "localization_median_error": "Median error (m)",
-    "localization_worst_error": "Worst error (m)",
-    "energy": "Energy (J)",
-    "network_lifetime": "Network lifetime (s)",
-    "run_seconds": "Wall time (s)",
-    "speed_up": "Speed-up",
-    "weak_efficiency": "Weak-scaling efficiency (%)",
-    "events_per_second": "Events per second",
-    "peak_bytes": "Peak memory, all processes (MB)",
-    "actor_peak_bytes": "Peak memory, largest actor (MB)",
-}
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("emulator.report"),
     autoescape=True,
@@ -49,14 +30,6 @@ class Listing(NamedTuple):
     rows: list[list[str]]
     """The first is the header."""
     remark: str = ""
-
-
-def label_of(metric: str) -> str:
-    return _LABELS.get(metric) or metric.replace("_", " ").capitalize()
-
-
-def scale_of(metric: str) -> float:
-    return {"(%)": 100, "(MB)": 1e-6}.get(label_of(metric).rpartition(" ")[2], 1)
 
 
 def as_text(value: Any) -> str:
@@ -101,6 +74,10 @@ def read_numbers(path: Path) -> dict[str, NDArray[np.float64]]:
     numbers = np.full((len(body), len(header)), np.nan)
     for row, cells in zip(numbers, body, strict=True):
         row[: len(cells)] = [float(cell.replace(",", ".") or "nan") for cell in cells]
+    header = [
+        name[1:] if name[1:].lstrip(" ").startswith(FORMULA) and name[0] == "'" else name
+        for name in header
+    ]
     return dict(zip(header, numbers.T, strict=True))
 
 

@@ -8,6 +8,7 @@ from emulator.report.plan_figures import draw_plan
 from emulator.report.style import chart, new_figure, save
 from emulator.results.command_line import command_line
 from emulator.results.intervals import rounded
+from emulator.results.labels import label_of, scale_of
 
 _TILES = ("sensors", "coverage", "k_coverage", "cost", "distance_error", "anchors", "usable_share")
 
@@ -17,12 +18,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     history = page.read_numbers(folder / "history.csv")
     if len(history["iteration"]) > 1:
         score = list(history)[-1]
-        axes = chart(
-            figure := new_figure(5.4, 4), "Iteration", f"Best so far: {page.label_of(score)}"
-        )
-        axes.plot(
-            history["iteration"], history[score] * page.scale_of(score), drawstyle="steps-post"
-        )
+        axes = chart(figure := new_figure(5.4, 4), "Iteration", f"Best so far: {label_of(score)}")
+        axes.plot(history["iteration"], history[score] * scale_of(score), drawstyle="steps-post")
         figures.append(("Convergence", save(figure, folder / "history")))
     sensors = [{"id": id, "x": x, "y": y} for id, (x, y) in enumerate(summary["positions"])]
     results = {
@@ -33,7 +30,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         title=f"{summary['planner'].capitalize()} plan by {summary['method']}",
         subtitle=f"seed {summary['seed']}" + ("" if summary["complete"] else " · INCOMPLETE"),
         tiles=[
-            (page.label_of(name), rounded(summary[name] * page.scale_of(name), 4))
+            (label_of(name), rounded(summary[name] * scale_of(name), 4))
             for name in _TILES
             if summary.get(name) is not None
         ],

@@ -4,28 +4,40 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
 from emulator.engine.geometry import pairs_within
-from emulator.report.page import label_of, scale_of
+from emulator.report.moments import name_for, places_of, telling_moment
 from emulator.report.style import (
     BLUE,
+    COLOURS,
+    GREEN,
     INK,
     ORANGE,
+    PINK,
     RED,
+    SKY,
+    YELLOW,
     add_key,
     chart,
     lay,
+    literal,
     map_of,
     new_figure,
     relief,
 )
+from emulator.results.labels import label_of, scale_of
 
 _SENSED, _HOLE, _GREY = "#dcebf5", "#f3b48b", "#8a96a0"
+_UNKNOWN = "#c3cad0"
+_GROUPS, _SHAPES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, YELLOW), "osDvPph<"
+_KINDS = (*COLOURS[:-1], "#332288", "#882255", "#117733", "#7f4f24", "#44aa99")
 _MOST_LINKS = 12_000
 _Maps = dict[str, NDArray[Any]]
 
@@ -38,16 +50,15 @@ def unsensed(maps: _Maps) -> NDArray[np.float64]:
 
 
 def draw_map(
-    summary: dict[str, Any], replay: dict[str, Any], maps: _Maps, field: Any, view: Any
+    summary: dict[str, Any], replay: dict[str, Any], maps: _Maps, view: Any, shade: str | None
 ) -> Figure:
-    scenario, (figure, axes) = summary["scenario"], map_of(view)
-    track = np.array([frame for frame in replay["positions"] if frame is not None], float)
-    estimates, alive = (
-        np.array([frame for frame in replay[name] if frame is not None][-1], float)
-        for name in ("estimates", "alive")
-    )
-    points, on, anchors = track[-1, :, :2], alive == 1, np.array(replay["nodes"]["anchor"]) == 1
-    keys = _ground(axes, maps, field, points[on], scenario["sensing_range"])
+    """`shade` names the report that colours the nodes."""
+    (figure, axes), moment = map_of(view), telling_moment(replay)
+    track, estimates, on, ids = moment.track, moment.estimates, moment.alive, replay["nodes"]["id"]
+    points, anchors = track[-1, :, :2], np.array(replay["nodes"]["anchor"]) == 1
+    maps = maps if moment.is_last else {name: maps[name] for name in maps.keys() - {"cover"}}
+    reach = np.array(replay["sensingRanges"], float)
+    keys = _ground(axes, maps, replay["field"], points[on], reach[on] if reach.any() else None)
     size = float(np.clip(2500 / len(points), 2, 22))
 
     def lines(segments: Any, colour: str, width: float, label: str) -> None:
@@ -57,33 +68,93 @@ def draw_map(
 
     def dots(where: Any, label: str, **style: Any) -> None:
         if len(where):
-            options = {"s": size, "linewidths": 0.8, "clip_on": len(points) < summary["nodes"]}
-            keys.append(axes.scatter(*where.T, label=label, zorder=3, **options | style))
+            options: dict[str, Any] = {"s": size, "linewidths": 0.8, "zorder": 3}
+            options["clip_on"] = len(points) < summary["nodes"]
+            keys.append(axes.scatter(*where.T, label=label, **options | style))
 
+    parent, cluster = (name_for(role, moment.reported) for role in ("parent", "cluster"))
+    blank = [None] * len(ids)
+    heads = places_of(moment.reported.get(cluster or "", blank), ids)
+    leads = heads == np.arange(len(ids))
+    if 2 * leads[np.unique(heads[heads >= 0])].sum() <= len(np.unique(heads[heads >= 0])):
+        leads[:] = False  # the clusters are numbered, and not named after their heads
+    spokes = np.where(leads[heads], heads, -1)
+    parents = places_of(moment.reported[parent], ids) if parent else spokes
+    joined = on & (parents >= 0) & (parents != np.arange(len(ids)))
     if len(track) > 1:
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
-    elif not maps:
+    elif not maps and not joined.any():
         pairs = replay["links"]
         if pairs is None:
             pairs = np.transpose(pairs_within(track[-1], replay["radioRange"]) or ())
         pairs = np.array(pairs, int).reshape(-1, 2)
         if len(pairs) <= _MOST_LINKS:
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
+    edges = np.stack([points, points[parents]], axis=1)[joined]
+    lines(edges, _GREY, 0.8, "to parent" if parent else "to cluster head")
     found = ~np.isnan(estimates[:, 0]) & ~anchors
-    lost = ~found & ~anchors & (not scenario["gps"])
+    lost = ~found & ~anchors & np.array(replay["blind"], bool)
     lines(np.stack([points, estimates], axis=1)[found], RED, 0.9, "error")
-    dots(points[on & ~anchors & ~lost], "node", color=BLUE)
+    shade = shade or cluster
+    colours = (
+        _shades(axes, keys, shade, moment.reported[shade], shade == cluster) if shade else None
+    )
+    groups, usual = np.array([it or "" for it in replay["groups"]]), on & ~anchors & ~lost
+    for index, group in enumerate(sorted({"", *groups.tolist()})):
+        own = (groups == group) & (on if group else usual & ~leads)
+        look: dict[str, Any] = {
+            "color": _GROUPS[index % len(_GROUPS)],
+            "marker": _SHAPES[index % len(_SHAPES)],
+        }
+        if group and own.sum() <= len(ids) / 5:
+            look |= {"s": 2.5 * size + 12, "edgecolor": INK, "zorder": 4}
+        dots(points[own], literal(group or "node"), **look)
+        if colours is not None and own.any():
+            keys[-1].set_color(colours[own])
+            keys[-1].set_edgecolor(look.get("edgecolor", "face"))
+            keys[-1] = _key(keys[-1].get_label(), "white", look["marker"], INK)
+    if colours is not None and (own := usual & leads & (groups == "")).any():
+        dots(points[own], "", color=colours[own], marker="*", s=6 * size, edgecolor=INK, zorder=4)
+        keys[-1] = _key("cluster head", "white", "*", INK)
     dots(points[on & lost], "unlocalized", facecolor="white", edgecolor=BLUE)
     dots(points[on & anchors], "anchor", color=INK, marker="^", s=2 * size)
     dots(estimates[found], "estimate", color=ORANGE, marker="+", clip_on=True)
     dots(points[~on], "off", color=INK, marker="x")
+    remarks = [f"Coloured by {literal(shade)}"] if shade else []
     if len(points) < summary["nodes"]:
-        axes.set_title(f"The middle {len(points):,} of {summary['nodes']:,} nodes", fontsize=10)
+        remarks.append(f"The middle {len(points):,} of {summary['nodes']:,} nodes")
+    if not moment.is_last:
+        remarks.append(f"At {moment.time:,.6g} s, the last frame with most nodes alive")
+    axes.set_title("\n".join(remarks), fontsize=10)
     add_key(figure, keys)
     return figure
 
 
-def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, reach: float | None) -> list[Any]:
+def _key(label: str, colour: Any, marker: str = "o", rim: Any = None) -> Line2D:
+    size = 10 if marker == "*" else 5
+    return Line2D(
+        [], [], ls="", marker=marker, ms=size, color=colour, mec=rim or colour, mew=0.8, label=label
+    )
+
+
+def _shades(axes: Axes, keys: list[Any], name: str, values: list[Any], nominal: bool) -> Any:
+    """A colour for each node. It adds a scale for numbers, or a key for a few other values."""
+    known = [value for value in values if value is not None]
+    if known and not nominal and all(type(value) in (int, float) for value in known):
+        scale = ScalarMappable(Normalize(min(known), max(known)), "viridis")
+        axes.figure.colorbar(scale, ax=axes, label=literal(name), shrink=0.8)
+        colours = scale.to_rgba(np.array(values, float))
+        colours[[value is None for value in values]] = to_rgba(_UNKNOWN)
+    else:
+        kinds = sorted({*map(str, known)}, key=lambda it: (len(it), it))
+        palette = {kind: _KINDS[at % len(_KINDS)] for at, kind in enumerate(kinds)}
+        colours = to_rgba_array([_UNKNOWN if it is None else palette[str(it)] for it in values])
+        if len(kinds) <= len(_KINDS) and not nominal:
+            keys += [_key(literal(kind), colour) for kind, colour in palette.items()]
+    return colours
+
+
+def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, reach: Any) -> list[Any]:
     if maps:
         lay(axes, relief(maps["heights"], field), field)
         if "cover" not in maps:
@@ -102,11 +173,13 @@ def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, reach: float | Non
 
 
 def draw_metrics(history: dict[str, NDArray[np.float64]], names: list[str]) -> Figure:
-    columns = min(len(names), 2 if len(names) == 4 else 3)
-    rows = -(-len(names) // columns)
+    columns = min(len(names), 2 if len(names) == 4 else 3) or 1
+    rows = -(-len(names) // columns) or 1
     figure = new_figure(3.4 * columns, 2.6 * rows)
     for place, name in enumerate(names, 1):
         axes = chart(figure, "Simulated time (s)", label_of(name), (rows, columns, place))
         marker = "." if len(history["time"]) < 40 else ""
         axes.plot(history["time"], history[name] * scale_of(name), marker=marker)
+        if name == "live_nodes":
+            axes.set_ylim(bottom=0)
     return figure

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,20 @@ from matplotlib.image import imsave
 from numpy.typing import NDArray
 
 from emulator.report import page
+from emulator.report.moments import Moment, name_for, telling_moment
 from emulator.report.run_figures import draw_map, draw_metrics, unsensed
 from emulator.report.style import relief, save
 from emulator.results.intervals import rounded
+from emulator.results.labels import check_plots, is_tally, is_users, label_of, scale_of
 from emulator.scenario.text import read_text
 from emulator.world.plain import plain
 
-_CHARTED = (
+_LEADING = (
     *("coverage", "k_coverage", "mean_distance", "unlocalized", "localization_mse"),
-    *("localization_median_error", "delivery_ratio", "collisions", "energy"),
-    *("live_nodes", "components", "messages_sent"),
+    *("localization_median_error", "end_to_end_delivery", "end_to_end_latency_mean"),
 )
+_TRAILING = ("energy", "duty_cycle", "delivery_ratio", "collisions", "components", "messages_sent")
+_MOST_OF_USERS = 6
 _MOST_CHART_POINTS = 600
 
 
@@ -39,21 +42,37 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         frames = (np.array(it)[:, :2] for it in replay["positions"] if it is not None)
         points = np.vstack([*frames, field[:2], field[2:]])
     view = [*points.min(axis=0), *np.maximum(points.max(axis=0), points.min(axis=0) + 1e-3)]
-    charted = [name for name in _CHARTED if _is_telling(name, history[name])]
-    save(draw_map(summary, replay, maps, field, view), folder / "map")
+    plot, count = summary.get("plot", []), len(replay["nodes"]["id"])
+    shades = {f"reported_{name}": name for name in replay.get("reported", {})}
+    check_plots(plot, [*shades, *(it for it in history if not np.isnan(history[it]).all())])
+    shade = next((shades[name] for name in plot if name in shades), None)
+    for name in filter(is_tally, history):
+        history[name] = np.nan_to_num(history[name])
+    charted = [name for name in plot if name not in shades] or _charted(history)
+    alike = {  # as they were in all runs of earlier versions
+        "sensingRanges": [scenario["sensing_range"] or 0] * count,
+        "blind": [not scenario["gps"]] * count,
+        "groups": [None] * count,
+    }
+    replay = alike | {"reported": {}, "atEndOnly": []} | replay | {"field": field}
+    save(draw_map(summary, replay, maps, view, shade), folder / "map")
     save(draw_metrics(history, charted), folder / "metrics")
+    if "live_nodes" in charted:
+        save(draw_metrics(history, ["live_nodes"]), folder / "live_nodes")
 
     kept = np.unique(np.linspace(0, len(history["time"]) - 1, _MOST_CHART_POINTS).astype(int))
+    moment = telling_moment(replay)
     data = replay | {
-        "field": field,
         "view": view,
-        "sensingRange": scenario["sensing_range"],
-        "localizing": not scenario["gps"],
+        "shade": shade or name_for("cluster", replay["reported"]),
+        "parent": name_for("parent", replay["reported"]),
+        "cluster": name_for("cluster", replay["reported"]),
+        "opening": replay["times"].index(moment.time) if not moment.is_last else None,
         "terrain": _picture(relief(maps["heights"], field)) if maps else None,
         "unsensed": _picture(unsensed(maps)) if "cover" in maps else None,
         "sampleTimes": plain(history["time"][kept]),
         "charts": [
-            {"label": page.label_of(it), "values": plain(history[it][kept] * page.scale_of(it))}
+            {"label": label_of(it), "values": plain(history[it][kept] * scale_of(it))}
             for it in charted
         ],
     }
@@ -64,7 +83,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         subtitle=f"{width:,.0f} × {height:,.0f} m · seed {summary['seed']} · "
         + (f"digest {summary['digest']}" if summary["complete"] else "INCOMPLETE"),
         tiles=list(_tiles(summary["metrics"], charted)),
-        notes=[*summary["notes"], *_thinning(summary, replay, thinned)],
+        notes=[*summary["notes"], *_thinning(summary, replay, thinned), *_opening(moment)],
         command=replay["command"],
         details=[
             page.settings_listing("Scenario", scenario),
@@ -75,16 +94,34 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     )
 
 
+def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:
+    def telling(names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in history and _is_telling(name, history[name])]
+
+    users = telling(it for it in history if is_users(it) and it.endswith(("_total", "_mean")))
+    return [*telling([*_LEADING, "live_nodes"]), *users[:_MOST_OF_USERS], *telling(_TRAILING)]
+
+
 def _is_telling(name: str, values: NDArray[np.float64]) -> bool:
-    distinct = len(np.unique(values[~np.isnan(values)]))
-    always = name in ("coverage", "messages_sent") or "localiz" in name
-    return distinct > 1 or (always and distinct > 0)
+    distinct = np.unique(values[~np.isnan(values)])
+    if name == "duty_cycle":
+        return bool((distinct < 0.9999).any() and distinct.any())
+    always = name in ("coverage", "messages_sent") or "localiz" in name or "end_to_end" in name
+    return len(distinct) > 1 or ((always or is_users(name)) and len(distinct) > 0)
 
 
 def _tiles(metrics: dict[str, Any], charted: list[str]) -> Iterator[tuple[str, str]]:
-    for name in [*charted[:5], "simulated_seconds"]:
-        if metrics[name] is not None:
-            yield page.label_of(name), rounded(metrics[name] * page.scale_of(name), 4)
+    for name in [*charted[:5], "network_lifetime", "last_lifetime", "simulated_seconds"]:
+        if metrics.get(name) is not None:
+            yield label_of(name), rounded(metrics[name] * scale_of(name), 4)
+
+
+def _opening(moment: Moment) -> Iterator[str]:
+    if not moment.is_last:
+        yield (
+            f"Most nodes are off at the end, so the map opens at {moment.time:,.6g} s, "
+            "the last frame in which most were alive."
+        )
 
 
 def _thinning(summary: dict[str, Any], replay: dict[str, Any], thinned: bool) -> Iterator[str]:

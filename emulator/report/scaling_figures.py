@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
-from emulator.report import page
 from emulator.report.style import COLOURS, chart, literal, marker_of, new_figure, series_name
+from emulator.results.labels import label_of, scale_of
 from emulator.results.means import mean_over
 from emulator.results.scaling import Line, Record, others, size_lines, strong_lines, weak_lines
 
@@ -62,7 +62,7 @@ def draw_scaling(runs: list[Record], varied: Sequence[str]) -> Iterator[tuple[st
         for metric in study.ideals:
             if curves := list(_curves(study, metric)):
                 name = study.file.format(metric.removeprefix("weak_"))
-                yield name, f"{study.title}: {page.label_of(metric)}", _draw(study, metric, curves)
+                yield name, f"{study.title}: {label_of(metric)}", _draw(study, metric, curves)
 
 
 def _studies(runs: list[Record], varied: Sequence[str]) -> Iterator[_Study]:
@@ -104,12 +104,12 @@ def _curves(study: _Study, metric: str) -> Iterator[_Curve]:
         ]
         if rows:
             x, *values = np.array(rows, float).T
-            yield _Curve(series, label, x, *(it * page.scale_of(metric) for it in values))
+            yield _Curve(series, label, x, *(it * scale_of(metric) for it in values))
 
 
 def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
     power, across = study.ideals[metric], "Nodes" if study.along == "nodes" else "Actors"
-    axes = chart(figure := new_figure(4.8, 3.6), across, page.label_of(metric))
+    axes = chart(figure := new_figure(4.8, 3.6), across, label_of(metric))
     axes.set_title(study.title, fontsize=10, fontweight="bold")
     shown, key = [curve.mean for curve in curves], []
     for series, label, x, mean, low, high in curves:

@@ -53,6 +53,8 @@ def series_name(row: Mapping[str, Any], names: Iterable[str]) -> str:
     def named(name: str, value: Any) -> str:
         if name in ("nodes", "actors") and isinstance(value, int):
             return f"{value:,} {name[:-1] if value == 1 else name}"
+        if name == "protocol":
+            return Path(str(value)).name
         return value if isinstance(value, str) else f"{name} {value}"
 
     return ", ".join(named(name, row[name]) for name in names)

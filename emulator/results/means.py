@@ -1,8 +1,9 @@
 """What the runs of a sweep come to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from emulator.results.intervals import Mean, mean_of, ratio_of, rounded
+from emulator.results.labels import is_users
 from emulator.results.scaling import Record, add_speed_up, grouped
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "add_speed_up",
     "mean_over",
     "means_of",
+    "picked",
     "table_of",
     "telling_metrics",
 ]
@@ -31,6 +33,8 @@ _COSTS = {
     "exchanged_bytes",
     "coordinator_messages",
 }
+_LEADING = ("end_to_end_delivery", "end_to_end_latency_mean", "energy")
+"""They come first wherever messages are followed from end to end."""
 _OUTCOMES = (
     "coverage",
     "mean_distance",
@@ -38,12 +42,14 @@ _OUTCOMES = (
     "localization_mse",
     "localization_median_error",
     "unlocalized",
-    "delivery_ratio",
-    "collisions",
     "energy",
     "network_lifetime",
+    "last_lifetime",
+    "delivery_ratio",
+    "collisions",
+    "duty_cycle",
 )
-_DULL = {"delivery_ratio": 1}
+_DULL = {"delivery_ratio": 1, "duty_cycle": 1}
 
 
 def mean_over(runs: Sequence[Record], metric: str) -> Mean | None:
@@ -79,9 +85,19 @@ def telling_metrics(means: list[Record]) -> list[str]:
         seen.setdefault(row["metric"], set()).add(row["mean"])
     if "speed_up" in seen or "weak_efficiency" in seen:
         return [name for name in ("run_seconds", *_RATIOS, *_MEMORY, *SPLIT) if name in seen]
-    reported = [name for name in seen if name.startswith("reported_")][:4]
-    wanted = [*_OUTCOMES, *reported, "messages_sent", "run_seconds"]
-    return [name for name in wanted if name in seen and seen[name] - {_DULL.get(name, 0)}]
+    leading = picked(_LEADING, means) if _LEADING[0] in seen else []
+    own = [name for name in seen if is_users(name) and name.endswith(("_total", "_mean"))][:4]
+    reported = [name for name in seen if name.startswith("reported_")]
+    reported = [name for name in reported if not name.endswith(("parent", "cluster"))][:4]
+    wanted = picked([*own, *_OUTCOMES, *reported, "messages_sent", "run_seconds"], means)
+    telling = [name for name in wanted if seen[name] - {_DULL.get(name, 0)}]
+    return list(dict.fromkeys([*leading, *telling]))
+
+
+def picked(names: Iterable[str], means: list[Record]) -> list[str]:
+    """Those that were measured, as the tables call them."""
+    seen = {row["metric"] for row in means}
+    return [it for name in names for it in (name, f"measured_{name}") if it in seen]
 
 
 def table_of(means: list[Record], varied: Sequence[str], metrics: Sequence[str]) -> list[list[str]]:

@@ -1,7 +1,8 @@
 """The frames of a run's replay, thinned as they come so that a report stays quick."""
 
 import copy
-from typing import NamedTuple, Self
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 MOST_SHOWN = 3_000
 _MOST_FRAMES = 240
 _MOST_POINTS = 120_000
+_MOST_NAMES = 16
+Reports = Mapping[int, Mapping[str, Any]]
+"""Under a node's id, all that it reports now."""
 
 
 class Frame(NamedTuple):
@@ -16,6 +20,8 @@ class Frame(NamedTuple):
     positions: NDArray[np.float64]
     estimates: NDArray[np.float64]
     alive: NDArray[np.bool_]
+    reported: Mapping[str, list[Any]] = {}
+    """For each name, a value for each node that is shown."""
 
 
 class Reel:
@@ -31,18 +37,37 @@ class Reel:
         self.frames: list[Frame] = []
         self.stride, self._seen = 1, 0
         self._last: Frame | None = None
+        self._places = {node: place for place, node in enumerate(self.shown.tolist())}
+        self._reported: dict[str, list[Any]] = {}
 
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin.frames = list(self.frames)
         return twin
 
-    def add(self, whole: Frame) -> None:
+    def add(self, whole: Frame, reported: Reports | None = None) -> None:
+        """`reported` needs only the nodes that have reported since the frame before."""
+        if reported:
+            self._take_in(
+                {self._places[id]: it for id, it in reported.items() if id in self._places}
+            )
         if len(self.frames) >= min(_MOST_FRAMES, _MOST_POINTS // len(self.shown)):
             self.frames, self.stride = self.frames[::2], 2 * self.stride
         if self._seen % self.stride == 0:
             self.frames.append(self._frame(whole))
         self._seen, self._last = self._seen + 1, whole
+
+    def _take_in(self, reports: Reports) -> None:
+        """Frames share the columns, so these are replaced and never changed."""
+        columns = dict(self._reported)
+        for name in sorted({name for report in reports.values() for name in report} - {*columns}):
+            if len(columns) < _MOST_NAMES or name in ("parent", "cluster"):
+                columns[name] = [None] * len(self.shown)
+        for name in list(columns):
+            columns[name] = column = list(columns[name])
+            for place, report in reports.items():
+                column[place] = report.get(name)
+        self._reported = columns
 
     def all_frames(self) -> list[Frame]:
         """The last is always the run's end."""
@@ -54,4 +79,4 @@ class Reel:
         arrays = whole.positions, whole.estimates, whole.alive
         if len(self.shown) < len(whole.alive):
             arrays = arrays[0][self.shown], arrays[1][self.shown], arrays[2][self.shown]
-        return Frame(whole.time, *arrays)
+        return Frame(whole.time, *arrays, self._reported)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulator.results.command_line import run_command
+from emulator.results.replay import Frame
 from emulator.results.result import Result
 from emulator.results.writing import thinned, write_arrays, write_text
 from emulator.scenario.file import FORMAT
@@ -15,6 +16,8 @@ from emulator.world.plain import plain
 
 _LONGEST_VALUE = 300
 _MOST_LINKS = 50_000
+_LONGEST_SHADE = 40
+_MOST_SHADES = 64
 
 
 def write_replay(result: Result, world: World, columns: dict[str, Any], folder: Path) -> None:
@@ -32,6 +35,7 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
         "estimates": _changes([frame.estimates.round(digits) for frame in frames]),
         "alive": _changes([frame.alive.astype(int) for frame in frames]),
         "links": _listed_links(world, shown),
+        **_reported(frames, [result.reports[node] for node in shown]),
         "nodes": {
             name: [_short(values[node]) for node in shown] for name, values in columns.items()
         },
@@ -56,6 +60,30 @@ def _changes(arrays: list[Any]) -> list[Any]:
     ]
 
 
+def _reported(frames: list[Frame], final: list[dict[str, Any]]) -> dict[str, Any]:
+    """The values that can colour the map. Those that the reel lacks are known at the end only."""
+    followed = frames[-1].reported
+    names = dict.fromkeys([*followed, *(name for report in final for name in report)])
+    blank, changes = [None] * len(final), {}
+    for name in [name for name in names if name not in ("est_x", "est_y")][:_MOST_SHADES]:
+        columns = [frame.reported.get(name, blank) for frame in frames]
+        if any(final):  # a run that was interrupted has no final reports
+            columns[-1] = [report.get(name) for report in final]
+        shades = [
+            None if now is before else [_shade(value) for value in now]
+            for before, now in zip([None, *columns], columns, strict=False)
+        ]
+        if any(value is not None for frame in shades for value in frame or ()):
+            changes[name] = shades
+    return {"reported": changes, "atEndOnly": [name for name in changes if name not in followed]}
+
+
+def _shade(value: Any) -> Any:
+    if isinstance(value := plain(value), list | dict):
+        return None
+    return float(f"{value:.6g}") if isinstance(value, float) else _short(value, _LONGEST_SHADE)
+
+
 def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | None:
     if world.network.radio.links is None:
         return None
@@ -69,10 +97,10 @@ def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | Non
     return sorted(pairs)[:_MOST_LINKS]
 
 
-def _short(value: Any) -> Any:
+def _short(value: Any, longest: int = _LONGEST_VALUE) -> Any:
     """JavaScript would round a large integer."""
     value = plain(value)
     if isinstance(value, list | dict) or (isinstance(value, int) and abs(value) > 2**53):
         value = json.dumps(value, ensure_ascii=False)
-    too_long = isinstance(value, str) and len(value) > _LONGEST_VALUE
-    return f"{value[:_LONGEST_VALUE]}…" if too_long else value
+    too_long = isinstance(value, str) and len(value) > longest
+    return f"{value[:longest]}…" if too_long else value

@@ -2,22 +2,32 @@
 
 import contextlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from emulator.errors import InputError
+from emulator.results.over_time import Band, write_bands
 from emulator.results.writing import claim_folder, to_json, write_records, write_text
 from emulator.scenario.file import FORMAT
+from emulator.world.fingerprints import code_differs
+from emulator.world.plain import plain
 
-_RESULTS = ("summary.json", "runs.csv", "means.csv", "report.html")
+_RESULTS = ("summary.json", "runs.csv", "means.csv", "over_time.csv", "report.html")
 
 
 class SweepFolder:
-    def __init__(self, path: Path, keys: set[str], force: bool) -> None:
-        """A sweep may go on in a folder if it has all the cases that are done there."""
+    def __init__(self, path: Path, marks: Mapping[str, str], force: bool) -> None:
+        """A sweep may go on in a folder if it has all the cases that are done there.
+
+        `marks` has the mark of each case's code, under its key.
+        """
         self.path, self._cases = path, path / "cases"
         stored = self._read_finished()
-        if stored.keys() - keys and not force:
+        if not force and any(
+            key not in marks or code_differs(record.get("code"), marks[key])
+            for key, record in stored.items()
+        ):
             raise InputError(
                 f"{path} holds cases with other settings, code or input files: "
                 "pick another --out, or add --force to replace them"
@@ -39,9 +49,10 @@ class SweepFolder:
         return records
 
     def add(self, key: str, record: dict[str, Any]) -> None:
-        write_text(self._cases / f"{key}.json", to_json({"format": FORMAT, **record}))
+        write_text(self._cases / f"{key}.json", json.dumps(plain({"format": FORMAT, **record})))
 
-    def conclude(self, summary: dict[str, Any]) -> None:
+    def conclude(self, summary: dict[str, Any], bands: list[Band]) -> None:
+        write_bands(self.path, list(summary["varied"]), bands)
         write_records(self.path / "runs.csv", summary["runs"])
         write_records(self.path / "means.csv", summary["means"])
         write_text(self.path / "summary.json", to_json(summary) + "\n")

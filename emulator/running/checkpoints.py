@@ -9,7 +9,7 @@ from emulator.engine.session import Session
 from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
 from emulator.results.recording import Journal, Recording
 from emulator.world import World
-from emulator.world.fingerprints import fingerprint
+from emulator.world.fingerprints import stamp
 
 _USUAL_SECONDS = 60.0
 _WORK_PER_PAUSE = 10
@@ -29,7 +29,7 @@ class Checkpoints:
         self.latest: Checkpoint | None = None
         self._interval = world.scenario.checkpoint_interval
         self._wanted = self._interval != 0 and bool(folder or world.scenario.backend == "ray")
-        self._stamp = fingerprint(world.scenario, world.network.code) if folder else ""
+        self._stamp = stamp(world.scenario, world.network) if folder else ""
         self._due: float | None = None
 
     def load(self) -> str | None:

@@ -34,9 +34,9 @@ class FieldMap {
   /** Returns whether all links were drawn. */
   draw(moment, layers, chosen) {
     this.fit();
-    const { run } = this, { positions, estimates, alive } = moment;
+    const { run } = this, { positions, estimates, alive, parents, heads, shades } = moment;
     const spots = positions.map((point) => this.pixel(point));
-    this.drawGround(moment, spots.filter((_, node) => alive[node]), layers);
+    this.drawGround(moment, spots, layers);
     const links = layers.links ? this.links(moment) : [];
     const faint = run.terrain ? "#22222255" : links.length > 3000 ? "#5d6b7722" : "#5d6b7744";
     this.stroke(links.map(([one, other]) => [spots[one], spots[other]]), faint, 0.7);
@@ -44,13 +44,20 @@ class FieldMap {
       const trail = (node) => [...moment.earlier.map((each) => this.pixel(each[node])), spots[node]];
       this.stroke(spots.map((_, node) => trail(node)), "#4a5560aa", 1);
     }
+    if (layers.parents) {
+      const edge = (parent, node) => (alive[node] && parent !== undefined ? [[spots[node], spots[parent]]] : []);
+      this.stroke(parents.flatMap(edge), "#4a5560", 1.1);
+    }
     const size = Math.max(1.6, Math.min(4, (60 * this.zoom) / Math.sqrt(spots.length)));
     const guesses = estimates.map((point) => (point[0] === null ? null : this.pixel(point)));
     spots.forEach((spot, node) => {
+      const colour = shades?.colours[node] ?? BLUE;
       if (!alive[node]) this.cross(spot, size, size, INK);
-      else if (run.nodes.anchor[node]) this.triangle(spot, size * 1.9);
-      else if (run.localizing && !guesses[node]) this.disc(spot, size, "white", BLUE);
-      else this.disc(spot, size, BLUE, size > 2 && "white");
+      else if (run.nodes.anchor[node]) this.triangle(spot, size * 1.9, shades ? colour : INK);
+      else if (run.blind[node] && !guesses[node]) this.disc(spot, size, "white", colour);
+      else if (run.groups[node] !== null) this.square(spot, size * 1.3, colour);
+      else if (heads[node] === node) this.disc(spot, size * 1.8, colour, INK, 1.5);
+      else this.disc(spot, shades ? size * 1.2 : size, colour, size > 2 && "white");
     });
     guesses.forEach((guess, node) => {
       if (!guess || !layers.estimates) return;
@@ -62,8 +69,10 @@ class FieldMap {
     return links.length < MOST_LINKS;
   }
 
-  drawGround({ atRest }, spots, layers) {
-    const { pen, run } = this, field = this.box(run.field), radius = run.sensingRange * this.scale;
+  drawGround({ atRest, alive }, spots, layers) {
+    const { pen, run } = this, field = this.box(run.field);
+    const discs = spots.map((spot, node) => [spot, alive[node] * run.sensingRanges[node] * this.scale])
+      .filter(([, radius]) => radius);
     pen.save();
     pen.beginPath();
     pen.rect(...this.box(run.view));
@@ -77,10 +86,10 @@ class FieldMap {
       pen.fillRect(...field);
     }
     if (!this.terrain && (layers.holes || layers.discs)) {
-      for (const spot of spots) this.disc(spot, radius, layers.discs ? SENSED : "white");
+      for (const disc of discs) this.disc(...disc, layers.discs ? SENSED : "white");
     }
     const rim = this.terrain ? "#ffffff99" : "#a9c9e0";
-    if (layers.discs) for (const spot of spots) this.disc(spot, radius, null, rim, 0.7);
+    if (layers.discs) for (const disc of discs) this.disc(...disc, null, rim, 0.7);
     pen.restore();
     pen.strokeStyle = "#8a96a0";
     pen.strokeRect(...field);
@@ -136,9 +145,15 @@ class FieldMap {
     this.stroke([[[x - a, y - b], [x + a, y + b]], [[x + b, y - a], [x - b, y + a]]], colour, 1.6);
   }
 
-  triangle([x, y], size) {
+  square([x, y], half, colour) {
+    Object.assign(this.pen, { fillStyle: colour, strokeStyle: INK, lineWidth: half / 5 });
+    this.pen.fillRect(x - half, y - half, 2 * half, 2 * half);
+    this.pen.strokeRect(x - half, y - half, 2 * half, 2 * half);
+  }
+
+  triangle([x, y], size, colour) {
     const half = size * 0.87, base = y + size / 2;
     this.stroke([[[x, y - size], [x + half, base], [x - half, base], [x, y - size]]], "white", 2);
-    Object.assign(this.pen, { fillStyle: INK }).fill();
+    Object.assign(this.pen, { fillStyle: colour }).fill();
   }
 }

@@ -2,13 +2,16 @@
 
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent), last = run.times.length - 1;
-for (const frames of [run.positions, run.estimates, run.alive]) {
+for (const frames of [run.positions, run.estimates, run.alive, ...Object.values(run.reported)]) {
   frames.forEach((frame, at) => (frames[at] = frame ?? frames[at - 1]));
 }
-const moving = run.positions[0] !== run.positions[last], sensing = run.sensingRange !== null;
+const moving = run.positions[0] !== run.positions[last], sensing = run.sensingRanges.some(Boolean);
+const localizing = run.blind.some(Boolean), grouped = run.groups.some((group) => group !== null);
+const places = new Map(run.nodes.id.map((id, place) => [id, place]));
+const placesOf = (name, at) => (name === null ? [] : run.reported[name][at].map((id) => places.get(id)));
 const map = new FieldMap(byId("map"), run, show), layers = {};
 const cursors = run.charts.map((chart) => addChart(byId("charts"), run.sampleTimes, chart));
-let frame = last, chosen = null, playing = false;
+let frame = run.opening ?? last, shadesAt = null, chosen = null, playing = false;
 
 /** Between two samples, nodes are shown on the straight line. */
 function now() {
@@ -20,6 +23,9 @@ function now() {
     positions: run.positions[at].map(glide),
     estimates: run.estimates[at],
     alive: run.alive[at],
+    parents: placesOf(run.parent, at),
+    heads: placesOf(run.cluster, at),
+    shades: shadesAt?.(at),
     earlier: [...new Set(run.positions.slice(0, at + 1))],
     atRest: run.positions[at] === run.positions[last] && run.alive[at] === run.alive[last],
   };
@@ -35,11 +41,15 @@ function show() {
   if (chosen !== null) showNode(moment);
 }
 
-function showLegend({ alive, atRest }, allLinks) {
+function showLegend({ alive, atRest, heads, shades }, allLinks) {
   byId("legend").replaceChildren();
   for (const [wanted, mark, colour, text] of [
-    [true, "●", BLUE, run.localizing ? "true position" : "node"],
-    [run.localizing, "○", BLUE, "unlocalized"],
+    [!shades, "●", BLUE, localizing ? "true position" : "node"],
+    ...(shades?.key ?? []).map(([colour, text]) => [true, "●", colour, text]),
+    [grouped, "□", INK, "in a group"],
+    [heads.some((head, node) => head === node), "◯", INK, "cluster head"],
+    [layers.parents, "—", "#4a5560", "to parent"],
+    [localizing, "○", BLUE, "unlocalized"],
     [run.nodes.anchor.includes(1), "▲", INK, "anchor"],
     [layers.estimates, "+", ORANGE, "estimate"],
     [layers.estimates, "—", RED, "error"],
@@ -63,13 +73,17 @@ function showNode({ positions, estimates }) {
   if (guess[0] !== null) {
     rows.push(["estimate now", pair(guess)], ["error (m)", short(Math.hypot(guess[0] - x, guess[1] - y), 3)]);
   }
+  for (const [name, frames] of frame < last ? Object.entries(run.reported) : []) {
+    const value = frames[Math.floor(frame)][chosen];
+    if (value !== null) rows.push([`${name} now`, Number.isInteger(value) ? value : short(value, 6)]);
+  }
   for (const [name, values] of Object.entries(run.nodes)) {
     const value = values[chosen], drawn = /^(label|anchor|(start_|est_)?[xy])$/.test(name);
     if (!drawn && value !== null) rows.push([name, Number.isInteger(value) ? value : short(value, 8)]);
   }
   const kind = run.nodes.anchor[chosen] ? "Anchor" : "Node", table = byId("node").querySelector("table");
   byId("node").querySelector("h2").textContent = `${kind} ${run.nodes.label[chosen]}`;
-  byId("node").querySelector("p").textContent = "Reported values are those at the run's end.";
+  byId("node").querySelector("p").textContent = "Values not marked “now” are those at the run's end.";
   table.replaceChildren();
   for (const cells of rows) {
     const row = add(table, "tr");
@@ -90,7 +104,8 @@ function play(before) {
 for (const [name, label, offered, on] of [
   ["discs", "Sensing discs", sensing, true],
   ["holes", "Holes", sensing, true],
-  ["links", "Links", true, !sensing],
+  ["links", "Links", true, !sensing && run.parent === null && run.cluster === null],
+  ["parents", "Parents", run.parent !== null, true],
   ["trails", "Trails", moving, true],
   ["estimates", "Estimates", run.estimates[last].some(([x]) => x !== null), true],
 ]) {
@@ -100,6 +115,21 @@ for (const [name, label, offered, on] of [
   box.onchange = () => { layers[name] = box.checked; show(); };
   holder.append(` ${label}`);
   byId("layers").append(" ");
+}
+const choices = [["nothing", () => null]];
+if (grouped) choices.push(["group", () => shading(run.times.map(() => run.groups), true, "no group")]);
+let choice = choices.length - 1;
+for (const [name, frames] of Object.entries(run.reported)) {
+  if (name === run.shade) choice = choices.length;
+  const nominal = name === run.parent || name === run.cluster;
+  const text = run.atEndOnly.includes(name) ? `${name} (at the end only)` : name;
+  choices.push([text, () => shading(frames, nominal, "not reported")]);
+}
+if (choices.length > 1) {
+  const menu = Object.assign(add(add(byId("layers"), "label", "Colour by "), "select"), { id: "shade" });
+  for (const [text] of choices) add(menu, "option", text);
+  shadesAt = choices[(menu.selectedIndex = choice)][1]();
+  menu.onchange = () => { shadesAt = choices[menu.selectedIndex][1](); show(); };
 }
 byId("scrub").max = last;
 byId("scrub").oninput = ({ target }) => { [frame, playing] = [Number(target.value), false]; show(); };

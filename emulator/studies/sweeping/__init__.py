@@ -3,24 +3,29 @@
 import contextlib
 import json
 import os
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from emulator.cluster.usage import PEAK
+from emulator.cluster.versions import versions
 from emulator.errors import InputError, Interrupted
 from emulator.report import write_report
+from emulator.results.labels import check_plots, is_tally, plot_names
 from emulator.results.means import Record, add_speed_up, means_of
+from emulator.results.over_time import bands_of
 from emulator.results.sweep_folder import SweepFolder
 from emulator.running import changed
 from emulator.scenario import EXECUTION, Scenario
 from emulator.scenario.file import FORMAT
+from emulator.scenario.settings import Settings
 from emulator.studies.sweeping.cases import Case, list_cases
 from emulator.studies.sweeping.working import outcomes
 
-_ORIGIN = ("machine", "versions")
+_NO_COLUMNS = ("machine", "versions", "code", "over_time")
 """Stored with each case, but no columns of the tables."""
 
 
@@ -43,15 +48,13 @@ class Sweep:
     """That of most cases, as are `versions`. None if no case has recorded one."""
     versions: dict[str, str] | None = field(default=None, repr=False)
     notes: list[str] = field(default_factory=list)
-    """What to know before trusting the figures of time and memory."""
+    """What to know before trusting the figures."""
+    plot: list[str] = field(default_factory=list)
+    """The metrics that were asked to be drawn."""
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        shared = self.scenario.given()
-        if isinstance(protocol := shared.get("protocol"), type):
-            shared["protocol"] = protocol.__name__
-        if faults := self.scenario.faults:
-            shared["faults"] = [fault.given() for fault in faults]
+        shared = _as_given(self.scenario)
         return {
             "format": FORMAT,
             "kind": "sweep",
@@ -64,9 +67,21 @@ class Sweep:
             "machine": self.machine,
             "versions": self.versions,
             "notes": self.notes,
+            "plot": self.plot,
             "means": self.means,
             "runs": self.runs,
         }
+
+
+def _as_given(value: Any) -> Any:
+    """Without defaults, and with classes and functions by name."""
+    if isinstance(value, Settings):
+        value = value.given()
+    if isinstance(value, dict):
+        return {name: _as_given(each) for name, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_as_given, value))
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
 
 
 def sweep(
@@ -78,20 +93,30 @@ def sweep(
     nodes_per_actor: int | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
+    plot: str | Iterable[str] | None = None,
     **changes: Any,
 ) -> Sweep:
     """Run each combination of the values in `vary`, whose keys are settings or parameters.
 
     `seeds` is a list, or a count from the scenario's seed. Cases that `out` holds are skipped.
     `nodes_per_actor` makes the nodes grow with the varied `actors`, for a study of weak scaling.
+    `plot` names the metrics that the report in `out` draws.
     """
     if nodes_per_actor is not None and changes.get("nodes") is not None:
         raise InputError("give either nodes or nodes_per_actor, not both")
+    if (plots := plot_names(plot)) and not out:
+        raise InputError("plot needs out, the folder for the figures")
     base = changed(scenario, changes)
     cases = list_cases(base, vary or {}, seeds, nodes_per_actor)
     folder = Path(out) if out else None
     with PEAK.kept():
-        return execute(base, cases, folder, force, lambda done, text: None, nodes_per_actor)
+        return execute(
+            base, cases, folder, force, lambda done, text: None, nodes_per_actor, plots, _warn
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=4)
 
 
 def execute(
@@ -101,9 +126,13 @@ def execute(
     force: bool,
     watch: Callable[[float, str], None],
     nodes_per_actor: int | None = None,
+    plot: Sequence[str] = (),
+    warn: Callable[[str], None] = _warn,
 ) -> Sweep:
-    folder = out and SweepFolder(out, {case.key for case in cases}, force)
+    folder = out and SweepFolder(out, {case.key: case.code for case in cases}, force)
     records = dict(folder.finished) if folder else {}
+    if outdated := list(_outdated(list(records.values()))):
+        warn(outdated[0])
     interrupted = False
     try:
         missing = [case for case in cases if case.key not in records]
@@ -111,39 +140,61 @@ def execute(
             for case, record in ending:
                 records[case.key] = record
                 if folder:
-                    folder.add(case.key, record)
+                    folder.add(case.key, record | {"code": case.code})
                 watch(len(records) / len(cases), f"{len(records):,} of {len(cases):,} cases")
     except KeyboardInterrupt:
         interrupted = True
-    result = _gather(base, cases, records, nodes_per_actor)
+    result, courses = _gather(base, cases, records, nodes_per_actor)
+    result.notes.extend(outdated)
+    measured = {row["metric"] for row in result.means}
+    result.plot.extend(name for name in plot if {name, f"measured_{name}"} & measured)
     if folder and records:
-        folder.conclude(result.summary())
+        folder.conclude(result.summary(), bands_of(courses, list(result.varied)))
         write_report(folder.path)
     if interrupted:
         error = Interrupted()
         error.result = result
         raise error
+    if measured and not result.failed:
+        check_plots(plot, measured, f". The cases are kept in {out}")
     return result
+
+
+def _outdated(stored: list[Record]) -> Iterator[str]:
+    ours = versions()["wsn-emulator"]
+    if old := sum(record.get("versions", {}).get("wsn-emulator") != ours for record in stored):
+        yield (
+            f"The emulator has changed since {old:,} of these cases ran. They are kept, but might "
+            "come out differently now: --force (force=True) runs them again."
+        )
 
 
 def _gather(
     base: Scenario, cases: list[Case], records: dict[str, Record], nodes_per_actor: int | None
-) -> Sweep:
+) -> tuple[Sweep, list[Record]]:
+    """Also the runs, each with its metrics `over_time`."""
     names = list(cases[0].varied)
     places = {text: at for at, text in enumerate(dict.fromkeys(repr(it.varied) for it in cases))}
-    runs = [
-        {**case.varied, "seed": case.scenario.seed}
-        | {
-            f"measured_{k}" if k in names else k: v
-            for k, v in records[case.key].items()
-            if k not in _ORIGIN
-        }
-        for case in sorted(cases, key=lambda case: places[repr(case.varied)])
-        if case.key in records
-    ]
+    zeros = {name: 0 for record in records.values() for name in record if is_tally(name)}
+
+    def renamed(values: Record) -> Record:
+        return {f"measured_{k}" if k in names else k: v for k, v in values.items()}
+
+    runs, courses = [], []
+    for case in sorted(cases, key=lambda case: places[repr(case.varied)]):
+        if record := records.get(case.key):
+            columns = {k: v for k, v in record.items() if k not in _NO_COLUMNS}
+            if record["status"] == "done":
+                columns |= {name: 0 for name in zeros if columns.get(name) is None}
+            runs.append({**case.varied, "seed": case.scenario.seed} | renamed(columns))
+            if course := record.get("over_time"):
+                courses.append(
+                    runs[-1] | {"over_time": (course["time"], renamed(course["values"]))}
+                )
     add_speed_up(runs, names, weak_only=nodes_per_actor is not None)
     done = [record for record in records.values() if record["status"] == "done"]
-    return Sweep(
+    weak = any("weak_efficiency" in run for run in runs)
+    result = Sweep(
         scenario=base,
         varied={
             name: list({repr(it.varied[name]): it.varied[name] for it in cases}.values())
@@ -157,8 +208,20 @@ def _gather(
         nodes_per_actor=nodes_per_actor and int(nodes_per_actor),
         machine=_commonest(done, "machine"),
         versions=_commonest(done, "versions"),
-        notes=list(_notes(base, done, weak=any("weak_efficiency" in run for run in runs))),
+        notes=[*_notes(base, done, weak), *_unequal_lengths(runs, names)],
     )
+    return result, courses
+
+
+def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:
+    energy = "measured_energy" if "energy" in varied else "energy"
+    metered = [run for run in runs if run.get(energy) is not None]
+    lengths = [run["simulated_seconds"] for run in metered]
+    if lengths and max(lengths) > 1.01 * min(lengths):
+        yield (
+            f"Energy is compared between cases of different simulated length, from "
+            f"{min(lengths):.6g} to {max(lengths):.6g} s. Compare it over time instead."
+        )
 
 
 def _commonest(records: list[Record], name: str) -> Any:
@@ -172,6 +235,8 @@ def _notes(base: Scenario, done: list[Record], weak: bool) -> Iterator[str]:
 
     if old := sum("machine" not in record for record in done):
         yield f"An earlier version stored {share(old)}, without resources, machine or versions."
+    if old := sum("events" in record and "over_time" not in record for record in done):
+        yield f"An earlier version stored {share(old)}, without their metrics over time."
     for name, other in (
         ("machine", "on another kind of machine"),
         ("versions", "with other versions"),

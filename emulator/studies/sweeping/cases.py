@@ -14,7 +14,7 @@ from emulator.errors import InputError, unknown
 from emulator.scenario import Scenario, with_nones
 from emulator.world import catalog
 from emulator.world.building import build_world
-from emulator.world.fingerprints import fingerprint
+from emulator.world.fingerprints import code_mark, fingerprint
 from emulator.world.plain import plain
 
 MOST_CASES = 100_000
@@ -27,6 +27,8 @@ class Case:
     scenario: Scenario
     key: str
     """Changes with the settings, the protocol's code and the input files."""
+    code: str = ""
+    """Changes with all the code that the protocol reaches."""
 
 
 def list_cases(
@@ -36,8 +38,9 @@ def list_cases(
     nodes_per_actor: int | None = None,
 ) -> list[Case]:
     """Seed by seed, so that a sweep that is cut short has some of every combination."""
-    if base.trace is not None or "trace" in vary:
-        raise InputError("a sweep takes no trace: run the case by itself")
+    for name in ("trace", "pcap"):
+        if name in base.given() or name in vary:
+            raise InputError(f"a sweep takes no {name}: run the case by itself")
     axes = {name.replace("-", "_"): _values(name, values) for name, values in vary.items()}
     if "seed" in axes and seeds != 1:
         raise InputError("give either seeds or a list to vary the seed by, not both")
@@ -52,15 +55,15 @@ def list_cases(
     if nodes_per_actor is not None:
         points = [{"nodes": _nodes_for(base, point, nodes_per_actor)} | point for point in points]
     combinations = [_combination(base, point) for point in points]
-    marks = [_mark(scenario) for _, scenario in combinations]
-    if all(isinstance(mark, InputError) for mark in marks):
-        raise InputError(str(marks[0]))
+    marks = [_marks(scenario) for _, scenario in combinations]
+    if all(isinstance(mark, InputError) for mark, _ in marks):
+        raise InputError(str(marks[0][0]))
     cases = {}
     for seed in chosen:
-        for (varied, scenario), mark in zip(combinations, marks, strict=True):
+        for (varied, scenario), (mark, code) in zip(combinations, marks, strict=True):
             seeded = scenario.replace(seed=seed)
             key = xxh3_64_hexdigest(repr((sorted(varied.items()), mark, seeded.seed)).encode())
-            cases[key] = Case(varied, seeded, key)
+            cases[key] = Case(varied, seeded, key, code)
     return list(cases.values())
 
 
@@ -85,7 +88,11 @@ def _values(name: str, values: Iterable[Any]) -> Sequence[Any]:
 
 
 def _parameter(name: str) -> str | None:
-    return None if name in Scenario.model_fields else name.rpartition(".")[2]
+    return (
+        None
+        if name in Scenario.model_fields
+        else name.removeprefix("params.").removeprefix("param.")
+    )
 
 
 def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> None:
@@ -121,9 +128,10 @@ def _shown(value: Any) -> Any:
     return "x".join(map(str, value)) if isinstance(value, list) else value
 
 
-def _mark(scenario: Scenario) -> str | InputError:
+def _marks(scenario: Scenario) -> tuple[str | InputError, str]:
     """The same for every seed, and wherever the case runs."""
     try:
-        return fingerprint(scenario.replace(seed=0), build_world(scenario).network.code)
+        network = build_world(scenario).network
+        return fingerprint(scenario.replace(seed=0), network), code_mark(network)
     except InputError as error:
-        return error
+        return error, ""

@@ -12,6 +12,7 @@ from emulator.cluster.versions import versions
 from emulator.cluster.warming import compile_kernels
 from emulator.errors import InputError, RunError
 from emulator.results.means import Record
+from emulator.results.over_time import course_of
 from emulator.results.result import Result
 from emulator.running import execute_world
 from emulator.running.driver import Observer
@@ -89,6 +90,7 @@ def _measured(world: World | Exception) -> Record:
         **{f"{name}_seconds": part for name, part in result.actor_seconds.items()},
         "windows": result.windows,
         **_resources(result, inherited),
+        "over_time": course_of(result.history),
         "machine": this_machine(),
         "versions": versions(),
     }

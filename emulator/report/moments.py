@@ -1,0 +1,47 @@
+"""What a replay says of each node at one moment: its group, its parent and its cluster."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Moment(NamedTuple):
+    time: float
+    is_last: bool
+    track: NDArray[np.float64]
+    """The positions in each frame so far in which some node moved."""
+    estimates: NDArray[np.float64]
+    alive: NDArray[np.bool_]
+    reported: dict[str, list[Any]]
+
+
+def telling_moment(replay: dict[str, Any]) -> Moment:
+    """The end; or if most nodes are off by then, the last frame in which most were on."""
+    frames = range(len(replay["times"]))
+    lively = (at for at in reversed(frames) if np.mean(_held(replay["alive"], at)) > 0.5)
+    at = next(lively, frames[-1])
+    return Moment(
+        replay["times"][at],
+        at == frames[-1],
+        np.array([frame for frame in replay["positions"][: at + 1] if frame is not None], float),
+        np.array(_held(replay["estimates"], at), float),
+        np.array(_held(replay["alive"], at)) == 1,
+        {name: _held(changes, at) for name, changes in replay.get("reported", {}).items()},
+    )
+
+
+def _held(changes: list[Any], at: int) -> Any:
+    return next(frame for frame in changes[at::-1] if frame is not None)
+
+
+def name_for(role: str, reported: dict[str, Any]) -> str | None:
+    """The report called `role`, which may be a layer's."""
+    layers = (name for name in reported if name.endswith(f".{role}"))
+    return role if role in reported else next(layers, None)
+
+
+def places_of(values: list[Any], ids: list[int]) -> NDArray[np.int64]:
+    """Where each value stands among the ids that are shown; -1 if it is none of them."""
+    places = {id: place for place, id in enumerate(ids)}
+    return np.array([places.get(it, -1) if type(it) is int else -1 for it in values], np.int64)

@@ -1,0 +1,38 @@
+// Colours for the nodes, by their group or by a value that they report.
+
+const KINDS = [BLUE, ORANGE, "#009e73", RED, "#cc79a7", "#56b4e9", "#b8a900", "#332288", "#882255",
+  "#117733", "#7f4f24", "#44aa99"];
+const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [230, 210, 30]];
+const UNKNOWN = "#c3cad0";
+
+function ramp(share) {
+  const place = share * (RAMP.length - 1), at = Math.min(Math.floor(place), RAMP.length - 2);
+  return `rgb(${RAMP[at].map((from, part) => Math.round(from + (RAMP[at + 1][part] - from) * (place - at)))})`;
+}
+
+/** Gives the colours and the key of one frame. A value keeps its colour through the run, unless
+    there are more names than colours. Numbers are `nominal` if they only name something. */
+function shading(frames, nominal, missing) {
+  const distinct = (values) => [...new Set(values)].filter((value) => value !== null)
+    .sort((one, other) => String(one).localeCompare(String(other), "en", { numeric: true }));
+  const all = [...new Set([...new Set(frames)].flat())].filter((value) => value !== null);
+  const numeric = !nominal && all.length > 1 && all.every((value) => typeof value === "number");
+  const low = numeric && all.reduce((a, b) => Math.min(a, b)), high = numeric && all.reduce((a, b) => Math.max(a, b));
+  return (at) => {
+    const values = frames[at];
+    let colour, key;
+    if (numeric) {
+      colour = (value) => ramp((value - low) / (high - low));
+      const steps = all.length <= 8 ? all.toSorted((a, b) => a - b) : [0, 1, 2, 3, 4].map((it) => low + ((high - low) * it) / 4);
+      key = steps.map((value) => [colour(value), short(value, 3)]);
+    } else {
+      const kinds = distinct(all.length <= KINDS.length ? all : values);
+      const colours = new Map(kinds.map((kind, place) => [kind, KINDS[place % KINDS.length]]));
+      colour = (value) => colours.get(value);
+      key = kinds.slice(0, KINDS.length).map((kind) => [colour(kind), String(kind)]);
+      if (kinds.length > KINDS.length) key.push(["transparent", `and ${kinds.length - KINDS.length} more, as colours repeat`]);
+    }
+    if (values.includes(null)) key.push([UNKNOWN, missing]);
+    return { colours: values.map((value) => (value === null ? UNKNOWN : colour(value))), key };
+  };
+}

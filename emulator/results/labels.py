@@ -1,0 +1,143 @@
+"""What each metric is called on a figure, and which names can be metrics at all."""
+
+import difflib
+from collections.abc import Collection, Iterable
+
+from emulator.errors import InputError, unknown
+
+_LABELS = {
+    "coverage": "Coverage (%)",
+    "initial_coverage": "Initial coverage (%)",
+    "k_coverage": "k-coverage (%)",
+    "convergence_cycle": "Cycle of convergence",
+    "cycles": "Cycles",
+    "simulated_seconds": "Simulated time (s)",
+    "mean_distance": "Distance moved (m a node)",
+    "unlocalized": "Unlocalized nodes",
+    "localization_mse": "Mean squared error (m²)",
+    "localization_median_error": "Median error (m)",
+    "localization_worst_error": "Worst error (m)",
+    "localization_crlb": "Cramér–Rao bound (m²)",
+    "localization_crlb_measured": "Cramér–Rao bound, as measured (m²)",
+    "end_to_end_originated": "Messages originated",
+    "end_to_end_arrived": "Messages arrived",
+    "end_to_end_delivery": "End-to-end delivery (%)",
+    "end_to_end_latency_mean": "Mean end-to-end latency (s)",
+    "end_to_end_latency_p50": "Median end-to-end latency (s)",
+    "end_to_end_latency_p95": "End-to-end latency, 95th pct. (s)",
+    "end_to_end_latency_max": "Longest end-to-end latency (s)",
+    "messages_sent": "Messages sent",
+    "messages_received": "Messages received",
+    "delivery_ratio": "Delivery per hop (%)",
+    "frames_lost": "Frames lost",
+    "collisions": "Collisions",
+    "retries": "Retries",
+    "sends_failed": "Failed sends",
+    "live_nodes": "Live nodes",
+    "components": "Connected components",
+    "energy": "Energy, all nodes (J)",
+    "energy_transmit": "Energy to transmit (J)",
+    "energy_receive": "Energy to receive (J)",
+    "energy_idle": "Energy while idle (J)",
+    "energy_sleep": "Energy while asleep (J)",
+    "energy_move": "Energy to move (J)",
+    "energy_other": "Energy for other work (J)",
+    "duty_cycle": "Radio duty cycle (%)",
+    "network_lifetime": "Time to the first death (s)",
+    "half_lifetime": "Time until half are dead (s)",
+    "last_lifetime": "Time to the last death (s)",
+    "startup_seconds": "Start-up time (s)",
+    "run_seconds": "Wall time (s)",
+    "compute_seconds": "Time computing (s)",
+    "exchange_seconds": "Time exchanging (s)",
+    "waiting_seconds": "Time waiting (s)",
+    "cpu_seconds": "CPU time (s)",
+    "windows": "Windows",
+    "events": "Events",
+    "events_per_second": "Events per second",
+    "speed_up": "Speed-up",
+    "efficiency": "Efficiency (%)",
+    "weak_efficiency": "Weak-scaling efficiency (%)",
+    "peak_bytes": "Peak memory, all processes (MB)",
+    "actor_peak_bytes": "Peak memory, largest actor (MB)",
+    "exchanged_bytes": "Exchanged between hosts (MB)",
+    "coordinator_messages": "Coordinator's messages",
+}
+_OF_PLANS = {"usable_share": "Usable ground (%)"}
+_STATISTICS = {
+    "total": "total",
+    "count": "observations",
+    "mean": "mean",
+    "p50": "median",
+    "p95": "95th pct.",
+    "max": "maximum",
+}
+"""The endings of the metrics that a protocol counts or observes."""
+
+
+def label_of(metric: str) -> str:
+    if label := _known(metric):
+        return label
+    if metric.startswith("reported_"):
+        return f"{_worded(metric.removeprefix('reported_'))}, mean over nodes"
+    name, _, ending = metric.rpartition("_")
+    return f"{_worded(name)}, {_STATISTICS[ending]}" if is_users(metric) else _worded(metric)
+
+
+def scale_of(metric: str) -> float:
+    """What a value is multiplied by, to be in the unit of its label."""
+    return {"(%)": 100, "(MB)": 1e-6}.get(_known(metric).rpartition(" ")[2], 1)
+
+
+def is_share(metric: str) -> bool:
+    """Whether it lies between 0 and 1."""
+    return scale_of(metric) == 100 and "efficiency" not in metric
+
+
+def is_users(metric: str) -> bool:
+    name, _, ending = metric.rpartition("_")
+    ours = bool(_known(metric)) or metric.startswith("reported_")
+    return bool(name) and ending in _STATISTICS and not ours
+
+
+def is_tally(metric: str) -> bool:
+    """Whether it is 0 for as long as no node has named it."""
+    return is_users(metric) and metric.endswith(("_total", "_count"))
+
+
+def plot_names(plot: str | Iterable[str] | None) -> list[str]:
+    """Refuses a name that no run could give."""
+    if not isinstance(plot, Iterable | None):
+        raise InputError(f"plot should be a metric's name or a list of them, not {plot!r}")
+    names = list(dict.fromkeys([plot] if isinstance(plot, str) else map(str, plot or ())))
+    for name in names:
+        misspelt = name.startswith("end_to_end_") and _nearest(name, 0.9)
+        if _known(name) or name.startswith("reported_") or (is_users(name) and not misspelt):
+            continue
+        hint = f"a protocol's own is called {name}_total, {name}_mean or reported_{name}"
+        if nearest := _nearest(name, 0.6) or [it for it in _LABELS if name and name in it]:
+            hint = f"did you mean {nearest[0]!r}? Otherwise, {hint}"
+        raise InputError(f"unknown metric {name!r}: {hint}")
+    return names
+
+
+def check_plots(names: Iterable[str], measured: Collection[str], remark: str = "") -> None:
+    """Refuses a name that the results have no value for."""
+    for name in names:
+        if name not in measured and f"measured_{name}" not in measured:
+            error = unknown("metric", name, sorted(measured, key=lambda it: it in _LABELS))
+            cause = f"these results have no {name} to plot" if _known(name) else str(error)
+            raise InputError(cause + remark)
+
+
+def _known(metric: str) -> str:
+    """A sweep prefixes a metric that has the name of something varied."""
+    return _LABELS.get(metric.removeprefix("measured_")) or _OF_PLANS.get(metric, "")
+
+
+def _nearest(name: str, likeness: float) -> list[str]:
+    return difflib.get_close_matches(name.lower(), _LABELS, 1, likeness)
+
+
+def _worded(name: str) -> str:
+    return name[:1].upper() + name[1:].replace("_", " ")

@@ -1,0 +1,91 @@
+"""A sweep's metrics over time: thinned for each case, then averaged over the seeds."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emulator.results.labels import is_tally
+from emulator.results.scaling import Record, grouped
+from emulator.results.writing import write_csv, write_text
+from emulator.scenario.text import read_text
+from emulator.world.plain import plain
+
+_MOST_POINTS = 128
+_FOR_THE_REPORT = "over_time.json"
+
+
+class Band(NamedTuple):
+    """One metric of one combination. Missing values are None."""
+
+    varied: Record
+    metric: str
+    time: list[float]
+    mean: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+    runs: list[int]
+
+
+def course_of(history: Sequence[Record]) -> Record:
+    """The metrics that vary. Strides are powers of two, so that a longer run's times are among
+    those of a shorter one."""
+    stride = 1 << ((len(history) - 1) // _MOST_POINTS).bit_length()
+    rows = [*history[:-1:stride], history[-1]]
+    columns = {
+        name: [row.get(name) or 0 if is_tally(name) else row.get(name) for row in rows]
+        for name in history[-1]
+        if name not in ("time", "cycle")
+    }
+    return {
+        "time": [row["time"] for row in rows],
+        "values": plain({name: it for name, it in columns.items() if len(set(it)) > 1}),
+    }
+
+
+def bands_of(runs: list[Record], varied: Sequence[str]) -> list[Band]:
+    """Each run has its times and values as `over_time`. One that has ended keeps its last value."""
+    metrics = dict.fromkeys(name for run in runs for name in run["over_time"][1])
+    return [band for group in grouped(runs, varied) for band in _bands(group, varied, [*metrics])]
+
+
+def _bands(group: list[Record], varied: Sequence[str], metrics: list[str]) -> Iterator[Band]:
+    from scipy.special import stdtrit
+
+    courses = [run["over_time"] for run in group]
+    times = max((times for times, _ in courses), key=lambda times: times[-1])
+    rows = [np.searchsorted(own, times, "right").clip(1) - 1 for own, _ in courses]
+    for metric in metrics:
+        table = np.array(
+            [
+                np.array(values.get(metric) or [run.get(metric)] * len(own), float)[row]
+                for run, (own, values), row in zip(group, courses, rows, strict=True)
+            ]
+        )
+        count = np.isfinite(table).sum(axis=0)
+        if count.any():
+            with np.errstate(all="ignore"):
+                mean = np.nansum(table, axis=0) / count
+                variance = np.nansum((table - mean) ** 2, axis=0) / (count - 1)
+                half = stdtrit(count - 1, 0.975) * np.sqrt(variance / count)
+            ends = (plain(it) for it in (mean, mean - half, mean + half, count))
+            yield Band({name: group[0][name] for name in varied}, metric, times, *ends)
+
+
+def write_bands(folder: Path, varied: list[str], bands: list[Band]) -> None:
+    rows: Iterator[list[Any]] = (
+        [*band.varied.values(), band.metric, *point]
+        for band in bands
+        for point in zip(band.time, band.mean, band.low, band.high, band.runs, strict=True)
+        if point[-1]
+    )
+    write_csv(folder / "over_time.csv", [*varied, *Band._fields[1:]], rows)
+    write_text(folder / _FOR_THE_REPORT, json.dumps(bands, separators=(",", ":"), default=plain))
+
+
+def read_bands(folder: Path) -> list[Band]:
+    """There are none in a folder of an earlier version."""
+    path = folder / _FOR_THE_REPORT
+    return [Band(*it) for it in json.loads(read_text(path, 2000))] if path.exists() else []
