@@ -1,6 +1,7 @@
 """What a sensor is: all that a protocol needs to import."""
 
-from nodes.message import Message, ProtocolError, Range, Reception
+from nodes.layers import layer
+from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import Field, Node, Specs, Timer
 from nodes.protocol import Parameters, Protocol, Timing, on, param
 
@@ -13,9 +14,11 @@ __all__ = [
     "ProtocolError",
     "Range",
     "Reception",
+    "Sent",
     "Specs",
     "Timer",
     "Timing",
+    "layer",
     "on",
     "param",
 ]

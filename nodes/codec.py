@@ -1,6 +1,6 @@
 """The wire format: a message is the msgpack array [type number, field, field, ...].
 
-Types are numbered per protocol, in the order of its handlers, so every process agrees on them.
+Types are numbered per network, in the order of its handlers, so every process agrees on them.
 Arrays stand for tuples; all other containers are msgpack extensions. A value therefore arrives
 with the type that it was sent with, but for NumPy scalars, which arrive as Python's own.
 """
@@ -111,7 +111,7 @@ class Codec:
     """
 
     def __init__(self, handled: Iterable[type[Message]] = (), *, lenient: bool = False) -> None:
-        self._handled, self._lenient, self._levels = tuple(handled), lenient, 0
+        self._handled, self._lenient, self._levels = tuple(dict.fromkeys(handled)), lenient, 0
         kinds: list[type] = list(self._handled)
         for kind in self._handled:
             _collect_fields(kind, kinds)
@@ -207,6 +207,9 @@ class Codec:
         elif kind in self._numbered:
             number, read = self._numbered[kind]
             return self._extension(_RECORD, (number, *self._lower_all(read(value), room)))
+        elif isinstance(value, Message):
+            name = kind.__name__
+            raise TypeError(f"it holds a {name}, which no protocol handles: add @on({name})")
         raise TypeError(f"it holds a {kind.__name__}. Allowed are {_ALLOWED}")
 
     def _lower_all(self, members: Iterable[Any], room: int) -> list[Any]:

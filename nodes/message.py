@@ -33,3 +33,15 @@ class Range(Message):
     """Metres, with noise; None if the other node was out of reach."""
     sigma: float
     """The standard deviation that the hardware states for this reading, in metres."""
+
+
+class Sent(Message):
+    """What became of a frame. It comes to the protocol that sent it, from the node itself."""
+
+    message: Message
+    to: int | None
+    """None for a broadcast."""
+    tries: int
+    """How often it went on the air."""
+    outcome: str
+    """`sent`, `acked`, `out-of-range`, `channel-busy`, `no-ack` or `queue-full`."""

@@ -4,14 +4,17 @@ import math
 import operator
 import typing
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from nodes import streams
+from nodes import stamps, streams
 from nodes.codec import MOST_LEVELS, PLAIN, Codec
+from nodes.measures import Measures, number
 from nodes.message import Message, ProtocolError
+from nodes.specs import Field, Specs
+
+__all__ = ["Field", "Node", "Specs", "Timer"]
 
 SECOND = 1_000_000_000
 """Simulated time is counted in whole nanoseconds."""
@@ -19,41 +22,19 @@ FIELD_PARTS = 2**52
 """Covered area is counted in whole parts of the field, so that its sum is exact."""
 FARTHEST_METRES = 1e9
 NEVER_SECONDS = 1e18
+CHANNELS = range(11, 27)
+DEAF = "channel_clear() needs a radio that is awake: call wake() first"
+_LARGEST_FRAME_BYTES, _LONGEST_NOTE = 10**8, 300
 _VALUES = Codec(lenient=True)
 _TRUE_SECOND = float(SECOND)
 
 
-class Field(NamedTuple):
-    """The rectangle that the network is deployed in, in metres."""
+class Shape(NamedTuple):
+    """What a protocol has asked of one frame."""
 
-    x_min: float
-    y_min: float
-    x_max: float
-    y_max: float
-
-    @property
-    def width(self) -> float:
-        return self.x_max - self.x_min
-
-    @property
-    def height(self) -> float:
-        return self.y_max - self.y_min
-
-
-@dataclass(frozen=True, kw_only=True)
-class Specs:
-    """What every node is told before it is deployed. Metres and seconds."""
-
-    field: Field
-    radio_range: float
-    sensing_range: float | None
-    speed: float
-    radio_delay: float
-    """The least time that a frame takes."""
-    disk_radio: bool = True
-    """Whether nodes are linked just if within `radio_range`, so that silence implies distance."""
-    lossless: bool = True
-    """Whether a frame always reaches each linked node that listens."""
+    power: float | None
+    reach: float | None
+    size: int | None
 
 
 class Timer:
@@ -80,23 +61,61 @@ class Platform(typing.Protocol):
     seed: int
     node_count: int
     specs: Specs
+    measures: Measures
+    stack: Any
+    """That of the nodes which are in no group."""
 
     @property
     def now(self) -> int: ...
-    def transmit(self, node: "Node", to: int | None, message: Message) -> None: ...
+    def transmit(
+        self, node: "Node", to: int | None, message: Message, shape: Shape | None
+    ) -> None: ...
     def schedule(self, node: "Node", delay: int, timer: Timer) -> None: ...
     def locate(self, node: "Node") -> tuple[float, float] | None: ...
     def move(self, node: "Node", x: float, y: float, speed: float) -> int: ...
     def measure_range(self, node: "Node", to: int) -> None: ...
     def doze(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
+    def remark(self, node: "Node", text: str) -> None: ...
+    def originate(self, node: "Node", key: int) -> None: ...
+    def arrive(self, node: "Node", key: int) -> None: ...
+    def joules_left(self, node: "Node") -> float | None: ...
+    def spend(self, node: "Node", joules: float) -> None: ...
+    def tune(self, node: "Node", channel: int) -> None: ...
+    def is_clear(self, node: "Node") -> bool: ...
+    def sense(self, node: "Node", name: str, serial: int) -> float | None: ...
+
+
+class _Energy:
+    """Joules left in the battery, or None without one."""
+
+    # Not a property, so that a protocol which keeps its own `node.energy` can go on doing so.
+    def __get__(self, node: "Node | None", kind: type) -> float | None:
+        return self if node is None else node._platform.joules_left(node)  # type: ignore[return-value]
 
 
 class Node:
     """The hardware under a protocol: radio, clock, motors and a random stream."""
 
-    __slots__ = ("_platform", "_rng", "_second", "_values", "id", "is_anchor")
+    __slots__ = ("__dict__", "_platform", "_rng", "_second", "_values", "id", "is_anchor")
     _timer_kind = Timer
+
+    group: str | None = None
+    """The name of the node's group, or None."""
+    is_layer = False
+    """Whether the protocol that has this node is a layer of another."""
+    energy = _Energy()
+
+    # Most nodes never have a value of their own for these, and so pay nothing for them.
+    _specs: Specs | None = None
+    _main: "Node | None" = None
+    """In a layer's node, that of the uppermost protocol, which keeps what they share."""
+    _tier = -1
+    _stack: Any = None
+    _protocols: Sequence[Any] = ()
+    """By tier, if there are layers."""
+    _channel, _stamps, _readings = CHANNELS[0], 0, 0
+    _notes: tuple[str, ...] = ()
 
     def __init__(self, platform: Platform, id: int, is_anchor: bool) -> None:
         self.id = id
@@ -115,25 +134,60 @@ class Node:
     def rng(self) -> Generator:
         """This node's own random stream. Any other source of chance breaks determinism."""
         if self._rng is None:
-            self._rng = streams.generator(self._platform.seed, "node", self.id)
+            seed, main = self._platform.seed, self._main
+            self._rng = main.rng if main else streams.generator(seed, "node", self.id)
         return self._rng
 
     @property
     def specs(self) -> Specs:
-        return self._platform.specs
+        """What the node was told before it was deployed."""
+        return self._specs or self._platform.specs
 
     @property
     def position(self) -> tuple[float, float] | None:
         """Where the node is now, or None if it has no GPS."""
         return self._platform.locate(self)
 
-    def broadcast(self, message: Message) -> None:
-        """Send to every node in radio range."""
-        self._platform.transmit(self, None, message)
+    @property
+    def channel(self) -> int:
+        """The channel, 11 to 26, on which the radio listens and sends. It starts on 11."""
+        return (self._main or self)._channel
 
-    def send(self, to: int, message: Message) -> None:
-        """Send to one node. The frame is lost if that node is out of range."""
-        self._platform.transmit(self, self._other(to), message)
+    @channel.setter
+    def channel(self, channel: int) -> None:
+        if number(channel, "channel") not in CHANNELS:
+            raise ProtocolError(f"there is no channel {channel}: they run from 11 to 26")
+        (self._main or self)._channel = int(channel)
+        self._platform.tune(self, int(channel))
+
+    def channel_clear(self) -> bool:
+        """Whether the channel has been free for the last 128 µs. The radio must be awake."""
+        return self._platform.is_clear(self)
+
+    def broadcast(
+        self,
+        message: Message,
+        power: float | None = None,
+        reach: float | None = None,
+        size: int | None = None,
+    ) -> None:
+        """Send to every node in radio range.
+
+        `power` in dBm or `reach` in metres sets this frame's range and cost. `size` in bytes stands
+        in for the length of the encoded message.
+        """
+        self._platform.transmit(self, None, message, _shape(power, reach, size))
+
+    def send(
+        self,
+        to: int,
+        message: Message,
+        power: float | None = None,
+        reach: float | None = None,
+        size: int | None = None,
+    ) -> None:
+        """Send to one node, as `broadcast` does to all. The frame is lost if it is out of range."""
+        self._platform.transmit(self, self._other(to), message, _shape(power, reach, size))
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         """Call `method(*arguments)` after a delay."""
@@ -191,6 +245,47 @@ class Node:
         """Write a line, with the node and the simulated time, to the run's log."""
         self._platform.log(self, " ".join(map(str, parts)))
 
+    def note(self, text: str) -> None:
+        """Add a remark to the notes of the results, which say how many nodes made it."""
+        main, text = self._main or self, str(text)[:_LONGEST_NOTE]
+        if text not in main._notes:
+            main._notes = (text, *main._notes[:19])
+            self._platform.remark(self, text)
+
+    def count(self, name: str, amount: float = 1) -> None:
+        """Add to the metric `NAME_total`, which is over all nodes."""
+        self._platform.measures.count(name, number(amount, f"count({name!r:.70})"))
+
+    def observe(self, name: str, value: float) -> None:
+        """Feed the metrics `NAME_count`, `NAME_mean`, `NAME_p50`, `NAME_p95` and `NAME_max`."""
+        self._platform.measures.observe(name, number(value, f"observe({name!r:.70})"))
+
+    def originate(self) -> int:
+        """A stamp for a message to carry. It counts as lost until some node calls `arrived`."""
+        main = self._main or self
+        key, main._stamps = self.id << stamps.COUNT_BITS | main._stamps, main._stamps + 1
+        self._platform.originate(self, key)
+        return stamps.stamp_of(key)
+
+    def arrived(self, stamp: int) -> None:
+        """Count a stamp in the end-to-end delivery and latency. Only its first arrival counts."""
+        self._platform.arrive(self, stamps.key_of(stamp, self._platform.node_count))
+
+    def spend(self, joules: float) -> None:
+        """Charge the node for work other than the radio's, if the run counts energy."""
+        if not 0 <= (joules := number(joules, "spend")) <= 1e12:
+            raise ProtocolError(f"spend needs joules from 0 to 1e12, not {joules}")
+        self._platform.spend(self, float(joules))
+
+    def sense(self, name: str) -> float | None:
+        """A phenomenon at the node's true place and time, with its noise.
+
+        For a target, that is its distance, or None if it is not sensed.
+        """
+        main = self._main or self
+        main._readings += 1
+        return self._platform.sense(self, name, main._readings)
+
     def _other(self, id: int) -> int:
         try:
             if 0 <= (id := operator.index(id)) < self._platform.node_count:
@@ -199,6 +294,22 @@ class Node:
             pass
         last = self._platform.node_count - 1
         raise ProtocolError(f"there is no node {id!r}: ids run from 0 to {last}")
+
+
+def _shape(power: Any, reach: Any, size: Any) -> Shape | None:
+    if power is reach is size is None:
+        return None
+    if power is not None and reach is not None:
+        raise ProtocolError("give a frame either power or reach, not both")
+    if power is not None and abs(power := number(power, "power")) > 100:
+        raise ProtocolError(f"power should be from -100 to 100 dBm, not {power}")
+    if reach is not None and not 0 <= (reach := number(reach, "reach")) <= 1e8:
+        raise ProtocolError(f"reach should be from 0 to 1e8 metres, not {reach}")
+    if size is not None:
+        if (size := number(size, "size")) % 1 or not 0 <= size <= _LARGEST_FRAME_BYTES:
+            raise ProtocolError(f"size should be a whole number of bytes, up to 1e8, not {size}")
+        size = int(size)
+    return Shape(power, reach, size)
 
 
 def _plain_copy(name: str, value: Any) -> Any:

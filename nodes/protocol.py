@@ -76,9 +76,13 @@ class Protocol:
     def at_end(self) -> None:
         """Called on each node that is on when the run ends: the last chance to `report`."""
 
+    def pass_up(self, message: Message, reception: Reception) -> None:
+        """Hand a message to the handler of this layer's owner; without an owner, to its own."""
+        (self.node._stack or self.node._platform.stack).pass_up(self, message, reception)
+
     @classmethod
     def timing(cls, params: Any, specs: Specs) -> Timing | None:
-        """Override this in a protocol that works in cycles."""
+        """Override this if the protocol works in cycles. A ProtocolError refuses the run."""
         return None
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Exact areas of equal sensing discs inside a rectangular field.
+"""Exact areas of sensing discs inside a rectangular field.
 
 By Green's theorem an area is the integral of x dy along its outline. The outline of a union of
 discs consists of arcs that lie in no other disc, and of covered stretches of the field's edge.
@@ -44,7 +44,8 @@ def _free_arcs(
 ) -> int:
     """Fill `spans` with the arcs around (x, y) that are in the field and in no other disc.
 
-    A disc at the very same spot is taken for this one. `spans` needs 2 * len(others) + 9 rows.
+    An equal disc at the very same spot is taken for this one. `spans` needs 2 * len(others) + 9
+    rows. The others have the same radius, unless they give theirs in a third column.
     """
     count = int(np.intp(0))  # a literal would have `_hide` compiled twice
     for side, gap in enumerate((width - x, height - y, x, y)):
@@ -55,8 +56,15 @@ def _free_arcs(
     for other in range(len(others)):
         dx, dy = others[other, 0] - x, others[other, 1] - y
         apart = math.sqrt(dx * dx + dy * dy)
-        if 0 < apart < 2 * radius:
-            count = _hide(spans, count, math.atan2(dy, dx), math.acos(apart / (2 * radius)))
+        theirs = others[other, 2] if others.shape[1] > 2 else radius
+        if theirs == radius:
+            if 0 < apart < 2 * radius:
+                count = _hide(spans, count, math.atan2(dy, dx), math.acos(apart / (2 * radius)))
+        elif apart <= theirs - radius:
+            return 0
+        elif radius - theirs < apart < radius + theirs:
+            cosine = (apart * apart + radius * radius - theirs * theirs) / (2 * apart * radius)
+            count = _hide(spans, count, math.atan2(dy, dx), math.acos(min(1.0, max(-1.0, cosine))))
     spans[count, 0] = spans[count, 1] = _TURN
     free, reached = 0, 0.0
     for span in range(count + 1):
@@ -160,56 +168,61 @@ def _band_start(discs: Floats, bands: Floats, band: float, x: float) -> int:
 
 @kernel
 def _add_arcs(
-    discs: Floats, bands: Floats, areas: Floats, radius: float, width: float, height: float
+    discs: Floats, bands: Floats, areas: Floats, widest: float, width: float, height: float
 ) -> None:
     """To each disc's entry in `areas`, unless that is NaN.
 
-    `discs` are distinct, and sorted by their band of one diameter's height, then by x.
+    `discs` are distinct, and sorted by their band of the widest diameter's height, then by x.
     """
-    near, few = np.empty((len(discs), 2)), np.empty((_FEW, 2))
+    near, few = np.empty((len(discs), 3)), np.empty((_FEW, 3))
     spans = np.empty((2 * len(discs) + 9, 2))
     for disc in range(len(discs)):
         if math.isnan(areas[disc]):
             continue
-        x, y = discs[disc, 0], discs[disc, 1]
+        x, y, radius = discs[disc, 0], discs[disc, 1], discs[disc, 2]
         count = taken = 0
         for band in (bands[disc] - 1, bands[disc], bands[disc] + 1):
-            other = _band_start(discs, bands, band, x - 2 * radius)
-            while other < len(discs) and bands[other] == band and discs[other, 0] < x + 2 * radius:
+            other = _band_start(discs, bands, band, x - 2 * widest)
+            while other < len(discs) and bands[other] == band and discs[other, 0] < x + 2 * widest:
                 near[count, 0], near[count, 1] = discs[other, 0], discs[other, 1]
+                near[count, 2] = discs[other, 2]
                 count += 1
                 other += 1
         # In a crowd a few neighbours hide a whole circle, and the rest need no look.
         for other in range(0, count, count // _FEW + 1):
-            few[taken, 0], few[taken, 1], taken = near[other, 0], near[other, 1], taken + 1
+            few[taken, 0], few[taken, 1] = near[other, 0], near[other, 1]
+            few[taken, 2], taken = near[other, 2], taken + 1
         if taken < count and _free_arcs(x, y, few[:taken], radius, width, height, spans) == 0:
             continue
         for span in range(_free_arcs(x, y, near[:count], radius, width, height, spans)):
             areas[disc] += _along_arc(x, radius, spans[span, 0], spans[span, 1])
 
 
-def covered_parts(positions: Floats, own: NDArray[np.bool_], radius: float, field: Field) -> int:
+def covered_parts(
+    positions: Floats, own: NDArray[np.bool_], radii: Floats, widest: float, field: Field
+) -> int:
     """What the `own` discs add to the integral, given at least all others that touch them.
 
-    Of several discs at one spot, the first counts.
+    Of several equal discs at one spot, the first counts.
     """
     discs = np.asarray(positions, float)[:, :2] - (field.x_min, field.y_min)
-    bands = np.floor(discs[:, 1] / (2 * radius))
-    order = np.lexsort((discs[:, 1], discs[:, 0], bands))
+    discs, bands = np.column_stack([discs, radii]), np.floor(discs[:, 1] / (2 * widest))
+    order = np.lexsort((radii, discs[:, 1], discs[:, 0], bands))
     order = order[np.diff(discs[order], axis=0, prepend=np.nan).any(axis=1)]
     discs, width, height = discs[order], float(field.width), float(field.height)
     areas = np.where(own[order], 0.0, np.nan)
-    edge = np.flatnonzero(np.abs(discs[:, 0] - width) < radius)
-    half = np.sqrt(radius * radius - (discs[edge, 0] - width) ** 2)
+    edge = np.flatnonzero(np.abs(discs[:, 0] - width) < discs[:, 2])
+    half = np.sqrt(discs[edge, 2] ** 2 - (discs[edge, 0] - width) ** 2)
     rank = np.argsort(discs[edge, 1] - half, kind="stable")
     starts, ends = ((discs[edge, 1] + side * half)[rank].clip(0, height) for side in (-1, 1))
     reached = np.maximum.accumulate(np.append(0.0, ends))[:-1]
     areas[edge[rank]] += width * (ends - np.maximum(starts, reached)).clip(min=0)
-    _add_arcs(discs, bands[order], areas, float(radius), width, height)
+    _add_arcs(discs, bands[order], areas, float(widest), width, height)
     return int(np.rint(areas[own[order]] * (FIELD_PARTS / (width * height))).astype(np.int64).sum())
 
 
 def coverage(positions: Floats, radius: float, field: Field) -> float:
     """The fraction of the field that lies within `radius` of some position."""
-    parts = covered_parts(positions, np.ones(len(positions), bool), radius, field)
+    own = np.ones(len(positions), bool)
+    parts = covered_parts(positions, own, own * float(radius), radius, field)
     return min(max(parts / FIELD_PARTS, 0.0), 1.0)

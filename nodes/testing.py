@@ -3,13 +3,16 @@
 import heapq
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from nodes import message as messages
 from nodes.codec import Codec
+from nodes.layers import Stack, flattened, tiers_of
+from nodes.measures import Measures
 from nodes.message import Message, ProtocolError, Range, Reception
-from nodes.node import SECOND, Field, Node, Specs, Timer
-from nodes.protocol import Protocol, defaults_of, equip, handlers_of
+from nodes.node import DEAF, SECOND, Field, Node, Shape, Specs, Timer
+from nodes.protocol import Protocol, defaults_of, handlers_of
 
 __all__ = ["Harness", "Sent"]
 _Protocol = TypeVar("_Protocol", bound=Protocol)
@@ -26,7 +29,7 @@ class Sent(NamedTuple):
 class Harness(Generic[_Protocol]):
     """One node, already started. Further keywords replace fields of its `Specs`.
 
-    A `position` of None means no GPS.
+    A `position` of None means no GPS. A phenomenon is a value, or a function of x, y and time.
     """
 
     def __init__(
@@ -38,37 +41,73 @@ class Harness(Generic[_Protocol]):
         is_anchor: bool = False,
         params: Mapping[str, Any] | None = None,
         seed: int = 0,
+        group: str | None = None,
+        battery: float | None = None,
+        phenomena: Mapping[str, float | Callable[..., float | None] | None] | None = None,
         **specs: Any,
     ) -> None:
-        self._handlers = handlers_of(protocol)
-        self._bench = bench = _Bench(protocol, position, seed, specs)
+        told = {"gps": position is not None and not is_anchor, "groups": (group,) * bool(group)}
+        self._bench = bench = _Bench(protocol, position, seed, told | specs)
+        bench.battery, bench.phenomena = battery, dict(phenomena or {})
+        self.shapes: list[Shape] = bench.shapes
+        """The `power`, `reach` and `size` of each frame of `sent`."""
+        self.notes: list[str] = bench.notes
         self.sent: list[Sent] = bench.sent
         self.moves: list[tuple[float, float]] = bench.moves
         """The target of each `move_to`."""
         self.measured: list[int] = bench.measured
         """The node of each `measure_range`. Answer by delivering a `Range` from it."""
         self.logs: list[str] = bench.logs
-        node = Node(bench, id, is_anchor)
+        node = self._node = Node(bench, id, is_anchor)
+        node.group = group
         self.reports: dict[str, Any] = node._values
-        given = {**defaults_of(protocol).get("params", {}), **(params or {})}
-        self.protocol = equip(
-            protocol.__new__(protocol), node, protocol.Params.model_validate(given)
-        )
-        self.protocol.start()
+        given = flattened(protocol, defaults_of(protocol).get("params", {}))
+        bench.stack = Stack(protocol, given | flattened(protocol, params or {}), bench.specs)
+        self.protocol = protocol.__new__(protocol)
+        bench.stack.start(self.protocol, node)
 
     @property
     def asleep(self) -> bool:
         return self._bench.asleep
 
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """What it has counted and observed, and how many stamps it has given out and taken in."""
+        bench = self._bench
+        ends = {
+            "end_to_end_originated": bench.originated,
+            "end_to_end_arrived": len(bench.arrivals),
+        }
+        return bench.measures.figures() | ends
+
+    def jam(self, busy: bool = True) -> None:
+        """Set what `channel_clear` finds."""
+        self._bench.busy = busy
+
     def deliver(self, message: Message, sender: int = 1, rssi: float | None = None) -> None:
         """Hand the node a message, through the codec. A sleeping radio misses it."""
-        codec = self._bench.codec
-        received = codec.decode(codec.encode(message))[0]
-        if received is None:
+        bench = self._bench
+        own = isinstance(message, Range | messages.Sent)
+        received = message if own else bench.codec.decode(bench.codec.encode(message))[0]
+        if not (route := bench.stack.route(type(received), 0)):
             name = type(self.protocol).__name__
             raise ProtocolError(f"{name} has no handler for {type(message).__name__}")
-        if not self.asleep or isinstance(received, Range):
-            self._handlers[type(received)](self.protocol, received, Reception(sender, rssi))
+        if isinstance(message, Range) and sender in bench.askers:
+            route = [each for each in route if each[0] == bench.askers[sender]]
+        for tier, handler in route if own or not self.asleep else ():
+            handler(self._at(tier), received, Reception(sender, rssi))
+
+    def settle(self, outcome: str = "acked", tries: int = 1) -> None:
+        """Tell the protocol what became of its oldest frame that has had no `Sent` yet."""
+        if not self._bench.unsettled:
+            raise ProtocolError("no frame is waiting for its Sent")
+        tier, to, message = self._bench.unsettled.pop(0)
+        news = messages.Sent(message, to, tries, outcome)
+        handler = self._bench.stack.tiers[tier].handlers[messages.Sent]
+        handler(self._at(tier), news, Reception(self._node.id))
+
+    def _at(self, tier: int) -> Any:
+        return self._node._protocols[tier] if self._node._protocols else self.protocol
 
     def advance(self, seconds: float) -> None:
         """Let time pass, and fire the timers that are due by then."""
@@ -88,15 +127,19 @@ class Harness(Generic[_Protocol]):
 
     def take(self) -> list[Message]:
         """The messages sent since the last call. They are removed from `sent`."""
-        messages = [each.message for each in self.sent]
+        taken = [each.message for each in self.sent]
         self.sent.clear()
-        return messages
+        self.shapes.clear()
+        return taken
 
 
 class _Bench:
     """The platform under a harness's node."""
 
     node_count = 2**31
+    stack: Stack
+    battery: float | None
+    phenomena: dict[str, Any]
 
     def __init__(
         self,
@@ -112,7 +155,14 @@ class _Bench:
         chosen = {name: usual.get(name, value) for name, value in general.items()}
         self.specs = Specs(**{"field": Field(0.0, 0.0, width, height), **chosen, **specs})
         self.now, self.seed, self.asleep, self.gps = 0, seed, False, position is not None
-        self.codec = Codec(handlers_of(protocol))
+        tiers = reversed(tiers_of(protocol).values())
+        self.codec = Codec(kind for tier in tiers for kind in handlers_of(tier.kind))
+        self.measures, self.originated, self.busy = Measures(), 0, False
+        self.arrivals: set[int] = set()
+        self.shapes: list[Shape] = []
+        self.notes: list[str] = []
+        self.unsettled: list[tuple[int, int | None, Message]] = []
+        self.askers: dict[int, int] = {}
         self.timers: list[tuple[int, int, Timer]] = []
         self.sent: list[Sent] = []
         self.moves: list[tuple[float, float]] = []
@@ -121,7 +171,10 @@ class _Bench:
         self._order = itertools.count()
         self._leg = 0, 0, complex(*position or (0, 0)), complex(*position or (0, 0))
 
-    def transmit(self, node: Node, to: int | None, message: Message) -> None:
+    def transmit(self, node: Node, to: int | None, message: Message, shape: Shape | None) -> None:
+        self.shapes.append(shape or Shape(None, None, None))
+        if messages.Sent in self.stack.tiers[node._tier].handlers:
+            self.unsettled.append((node._tier, to, message))
         copy = self.codec.decode(self.codec.encode(message))[0]
         self.sent.append(Sent(node.now, to, message if copy is None else copy))
 
@@ -141,12 +194,42 @@ class _Bench:
 
     def measure_range(self, node: Node, to: int) -> None:
         self.measured.append(to)
+        self.askers[to] = node._tier % len(self.stack.tiers)
 
     def doze(self, node: Node, asleep: bool) -> None:
         self.asleep = asleep
 
     def log(self, node: Node, text: str) -> None:
         self.logs.append(text)
+
+    def remark(self, node: Node, text: str) -> None:
+        self.notes.append(text)
+
+    def originate(self, node: Node, key: int) -> None:
+        self.originated += 1
+
+    def arrive(self, node: Node, key: int) -> None:
+        self.arrivals.add(key)
+
+    def joules_left(self, node: Node) -> float | None:
+        return self.battery
+
+    def spend(self, node: Node, joules: float) -> None:
+        self.battery = self.battery and max(0.0, self.battery - joules)
+
+    def tune(self, node: Node, channel: int) -> None:
+        """Nothing but the node itself need know."""
+
+    def is_clear(self, node: Node) -> bool:
+        if self.asleep:
+            raise ProtocolError(DEAF)
+        return not self.busy
+
+    def sense(self, node: Node, name: str, serial: int) -> float | None:
+        if name not in self.phenomena:
+            raise ProtocolError(f"unknown phenomenon {name!r}: give it in Harness(phenomena=...)")
+        value, here = self.phenomena[name], self._here()
+        return value(here.real, here.imag, self.now / SECOND) if callable(value) else value  # type: ignore[no-any-return]
 
     def _here(self) -> complex:
         start, end, origin, target = self._leg

@@ -1,6 +1,6 @@
 """Runs that try everything at once, for comparing with each other."""
 
-from nodes import Message, Protocol, Range, on
+from nodes import Message, Protocol, Range, Sent, layer, on
 
 SMALL_RUNS = {
     "lodico": {"nodes": 6, "params": {"cycles": 4}},
@@ -59,6 +59,62 @@ class Chaos(Protocol):
     @on(Range)
     def measured(self, message, reception):
         self.absorb(message.distance or -1)
+
+
+class Fiddler(Chaos):
+    """Also turns every knob of the radio, and feeds every kind of metric."""
+
+    def act(self):
+        node, rng = self.node, self.node.rng
+        choice, message = rng.integers(8), Gossip(self.state, [node.originate()])
+        if choice == 0:
+            node.channel = rng.choice([11, 11, 12])
+        elif choice == 1 and not self.listed:
+            node.broadcast(message, reach=rng.uniform(0, 90), size=int(rng.integers(100)))
+        elif choice == 2 and not self.listed:
+            node.send(int(rng.integers(12)), message, power=rng.uniform(-20, 3))
+        elif choice == 3:
+            node.spend(rng.random() * 1e-4)
+            node.observe("heat", node.sense("heat"))
+        elif choice == 4:
+            node.wake()
+            self.absorb(node.channel_clear(), node.energy or -1, node.sense("fox") or -1)
+        super().act()
+
+    @property
+    def listed(self):
+        return not self.node.specs.disk_radio and not self.node.specs.path_loss
+
+    @on(Gossip)
+    def hear(self, message, reception):
+        super().hear(message, reception)
+        if message.trail and message.trail[0] > 12:
+            self.node.arrived(message.trail[0])
+
+    @on(Sent)
+    def settled(self, message, reception):
+        self.node.count(message.outcome, 0.1)
+        self.absorb(message.tries)
+
+
+class Layered(Fiddler):
+    inner = layer(Fiddler)
+
+
+def heat(x, y, time):
+    return x * y * time
+
+
+def with_groups(world):
+    """For `Layered`."""
+    far = {} if "links" in world else {"radio_range": 70}
+    groups = [
+        {"name": "plain", "count": 3, "protocol": Chaos, "mains": True, "sensing_range": 30} | far,
+        {"name": "rovers", "count": 2, "mobility": "waypoint", "speed": 50},
+    ]
+    phenomena = {"heat": {"function": heat, "noise": 1}, "fox": {"target": "waypoint", "speed": 99}}
+    fading = {"fading": "rayleigh"} if world.get("radio") == "log-distance" else {}
+    return world | {"groups": groups, "phenomena": phenomena, "sensing_range": 20} | fading
 
 
 CHAOS = {"nodes": 12, "field": "100x100", "radio_range": 40, "duration": 1}

@@ -8,6 +8,7 @@ import click
 
 from emulator.errors import InputError
 from emulator.scenario import Scenario, with_nones
+from emulator.scenario.groups import merged
 from emulator.scenario.settings import Settings, choices_of
 
 
@@ -64,6 +65,18 @@ def scenario_flags() -> list[click.Parameter]:
             metavar="KIND:KEY=VALUE,...",
             help="A crash, reboot, late-start, jam or drift, as in crash:at=200,count=10",
         ),
+        click.Option(
+            ["--group"],
+            multiple=True,
+            metavar="NAME:KEY=VALUE,...",
+            help="Nodes that differ from the rest, as in sink:positions=150,150,mains=true",
+        ),
+        click.Option(
+            ["--phenomenon"],
+            multiple=True,
+            metavar="NAME:KEY=VALUE,...",
+            help="Something to sense, as in fox:target=waypoint,noise=0.5",
+        ),
     ]
 
 
@@ -82,11 +95,24 @@ def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
 
 
 def scenario_from(
-    file: Path | None, param: Iterable[str], fault: tuple[str, ...], **flags: Any
+    file: Path | None,
+    param: Iterable[str],
+    fault: tuple[str, ...],
+    group: tuple[str, ...],
+    phenomenon: tuple[str, ...],
+    **flags: Any,
 ) -> Scenario:
     """The scenario file, with the flags laid over it."""
     from emulator.scenario.file import load_scenario
 
     params = with_nones(pairs(param, "--param"))
     changes = given(flags | {"faults": fault or None, "params": params})
-    return (load_scenario(file) if file else Scenario()).replace(**changes)
+    base, more = (
+        load_scenario(file) if file else Scenario(),
+        Scenario().replace(groups=group, phenomena=phenomenon),
+    )
+    if group:
+        changes["groups"] = merged(base.groups, more.groups)
+    if phenomenon:
+        changes["phenomena"] = more.phenomena
+    return base.replace(**changes)

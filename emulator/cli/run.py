@@ -35,11 +35,11 @@ def command(
     Example: emulate --nodes 100 --protocol lodico
     """
     from emulator import running
-    from emulator.results.trace_file import DEFAULT_NAME
     from emulator.running import determinism
 
-    if flags["trace"] == "":
-        flags["trace"] = (out or Path()) / DEFAULT_NAME
+    for name, usual in (("trace", "trace.jsonl"), ("pcap", "frames.pcap")):
+        if flags[name] == "":
+            flags[name] = (out or Path()) / usual
     execute = determinism.check_determinism if check_determinism else running.execute
     scenario = scenario_from(**flags)
     watch(lambda display: execute(scenario, out, force, display), out, as_json)

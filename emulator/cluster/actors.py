@@ -19,7 +19,7 @@ from emulator.cluster.usage import usage_since
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps
 from emulator.engine.geometry import Ids
 from emulator.engine.host import Host
-from emulator.engine.orders import Pulse
+from emulator.engine.orders import Caution, Pulse
 from emulator.engine.post import CALL, COORDINATOR, RANGES, Talk
 from emulator.engine.saving import State
 from emulator.engine.session import STRETCH_SECONDS, Usage, rare_garbage_collection
@@ -116,11 +116,11 @@ class CoordinatorActor:
         return os.getpid()
 
     async def load(
-        self, shipped: bytes, members: list[Ids], state: State | None, may_stride: bool
+        self, shipped: bytes, members: list[Ids], state: State | None, caution: Caution
     ) -> None:
         def load() -> None:
             network, self._began = pickle.loads(shipped), time.process_time()
-            self.coordinator = Coordinator(network, members, state, may_stride)
+            self.coordinator = Coordinator(network, members, state, caution)
 
         await asyncio.to_thread(load)
 

@@ -18,6 +18,7 @@ from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.runtime import ray_runtime
 from emulator.cluster.watch import MachineLost, Watch, Watched
 from emulator.engine.coordinator import Outcome, Outpaced, Progress
+from emulator.engine.orders import Caution
 from emulator.engine.partition import regions_of
 from emulator.engine.pickling import Unrestorable
 from emulator.engine.post import COORDINATOR
@@ -48,13 +49,13 @@ class RaySession:
     def stuck(self) -> str | None:
         return self._watch.vigil.stuck()
 
-    def launch(self, state: State | None, may_stride: bool) -> None:
+    def launch(self, state: State | None, caution: Caution) -> None:
         """If a machine turns out to be gone, we do without that."""
         while True:
             self.close()
             machines = self._machines()
             try:
-                self._launch_on(machines, state, may_stride)
+                self._launch_on(machines, state, caution)
                 return
             except ActorLost:
                 listed = census.listed()
@@ -69,7 +70,7 @@ class RaySession:
                 self.say(f"The machine {gone[0].ip} does not answer; starting without it")
 
     def _launch_on(
-        self, machines: list[capacity.Machine], state: State | None, may_stride: bool
+        self, machines: list[capacity.Machine], state: State | None, caution: Caution
     ) -> None:
         nodes, secret = self.network.node_count, secrets.token_bytes(32)
         self.actors = capacity.count_actors(self.wanted, nodes, capacity.count_cpus(machines))
@@ -82,7 +83,7 @@ class RaySession:
         regions = regions_of(self.network, self.actors)
         members = [region.ids for region in regions]
         books = state and dataclasses.replace(state, shares=[], totals=[])
-        loaded = self.coordinator.load.remote(self._shipped, members, books, may_stride)
+        loaded = self.coordinator.load.remote(self._shipped, members, books, caution)
         parts = state.parts(members) if state else [None] * self.actors
         loading = [
             host.load.remote(pickle.dumps(region), part)
@@ -191,9 +192,7 @@ class RaySession:
         try:
             yield
         except RayTaskError as error:
-            if isinstance(error.cause, Outpaced):
-                raise Outpaced from None
-            if isinstance(error.cause, Unrestorable):
+            if isinstance(error.cause, Outpaced | Unrestorable):
                 raise error.cause from None
             if isinstance(error.cause, EOFError | OSError):
                 cause = (

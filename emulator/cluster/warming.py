@@ -13,6 +13,7 @@ from numba.core import event
 from emulator.engine.assembly import classes_for
 from emulator.engine.core.compiler import compiled
 from emulator.engine.core.loop import Core
+from emulator.engine.dispatch import stacks_of
 from emulator.errors import RunError
 from emulator.world.network import Network
 from emulator.world.shipping import users_traceback
@@ -33,19 +34,19 @@ def _core(network: Network) -> object:
 
 
 def _protocol(network: Network) -> object:
-    protocol = network.code.load()
-    try:
-        protocol.prepare(protocol.Params.model_validate(network.params))
-    except Exception as error:
-        raise RunError(f"{protocol.__name__}.prepare failed:\n{users_traceback(error)}") from None
-    return protocol
+    tiers = [tier for stack in stacks_of(network) for tier in stack.tiers]
+    for tier in tiers:
+        try:
+            tier.kind.prepare(tier.params)
+        except Exception as error:
+            name = tier.kind.__name__
+            raise RunError(f"{name}.prepare failed:\n{users_traceback(error)}") from None
+    return tiers
 
 
 def _metrics(network: Network) -> object:
-    reach = network.specs.sensing_range
-    return (
-        reach and not network.sensor and coverage(network.positions[:1], reach, network.specs.field)
-    )
+    reach = 0 if network.senses_terrain else network.widest_sensing
+    return reach and coverage(network.positions[:1], reach, network.specs.field)
 
 
 class _Busy(BaseException):

@@ -31,12 +31,13 @@ from emulator.engine.core.propagation import (
     Propagation,
 )
 from emulator.engine.core.receipts import Receipts
-from emulator.engine.core.reception import Reception
+from emulator.engine.core.reception import CHANNELS, Reception
 from emulator.engine.core.structs import Slots, blank, dtype_of, rows
 from emulator.engine.core.timers import Timers
 from emulator.engine.geometry import Ids
 from emulator.world import ieee802154 as standard
-from emulator.world.network import Draws, Network, Radio, Strike
+from emulator.world.network import Network, Strike
+from emulator.world.radio import Draws, Radio
 from nodes import streams
 
 _WIDEST_SHADOW_SIGMAS = 3.0
@@ -63,9 +64,10 @@ def stops_of(network: Network) -> list[Strike]:
 
 
 def reach_of(radio: Radio) -> float:
+    """How far a signal of the usual strength can count."""
     if (model := radio.path_loss) is None:
         return radio.range
-    return model.distance_at(_faintest(radio) - _WIDEST_SHADOW_SIGMAS * model.shadowing)
+    return model.distance_at(_faintest_unfaded(radio) - _WIDEST_SHADOW_SIGMAS * model.shadowing)
 
 
 def assemble(network: Network, ids: Ids, keys: Ids) -> Core:
@@ -85,11 +87,15 @@ def assemble(network: Network, ids: Ids, keys: Ids) -> Core:
         places=places, propagation=propagation, unit=unit, strongest=strongest, spans=own, stamp=1
     )
     links.set(audible=noise * standard.LOCKING_RATIO * bool(radio.contention))
+    if radio.fades is not None:
+        links.set(fades=radio.fades, fade_seed=streams.key(network.seed, "fading") >> 1)
+        links.set(faintest=_faintest(radio))
     air = Air(agenda=agenda, places=places, links=links, slots=Slots(), keys=keys)
+    air.set(captures=256 * network.captured)
     book = ledger.Ledger(counts=len(ledger.NAMES), hearers=own, levels=own)
     book.set(traced=0 if network.traced is None else network.traced)
     power = _power(network, agenda, places)
-    meter = Meter() if network.draws is None else _energy(network.draws, agenda, places)
+    meter = Meter() if network.draws is None else _energy(network, network.draws, agenda, places)
     fate = Fate(agenda=agenda, places=places, power=power, ledger=book, fades=propagation.fades)
     fate.set(
         losses=Stream.of(network.seed, "loss"),
@@ -109,7 +115,7 @@ def assemble(network: Network, ids: Ids, keys: Ids) -> Core:
         ledger=book,
         components=Components(propagation=propagation),
         calls=Calls(ledger=book, fades=propagation.fades, callees=own, arguments=3),
-        numbers=6,
+        numbers=7,
         totals=2 * len(USES),
     )
 
@@ -141,6 +147,10 @@ def _faintest(radio: Radio) -> float:
     return radio.path_loss.sensitivity - _FAINTEST_BELOW_SENSITIVITY[rule]
 
 
+def _faintest_unfaded(radio: Radio) -> float:
+    return _faintest(radio) - (0.0 if radio.fades is None else float(radio.fades[-1]))
+
+
 def _scale(network: Network) -> tuple[float, float, float]:
     """The dBm of a unit of power; and in those units, the strongest signal and the noise.
 
@@ -150,7 +160,9 @@ def _scale(network: Network) -> tuple[float, float, float]:
     if (model := network.radio.path_loss) is None:
         return 0.0, strongest, 1.0
     floor = model.sensitivity - standard.SENSITIVITY_SNR
-    peak = model.at_one_metre + _WIDEST_SHADOW_SIGMAS * model.shadowing
+    peak = (
+        max(role.beam.strength for role in network.roles) + _WIDEST_SHADOW_SIGMAS * model.shadowing
+    )
     noise = min(_FINEST_NOISE, max(_COARSEST_NOISE, strongest / 10 ** ((peak - floor) / 10)))
     return floor - 10 * math.log10(noise), strongest, noise
 
@@ -175,6 +187,7 @@ def _ground(radio: Radio) -> Ground:
 def _propagation(network: Network, places: Places) -> Propagation:
     radio, ground = network.radio, _ground(network.radio)
     propagation = Propagation(places=places, ground=ground, reach=reach_of(radio))
+    propagation.set(usual=radio.beam().strength)
     if radio.links is not None:
         lists = [radio.links.get(id, {}) for id in rows(places.ids).tolist()]
         starts, listed = np.cumsum([0, *map(len, lists)]), blank(Listed, sum(map(len, lists)))
@@ -183,14 +196,16 @@ def _propagation(network: Network, places: Places) -> Propagation:
         order = np.lexsort((listed["to"], np.arange(len(lists)).repeat(np.diff(starts))))
         propagation.set(starts=starts, listed=listed[order])
     elif (model := radio.path_loss) is not None:
-        propagation.set(fades=1, at_one_metre=model.at_one_metre, exponent=model.exponent)
-        propagation.set(faintest=_faintest(radio), in_range=model.sensitivity)
+        propagation.set(fades=1, exponent=model.exponent)
+        propagation.set(faintest=_faintest_unfaded(radio), in_range=model.sensitivity)
         if model.shadowing:
             inner = (NormalDist().inv_cdf(step / LUCK_STEPS) for step in range(1, LUCK_STEPS))
             widest = _WIDEST_SHADOW_SIGMAS
             lucks = np.clip([-widest, *inner, widest], -widest, widest) * model.shadowing
             best = lucks[:: LUCK_STEPS // COARSE_LUCK_STEPS][1:].tolist()
-            reaches = [model.distance_at(_faintest(radio) - luck) * (1 + 1e-6) for luck in best]
+            reaches = [
+                model.distance_at(_faintest_unfaded(radio) - luck) * (1 + 1e-6) for luck in best
+            ]
             propagation.set(lucks=lucks, luckiest_reach=reaches)
             propagation.set(shadow_seed=streams.key(network.seed, "shadowing") >> 1)
     return propagation
@@ -218,12 +233,17 @@ def _power(network: Network, agenda: Agenda, places: Places) -> Power:
     return power.set(marks=np.concatenate(marks))
 
 
-def _energy(draws: Draws, agenda: Agenda, places: Places) -> Energy:
+def _energy(network: Network, draws: Draws, agenda: Agenda, places: Places) -> Energy:
     meter = Energy(agenda=agenda, places=places, watts=draws.watts, gauges=places.own)
-    meter.set(joules_a_metre=draws.joules_a_metre)
+    meter.set(joules_a_metre=draws.joules_a_metre, bills=places.own)
+    ids, costs = rows(places.ids), np.array([draws.cost(role.beam) for role in network.roles])
+    if draws.first_order or (costs != draws.watts[0]).any():
+        meter.set(costs=costs[network.role_numbers(ids)])
+    if draws.first_order:
+        meter.set(by_bits=1, joules_a_bit=draws.first_order.electronics)
     rows(meter.gauges)["state"] = DARK
-    if draws.battery is not None:
-        meter.set(capacity=draws.battery, batteries=places.own)
+    if any(role.battery for role in network.roles):
+        rows(meter.set(batteries=places.own).batteries)["capacity"] = network.batteries(ids)
         rows(meter.batteries)["empty_at"] = rows(meter.batteries)["alarm_at"] = NEVER
     return meter
 
@@ -238,7 +258,7 @@ def _mac(network: Network, rooms: dict[str, Any]) -> Mac:
     else:
         above_noise = standard.SENSITIVITY_SNR + standard.BUSY_ABOVE_SENSITIVITY
         reception.set(loud=rooms["fate"].noise * 10 ** (above_noise / 10))
-    radios = rows(reception.radios)
+    radios = rows(reception.set(bands=own * CHANNELS).radios)
     rows(reception.antennas)["lock"] = -1
     radios["deaf_until"] = radios["busy_until"] = -standard.CHANNEL_ASSESSMENT
     mac = Csma(**rooms, reception=reception, longest=standard.MOST_FRAME_BYTES, senders=own)

@@ -21,11 +21,12 @@ _SOON, _LATE = SECOND, 120 * SECOND
 
 
 class Charting:
-    def __init__(self, network: Network, members: list[Ids]) -> None:
+    def __init__(self, network: Network, members: list[Ids], longest: float) -> None:
         self.members, self.owners = members, owners_of(members)
-        radio, sensing = network.radio, network.specs.sensing_range
+        radio, sensing = network.radio, network.widest_sensing
+        self.range = max(longest, *(role.beam.reach for role in network.roles))
         self.reach = max(
-            reach_of(radio) if radio.links is None else 0.0,
+            reach_of(radio) * (self.range / radio.range) if radio.links is None else 0.0,
             2 * sensing if sensing and network.terrain is None else 0.0,
         )
         self.leash = self.shortest = radio.range / 2 if self.reach else math.inf
@@ -81,5 +82,5 @@ class Charting:
             found = order[np.searchsorted(ids, rim, sorter=order)]
             upcoming = [moves[at] for at in np.flatnonzero(np.isin(movers, rim)).tolist()]
             known = Profiles(rim, tables[0][found], tables[1][found], tables[2][found], upcoming)
-            charts.append(Chart(time, self.leash, known, self.owners[rim], *border))
+            charts.append(Chart(time, self.leash, self.range, known, self.owners[rim], *border))
         return charts

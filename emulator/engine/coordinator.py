@@ -20,9 +20,13 @@ from emulator.engine import pickling
 from emulator.engine.bounds import localization_bounds, most_links_for
 from emulator.engine.charting import Charting
 from emulator.engine.core.agenda import NEVER
+from emulator.engine.core.meter import READINGS
 from emulator.engine.geometry import Ids
+from emulator.engine.machine import BILLS
 from emulator.engine.metrics import Metrics, Row, Sample
 from emulator.engine.orders import (
+    Aired,
+    Caution,
     Effort,
     Failure,
     Floats,
@@ -43,7 +47,11 @@ Steps = Generator[Calls, list[Any], _Result]
 
 
 class Outpaced(Exception):
-    """What the hosts have done since the last checkpoint must be done again, without strides."""
+    """What the hosts have done since the last checkpoint must be done again, with more caution."""
+
+    def __init__(self, caution: Caution) -> None:
+        super().__init__(caution)
+        self.caution = caution
 
 
 @dataclass
@@ -57,6 +65,7 @@ class Progress:
     samples: list[Sample] = field(default_factory=list)
     logs: list[Line] = field(default_factory=list)
     trace: list[Line] = field(default_factory=list)
+    frames: list[Aired] = field(default_factory=list)
     printed: list[str] = field(default_factory=list)
     failure: Failure | None = None
 
@@ -66,8 +75,8 @@ class Outcome:
     last: Sample
     digest: str
     values: list[Reported]
-    joules: Floats
-    """Empty if they were not counted."""
+    consumption: Floats
+    """For each node, as `Machine.consumption` gives it. Empty if energy was not counted."""
     closing: Progress
     """What the protocols' `at_end` brought."""
     cut_short: bool
@@ -99,17 +108,15 @@ class _Books:
 
 class Coordinator:
     def __init__(
-        self, network: Network, members: list[Ids], state: State | None, may_stride: bool
+        self, network: Network, members: list[Ids], state: State | None, caution: Caution
     ) -> None:
-        self.network, self.hosts, self.may_stride = network, len(members), may_stride
+        self.network, self.hosts, self.caution = network, len(members), caution
         if state is None:
             roster = Roster(network.start_times() == 0)
-            self.books = _Books(
-                roster, Ranging(network.ranger, network.seed), Metrics(network, roster)
-            )
+            self.books = _Books(roster, Ranging(network), Metrics(network, roster))
         else:
             self.books = pickling.loads(state.coordinator, [network])
-        self.charting = Charting(network, members)
+        self.charting = Charting(network, members, caution.reach)
         self.strays_at = 0 if self.hosts > 1 else NEVER
         self.messages, self.progress = 0, Progress()
         self.over = self.closed = False
@@ -144,7 +151,7 @@ class Coordinator:
             else:
                 yield from self._chart(books.first)
                 end = min(books.next_sample, duration)
-                self.record((yield from self._ask("epoch", end, self.may_stride)))
+                self.record((yield from self._ask("epoch", end, self.caution.may_stride)))
             if wall.perf_counter() > deadline:
                 break
         return self.take_progress()
@@ -169,34 +176,37 @@ class Coordinator:
             self._gather((yield from self._ask("close", end)))
         self._tallied = False
         last = yield from self._sample(end)
-        localized = ~np.isnan(metrics.estimates[:, 0]) & ~network.anchors
+        localized = ~np.isnan(metrics.estimates[:, 0]) & network.blind
         harvests = yield from self._ask("harvest", end, most_links_for(network, localized))
-        used = np.zeros(network.node_count * (network.draws is not None), "<f8")
-        for ids, own in filter(None, (harvest.joules for harvest in harvests)):
+        used = np.zeros((network.node_count * (network.draws is not None), READINGS + len(BILLS)))
+        for ids, own in filter(None, (harvest.consumption for harvest in harvests)):
             used[ids] = own
         links = (link for harvest in harvests for link in harvest.links)
         bounds, notes = localization_bounds(
-            network, metrics.positions, links, books.ranging, localized
+            network, metrics.positions, metrics.moving, links, books.ranging, localized
         )
         messages_and_values = (sum(harvest.digest for harvest in harvests) % 2**64).to_bytes(8)
         positions = metrics.positions.astype("<f8").tobytes()
+        joules = used[:, 0].astype("<f8").tobytes()
         return Outcome(
             last=last,
-            digest=xxh3_128_hexdigest(messages_and_values + positions + used.tobytes()),
+            digest=xxh3_128_hexdigest(messages_and_values + positions + joules + metrics.digest()),
             values=[harvest.values for harvest in harvests],
-            joules=used,
+            consumption=used,
             closing=self.take_progress(),
             cut_short=end == network.duration,
             efforts=[harvest.effort for harvest in harvests],
             events=metrics.totals["calls"] + metrics.totals["messages_received"],
             messages=self.messages,
-            metrics=bounds | books.roster.lifetimes(),
-            notes=notes,
+            metrics=bounds | books.roster.lifetimes(int(np.isfinite(network.batteries()).sum())),
+            notes=[*notes, *metrics.logbook.notes(), *metrics.journeys.notes()],
         )
 
     def record(self, reports: list[Report]) -> None:
         if any(report.outpaced for report in reports):
-            raise Outpaced
+            raise Outpaced(self.caution._replace(may_stride=False))
+        if reach := max(report.outreach for report in reports):
+            raise Outpaced(self.caution._replace(reach=max(reach, 2 * self.charting.range)))
         books, self._tallied = self.books, False
         books.first = min(report.next_event for report in reports)
         books.last_event = max(books.last_event, *(report.last_event for report in reports))
@@ -210,6 +220,8 @@ class Coordinator:
         self.progress.logs += sorted(logs, key=lambda line: line[:2])
         trace = (line for each in reports for line in each.trace)
         self.progress.trace += sorted(trace, key=lambda line: line[:2])
+        frames = (frame for each in reports for frame in each.frames)
+        self.progress.frames += sorted(frames, key=lambda frame: frame[:2])
         self.progress.printed += [each.printed for each in reports if each.printed]
         if failures := [each.failure for each in reports if each.failure]:
             self.progress.failure, self.progress.done = min(failures), True
@@ -221,7 +233,10 @@ class Coordinator:
         if not self._tallied or metrics.moving or self.network.draws is not None:
             tallies, self._tallied = (yield from self._ask("tally", time)), True
         self.books.last_sample = time
-        return metrics.sample(time, tallies)
+        sample = metrics.sample(time, tallies)
+        if metrics.failure and not self.progress.failure:
+            self.progress.failure, self.progress.done = metrics.failure, True
+        return sample
 
     def _chart(self, time: int) -> Steps[None]:
         """If that is due. Every event before this time has run, and none from it on."""

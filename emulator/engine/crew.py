@@ -1,40 +1,38 @@
 """A host's nodes: calls their handlers, and takes their requests to the core."""
 
-import dataclasses
+import math
 import time as wall
 from collections import deque
 from types import FrameType
 from typing import Any, NamedTuple
 
-from xxhash import xxh3_64_intdigest
-
 from emulator.engine.assembly import stops_of
 from emulator.engine.core import loop
 from emulator.engine.core.agenda import ANSWER, FAR, NEVER
-from emulator.engine.core.air import EVERYONE
 from emulator.engine.core.timers import TIMERS_A_FRAME
+from emulator.engine.dispatch import Dispatch, stacks_of
+from emulator.engine.logbook import Logbook
 from emulator.engine.machine import Machine
 from emulator.engine.motion import Motion
 from emulator.engine.orders import Estimate, Reading, Switch
 from emulator.engine.partition import Region
-from emulator.engine.station import Alarm, Station, TracedStation
+from emulator.engine.senses import Senses
+from emulator.engine.station import Alarm, CarefulStation, Station, TracedStation
 from emulator.engine.tracing import Tracer
-from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
+from emulator.engine.transmitter import Transmitter
 from emulator.world.network import describe
-from emulator.world.shipping import Sources
-from nodes.codec import Codec
-from nodes.message import Message, ProtocolError, Range, Reception
-from nodes.node import SECOND
-from nodes.protocol import Handler, blanks_of, equip, handlers_of
-
-_MOST_DECODED = 256
+from nodes.layers import Tier
+from nodes.message import Message, ProtocolError, Range, Reception, Sent
+from nodes.node import CHANNELS, DEAF, SECOND, Shape
+from nodes.protocol import Protocol, blanks_of
+from nodes.stamps import stamp_of
 
 
 class Request(NamedTuple):
     """For a range."""
 
     time: int
-    row: int
+    asker: Station
     serial: int
     other: int
     other_row: int
@@ -47,29 +45,33 @@ class Crew:
         network, own = region.network, region.ids
         self.network, self.machine, self.ids = network, machine, own.tolist()
         self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
-        code = network.code
-        if network.own_modules and isinstance(code, Sources):
-            code = dataclasses.replace(code, copy=region.index + 1)
-        self.protocol = code.load()
-        self.params = self.protocol.Params.model_validate(network.params)
-        self.handlers = handlers_of(self.protocol)
-        self.codec = Codec(self.handlers)
+        self.stacks = stacks_of(network, (region.index + 1) * network.own_modules)
+        self.stack, self.roles = self.stacks[0], network.role_numbers(own).tobytes()
         self.tracer = Tracer(machine, self.ids, network.labels)
-        self.note = self.tracer.note
+        self.note, self.logbook, self.senses = self.tracer.note, Logbook(), Senses(network)
+        dispatch = Dispatch(self.stacks, self.tracer.watching)
+        self.codec, self.measures = dispatch.codec, self.logbook.measures
+        self.transmitter = Transmitter(machine, self.codec, self.tracer, self.logbook)
         self.motion = Motion(
             machine,
             self.ids,
             network.positions,
             network.script,
             network.lookahead,
-            self.specs.speed,
+            max(role.specs.speed for role in network.roles),
         )
         traced = self.tracer.traced or [False] * len(own)
         facts = zip(traced, self.ids, network.anchors.tolist(), strict=True)
+        careful = any(it.ports or Sent in it.handlers for each in self.stacks for it in each.tiers)
+        usual = CarefulStation if careful else Station
         self.stations = [
-            (TracedStation if watched else Station)(self, id, is_anchor, row)
+            (TracedStation if watched else usual)(self, id, is_anchor, row)
             for row, (watched, id, is_anchor) in enumerate(facts)
         ]
+        for row in network.role_numbers(own).nonzero()[0].tolist():
+            node, role = self.stations[row], network.roles[self.roles[row]]
+            node.group, node._specs = role.name, role.specs
+            node._stack = self.stacks[self.roles[row]]
         for strike in network.strikes:
             if strike.drifts is not None:
                 for row in strike.struck_at(network.positions).nonzero()[0].tolist():
@@ -83,9 +85,13 @@ class Crew:
         self.requests: deque[Request] = deque()
         self.logs: list[tuple[int, int, str]] = []
         self.switches: list[Switch] = []
-        self._blanks = blanks_of(self.protocol, len(own))
-        self._decoded: dict[bytes, tuple[Handler, Any]] = {}
-        machine.connect(self.protocols, self._decode, self._decoded)
+        self.reported: set[int] = set()
+        """The rows that have reported since the last tally."""
+        self._blanks = [
+            blanks_of(stack.top.kind, self.roles.count(number))
+            for number, stack in enumerate(self.stacks)
+        ]
+        machine.connect(self.protocols, dispatch.decode, dispatch.decoded)
 
     def disband(self) -> None:
         """Let the nodes go now. The garbage collector would take several times as long."""
@@ -112,12 +118,18 @@ class Crew:
                 self.switches.append((now, self.ids[row], None))
             if self.tracer.traced:
                 self.note(row, "start")
-            blank = self.protocols[row] = next(self._blanks)
-            equip(blank, self.stations[row], self.params).start()
+            role = self.roles[row]
+            blank = self.protocols[row] = next(self._blanks[role])
+            self.stacks[role].start(blank, self.stations[row])
+        elif answer == loop.SETTLED:
+            row = self.machine.node[0] = self.transmitter.outcome_node[0]
+            self._answer(now, *self.transmitter.settle(self.stations[row]), self.ids[row])
         elif answer == loop.STOPPED:
             fault = self.machine.core.cause
             cause = "battery" if fault == loop.BATTERY_EMPTY else stops_of(self.network)[fault].kind
             self.protocols[row] = None
+            for name in ("_channel", "_unsettled", "_protocols"):
+                vars(self.stations[row]).pop(name, None)
             self.motion.halt(row)
             self.switches.append((now, self.ids[row], cause))
             self.note(row, "stop", reason=cause)
@@ -127,22 +139,14 @@ class Crew:
             self.tracer.catch_up()
             self.machine.make_room()
 
-    def _decode(self, payload: bytes) -> tuple[Handler, Any]:
-        """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
-        (message, shareable), decode = self.codec.decode(payload), self.codec.decode
-        handler = self.tracer.watching(self.handlers.get(type(message), _ignore))
-        if not shareable:
-            return (lambda own, data, how: handler(own, decode(data)[0], how)), payload
-        if len(self._decoded) >= _MOST_DECODED:
-            self._decoded.clear()
-        self._decoded[payload] = handler, message
-        return handler, message
-
     def end(self) -> None:
-        for row, protocol in enumerate(self.protocols):
-            if protocol is not None:
+        if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.tiers):
+            return
+        for row, top in enumerate(self.protocols):
+            if top is not None:
                 self.machine.node[0] = row
-                protocol.at_end()
+                for protocol in self.stations[row]._protocols or (top,):
+                    protocol.at_end()
 
     def handler_in(self, frame: FrameType | None) -> str | None:
         """The node and the method of the protocol's that a thread with this frame is running."""
@@ -170,17 +174,28 @@ class Crew:
         return request.time + 2 * self.network.lookahead  # there and back
 
     def expect(self, request: Request, reading: Reading) -> None:
-        timer, row = Alarm(), request.row
-        timer._method = self._answer_range
-        timer._arguments = self.stations[row], Range(*reading), Reception(request.other)
-        due = self._due(request)
-        self.keep(timer, self.machine.order(loop.ADD_TIMER, row, due, request.serial, ANSWER))
+        answer = Range(*reading), request.other
+        self._answer_at(self._due(request), request.time, request.serial, request.asker, *answer)
 
-    def _answer_range(self, node: Station, message: Range, reception: Reception) -> None:
-        protocol, asked = self.protocols[node.row], self.now - 2 * self.network.lookahead
-        if protocol is not None and self.restarts.get(node.row, 0) <= asked:
-            self.note(node.row, "range", to=reception.sender, message=message)
-            self.handlers[Range](protocol, message, reception)
+    def _answer_at(self, due: int, asked: int, serial: int, node: Station, *answer: Any) -> None:
+        timer = Alarm()
+        timer._method, timer._arguments = self._answer, (asked, node, *answer)
+        self.keep(timer, self.machine.order(loop.ADD_TIMER, node.row, due, serial, ANSWER))
+
+    def _answer(self, asked: int, node: Station, message: Range | Sent, sender: int) -> None:
+        """Hand the hardware's answer to the protocol that asked, unless that has died since."""
+        row = (node._main or node).row  # type: ignore[attr-defined]
+        if (top := self.protocols[row]) is None or self.restarts.get(row, 0) > asked:
+            return
+        if isinstance(message, Range):
+            self.note(row, "range", to=sender, message=message)
+        elif self.tracer.traced:
+            self.note(row, "sent", to=message.to, tries=message.tries, outcome=message.outcome)
+        protocol = node._protocols[node._tier] if node.is_layer else top
+        self._tier(node).handlers[type(message)](protocol, message, Reception(sender))
+
+    def _tier(self, node: Station) -> Tier:
+        return (node._stack or self.stack).tiers[node._tier]
 
     # What nodes ask
 
@@ -188,29 +203,10 @@ class Crew:
     def now(self) -> int:
         return int(self.machine.clock[0])
 
-    def transmit(self, node: Any, to: int | None, message: Message) -> None:
-        payload, addressee = self.codec.encode(message), EVERYONE if to is None else to
-        size, mark = len(payload), xxh3_64_intdigest(payload)
-        self.tracer.catch_up()
-        if (slot := self.machine.order(loop.SEND, node.row, addressee, size, mark)) < 0:
-            self.refuse(slot, size)
-        else:
-            self.machine.payloads[slot] = payload
-            self.tracer.note_cause(node.row, "send", to=to, message=message, bytes=size)
-
-    def refuse(self, answer: int, size: int = 0) -> None:
-        """Say why a frame cannot be sent. A node whose battery is empty is simply gone."""
-        if answer == loop.TOO_LONG:
-            raise ProtocolError(
-                f"this message takes {size} bytes, and an IEEE 802.15.4 frame holds "
-                f"{MOST_PAYLOAD_BYTES}: split it, or use --mac ideal"
-            )
-        if answer == loop.STORM:
-            raise ProtocolError(
-                f"message storm: this node sent over {self.network.storm_limit:,} frames within a "
-                "simulated second. Does a handler answer every message with another? If not, "
-                "raise --storm-limit"
-            )
+    def transmit(self, node: Any, to: int | None, message: Message, shape: Shape | None) -> None:
+        if settled := self.transmitter.send(node, self._tier(node), to, message, shape):
+            now, serial = self.now, self._counted(loop.COUNT_TIMER, node)
+            self._answer_at(now + self.network.lookahead, now, serial, *settled, node.id)
 
     def schedule(self, node: Any, delay: int, timer: Any) -> None:
         self.tracer.watch(node, timer)
@@ -229,7 +225,7 @@ class Crew:
         return answer
 
     def locate(self, node: Any) -> tuple[float, float] | None:
-        return self.machine.position(node.row) if node.is_anchor or self.network.gps else None
+        return self.machine.position(node.row) if node.is_anchor or node.specs.gps else None
 
     def move(self, node: Any, x: float, y: float, speed: float) -> int:
         self._counted(loop.COUNT_TIMER, node)
@@ -238,12 +234,10 @@ class Crew:
         return arrival - self.now
 
     def measure_range(self, node: Any, to: int) -> None:
-        if Range not in self.handlers:
+        if Range not in self._tier(node).handlers:
             raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
         serial, now = self._counted(loop.COUNT_TIMER, node), self.now
-        self.requests.append(
-            Request(now, node.row, serial, to, *self.machine.sight(node.row, to, now))
-        )
+        self.requests.append(Request(now, node, serial, to, *self.machine.sight(node.row, to, now)))
         self.machine.core.agenda.answers_at = self._due(self.requests[0])
 
     def doze(self, node: Any, asleep: bool) -> None:
@@ -254,6 +248,40 @@ class Crew:
         self.logs.append((self.now, node.id, text))
         self.note(node.row, "log", text=text)
 
+    def remark(self, node: Any, text: str) -> None:
+        self.logbook.remark(text, 1)
+        self.note(node.row, "note", text=text)
 
-def _ignore(protocol: Any, message: None, reception: Reception) -> None:
-    pass
+    def originate(self, node: Any, key: int) -> None:
+        self.logbook.originated.extend((key, self.machine.clock[0]))
+        if self.tracer.traced:
+            self.note(node.row, "originate", stamp=stamp_of(key))
+
+    def arrive(self, node: Any, key: int) -> None:
+        self.logbook.arrivals.extend((key, self.machine.clock[0], node.id))
+        if self.tracer.traced:
+            self.note(node.row, "arrived", stamp=stamp_of(key))
+
+    def joules_left(self, node: Any) -> float | None:
+        self.machine.door(loop.READ_BATTERY, node.row)
+        return None if (left := self.machine.numbers[0]) == math.inf else max(0.0, float(left))
+
+    def spend(self, node: Any, joules: float) -> None:
+        self.note(node.row, "spend", joules=joules)
+        self.machine.numbers[0] = joules
+        self.machine.order(loop.SPEND, node.row)
+
+    def tune(self, node: Any, channel: int) -> None:
+        self.note(node.row, "channel", channel=channel)
+        self.machine.order(loop.TUNE, node.row, channel - CHANNELS[0])
+
+    def is_clear(self, node: Any) -> bool:
+        if (answer := self.machine.door(loop.ASSESS, node.row)) == loop.REFUSED:
+            raise ProtocolError(DEAF)
+        return bool(answer)
+
+    def sense(self, node: Any, name: str, serial: int) -> float | None:
+        role, here = self.network.roles[self.roles[node.row]], self.machine.position(node.row)
+        value = self.senses.read(name, role, here, self.now, node.id, serial)
+        self.note(node.row, "sense", name=name, value=value)
+        return value

@@ -38,7 +38,6 @@ from emulator.engine.roster import Roster
 from emulator.engine.surveying import Surveyor
 from emulator.world.shipping import users_traceback
 from nodes.codec import Codec
-from nodes.protocol import Protocol
 
 _PAUSE_SECONDS = 0.2
 _NO_FRAMES: tuple[bytes, list[bytes], int] = b"", [], NEVER
@@ -90,6 +89,7 @@ class Host:
         self.machine.replace_rim(chart.rim, chart.homes)
         self.crew.motion.rechart(chart.time, chart.leash, points, chart.rim.moves)
         self.roster.alive = np.append(self.roster.alive[:own], chart.rim.alive)
+        self.crew.transmitter.charted = chart.range
         self.surveyor.chart(chart.border)
         self.neighbours, self._holders = np.unique(chart.homes).tolist(), {}
         for id, holder in zip(chart.border.tolist(), chart.holders.tolist(), strict=True):
@@ -106,7 +106,7 @@ class Host:
     def close(self, time: int) -> Report:
         """Let each protocol have its last word. What else it does then has no effect."""
         self.machine.core.closed, self.machine.clock[0] = 1, time
-        self._guard(self._end)
+        self._guard(self.crew.end)
         return self.report()
 
     def save(self) -> saving.Share | str:
@@ -128,7 +128,7 @@ class Host:
         for row, id in enumerate(self.crew.ids) if most_links else ():
             if len(links) <= most_links:
                 links += ((id, other) for other in machine.neighbours(row, time))
-        used = None if self.network.draws is None else (self.ids, machine.joules(time))
+        used = None if self.network.draws is None else (self.ids, machine.consumption(time))
         exchange = max(0.0, self._seconds - self._compute_seconds - self.post.waited)
         effort = Effort(self._compute_seconds, exchange, self.post.sent_bytes, self.pacer.windows)
         return Harvest(digest, Reported(values), used, links, effort)
@@ -142,6 +142,8 @@ class Host:
             rests_at=crew.motion.rests_at() if first == NEVER else 0,
             strays_at=self.leash.strays_at,
             outpaced=self._outpaced,
+            outreach=crew.transmitter.outreach,
+            frames=crew.tracer.take_frames(),
             logs=crew.logs,
             trace=crew.tracer.take_lines(),
             printed=printed,
@@ -161,10 +163,11 @@ class Host:
 
     def outlook(self) -> Outlook:
         crew, leash, failure = self.crew, self.leash, self._failure
+        halt = crew.now + 1 if crew.transmitter.outreach else NEVER
         return Outlook(
             first=NEVER if failure else self.machine.next_time(),
             latest=crew.now,
-            stop=min(failure.time + 1 if failure else NEVER, leash.strays_at),
+            stop=min(failure.time + 1 if failure else halt, leash.strays_at),
             has_output=bool(crew.logs or self.printed.tell() or crew.tracer.has_lines()),
             striding_time=int(min(leash.length / 2 / leash.fastest, FAR)),
         )
@@ -220,7 +223,7 @@ class Host:
         for at, request in enumerate(asked):
             self.roster.advance(request.time)
             if request.other_row >= 0 and self.roster.alive[request.other_row]:
-                requests.append((at, (self.crew.ids[request.row], request.other, request.distance)))
+                requests.append((at, (request.asker.id, request.other, request.distance)))
         readings: dict[int, Any] = {}
         if requests:
             places, questions = zip(*requests, strict=True)
@@ -241,10 +244,6 @@ class Host:
             times, ids, causes = zip(*switches, strict=True)
             found = self.machine.core.places.rows_of(np.array(ids)).tolist()
             self.roster.add(zip(times, found, causes, strict=True))
-
-    def _end(self) -> None:
-        if self.crew.protocol.at_end != Protocol.at_end:
-            self.crew.end()
 
     def _guard(self, work: Callable[..., None], *arguments: Any) -> None:
         try:

@@ -13,6 +13,7 @@ import msgpack
 from emulator.engine import session
 from emulator.engine.coordinator import Coordinator, Outcome, Outpaced, Progress, Steps
 from emulator.engine.host import Host
+from emulator.engine.orders import Caution
 from emulator.engine.partition import regions_of
 from emulator.engine.post import COORDINATOR, Talk
 from emulator.engine.saving import State
@@ -59,10 +60,10 @@ class LocalSession:
     def stuck(self) -> str | None:
         return self._vigil.stuck()
 
-    def launch(self, state: State | None, may_stride: bool) -> None:
+    def launch(self, state: State | None, caution: Caution) -> None:
         regions = regions_of(self.network, self.count)
         members = [region.ids for region in regions]
-        self.coordinator = Coordinator(self.network, members, state, may_stride)
+        self.coordinator = Coordinator(self.network, members, state, caution)
         parts = state.parts(members) if state else [None] * self.count
         self.hosts = [
             Host(region, part, _Carrier(self, region.index))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emulator.engine.assembly import assemble, classes_for
 from emulator.engine.core import ledger, loop
 from emulator.engine.core.air import Parcel
-from emulator.engine.core.meter import HALF_BITS, USES
+from emulator.engine.core.meter import HALF_BITS, READINGS, USES, Energy
 from emulator.engine.core.structs import dtype_of, rows, view_of
 from emulator.engine.geometry import Ids
 from emulator.engine.orders import Profiles
@@ -18,6 +18,9 @@ from emulator.engine.partition import Region
 from nodes.message import ProtocolError, Reception
 
 _PARCEL_BYTES = dtype_of(Parcel).itemsize
+BILLS = ("transmit", "receive", "other")
+_LIMB = 2**40
+PARTS_A_JOULE = _LIMB**2
 _MOST_FRAMES_IN_FLIGHT = 2_000_000
 
 
@@ -26,6 +29,7 @@ class Machine:
         from emulator.engine.core.compiler import door_to  # Numba is slow to import
 
         self.core = core = assemble(region.network, region.ids, region.keys)
+        self.network = region.network
         self.door, self.own = door_to(core, classes_for(region.network)), len(region.ids)
         self.clock: memoryview[int] = view_of(core.agenda, "now")
         self.numbers: Any = rows(core.numbers).data
@@ -79,7 +83,10 @@ class Machine:
     def _fit_to_known(self) -> None:
         known = len(self.core.places.ids)
         self.core.components.set(alive=known, roots=known, sizes=known, forest=2 * known, joined=0)
-        self.core.set(readings=3 * known)
+        self.core.set(readings=max(3 * known, READINGS * self.own))
+        if len(set(strengths := [role.beam.strength for role in self.network.roles])) > 1:
+            roles = self.network.role_numbers(rows(self.core.places.ids))
+            self.core.propagation.set(strengths=np.array(strengths)[roles])
         self.make_room()
 
     def connect(
@@ -133,9 +140,14 @@ class Machine:
         return min(self.door(loop.PEEK), self.core.agenda.answers_at)
 
     def sight(self, node: int, id: int, time: int) -> tuple[int, float]:
-        """That id's row and true distance, if the node has a link to it. Else the row is -1."""
+        """That id's row and distance, if the node has a link to it. Else the row is -1.
+
+        The distance is the true one, or that which the signal's strength makes it seem.
+        """
         row, ends = self.door(loop.SIGHT, node, time, id), self.numbers
-        return row, math.dist(ends[:3], ends[3:])
+        if self.network.ranger.by_signal and (model := self.network.radio.path_loss) and row >= 0:
+            return row, model.distance_at(model.at_one_metre - ends[6])
+        return row, math.dist(ends[:3], ends[3:6])
 
     def neighbours(self, node: int, time: int) -> list[int]:
         """The ids that it has a link to."""
@@ -146,7 +158,7 @@ class Machine:
     def survey(self, time: int) -> NDArray[np.float64]:
         """For each known node: x, y and the metres that it has moved."""
         self.order(loop.SURVEY, 0, time)
-        return rows(self.core.readings).reshape(-1, 3).copy()
+        return rows(self.core.readings).reshape(-1, 3)[: len(self.core.places.ids)].copy()
 
     def roots(self, time: int, alive: NDArray[np.bool_]) -> NDArray[Any]:
         """For each known node, a row that is the same for all of its component."""
@@ -163,8 +175,26 @@ class Machine:
         totals[:] = 0
         self.order(loop.ADD_UP_METERS, 0, time)
         by_use = zip(USES, *totals.reshape(2, -1).tolist(), strict=True)
-        return {f"energy_{use}": (high << HALF_BITS) + low for use, high, low in by_use}
+        usage = {f"energy_{use}": (high << HALF_BITS) + low for use, high, low in by_use}
+        meter = self.core.meter
+        assert isinstance(meter, Energy)
+        for use in BILLS:
+            usage[f"billed_{use}"] = _in_parts(rows(meter.bills)[use]) if meter.billed else 0
+        return usage
 
-    def joules(self, time: int) -> NDArray[np.float64]:
+    def consumption(self, time: int) -> NDArray[np.float64]:
+        """For each node: joules in all, seconds in each state, metres, and its bills."""
         self.order(loop.READ_METERS, 0, time)
-        return rows(self.core.readings)[: self.own].copy()
+        assert isinstance(self.core.meter, Energy)
+        readings = rows(self.core.readings)[: READINGS * self.own].reshape(-1, READINGS)
+        return np.column_stack([readings, *(rows(self.core.meter.bills)[use] for use in BILLS)])
+
+
+def _in_parts(joules: NDArray[np.float64]) -> int:
+    """The sum, in whole parts of a joule. Each term is rounded alone, so order plays no part."""
+    rest, whole = np.modf(joules)
+    total = round(math.fsum(whole[whole != 0].tolist()))
+    for _ in range(2):
+        rest, whole = np.modf(rest * _LIMB)
+        total = total * _LIMB + int(whole.astype(np.int64).sum())
+    return total

@@ -1,5 +1,6 @@
 """Global metrics, merged from the hosts' tallies."""
 
+import json
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -11,9 +12,13 @@ from numpy.typing import NDArray
 from emulator.engine.core.ledger import AT_SENDERS
 from emulator.engine.core.meter import USES
 from emulator.engine.geometry import count_components
-from emulator.engine.orders import Floats, Shape, Tally
+from emulator.engine.journeys import Journeys
+from emulator.engine.logbook import Logbook
+from emulator.engine.machine import BILLS, PARTS_A_JOULE
+from emulator.engine.orders import Failure, Floats, Shape, Tally
 from emulator.engine.roster import Roster
 from emulator.world.network import Network
+from nodes.message import ProtocolError
 from nodes.node import FIELD_PARTS, SECOND
 
 Row = dict[str, Any]
@@ -40,6 +45,7 @@ class Sample:
     """None if nothing changed since the sample before; likewise the others."""
     estimates: NDArray[np.float64] | None
     alive: NDArray[np.bool_] | None
+    reported: dict[int, dict[str, Any]]
 
 
 class Metrics:
@@ -50,6 +56,9 @@ class Metrics:
         self.totals: Counter[str] = Counter()
         self.moving = False
         """Whether any node has moved."""
+        self.logbook, self.journeys = Logbook(), Journeys(network.node_count)
+        self.failure: Failure | None = None
+        self._told = self.journeys.figures()
         self._shapes: dict[int, Shape] = {}
         self._errors: dict[int, Floats] = {}
         self._row: Row = {}
@@ -85,13 +94,30 @@ class Metrics:
                 {name: sum(it.counts[name] for it in tallies) for name in tallies[0].counts}
             )
             self._row |= _traffic(self.totals) | self._energy(self.totals)
+        if logbooks := [tally.logbook for tally in tallies if tally.logbook]:
+            self._take_in(time, logbooks)
         cycle = None if self.network.cycle is None else -(-time // self.network.cycle)
         return Sample(
-            {"time": time / SECOND, "cycle": cycle, **self._row},
+            {"time": time / SECOND, "cycle": cycle, **self._row, **self._told},
             self.positions if moved else None,
             self.estimates if estimated else None,
             roster.alive.copy() if switched else None,
+            {id: values for it in tallies for id, values in (it.reported or {}).items()},
         )
+
+    def digest(self) -> bytes:
+        """Of the figures that protocols have fed. Nothing, if they have fed none."""
+        fed = {name: value for name, value in self._told.items() if value is not None}
+        return json.dumps(fed).encode() if fed else b""
+
+    def _take_in(self, time: int, logbooks: list[Logbook]) -> None:
+        try:
+            for logbook in logbooks:
+                self.logbook.merge(logbook)
+        except ProtocolError as error:
+            self.failure = Failure(time, -1, str(error))
+        self.failure = self.failure or self.journeys.take_in(self.logbook)
+        self._told = self.journeys.figures() | self.logbook.measures.figures()
 
     def _shape(self) -> Row:
         covered, inner, border, roots = zip(*self._shapes.values(), strict=True)
@@ -105,29 +131,34 @@ class Metrics:
     def _energy(self, totals: Counter[str]) -> Row:
         names = [f"energy_{use}" for use in USES]
         if (draws := self.network.draws) is None:
-            return dict.fromkeys(["energy", *names])
+            return dict.fromkeys(["energy", *names, "energy_other", "duty_cycle"])
         rates = zip(names, (*draws.watts, draws.joules_a_metre), strict=True)
         parts = {name: totals[name] / SECOND * rate for name, rate in rates}
-        return {"energy": math.fsum(parts.values()), **parts}
+        for use in BILLS:
+            billed = totals[f"billed_{use}"] / PARTS_A_JOULE
+            parts[f"energy_{use}"] = max(0.0, parts.get(f"energy_{use}", 0.0) + billed)
+        *awake, asleep = (totals[name] for name in names[:-1])
+        duty_cycle = sum(awake) / (sum(awake) + asleep) if asleep or any(awake) else None
+        return {"energy": math.fsum(parts.values()), **parts, "duty_cycle": duty_cycle}
 
     def _coverage(self, parts: int) -> Row:
         """On terrain, sensors' views combine cell by cell, so that is worked out here."""
-        terrain, sensor = self.network.terrain, self.network.sensor
-        if terrain is None or sensor is None:
+        network, alive = self.network, self.roster.alive
+        if network.terrain is None or not network.senses_terrain:
             covered = min(max(parts / FIELD_PARTS, 0.0), 1.0)
-            return {"coverage": self.network.specs.sensing_range and covered, "k_coverage": None}
+            return {"coverage": covered if network.widest_sensing else None, "k_coverage": None}
         if self._on_terrain is None:
-            from emulator.terrain.coverage import Coverage  # Numba is slow to import
+            from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
 
-            self._on_terrain = Coverage(terrain, sensor)
-        return dict(self._on_terrain.metrics(self.positions[self.roster.alive]))
+            self._on_terrain = MixedCoverage(network.terrain, [it.sensor for it in network.roles])
+        return dict(self._on_terrain.metrics(self.positions[alive], network.role_numbers()[alive]))
 
     def _localization(self) -> Row:
         row: Row = dict.fromkeys(_LOCALIZATION)
-        if self.network.gps:
+        if not self.network.localizing:
             return row
         errors = np.sort(np.concatenate([np.empty(0), *self._errors.values()]))
-        row["unlocalized"] = int(np.count_nonzero(~self.network.anchors)) - len(errors)
+        row["unlocalized"] = int(np.count_nonzero(self.network.blind)) - len(errors)
         if len(errors):
             row["localization_mse"] = float(np.mean(errors**2))
             row["localization_median_error"] = float(np.median(errors))

@@ -72,14 +72,7 @@ class Motion:
         assert self.script is not None
         itinerary, horizon = self.itineraries[node], self.machine.clock[0] + self.lookahead
         while (stretch := itinerary.stretch) is not None and stretch.start <= horizon:
-            here = itinerary.at(stretch.start)
-            x = here[0] if stretch.x is None else stretch.x
-            y = here[1] if stretch.y is None else stretch.y
-            if stretch.end is None:
-                seconds = abs(complex(x, y) - complex(*here)) / stretch.speed
-                span = math.ceil(min(seconds, 1e9) * SECOND)
-            else:
-                span = stretch.end - stretch.start
+            span, x, y = stretch.leg(itinerary.at(stretch.start))
             self._set_off(node, stretch.start, span, x, y, scripted=True)
             itinerary.done += 1
             itinerary.stretch = self.script.stretch(self.ids[node], itinerary.done, stretch)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.geometry import Ids
+from emulator.engine.logbook import Logbook
 
 RangeRequest = tuple[int, int, float]
 """The node that measures, the node that it measures, and their true distance."""
@@ -19,6 +20,29 @@ Estimate = tuple[float, float] | tuple[None, None]
 Line = tuple[int, int, str]
 """Time, node and text."""
 Floats = NDArray[np.float64]
+
+
+class Aired(NamedTuple):
+    """A frame as it went on the air."""
+
+    begin: int
+    sender: int
+    end: int
+    to: int
+    number: int
+    size: int
+    """With the MAC's own bytes."""
+    is_acknowledgement: int
+    is_cut: int
+    payload: bytes
+
+
+class Caution(NamedTuple):
+    """What a run has learnt that its hosts must allow for."""
+
+    may_stride: bool = True
+    reach: float = 0.0
+    """The longest range that a frame may have, if that is more than any node's own."""
 
 
 class Move(NamedTuple):
@@ -50,6 +74,8 @@ class Chart(NamedTuple):
 
     time: int
     leash: float
+    range: float
+    """The longest that a frame may have."""
     rim: Profiles
     homes: Ids
     """The host of each node of the rim."""
@@ -61,6 +87,7 @@ class Chart(NamedTuple):
 class Failure(NamedTuple):
     time: int
     node: int
+    """-1 if it is no one node's fault."""
     text: str
 
 
@@ -75,8 +102,11 @@ class Report(NamedTuple):
     """When the charts should be made anew."""
     outpaced: bool
     """A node left its leash so suddenly that other hosts had already run past that time."""
+    outreach: float
+    """The range of a frame that went beyond the rim, or 0."""
     logs: list[Line]
     trace: list[Line]
+    frames: list[Aired]
     printed: str
     switches: list[Switch]
     failure: Failure | None
@@ -104,6 +134,9 @@ class Tally:
     shape: Shape | None = None
     errors: Floats | None = None
     """Of its nodes' estimates, in metres."""
+    logbook: Logbook | None = None
+    reported: dict[int, dict[str, Any]] | None = None
+    """By id, the simple values of the watched nodes that have reported."""
 
 
 class Effort(NamedTuple):
@@ -132,7 +165,7 @@ class Harvest(NamedTuple):
 
     digest: int
     values: Reported
-    joules: tuple[Ids, Floats] | None
+    consumption: tuple[Ids, Floats] | None
     links: list[tuple[int, int]]
     effort: Effort
 

@@ -1,17 +1,23 @@
-"""Distance measurements: with synthetic noise, or replayed from a file."""
+"""Distance measurements: with synthetic noise, by signal strength, or replayed from a file."""
 
 import math
 import statistics
 
-from emulator.world.network import Ranger
+from emulator.world.network import Network
 from nodes import streams
 
 _UNIFORM_BOUND_PER_SIGMA = math.sqrt(3)
 
 
 class Ranging:
-    def __init__(self, ranger: Ranger, seed: int) -> None:
-        self.ranger, self.seed, self.samples = ranger, seed, ranger.samples
+    def __init__(self, network: Network) -> None:
+        self.ranger, self.seed, self.samples = network.ranger, network.seed, network.ranger.samples
+        self._fades, self._share = network.radio.fades, 0.0
+        if self.ranger.by_signal and (model := network.radio.path_loss):
+            self._nepers = math.log(10) / (10 * model.exponent)
+            """Of distance, for each decibel."""
+            fading = 0.0 if self._fades is None else float(self._fades.std())
+            self._share = self._nepers * math.hypot(model.shadowing, fading)
         self.readings: dict[tuple[int, int], int] = {}
         """How often each node has measured each other."""
         self._spread = None
@@ -21,6 +27,8 @@ class Ranging:
             self._spread = squares and math.sqrt(squares / sum(len(each) - 1 for each in repeated))
 
     def sigma(self, distance: float) -> float:
+        if self.ranger.by_signal:
+            return distance * self._share
         if self._spread or self.ranger.percent is None:
             return self._spread or self.ranger.sigma or 0.0
         spread = distance * self.ranger.percent / 100
@@ -38,6 +46,11 @@ class Ranging:
             samples = self.samples[link]
             order = streams.generator(self.seed, "replay", *link).permutation(len(samples))
             reading = samples[order[(count - 1 if node < other else -count) % len(samples)]]
+        elif ranger.by_signal:  # the distance is the one that shadowing makes it seem
+            reading = distance
+            if self._fades is not None:
+                fade = self._fades[round(streams.uniform(*stream) * (len(self._fades) - 1))]
+                reading *= math.exp(-self._nepers * fade)
         elif ranger.gaussian:
             reading = distance + streams.normal(*stream) * self.sigma(distance)
         else:

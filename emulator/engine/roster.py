@@ -32,10 +32,14 @@ class Roster:
             if cause == "battery":
                 self._batteries_empty_at.append(at)
 
-    def lifetimes(self) -> dict[str, float | None]:
+    def lifetimes(self, batteries: int) -> dict[str, float | None]:
         empty = self._batteries_empty_at
-        ranks = {"network_lifetime": 1, "half_lifetime": (len(self.alive) + 1) // 2}
+        ranks = {
+            "network_lifetime": 1,
+            "half_lifetime": (batteries + 1) // 2,
+            "last_lifetime": batteries,
+        }
         return {
-            name: empty[rank - 1] / SECOND if len(empty) >= rank else None
+            name: empty[rank - 1] / SECOND if len(empty) >= rank > 0 else None
             for name, rank in ranks.items()
         }

@@ -4,6 +4,7 @@ The core's state is in arrays, so most of it is a copy. Rows and slots mean some
 host: a share has ids for the first, and `restore` renumbers the second.
 """
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 from typing import Any
@@ -16,14 +17,18 @@ from emulator.engine.core import agenda, loop
 from emulator.engine.core.csma import Csma
 from emulator.engine.core.meter import Energy
 from emulator.engine.core.receipts import Receipt
+from emulator.engine.core.reception import CHANNELS
 from emulator.engine.core.structs import blank, rows
 from emulator.engine.crew import Crew
 from emulator.engine.geometry import Ids, owners_of, spread
+from emulator.engine.logbook import Logbook
 from emulator.engine.orders import Move
 from emulator.engine.statics import Statics
 
 _NODES_A_BUNDLE = 500
 _Rows = NDArray[Any]
+_Totals = tuple[_Rows, int, Logbook]
+_MOSTLY_BLANK = ("bands", "bills")
 _SLOTS_IN = {"antennas": ("lock",), "senders": ("head", "tail", "own")}
 
 
@@ -47,14 +52,14 @@ class Share:
     links: _Rows
     """Of one frame after another. They lead to ids, or to -1 if another host has them."""
     receipts: _Rows
-    totals: tuple[_Rows, int]
+    totals: _Totals
 
 
 @dataclass(frozen=True)
 class State:
     coordinator: bytes
     shares: list[Share]
-    totals: list[tuple[_Rows, int]]
+    totals: list[_Totals]
 
     @classmethod
     def of(cls, coordinator: bytes, shares: list[Share]) -> "State":
@@ -73,8 +78,15 @@ class State:
 
 def _shared(crew: Crew) -> list[Any]:
     """The protocol's classes are among these, since a copy of a message's would have no handler."""
-    classes = *crew.protocol.__mro__[:-1], crew.protocol.Params, *crew.codec.kinds
-    return [crew, crew.machine, crew.tracer, crew.params, *classes]
+    tiers = [tier for stack in crew.stacks for tier in stack.tiers]
+    classes = (kind for it in tiers for kind in (*it.kind.__mro__[:-1], it.kind.Params))
+    given = *crew.stacks, *(it.params for it in tiers), *(it.specs for it in crew.network.roles)
+    return [crew, crew.machine, crew.tracer, *given, *classes, *crew.codec.kinds]
+
+
+def _statics(crew: Crew) -> Statics:
+    tiers = [tier for stack in crew.stacks for tier in stack.tiers]
+    return Statics([tier.kind for tier in tiers], [tier.params for tier in tiers])
 
 
 def _tables(core: loop.Core) -> dict[str, _Rows]:
@@ -86,12 +98,17 @@ def _tables(core: loop.Core) -> dict[str, _Rows]:
         "accounts": core.timers.accounts,
     }
     if isinstance(core.meter, Energy):
-        tables |= {"gauges": core.meter.gauges, "batteries": core.meter.batteries}
+        tables |= {
+            "gauges": core.meter.gauges,
+            "batteries": core.meter.batteries,
+            "bills": core.meter.bills,
+        }
     if isinstance(core.mac, Csma):
         tables |= {
             "senders": core.mac.senders,
             "radios": core.mac.reception.radios,
             "antennas": core.mac.reception.antennas,
+            "bands": rows(core.mac.reception.bands).reshape(-1, CHANNELS),
         }
     return {name: table for name, table in tables.items() if len(table)}
 
@@ -118,7 +135,9 @@ def save(crew: Crew, alive: NDArray[np.bool_]) -> Share | str:
     return Share(
         ids=ids[:own],
         tables={
-            name: table[:own].copy() for name, table in (_tables(core) | {"alive": alive}).items()
+            name: table[:own].copy()
+            for name, table in (_tables(core) | {"alive": alive}).items()
+            if name not in _MOSTLY_BLANK or table.view(np.int64).any()
         },
         bundles=bundles,
         events=node_events,
@@ -131,7 +150,7 @@ def save(crew: Crew, alive: NDArray[np.bool_]) -> Share | str:
         frame_events=events[of_frames],
         links=links,
         receipts=core.mac.receipts.all() if isinstance(core.mac, Csma) else blank(Receipt, 0),
-        totals=(rows(core.ledger.counts).copy(), core.ledger.digest),
+        totals=(rows(core.ledger.counts).copy(), core.ledger.digest, copy.deepcopy(crew.logbook)),
     )
 
 
@@ -140,7 +159,7 @@ def _bundles(crew: Crew, events: _Rows) -> list[tuple[Ids, bytes]]:
     for time, row, serial, kind, slot in events.tolist():
         timers[row].append((time, serial, kind, crew.machine.timers[slot]))
     itineraries, shared, bundles = crew.motion.itineraries, _shared(crew), []
-    statics = Statics(crew.protocol, crew.params)
+    statics = _statics(crew)
     for first in range(0, len(timers), _NODES_A_BUNDLE):
         some = crew.stations[first : first + _NODES_A_BUNDLE]
         held = [
@@ -177,7 +196,10 @@ def restore(crew: Crew, state: State) -> NDArray[np.bool_]:
     if isinstance(core.mac, Csma):
         receipts = np.concatenate([share.receipts for share in state.shares])
         core.mac.receipts.replace(receipts[places.rows_of(receipts["receiver"]) >= 0])
-    for counts, digest in state.totals:
+    if isinstance(core.meter, Energy):
+        core.meter.billed = any("bills" in share.tables for share in state.shares)
+    for counts, digest, logbook in state.totals:
+        crew.logbook.merge(logbook)
         rows(core.ledger.counts)[:] += counts
         core.ledger.digest = (core.ledger.digest + digest + 2**63) % 2**64 - 2**63
     everything = np.concatenate(events)
@@ -198,7 +220,7 @@ def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
     heard = links["to"] >= 0
     owner = np.arange(len(frames)).repeat(frames["count"])
     frames["count"] = np.bincount(owner[heard], minlength=len(frames))
-    in_reach = heard & (links["power"].astype(float) >= air.links.audible)
+    in_reach = heard & ((links["power"].astype(float) >= air.links.audible) | (links["power"] < 0))
     frames["in_reach"] = np.bincount(owner[in_reach], minlength=len(frames))
     frames["node"], frames["holders"][~sent] = np.where(sent, senders, -1), 1
     kept = np.flatnonzero(sent | (frames["count"] > 0))
@@ -217,12 +239,15 @@ def _restore_frames(crew: Crew, share: Share) -> tuple[Ids, _Rows]:
 
 def _restore_nodes(crew: Crew, bundles: list[bytes]) -> None:
     places, shared = {id: row for row, id in enumerate(crew.ids)}, _shared(crew)
-    statics = Statics(crew.protocol, crew.params)
+    statics = _statics(crew)
     for data in bundles:
         for node, protocol, timers, itinerary, restart in pickling.loads(data, shared, statics):
             if (row := places.get(node.id)) is None:
                 continue
             node.row, crew.stations[row], crew.protocols[row] = row, node, protocol
+            for each in node._protocols:
+                each.node.row = row
+            crew.reported |= {row} if node._values else set()
             if "est_x" in node._values:
                 crew.estimates[row] = node._values["est_x"], node._values["est_y"]
             if itinerary is not None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from emulator.engine.coordinator import Outcome, Progress
+from emulator.engine.orders import Caution
 from emulator.engine.saving import State
 
 STRETCH_SECONDS = 0.2
@@ -31,7 +32,7 @@ class Session(typing.Protocol):
     def stuck(self) -> str | None:
         """The handler that was last seen to have run for a second or more."""
 
-    def launch(self, state: State | None, may_stride: bool) -> None: ...
+    def launch(self, state: State | None, caution: Caution) -> None: ...
 
     def advance(self) -> Progress:
         """Returns several times a second."""

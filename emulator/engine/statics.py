@@ -10,7 +10,7 @@ import importlib.util
 import itertools
 import sys
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +60,7 @@ def _usage(code: types.CodeType) -> _Usage:
 
 
 class Statics:
-    def __init__(self, protocol: type[Protocol], params: object) -> None:
+    def __init__(self, protocols: Sequence[type[Protocol]], params: Sequence[object]) -> None:
         self.objects: list[Any] = []
         self.namespaces: list[dict[str, Any]] = []
         """The globals of the functions among them."""
@@ -68,11 +68,11 @@ class Statics:
         self.trouble: str | None = None
         """Why a checkpoint could not be true to them."""
         self._packages = {"__main__", "protocols"} | {
-            kind.__module__.partition(".")[0] for kind in protocol.__mro__
+            kind.__module__.partition(".")[0] for protocol in protocols for kind in protocol.__mro__
         }
         self._hash, self._seen = xxh3_128(), dict[int, int]()
         self._compared, self._numbers = set[str](), set[str]()
-        waiting = [params, protocol]
+        waiting = [*params, *protocols]
         while waiting:
             waiting += self._visit(waiting.pop())
         for name in sorted(self._compared & self._numbers):

@@ -15,6 +15,7 @@ from emulator.engine.core.air import EVERYONE
 from emulator.engine.core.loop import CRAMPED, SEND, SET_TIMER
 from emulator.engine.machine import Machine
 from emulator.engine.orders import Estimate
+from emulator.engine.transmitter import Transmitter
 from nodes.codec import Codec
 from nodes.message import Message
 from nodes.node import Node, Platform, Timer
@@ -26,8 +27,9 @@ class StationsHost(Platform, typing.Protocol):
     machine: Machine
     codec: Codec
     estimates: dict[int, Estimate]
+    reported: set[int]
+    transmitter: Transmitter
 
-    def refuse(self, answer: int, size: int = 0) -> None: ...
     def note(self, node: int, event: str, /, **facts: Any) -> None: ...
 
 
@@ -46,15 +48,25 @@ class Alarm(Timer):
 
 
 class Station(Node):
-    __slots__ = ("__dict__", "row")
+    __slots__ = ("row",)
     _platform: StationsHost
     _timer_kind = Alarm
+    _unsettled: tuple[tuple[Any, int | None, Message], ...] = ()
+    """The frames whose protocols wait for a `Sent`."""
 
     def __init__(self, host: StationsHost, id: int, is_anchor: bool, row: int) -> None:
         Node.__init__(self, host, id, is_anchor)
         self.row = row
 
-    def broadcast(self, message: Message) -> None:
+    def broadcast(
+        self,
+        message: Message,
+        power: float | None = None,
+        reach: float | None = None,
+        size: int | None = None,
+    ) -> None:
+        if power is not None or reach is not None or size is not None:
+            return Node.broadcast(self, message, power, reach, size)
         host = self._platform
         machine, codec = host.machine, host.codec
         payload = (codec.encoders.get(type(message)) or codec.encode)(message)
@@ -63,9 +75,10 @@ class Station(Node):
         if slot >= 0:
             machine.payloads[slot] = payload
         elif slot == CRAMPED:
-            host.transmit(self, None, message)
+            host.transmit(self, None, message, None)
         else:
-            host.refuse(slot, len(payload))
+            host.transmitter.refuse(slot, len(payload))
+        return None
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         if 0.0 <= seconds < _LONGEST_USUAL_SECONDS and callable(method):
@@ -85,15 +98,31 @@ class Station(Node):
 
     def report(self, **values: Any) -> None:
         self._record(values)
+        self._platform.reported.add(self.row)
         if "est_x" in values:
             self._platform.estimates[self.row] = values["est_x"], values["est_y"]
 
 
-class TracedStation(Station):
+class CarefulStation(Station):
+    """For protocols whose frames have ports, or are watched."""
+
+    __slots__ = ()
+    broadcast = Node.broadcast
+
+
+class TracedStation(CarefulStation):
     """Leaves everything to the host, which notes it."""
 
     __slots__ = ()
-    broadcast, after = Node.broadcast, Node.after
+    after = Node.after
+
+    def count(self, name: str, amount: float = 1) -> None:
+        super().count(name, amount)
+        self._platform.note(self.row, "count", name=name, amount=amount)
+
+    def observe(self, name: str, value: float) -> None:
+        super().observe(name, value)
+        self._platform.note(self.row, "observe", name=name, value=value)
 
     def report(self, **values: Any) -> None:
         super().report(**values)

@@ -1,5 +1,9 @@
 """Works out a region's part of the metrics, in a form that merges exactly with the others'."""
 
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
 import numpy as np
 
 from emulator.engine.core.structs import rows
@@ -7,6 +11,15 @@ from emulator.engine.crew import Crew
 from emulator.engine.geometry import Ids
 from emulator.engine.orders import Floats, Shape, Tally
 from emulator.engine.roster import Roster
+
+_MOST_SHOWN, _LONGEST_TEXT = 16, 40
+
+
+def _simple(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        short = isinstance(value, str) and len(value) <= _LONGEST_TEXT
+        if (short or value is None or isinstance(value, int | float)) and name[:4] != "est_":
+            yield name, value
 
 
 class Surveyor:
@@ -31,7 +44,7 @@ class Surveyor:
 
     def tally(self, time: int) -> Tally:
         machine, places, own = self.machine, self.machine.core.places, len(self.ids)
-        tally = Tally(machine.counts())
+        tally = Tally(machine.counts(), logbook=self.crew.logbook.take(), reported=self._reported())
         if self.network.draws is not None:
             tally.counts |= machine.usage(time)
         machine.advance(time)
@@ -45,10 +58,17 @@ class Surveyor:
                 tally.places = self.ids, points[:own]
             if moved or seen != self._seen:
                 tally.shape = self._shape(time, points[:, :2])
-            if self._estimates is not None and not self.network.gps:
-                errors = np.hypot(*(self._estimates - points[:own, :2]).T)[~self.network.anchors]
+            if self._estimates is not None and self.network.localizing:
+                errors = np.hypot(*(self._estimates - points[:own, :2]).T)[self.network.blind]
                 tally.errors = errors[~np.isnan(errors)]
         return tally
+
+    def _reported(self) -> dict[int, dict[str, Any]] | None:
+        changed, self.crew.reported = self.crew.reported, set()
+        if (watched := self.network.watched) is None:
+            return None
+        nodes = (self.crew.stations[row] for row in changed if watched[row])
+        return {node.id: dict(islice(_simple(node._values), _MOST_SHOWN)) for node in nodes}
 
     def _new_estimates(self) -> tuple[Ids, Floats] | None:
         changed, self.crew.estimates = self.crew.estimates, {}
@@ -63,13 +83,14 @@ class Surveyor:
     def _shape(self, time: int, points: Floats) -> Shape:
         specs, alive, covered = self.network.specs, self.roster.alive, 0
         ids = rows(self.machine.core.places.ids)
-        if specs.sensing_range is not None and self.network.sensor is None:
+        if (widest := self.network.widest_sensing) and not self.network.senses_terrain:
             from nodes.sensing import covered_parts  # Numba is slow to import
 
-            live = np.flatnonzero(alive)
+            radii = self.network.sensing_ranges(ids)
+            live = np.flatnonzero(alive & (radii > 0))
             live = live[ids[live].argsort()]
             covered = covered_parts(
-                points[live], live < len(self.ids), specs.sensing_range, specs.field
+                points[live], live < len(self.ids), radii[live], widest, specs.field
             )
         roots, border = self.machine.roots(time, alive), np.flatnonzero(self.shared & alive)
         inner = (roots == np.arange(len(roots))) & alive

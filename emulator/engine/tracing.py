@@ -1,12 +1,16 @@
-"""Turns what happens on a host into lines of JSON: the core's records, and what Python notes."""
+"""Turns what happens on a host into lines of JSON: the core's records, and what Python notes.
+
+It also collects the frames that the core has captured.
+"""
 
 import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from emulator.engine.core import ledger
+from emulator.engine.core import ledger, loop
 from emulator.engine.core.structs import rows, view_of
 from emulator.engine.machine import Machine
+from emulator.engine.orders import Aired
 from emulator.world.plain import plain
 from nodes.message import Message, Reception
 from nodes.node import SECOND, Timer
@@ -26,9 +30,16 @@ class Tracer:
         self.traced: list[int] = rows(self.ledger.traced).tolist()
         self._recorded = view_of(self.ledger, "recorded")
         self._lines: list[tuple[int, int, str]] = []
+        self._machine, self._captured = machine, view_of(machine.core.air, "captured")
+        self._frames: list[Aired] = []
 
     def has_lines(self) -> bool:
-        return bool(self._lines or self._recorded[0])
+        return bool(self._lines or self._recorded[0] or self._frames or self._captured[0])
+
+    def take_frames(self) -> list[Aired]:
+        self.catch_up()
+        frames, self._frames = self._frames, []
+        return frames
 
     def take_lines(self) -> list[tuple[int, int, str]]:
         self.catch_up()
@@ -37,6 +48,11 @@ class Tracer:
 
     def catch_up(self) -> None:
         """With the core's records."""
+        if count := self._captured[0]:
+            fields = ["begin", "sender", "end", "to", "number", "size", "kind", "cut", "slot"]
+            for *facts, slot in rows(self._machine.core.air.captures)[:count][fields].tolist():
+                self._frames.append(Aired(*facts, self._machine.payloads[slot]))  # type: ignore[call-arg]
+            self._machine.door(loop.RELEASE_CAPTURED)
         if count := self._recorded[0]:
             self._recorded[0] = 0
             for time, node, what, other in rows(self.ledger.records)[:count].tolist():

@@ -1,7 +1,10 @@
 """Where a mobility trace takes its nodes."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from nodes.node import SECOND
 
 
 class Stretch(NamedTuple):
@@ -13,6 +16,14 @@ class Stretch(NamedTuple):
     end: int | None = None
     """The time of arrival. Without one, that follows from the speed."""
     speed: float = 0.0
+
+    def leg(self, here: tuple[float, float]) -> tuple[int, float, float]:
+        """How long it takes from there, and where it leads."""
+        x, y = here[0] if self.x is None else self.x, here[1] if self.y is None else self.y
+        if self.end is not None:
+            return self.end - self.start, x, y
+        seconds = abs(complex(x, y) - complex(*here)) / self.speed
+        return math.ceil(min(seconds, 1e9) * SECOND), x, y
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,10 @@ class Trace:
             {node: start for node, start in self.starts.items() if node < count},
             {node: own for node, own in self.stretches.items() if node < count},
         )
+
+    def of(self, ids: list[int]) -> "Trace":
+        """What the host of these nodes needs."""
+        return Trace({}, {id: self.stretches[id] for id in ids if id in self.stretches})
 
     def points(self) -> list[tuple[float, float]]:
         """No node leaves the rectangle around these."""

@@ -51,6 +51,11 @@ def read_terrain(path: Path, settings: TerrainSettings) -> Terrain:
     return Terrain(heights, cell_size, (float(x), float(y)), projection)
 
 
+def places_itself(path: Path) -> bool:
+    """Pictures and arrays do not say where they lie."""
+    return _open(path).cell_size is not None
+
+
 def _open(path: Path) -> Raster:
     start = first_bytes(path)
     if start.startswith(b"\x93NUMPY"):

@@ -14,8 +14,16 @@ def run_command(world: World) -> str:
     """With only what was asked for, and paths that hold in any folder."""
     settings = world.scenario.model_dump(mode="json", exclude_none=True)
     asked = {"protocol", "seed", *world.asked.given()} - EXECUTION
-    settings["params"] = {name: world.scenario.params[name] for name in world.asked.params}
+    settings["params"] = _chosen(world.scenario.params, world.asked.params)
+    wishes = {group.name: group.params or {} for group in world.asked.groups or ()}
+    for group in settings.get("groups", ()):
+        group["params"] = _chosen(group.get("params", {}), wishes.get(group["name"], {}))
     return command_line("", {name: value for name, value in settings.items() if name in asked})
+
+
+def _chosen(params: Mapping[str, Any], asked: Mapping[str, Any]) -> dict[str, Any]:
+    """A layer's parameters may have been given as one table."""
+    return {name: it for name, it in params.items() if {name, name.partition(".")[0]} & {*asked}}
 
 
 def command_line(command: str, settings: Mapping[str, Any]) -> str:
@@ -35,12 +43,23 @@ def _flags(settings: Mapping[str, Any]) -> Iterator[str]:
                 yield from ("--vary", f"{key}={mark.join(texts)}")
         elif name == "faults":
             for fault in value or ():
-                keys = (f"{key}={_text(each)}" for key, each in fault.items() if key != "kind")
-                yield from ("--fault", f"{fault['kind']}:{','.join(keys)}".rstrip(":"))
+                yield from ("--fault", _keyed(fault["kind"], fault, "kind"))
+        elif name == "groups":
+            for group in value or ():
+                params = {f"params.{key}": each for key, each in group.get("params", {}).items()}
+                yield from ("--group", _keyed(group["name"], group | params, "name", "params"))
+        elif name == "phenomena":
+            for title, keys in (value or {}).items():
+                yield from ("--phenomenon", _keyed(title, keys))
         elif isinstance(value, bool):
             yield f"--{flag}" if value else f"--no-{flag}"
         elif value is not None:
             yield from (f"--{flag}", _text(value, "x" if name in _SIZES else ","))
+
+
+def _keyed(head: str, keys: Mapping[str, Any], *left_out: str) -> str:
+    pairs = (f"{key}={_text(each)}" for key, each in keys.items() if key not in left_out)
+    return f"{head}:{','.join(pairs)}".rstrip(":")
 
 
 def _text(value: Any, between: str = ",") -> str:

@@ -13,15 +13,19 @@ import numpy as np
 
 from emulator.cluster.usage import usage_since
 from emulator.engine.coordinator import Outcome, Progress
+from emulator.engine.core.meter import READINGS, SLEEPING, USES
+from emulator.engine.machine import BILLS
 from emulator.engine.metrics import Row, Sample, summarize
-from emulator.engine.orders import Effort
+from emulator.engine.orders import Effort, Floats
 from emulator.engine.session import Usage
 from emulator.inputs.projection import lat_lon
+from emulator.results import pcap
 from emulator.results.replay import Frame, Reel
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import append_trace
 from emulator.world import World
 from emulator.world.network import clock
+from emulator.world.radio import Draws
 
 node_log = logging.getLogger("emulator.nodes")
 
@@ -35,6 +39,7 @@ class Journal:
     reel: Reel
     logs: int = 0
     trace_bytes: int = 0
+    pcap_bytes: int = 0
 
     def copy(self) -> "Journal":
         return dataclasses.replace(self, history=list(self.history), reel=self.reel.copy())
@@ -71,8 +76,12 @@ class Recording:
         journal.logs += len(progress.logs)
         self._logs_told = max(self._logs_told, journal.logs)
         if (path := self.world.scenario.trace) is not None:
-            lines = (line for _, _, line in progress.trace)
+            lines = "".join(f"{line}\n" for _, _, line in progress.trace).encode()
             journal.trace_bytes = append_trace(path, journal.trace_bytes, lines)
+        if (path := self.world.scenario.pcap) is not None:
+            data = pcap.records(progress.frames, self.world.network.specs.acknowledged)
+            data = data if journal.pcap_bytes else pcap.HEADER + data
+            journal.pcap_bytes = append_trace(path, journal.pcap_bytes, data)
         sys.stdout.writelines(progress.printed)
         for sample in progress.samples:
             self._add(sample)
@@ -94,7 +103,9 @@ class Recording:
             alive=before.alive if sample.alive is None else sample.alive,
         )
         latest = journal.latest
-        journal.reel.add(Frame(latest.time, latest.positions, latest.estimates, latest.alive))
+        journal.reel.add(
+            Frame(latest.time, latest.positions, latest.estimates, latest.alive), sample.reported
+        )
 
     def conclude(
         self, outcome: Outcome | None, stopped_by: str | None = None, usages: Sequence[Usage] = ()
@@ -109,7 +120,11 @@ class Recording:
         values: dict[int, dict[str, Any]] = {}
         for reported in outcome.values if outcome else ():
             values |= reported.read()
-        energy = outcome.joules if outcome and world.network.draws else None
+        network, history = world.network, _completed(history)
+        energy = by_state = duty_cycle = None
+        if outcome and network.draws:
+            energy, by_state, duty_cycle = _energies(outcome.consumption, network.draws)
+        names = [role.name for role in network.roles]
         seconds = time.perf_counter() - self._started
         efforts = outcome.efforts if outcome else [Effort(0.0, 0.0, 0, 0)]
         compute = statistics.fmean(effort.compute_seconds for effort in efforts)
@@ -131,6 +146,9 @@ class Recording:
             estimates=np.array(latest.estimates),
             alive=latest.alive,
             energy=energy,
+            energy_by_state=by_state,
+            duty_cycle=duty_cycle,
+            groups=[names[role] for role in network.role_numbers().tolist()],
             reports=[values.get(id) or {} for id in range(world.network.node_count)],
             actors=self.actors,
             wall_seconds={
@@ -161,3 +179,21 @@ class Recording:
             and sum(effort.exchanged_bytes for effort in outcome.efforts),
             "coordinator_messages": outcome and outcome.messages,
         }
+
+
+def _completed(history: list[Row]) -> list[Row]:
+    """A protocol's own metric is in every row, also before it was first fed."""
+    blank = {name: 0 if name.endswith(("_total", "_count")) else None for name in history[-1]}
+    return [row if len(row) == len(blank) else blank | row for row in history]
+
+
+def _energies(consumption: Floats, draws: Draws) -> tuple[Floats, dict[str, Floats], Floats]:
+    """For each node: joules in all and by state, and the share of its life with the radio on."""
+    total, amounts, bills = consumption.T[0], consumption.T[1:READINGS], consumption.T[READINGS:]
+    rates = (*draws.watts, draws.joules_a_metre)
+    by_state = {use: it * rate for use, it, rate in zip(USES, amounts, rates, strict=True)}
+    for use, bill in zip(BILLS, bills, strict=True):
+        by_state[use] = (by_state.get(use, 0.0) + bill).clip(min=0)
+    awake = amounts[:SLEEPING].sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        return total.copy(), by_state, awake / (awake + amounts[SLEEPING])

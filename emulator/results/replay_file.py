@@ -43,7 +43,7 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
     if (terrain := world.network.terrain) is not None:
         maps = {"heights": terrain.heights}
-        if (sensor := world.network.sensor) is not None:
+        if (sensor := world.network.roles[0].sensor) is not None:
             from emulator.terrain.coverage import Coverage  # Numba is slow to import
 
             points = result.positions[result.alive]

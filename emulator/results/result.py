@@ -40,6 +40,11 @@ class Result:
     alive: NDArray[np.bool_] = field(repr=False)
     energy: NDArray[np.float64] | None = field(repr=False)
     """Joules used, if they were counted."""
+    energy_by_state: dict[str, NDArray[np.float64]] | None = field(default=None, repr=False)
+    """Those joules under `transmit`, `receive`, `idle`, `sleep`, `move` and `other`."""
+    duty_cycle: NDArray[np.float64] | None = field(default=None, repr=False)
+    """The share of its life for which a node's radio was on, if energy was counted."""
+    groups: list[str | None] = field(default_factory=list, repr=False)
     reports: list[dict[str, Any]] = field(repr=False)
     """What each node passed to `report`."""
     actors: int

@@ -1,19 +1,16 @@
-"""Streams a run's events to a file of JSON Lines."""
+"""Streams a run's events to a file as they come."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from emulator.errors import RunError
 from emulator.results.writing import claim_folder
-
-DEFAULT_NAME = "trace.jsonl"
 
 
 def claim_trace(path: Path, force: bool) -> None:
     claim_folder(path.parent, [path.name], force)
 
 
-def append_trace(path: Path, size: int, lines: Iterable[str]) -> int:
+def append_trace(path: Path, size: int, data: bytes) -> int:
     """Returns the new size. Whatever the file holds beyond `size` is replaced."""
     try:
         with open(path, "ab") as file:
@@ -21,6 +18,6 @@ def append_trace(path: Path, size: int, lines: Iterable[str]) -> int:
                 size = min(size, file.tell())
                 if size < file.tell():
                     file.truncate(size)
-            return size + file.write("".join(f"{line}\n" for line in lines).encode())
+            return size + file.write(data)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None

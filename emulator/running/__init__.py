@@ -55,7 +55,8 @@ def resume(folder: str | os.PathLike[str], /, **changes: Any) -> Result:
     """Finish the run in a folder. Its checkpoint is trusted like code.
 
     Keywords may change `backend`, `actors`, `address` and `checkpoint_interval`. A run of a class
-    from the calling program needs that class again, as `protocol`.
+    from the calling program needs that class again, as `protocol` or in `groups`; so too a
+    function in `phenomena`.
     """
     return execute_rest(Path(folder), changes, Observer())
 
@@ -67,13 +68,13 @@ def execute(scenario: Scenario, out: Path | None, force: bool, observer: Observe
 def execute_world(world: World, out: Path | None, force: bool, observer: Observer) -> Result:
     if out is not None:
         claim_run_folder(out, force)
-    if world.scenario.trace is not None:
-        claim_trace(world.scenario.trace, force)
+    for path in filter(None, (world.scenario.trace, world.scenario.pcap)):
+        claim_trace(path, force)
     return _to_the_end(Checkpoints(world, out), observer, fresh=True)
 
 
 def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> Result:
-    for name in changes.keys() - {*PLACEMENT, "protocol"}:
+    for name in changes.keys() - {*PLACEMENT, "protocol", "groups", "phenomena"}:
         raise unknown("setting for resume", name, PLACEMENT)
     if changes.get("backend") == "local" or changes.get("address"):
         changes = {"address": None, "backend": "ray"} | changes

@@ -27,7 +27,7 @@ def check_determinism(
     split = 3 if scenario.actors in ("auto", 1) else scenario.actors
     with tempfile.TemporaryDirectory() as folder:
         whole, parts = Path(folder, "whole"), Path(folder, "parts")
-        one = scenario.replace(backend="local", address=None, actors=1, trace=whole)
+        one = scenario.replace(backend="local", address=None, actors=1, trace=whole, pcap=None)
         worlds = build_world(one), build_world(scenario.replace(actors=split, trace=parts))
         apart = dataclasses.replace(worlds[1].network, own_modules=True)
         try:

@@ -2,8 +2,12 @@
 
 import contextlib
 from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from emulator.engine.coordinator import Outpaced, Progress
+from emulator.engine.orders import Caution
 from emulator.engine.pickling import Unrestorable
 from emulator.engine.session import ActorLost, Session, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
@@ -42,6 +46,9 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
     """Yields the new snapshots once the backend is up, and then several times a second."""
     recording = Recording(world)
     observer.starting(world)
+    if checkpoints.folder is not None:
+        watched = np.isin(np.arange(world.network.node_count), recording.journal.reel.shown)
+        world = replace(world, network=replace(world.network, watched=watched))
     with rare_garbage_collection(), one_blas_thread(), _session(world, observer) as session:
         driver = _Driver(session, recording, checkpoints, observer)
         try:
@@ -66,7 +73,7 @@ class _Driver:
     ) -> None:
         self.session, self.recording, self.checkpoints = session, recording, checkpoints
         self.observer, self.launched, self.furthest = observer, False, 0
-        self.may_stride = True
+        self.caution = Caution()
 
     def run(self) -> _Stretches:
         losses = 0
@@ -75,11 +82,14 @@ class _Driver:
             try:
                 yield from self._attempt()
                 return
-            except Outpaced:
-                self.launched = self.may_stride = False
+            except Outpaced as cause:
+                what, how = "A node moved too fast", "all hosts in step"
+                if cause.caution.reach > self.caution.reach:
+                    what, how = "A frame went too far", "wider neighbourhoods"
+                self.launched, self.caution = False, cause.caution
                 self.observer.say(
-                    f"A node moved too fast for hosts that talk only to their neighbours; going on "
-                    f"from {self._restart()} with all hosts in step"
+                    f"{what} for hosts that talk only to their neighbours; going on from "
+                    f"{self._restart()} with {how}"
                 )
             except Unrestorable as cause:
                 self.checkpoints.latest = None
@@ -103,7 +113,7 @@ class _Driver:
 
     def _attempt(self) -> _Stretches:
         session, recording, saved = self.session, self.recording, self.checkpoints.latest
-        session.launch(saved.state if saved else None, self.may_stride)
+        session.launch(saved.state if saved else None, self.caution)
         self.launched = True
         recording.start(session.actors, saved.journal if saved else None)
         self.observer.started(session.actors)
@@ -132,6 +142,8 @@ class _Driver:
     def _raise_failure(self, progress: Progress) -> None:
         if progress.failure is not None:
             time, node, text = progress.failure
+            if node < 0:
+                raise RunError(f"the run failed by {clock(time)}: {text}")
             name = self.recording.world.network.describe(node)
             raise RunError(f"node {name} failed at {clock(time)}:\n{text}")
 

@@ -1,12 +1,13 @@
 """Every setting of a run. The flags of `emulate` and the keys of a scenario file come from here."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from emulator.scenario.conditions import Conditions
+from emulator.scenario.groups import MOST_GROUPS, Group
+from emulator.scenario.phenomena import Phenomenon, by_name
 from emulator.scenario.settings import (
     BY,
     COMMA,
@@ -14,13 +15,16 @@ from emulator.scenario.settings import (
     Coordinate,
     Labels,
     Metres,
+    ProtocolName,
     Real,
     Seconds,
     Seed,
+    Speed,
     Whole,
     option,
     split_on,
 )
+from emulator.scenario.settings import with_nones as with_nones
 from emulator.scenario.terrain import TerrainSettings
 
 MOST_NODES = 2_000_000
@@ -33,16 +37,8 @@ FILES = ("layout", "terrain", "ranges", "links", "mobility")
 WAYPOINT = Path("waypoint")
 """The one value of `mobility` that is no file."""
 PLACEMENT = ("backend", "actors", "address", "checkpoint_interval")
-EXECUTION = frozenset({*PLACEMENT, "trace", "trace_nodes"})
+EXECUTION = frozenset({*PLACEMENT, "trace", "trace_nodes", "pcap"})
 """The settings that say where a run happens and how it is watched. They never change its result."""
-
-
-def _protocol(value: Any) -> str | type:
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    if not isinstance(value, str | type):
-        raise ValueError("should be a name, a FILE.py or a Protocol class")
-    return value
 
 
 def _actors(value: Any) -> str | int:
@@ -57,7 +53,7 @@ def _actors(value: Any) -> str | int:
 class Scenario(TerrainSettings, Conditions):
     """What to run. A setting that is left as None takes the protocol's default."""
 
-    protocol: Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)] = option(
+    protocol: ProtocolName = option(
         "lodico", "NAME|FILE.py", "What the nodes run; FILE.py:Class picks one of several"
     )
     params: dict[str, Any] = Field(default_factory=dict)
@@ -83,17 +79,15 @@ class Scenario(TerrainSettings, Conditions):
     radio_range: Metres | None = option(None, "M", "How far a frame carries")
     radio_delay: Seconds | None = option(None, "SECONDS", "How long a frame takes")
     sensing_range: Metres | None = option(None, "M", "How far a node senses; turns coverage on")
-    speed: Annotated[Real, Field(gt=0, ge=1e-3, le=1e6)] | None = option(
-        None, "M/S", "Speed of a moving node"
-    )
+    speed: Speed | None = option(None, "M/S", "Speed of a moving node")
 
     anchors: Annotated[Whole, Field(ge=0)] | None = option(
         None, "K", "Number of nodes that know their position"
     )
     anchor_ids: Labels | None = option(None, "A,B,C", "The anchors, by the layout's own ids")
     gps: bool | None = option(None, "", "Whether nodes other than anchors know their position")
-    ranging: Literal["gaussian", "uniform"] | None = option(
-        None, "gaussian|uniform", "Shape of the ranging noise"
+    ranging: Literal["gaussian", "uniform", "rssi"] | None = option(
+        None, "gaussian|uniform|rssi", "Shape of the ranging noise, or ranges by signal strength"
     )
     noise_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
         None, "P", "Noise as a share of the distance: σ if gaussian, the bound if uniform"
@@ -111,6 +105,9 @@ class Scenario(TerrainSettings, Conditions):
     )
     ranges_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --ranges")
 
+    groups: tuple[Group, ...] | None = None
+    phenomena: Annotated[dict[str, Phenomenon], BeforeValidator(by_name)] | None = None
+
     storm_limit: Annotated[Whole, Field(gt=0)] | None = option(
         None, "N", "Frames that a node may send in a simulated second; 10 times as many timers"
     )
@@ -125,6 +122,7 @@ class Scenario(TerrainSettings, Conditions):
     )
     trace: Path | None = option(None, "[FILE]", "Log every event as JSON Lines [trace.jsonl]")
     trace_nodes: Labels | None = option(None, "A,B,C", "Trace only these nodes")
+    pcap: Path | None = option(None, "[FILE]", "Capture every frame, for Wireshark [frames.pcap]")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -135,6 +133,13 @@ class Scenario(TerrainSettings, Conditions):
             raise ValueError("address needs the ray backend")
         if self.trace_nodes is not None and self.trace is None:
             raise ValueError("trace_nodes needs trace")
+        if self.trace is not None and self.trace == self.pcap:
+            raise ValueError("trace and pcap need a file each")
+        names = [group.name for group in self.groups or ()]
+        if len(names) > MOST_GROUPS:
+            raise ValueError(f"{len(names):,} groups are over the limit of {MOST_GROUPS}")
+        for name in (name for name in names if names.count(name) > 1):
+            raise ValueError(f"there are two groups called {name}")
         return self
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -150,8 +155,3 @@ def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         if isinstance(value, dict) and isinstance(base.get(name), dict):
             merged[name] = base[name] | value
     return merged
-
-
-def with_nones(params: dict[str, Any]) -> dict[str, Any]:
-    """Flags and TOML have only the word."""
-    return {key: None if value == "none" else value for key, value in params.items()}

@@ -1,6 +1,5 @@
 """The settings that make a world less than ideal: radio, MAC, energy, mobility and faults."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,17 +9,19 @@ from emulator.scenario.settings import (
     COMMA,
     Columns,
     Coordinate,
+    Decibels,
+    Joules,
     Labels,
     Metres,
     Real,
     Settings,
     Whole,
+    keyed,
     option,
     split_on,
     validate,
 )
 
-_Decibels = Annotated[Real, Field(ge=-300, le=300)]
 _Amount = Annotated[Real, Field(ge=0, le=1e9)]
 _KEYS_OF = {
     "crash": {"at"},
@@ -48,10 +49,7 @@ class Fault(Settings):
         """As in `crash:at=200,nodes=3,4`."""
         if not isinstance(value, str):
             return value
-        kind, *rest = re.split(r"[\s:,;]+(\w+)\s*=\s*", value.strip())
-        return validate(
-            cls, {"kind": kind, **dict(zip(rest[::2], rest[1::2], strict=True))}, "key"
-        ).given()
+        return validate(cls, keyed(value, "kind"), "key").given()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -75,16 +73,22 @@ class Conditions(Settings):
     loss: Annotated[Real, Field(ge=0, le=1)] | None = option(
         None, "CHANCE", "Chance, from 0 to 1, that a receiver misses a frame"
     )
-    tx_power: _Decibels | None = option(None, "DBM", "Log-distance: power sent [0]")
-    reference_loss: _Decibels | None = option(None, "DB", "Log-distance: loss at 1 m [46.6777]")
+    tx_power: Decibels | None = option(None, "DBM", "Power sent, for the range and the draw [0]")
+    reference_loss: Decibels | None = option(None, "DB", "Log-distance: loss at 1 m [46.6777]")
     path_loss_exponent: Annotated[Real, Field(ge=1, le=10)] | None = option(
         None, "N", "Log-distance: the exponent [3]"
     )
     shadowing: Annotated[Real, Field(ge=0, le=30)] | None = option(
         None, "DB", "Log-distance: σ of each link's own loss [0]"
     )
-    sensitivity: _Decibels | None = option(
+    sensitivity: Decibels | None = option(
         None, "DBM", "Log-distance: power at which 99% of short frames arrive [-95]"
+    )
+    fading: Literal["rayleigh", "nakagami"] | None = option(
+        None, "rayleigh|nakagami", "Log-distance: each frame's power varies at each receiver"
+    )
+    nakagami_m: Annotated[Real, Field(ge=0.5, le=100)] | None = option(
+        None, "M", "Shape of Nakagami fading: 1 is Rayleigh, and more is milder [2]"
     )
     links: Path | None = option(None, "FILE", "Measured links: from, to and chance of delivery")
     links_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --links")
@@ -104,13 +108,23 @@ class Conditions(Settings):
     )
 
     energy: bool | None = option(None, "", "Count the energy that nodes use")
-    battery: Annotated[Real, Field(gt=0, le=1e12)] | None = option(
-        None, "JOULES", "Each node's battery; turns --energy on"
+    battery: Joules | None = option(None, "JOULES", "Each node's battery; turns --energy on")
+    energy_model: Literal["cc2420", "first-order"] | None = option(
+        None, "cc2420|first-order", "Draws by state, or a cost by bit; turns --energy on [cc2420]"
     )
-    transmit_draw: _Amount | None = option(None, "MW", "Milliwatts while sending [52.2]")
+    transmit_draw: _Amount | None = option(
+        None, "MW", "Milliwatts while sending [by the power sent: 52.2 at 0 dBm]"
+    )
     receive_draw: _Amount | None = option(None, "MW", "Milliwatts while receiving [56.4]")
     idle_draw: _Amount | None = option(None, "MW", "Milliwatts while listening [56.4]")
     sleep_draw: _Amount | None = option(None, "MW", "Milliwatts while asleep [0.06]")
+    electronics_energy: _Amount | None = option(
+        None, "NJ", "First-order: nJ for each bit sent or received [50]"
+    )
+    amplifier_energy: _Amount | None = option(None, "PJ", "First-order: pJ a bit and m² [10]")
+    multipath_energy: _Amount | None = option(
+        None, "PJ", "First-order: pJ a bit and m⁴, past the crossover; 0 for none [0.0013]"
+    )
     move_energy: _Amount | None = option(None, "J/M", "Joules for each metre driven [1]")
 
     mobility: Path | None = option(

@@ -10,14 +10,17 @@ import tomli_w
 
 from emulator.errors import InputError
 from emulator.scenario import FILES, WAYPOINT, Scenario, with_nones
+from emulator.scenario.groups import STILL
 from emulator.scenario.text import read_text
 
 FORMAT = 1
 """Of scenario files and results folders."""
 _MOST_MEGABYTES = 10
+_CODE = ("protocol", "function")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
 _QUOTED_PATH = re.compile(
-    rf"""^(\s*(?:{"|".join([*FILES, "protocol"])})\s*=\s*)"([^"\n]*)\"""", re.MULTILINE
+    rf"""^(\s*(?:{"|".join([*FILES, *_CODE, "raster", "target"])})\s*=\s*)"([^"\n]*)\"""",
+    re.MULTILINE,
 )
 
 
@@ -38,15 +41,27 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     if (version := given.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path} has format {version!r}, and this version reads format {FORMAT}")
-    settings = {name.replace("-", "_"): value for name, value in given.items()}
+    settings = _beside(path, given)
+    if isinstance(groups := settings.get("groups"), list):
+        settings["groups"] = [_beside(path, group) for group in groups]
+    if isinstance(phenomena := settings.get("phenomena"), dict):
+        settings["phenomena"] = {name: _beside(path, each) for name, each in phenomena.items()}
+    return dict(settings)
+
+
+def _beside(path: Path, table: Any) -> Any:
+    """The table, with its paths taken from that file's folder."""
+    if not isinstance(table, dict):
+        return table
+    settings = {name.replace("-", "_"): value for name, value in table.items()}
     if isinstance(settings.get("params"), dict):
         settings["params"] = with_nones(settings["params"])
-    for name in (*FILES, "trace", "protocol"):
+    for name in (*FILES, *_CODE, "trace", "pcap", "raster", "target"):
         value = settings.get(name)
         if (
             isinstance(value, str)
-            and value != WAYPOINT.name
-            and (name != "protocol" or split_file(value))
+            and value not in (WAYPOINT.name, STILL.name)
+            and (name not in _CODE or split_file(value))
         ):
             settings[name] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
     return settings
@@ -54,8 +69,10 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def to_toml(scenario: Scenario) -> str:
     settings = scenario.model_dump(mode="json", exclude_none=True)
-    params = {key: "none" if value is None else value for key, value in scenario.params.items()}
-    return tomli_w.dumps({"format": FORMAT, **settings, "params": _without_nones(params)})
+    for table in (settings, *settings.get("groups", ())):
+        params = table.get("params", {}).items()
+        table["params"] = _without_nones({key: "none" if it is None else it for key, it in params})
+    return tomli_w.dumps({"format": FORMAT, **settings})
 
 
 def _without_nones(value: Any) -> Any:

@@ -1,11 +1,12 @@
 """Typed settings that fail with one short message, and the value types that they share."""
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from emulator.errors import InputError, unknown
 
@@ -25,6 +26,29 @@ def split_on(pattern: str, example: str, count: int | None = None) -> BeforeVali
     return BeforeValidator(split)
 
 
+def keyed(text: str, first: str) -> dict[str, str]:
+    """As in `crash:at=200,nodes=3,4`. What stands before the keys is put under `first`."""
+    head, *rest = re.split(r"[\s:,;]+([\w.-]+)\s*=\s*", text.strip())
+    keys = (key.replace("-", "_") for key in rest[::2])
+    return {first: head, **dict(zip(keys, rest[1::2], strict=True))}
+
+
+def _protocol(value: Any) -> str | type:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if not isinstance(value, str | type):
+        raise ValueError("should be a name, a FILE.py or a Protocol class")
+    return value
+
+
+def with_nones(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Flags and TOML have only the word."""
+    return {
+        key: None if isinstance(value, str) and value == "none" else value
+        for key, value in params.items()
+    }
+
+
 def _no_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number")
@@ -37,6 +61,10 @@ Metres = Annotated[Real, Field(gt=0, ge=1e-6, le=1e8)]
 Coordinate = Annotated[Real, Field(ge=-1e8, le=1e8)]
 Seconds = Annotated[Real, Field(gt=0, ge=1e-6, le=1e9)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Speed = Annotated[Real, Field(gt=0, ge=1e-3, le=1e6)]
+Decibels = Annotated[Real, Field(ge=-300, le=300)]
+Joules = Annotated[Real, Field(gt=0, le=1e12)]
+ProtocolName = Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)]
 BY = r"\s*[xX×,]\s*"
 COMMA = r"\s*,\s*"
 Columns = Annotated[tuple[str, ...], split_on(COMMA, "id,x,y")]
@@ -82,7 +110,7 @@ def _explain(error: pydantic.ValidationError, model: type[_Model], what: str) ->
     problem = error.errors()[0]
     cause = problem.get("ctx", {}).get("error")
     name = str(problem["loc"][0]) if problem["loc"] else ""
-    if problem["type"] == "extra_forbidden":
+    if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
         return unknown(what, name, model.model_fields)
     if isinstance(cause, InputError) or not name:
         return InputError(f"{name}: {cause}" if name else str(cause))

@@ -1,6 +1,9 @@
 """How well sensors cover a terrain."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.terrain.ground import Cells, Terrain
@@ -64,3 +67,35 @@ class Coverage:
             "coverage": float(self.of(sensors[None])[0]),
             "k_coverage": int(watched) / len(self.terrain.usable),
         }
+
+
+class MixedCoverage:
+    """Of nodes in several roles, each with its own sensor or with none."""
+
+    def __init__(self, terrain: Terrain, sensors: Sequence[Sensor | None]) -> None:
+        self.terrain, self.sensors = terrain, sensors
+        self._coverages = {it: Coverage(terrain, it) for it in dict.fromkeys(sensors) if it}
+
+    def map(self, positions: Floats, roles: NDArray[np.int8]) -> Floats:
+        cover = np.zeros(self.terrain.heights.size)
+        for coverage, cells in self._placed(positions, roles):
+            add_sensors(coverage.sheds, cells, cover)
+        return cover.reshape(self.terrain.heights.shape)
+
+    def metrics(self, positions: Floats, roles: NDArray[np.int8]) -> dict[str, float]:
+        first, usable = next(iter(self._coverages.values())), len(self.terrain.usable)
+        if len(self.sensors) == 1:
+            return first.metrics(positions)
+        watchers = sum(count_watchers(it.sheds, at) for it, at in self._placed(positions, roles))
+        return {
+            "coverage": float(self.map(positions, roles).sum()) / usable,
+            "k_coverage": int(np.count_nonzero(watchers >= first.k)) / usable,
+        }
+
+    def _placed(self, positions: Floats, roles: NDArray[np.int8]) -> list[tuple[Coverage, Cells]]:
+        held = self.terrain.holds(positions)
+        return [
+            (self._coverages[sensor], self.terrain.cells_at(positions[held & (roles == number)]))
+            for number, sensor in enumerate(self.sensors)
+            if sensor
+        ]

@@ -1,5 +1,6 @@
 """Turns a scenario into a world. All bad input is found here, before anything starts."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,14 @@ from emulator.errors import InputError
 from emulator.inputs.movement import Trace
 from emulator.inputs.traces import read_trace
 from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
-from emulator.scenario.settings import validate
+from emulator.scenario.groups import merged
 from emulator.scenario.terrain import sensor_from
-from emulator.world import World, catalog, hardware, placement
-from emulator.world.mobility import Script, Waypoints
-from emulator.world.network import Network, Radio, nanoseconds
+from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing
+from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
+from emulator.world.network import Network, Role, nanoseconds
+from emulator.world.radio import OFF_THE_TABLE, Radio
 from emulator.world.timing import duration_and_interval, timing_of
+from nodes.layers import flattened, layers_of, never_started
 from nodes.node import Field, Specs
 from nodes.protocol import Protocol, defaults_of
 
@@ -38,13 +41,23 @@ def usual_scenario(protocol: type[Protocol]) -> Scenario:
         raise InputError(f"in the defaults of {protocol.__name__}: {error}") from None
 
 
+def _with_defaults(asked: Scenario, usual: Scenario, protocol: type[Protocol]) -> Scenario:
+    below, above = (
+        it.given() | {"params": flattened(protocol, it.params)} for it in (usual, asked)
+    )
+    if asked.groups:
+        above["groups"] = merged(usual.groups, asked.groups)
+    return Scenario(**overlay(below, above))
+
+
 def build_world(asked: Scenario) -> World:
     code = catalog.find(asked.protocol)
     protocol = code.load()
     usual = usual_scenario(protocol)
-    scenario = Scenario(**overlay(usual.given(), asked.given()))
-    params = validate(protocol.Params, scenario.params, "parameter")
-    notes: list[str] = []
+    scenario = _with_defaults(asked, usual, protocol)
+    groups, notes = scenario.groups or (), list[str]()
+    if pair := never_started(protocol):
+        notes.append(catalog.one_start_only(protocol, pair[1]))
 
     terrain = placement.terrain_of(scenario, asked)
     layout = placement.layout_of(scenario, asked, terrain, notes)
@@ -76,27 +89,71 @@ def build_world(asked: Scenario) -> World:
         area = placement.field_for_count(asked, usual, count)
     layout = layout or placement.scattered(count, area, terrain, scenario.seed)
     layout = placement.with_starts(layout, trace)
+    ids = roles.ids_in(groups, labels)
+    positions, traces = roles.placed(scenario, ids, layout.positions, notes)
+    layout, members = dataclasses.replace(layout, positions=positions), roles.members_of(ids, count)
     if terrain is not None:
         placement.check_on_terrain(layout, terrain)
 
+    radio = Radio(
+        range=radio_range,
+        tx_power=scenario.tx_power or 0.0,
+        path_loss=path_loss,
+        fades=hardware.fades_of(scenario, asked),
+        links=links,
+        loss=scenario.loss or 0.0,
+        contention=hardware.contention_of(scenario, asked),
+        obstacles=terrain if scenario.terrain_blocks else None,
+        mast=1.0 if scenario.sensor_height is None else scenario.sensor_height,
+    )
     (x, y), (width, height) = area
-    disk = links is None and path_loss is None and not scenario.terrain_blocks
-    hindered = scenario.loss or scenario.links or path_loss or scenario.mac not in (None, "ideal")
+    alike = not any(group.radio_range or group.tx_power is not None for group in groups)
+    hindered = scenario.loss or scenario.links or path_loss or radio.contention
     specs = Specs(
         field=Field(x, y, x + width, y + height),
         radio_range=radio_range,
         sensing_range=scenario.sensing_range,
         speed=scenario.speed,
         radio_delay=hardware.radio_delay_of(scenario, asked),
-        disk_radio=disk,
+        disk_radio=alike and links is None and path_loss is None and not scenario.terrain_blocks,
         lossless=not hindered and all(strike.kind != "jam" for strike in strikes),
+        acknowledged=radio.contention is not None,
+        longest_message=radio.contention and MOST_PAYLOAD_BYTES,
+        path_loss=hardware.signal_of(path_loss, scenario),
+        gps=gps,
+        groups=tuple(group.name for group, own in zip(groups, ids, strict=True) if own),
     )
+    params, stored = parameters.checked(protocol, scenario.params, specs)
+    sensor = sensor_from(scenario, specs.sensing_range) if terrain and specs.sensing_range else None
+    cast = [Role(None, code, stored, specs, radio.beam(), scenario.battery, sensor)]
+    for group in groups:
+        try:
+            cast.append(roles.role_of(group, cast[0], scenario, asked, radio))
+        except InputError as error:
+            raise InputError(f"in the group {group.name}: {error}") from None
+    blind = (
+        ~anchors & np.array([not it.specs.gps for it in cast])[0 if members is None else members]
+    )
+    draws = hardware.draws_of(scenario, asked)
+    if draws and any(draws.is_off_the_table(role.beam) for role in cast):
+        notes.append(OFF_THE_TABLE)
+    if asked.tx_power and path_loss is None:
+        notes.append("without --radio log-distance, tx_power sets the draw and not the range")
+    projection = terrain.projection if terrain else layout.projection
+    senses = any(role.specs.sensing_range for role in cast)
+    site = sensing.Site(specs.field, positions, terrain, projection, senses)
+    sources = sensing.sources_of(scenario, site, notes)
     timing = timing_of(protocol, params, specs, scenario)
-    duration, interval = duration_and_interval(scenario, timing, notes)
+    duration, interval = duration_and_interval(scenario, timing, bool(layers_of(protocol)), notes)
     paths = {name: getattr(scenario, name) for name in FILES}
-    resolved = scenario.replace(
+    phenomena = {
+        name: sensing.resolved(each, sources[name])
+        for name, each in (scenario.phenomena or {}).items()
+    }
+    resolved = scenario.model_copy(update={"params": stored}).replace(
         protocol=code.name,
-        params=params.model_dump(mode="json"),
+        groups=scenario.groups and tuple(map(roles.resolved, groups, cast[1:])),
+        phenomena=phenomena or None,
         nodes=count,
         origin=area[0],
         field=area[1],
@@ -115,30 +172,21 @@ def build_world(asked: Scenario) -> World:
     network = Network(
         node_count=count,
         seed=scenario.seed,
-        code=code,
-        params=resolved.params,
-        specs=specs,
-        positions=layout.positions,
+        roles=tuple(cast),
+        members=members,
+        positions=positions,
         labels=layout.labels,
         anchors=anchors,
-        gps=gps,
+        blind=blind,
+        localizing=not gps or bool(blind.any()),
         terrain=terrain,
-        sensor=sensor_from(scenario, specs.sensing_range)
-        if terrain and specs.sensing_range
-        else None,
-        radio=Radio(
-            range=radio_range,
-            path_loss=path_loss,
-            links=links,
-            loss=scenario.loss or 0.0,
-            contention=hardware.contention_of(scenario, asked),
-            obstacles=terrain if scenario.terrain_blocks else None,
-            mast=1.0 if scenario.sensor_height is None else scenario.sensor_height,
-        ),
-        ranger=hardware.ranger_of(scenario, ranges),
-        draws=hardware.draws_of(scenario),
+        phenomena=sources,
+        radio=radio,
+        ranger=hardware.ranger_of(scenario, asked, ranges),
+        draws=draws,
         strikes=strikes,
-        script=trace or _waypoints(resolved, specs),
+        script=roles.script_of(scenario, cast, [trace, *traces], members),
+        captured=scenario.pcap is not None,
         traced=_traced(scenario, labels),
         storm_limit=resolved.storm_limit,
         duration=nanoseconds(duration),
@@ -150,7 +198,7 @@ def build_world(asked: Scenario) -> World:
         scenario=resolved,
         asked=asked.model_copy(update={"protocol": code.name}),
         labels=labels,
-        projection=terrain.projection if terrain else layout.projection,
+        projection=projection,
         notes=tuple(notes),
     )
 
@@ -170,14 +218,6 @@ def _trace_and_count(
             f"{scenario.mobility} moves {trace.node_count} nodes; the run has only {count}"
         )
     return trace.up_to(count), count
-
-
-def _waypoints(scenario: Scenario, specs: Specs) -> Script | None:
-    if scenario.mobility != WAYPOINT:
-        if scenario.pause is not None:
-            raise InputError("pause needs --mobility waypoint")
-        return None
-    return Waypoints(scenario.seed, specs.field, specs.speed, nanoseconds(scenario.pause or 0))
 
 
 def _traced(scenario: Scenario, labels: Sequence[str]) -> NDArray[np.bool_] | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from emulator.errors import InputError, unknown
 from emulator.scenario.file import split_file
 from emulator.world.shipping import Code, Importable, Pickled, Sources
+from nodes.layers import never_started, tiers_of
 from nodes.message import ProtocolError
 from nodes.protocol import Protocol, handlers_of
 
@@ -34,10 +35,20 @@ def installed() -> dict[str, str]:
 def find(wanted: str | type | os.PathLike[str]) -> Code:
     code = _from_class(wanted) if isinstance(wanted, type) else _from_text(os.fspath(wanted))
     try:
-        handlers_of(code.load())
+        for tier in tiers_of(code.load()).values():
+            handlers_of(tier.kind)
+            if (pair := never_started(tier.kind)) and all(map(handlers_of, pair)):
+                raise ProtocolError(one_start_only(tier.kind, pair[1]))
     except ProtocolError as error:
         raise InputError(str(error)) from None
     return code
+
+
+def one_start_only(protocol: type[Protocol], hidden: type[Protocol]) -> str:
+    return (
+        f"{protocol.__name__} inherits from two protocols, so {hidden.__name__}.start would never "
+        f"run. To have both on one node, make one a layer: other = layer({hidden.__name__})"
+    )
 
 
 def _from_class(kind: type) -> Code:

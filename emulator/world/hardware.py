@@ -4,27 +4,38 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.inputs.pairs import read_links, read_ranges
 from emulator.scenario import Scenario
 from emulator.scenario.conditions import Fault
 from emulator.world.ieee802154 import RETRIES, TURNAROUND
-from emulator.world.network import (
+from emulator.world.network import Ranger, Samples, Strike, nanoseconds
+from emulator.world.placement import ids_of
+from emulator.world.radio import (
+    QUANTILE_STEPS,
     Contention,
     Draws,
+    FirstOrder,
     Links,
     PathLoss,
-    Ranger,
-    Samples,
-    Strike,
-    nanoseconds,
+    cc2420_milliwatts,
 )
-from emulator.world.placement import ids_of
 from nodes import streams
 from nodes.node import SECOND
+from nodes.specs import Signal
 
-_LOG_DISTANCE = ("tx_power", "reference_loss", "path_loss_exponent", "shadowing", "sensitivity")
+_LOG_DISTANCE = ("reference_loss", "path_loss_exponent", "shadowing", "sensitivity", "fading")
+_REFERENCE_LOSS, _NAKAGAMI_M = 46.6777, 2.0
+_LUCKIEST_FADE = 0.999
+"""A frame gains no more than at this quantile, so that no frame goes beyond some distance."""
+_FIRST_ORDER = {
+    "electronics_energy": (50, 1e9),
+    "amplifier_energy": (10, 1e12),
+    "multipath_energy": (0.0013, 1e12),
+}
+"""Heinzelman's constants, and how many of their unit make a joule."""
 _CC2420_MILLIWATTS = {
     "transmit_draw": 52.2,
     "receive_draw": 56.4,
@@ -65,9 +76,11 @@ def path_loss_of(scenario: Scenario, asked: Scenario) -> PathLoss | None:
     """A `radio_range` that the user gives sets the sensitivity."""
     if scenario.radio != "log-distance":
         _refuse(asked, _LOG_DISTANCE, "--radio log-distance")
+        draws = draws_of(scenario, asked)
+        _refuse(asked, ["tx_power"] * (not (draws and draws.follows_power)), "--radio log-distance")
         return None
     given = scenario.given()
-    at_one_metre = given.get("tx_power", 0.0) - given.get("reference_loss", 46.6777)
+    at_one_metre = given.get("tx_power", 0.0) - given.get("reference_loss", _REFERENCE_LOSS)
     exponent, sensitivity = given.get("path_loss_exponent", 3.0), given.get("sensitivity", -95.0)
     if asked.radio_range is not None:
         sensitivity = at_one_metre - 10 * exponent * math.log10(asked.radio_range)
@@ -75,6 +88,23 @@ def path_loss_of(scenario: Scenario, asked: Scenario) -> PathLoss | None:
     if not 1e-6 <= model.range <= 1e8:
         raise InputError(f"these radio settings give a range of {model.range:.3g} m")
     return model
+
+
+def signal_of(model: PathLoss | None, scenario: Scenario) -> Signal | None:
+    loss = scenario.given().get("reference_loss", _REFERENCE_LOSS)
+    return model and Signal(scenario.tx_power or 0.0, loss, *model[1:])
+
+
+def fades_of(scenario: Scenario, asked: Scenario) -> NDArray[np.float64] | None:
+    """The power of a frame has a gamma distribution, with its usual value as the mean."""
+    _refuse(asked, ["nakagami_m"] * (scenario.fading != "nakagami"), "--fading nakagami")
+    if scenario.fading is None or scenario.radio != "log-distance":
+        return None
+    from scipy.special import gammaincinv
+
+    shape = 1.0 if scenario.fading == "rayleigh" else scenario.nakagami_m or _NAKAGAMI_M
+    shares = np.linspace(0, 1, QUANTILE_STEPS + 1).clip(0.1 / QUANTILE_STEPS, _LUCKIEST_FADE)
+    return np.asarray(10 * np.log10(gammaincinv(shape, shares) / shape))
 
 
 def contention_of(scenario: Scenario, asked: Scenario) -> Contention | None:
@@ -91,8 +121,18 @@ def contention_of(scenario: Scenario, asked: Scenario) -> Contention | None:
     )
 
 
-def ranger_of(scenario: Scenario, samples: Samples | None) -> Ranger:
+def ranger_of(scenario: Scenario, asked: Scenario, samples: Samples | None) -> Ranger:
+    if by_signal := scenario.ranging == "rssi":
+        if scenario.radio != "log-distance":
+            raise InputError("ranging by rssi needs --radio log-distance")
+        usual = asked.noise_percent in (None, 2)  # as a stored scenario has it
+        _refuse(
+            asked,
+            ["noise_sigma", *["noise_percent"] * (not usual)],
+            "--ranging gaussian or uniform: the noise of rssi comes from --shadowing and --fading",
+        )
     return Ranger(
+        by_signal=by_signal,
         gaussian=scenario.ranging == "gaussian",
         percent=scenario.noise_percent,
         sigma=scenario.noise_sigma,
@@ -112,15 +152,23 @@ def radio_delay_of(scenario: Scenario, asked: Scenario) -> float:
     return TURNAROUND / SECOND
 
 
-def draws_of(scenario: Scenario) -> Draws | None:
-    given = scenario.given()
-    wanted = given.keys() & {*_CC2420_MILLIWATTS, "move_energy", "battery"}
+def draws_of(scenario: Scenario, asked: Scenario) -> Draws | None:
+    given, first_order = scenario.given(), scenario.energy_model == "first-order"
+    wanted = given.keys() & {*_CC2420_MILLIWATTS, "move_energy", "battery", "energy_model"}
+    wanted |= {"battery" for group in scenario.groups or () if group.battery}
+    _refuse(asked, () if first_order else _FIRST_ORDER, "--energy-model first-order")
+    _refuse(asked, _CC2420_MILLIWATTS if first_order else (), "--energy-model cc2420")
     if wanted and scenario.energy is False:
         raise InputError(f"{min(wanted)} needs energy to be counted")
     if not (wanted or scenario.energy):
         return None
-    watts = tuple(given.get(name, usual) / 1000 for name, usual in _CC2420_MILLIWATTS.items())
-    return Draws(watts, given.get("move_energy", 1.0), scenario.battery)
+    moving = given.get("move_energy", 1.0)
+    if first_order:
+        rates = (given.get(name, usual) / unit for name, (usual, unit) in _FIRST_ORDER.items())
+        return Draws((0.0,) * 4, moving, False, FirstOrder(*rates))
+    usual = _CC2420_MILLIWATTS | {"transmit_draw": cc2420_milliwatts(scenario.tx_power or 0.0)}
+    watts = tuple(given.get(name, draw) / 1000 for name, draw in usual.items())
+    return Draws(watts, moving, scenario.transmit_draw is None, None)
 
 
 def strikes_of(scenario: Scenario, labels: Sequence[str]) -> tuple[Strike, ...]:

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from emulator.inputs.movement import Stretch, Trace
 from nodes import streams
 from nodes.node import SECOND, Field
@@ -26,5 +29,21 @@ class Waypoints:
         takes = round(math.dist((last.x, last.y), (x, y)) / self.speed * SECOND)
         return Stretch(start, x, y, start + max(takes, _SHORTEST_LEG))
 
+    def of(self, ids: list[int]) -> "Waypoints":
+        return self
 
-Script = Trace | Waypoints
+
+@dataclass(frozen=True)
+class ByRole:
+    scripts: tuple[Trace | Waypoints | None, ...]
+    members: NDArray[np.int8]
+
+    def stretch(self, node: int, done: int, last: Stretch) -> Stretch | None:
+        script = self.scripts[int(self.members[node])]
+        return script.stretch(node, done, last) if script else None
+
+    def of(self, ids: list[int]) -> "ByRole":
+        return ByRole(tuple(each and each.of(ids) for each in self.scripts), self.members)
+
+
+Script = Trace | Waypoints | ByRole

@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.inputs.movement import Trace
 from emulator.terrain.ground import Terrain
 from emulator.terrain.sensor import Sensor
 from emulator.world.mobility import Script
+from emulator.world.phenomena import Source
+from emulator.world.radio import Beam, Draws, Radio
 from emulator.world.shipping import Code
 from nodes.node import SECOND, Specs
 
 Samples = dict[tuple[int, int], list[float]]
 """Measured ranges, under (lower id, higher id)."""
-Links = dict[int, dict[int, float]]
-"""For each sender, each receiver's chance of getting a frame."""
 
 
 def nanoseconds(seconds: float) -> int:
@@ -28,52 +27,11 @@ def clock(time: int) -> str:
     return f"t={time / SECOND:.9f}".rstrip("0").rstrip(".") + " s"
 
 
-class PathLoss(NamedTuple):
-    """The log-distance model, in dBm and dB."""
-
-    at_one_metre: float
-    exponent: float
-    shadowing: float
-    sensitivity: float
-
-    def distance_at(self, power: float) -> float:
-        return float(10 ** ((self.at_one_metre - power) / (10 * self.exponent)))
-
-    @property
-    def range(self) -> float:
-        return self.distance_at(self.sensitivity)
-
-
-class Contention(NamedTuple):
-    """A MAC under which frames collide."""
-
-    listens: bool
-    retries: int
-    capture: float | None
-    """Decibels by which a frame must exceed the others. None for reception by SINR."""
-
-
-class Radio(NamedTuple):
-    range: float
-    path_loss: PathLoss | None
-    links: Links | None
-    loss: float
-    contention: Contention | None
-    obstacles: Terrain | None
-    mast: float
-
-
-class Draws(NamedTuple):
-    watts: tuple[float, ...]
-    """While sending, receiving, listening and asleep."""
-    joules_a_metre: float
-    battery: float | None
-
-
 class Ranger(NamedTuple):
     """How ranges are measured."""
 
     gaussian: bool
+    by_signal: bool
     percent: float | None
     sigma: float | None
     bias: float
@@ -101,21 +59,38 @@ class Strike(NamedTuple):
         return np.asarray(self.nodes & np.array(inside, bool))
 
 
+class Role(NamedTuple):
+    """What the nodes of a group have in common, or those that are in none."""
+
+    name: str | None
+    code: Code
+    params: dict[str, Any]
+    """In a form that gives the protocol's parameters when it is validated."""
+    specs: Specs
+    beam: Beam
+    battery: float | None
+    sensor: Sensor | None
+    """How they sense the terrain, if they do."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Network:
     node_count: int
     seed: int
-    code: Code
-    params: dict[str, Any]
-    specs: Specs
+    roles: tuple[Role, ...]
+    """First that of the nodes which are in no group."""
+    members: NDArray[np.int8] | None
+    """The role of every node of the whole network, if there are groups."""
     positions: NDArray[np.float64]
     """Where the nodes start."""
     labels: tuple[str, ...] | None
     anchors: NDArray[np.bool_]
-    gps: bool
+    blind: NDArray[np.bool_]
+    """The nodes without GPS."""
+    localizing: bool
+    """Whether the run has metrics of localization."""
     terrain: Terrain | None
-    sensor: Sensor | None
-    """How nodes sense the terrain, if they do."""
+    phenomena: dict[str, Source]
     radio: Radio
     ranger: Ranger
     draws: Draws | None
@@ -126,8 +101,41 @@ class Network:
     duration: int
     sample_interval: int
     cycle: int | None
+    captured: bool
+    watched: NDArray[np.bool_] | None = None
+    """The nodes whose reports are wanted at each sample."""
     own_modules: bool = False
     """Each host loads a copy of the protocol's file, as if it were in a process of its own."""
+
+    @property
+    def code(self) -> Code:
+        return self.roles[0].code
+
+    @property
+    def specs(self) -> Specs:
+        return self.roles[0].specs
+
+    @property
+    def senses_terrain(self) -> bool:
+        return any(role.sensor for role in self.roles)
+
+    @property
+    def widest_sensing(self) -> float:
+        return max(role.specs.sensing_range or 0.0 for role in self.roles)
+
+    def role_numbers(self, ids: NDArray[Any] | None = None) -> NDArray[np.int8]:
+        """Of these nodes, or of all. So too the next two."""
+        if self.members is None:
+            return np.zeros(self.node_count if ids is None else len(ids), np.int8)
+        return self.members if ids is None else self.members[ids]
+
+    def sensing_ranges(self, ids: NDArray[Any] | None = None) -> NDArray[np.float64]:
+        ranges = [role.specs.sensing_range or 0.0 for role in self.roles]
+        return np.array(ranges, float)[self.role_numbers(ids)]
+
+    def batteries(self, ids: NDArray[Any] | None = None) -> NDArray[np.float64]:
+        """Infinite for a node without one."""
+        return np.array([role.battery or math.inf for role in self.roles])[self.role_numbers(ids)]
 
     @property
     def lookahead(self) -> int:
@@ -143,11 +151,7 @@ class Network:
 
     def of(self, ids: NDArray[np.int64]) -> "Network":
         """What the host of these nodes needs. All that is given for each node is in their order."""
-        links, script, chosen = self.radio.links, self.script, ids.tolist()
-        if isinstance(script, Trace):
-            script = Trace(
-                {}, {id: script.stretches[id] for id in chosen if id in script.stretches}
-            )
+        links, chosen = self.radio.links, ids.tolist()
         strikes = (
             each._replace(
                 nodes=each.nodes[ids], drifts=None if each.drifts is None else each.drifts[ids]
@@ -165,7 +169,9 @@ class Network:
             ),
             ranger=self.ranger._replace(samples=None),
             strikes=tuple(strikes),
-            script=script,
+            script=self.script and self.script.of(chosen),
+            blind=self.blind[ids],
+            watched=None if self.watched is None else self.watched[ids],
             traced=None if self.traced is None else self.traced[ids],
         )
 

@@ -8,10 +8,13 @@ from typing import Any
 from emulator.errors import InputError
 from emulator.scenario import Scenario
 from emulator.world.shipping import users_traceback
+from nodes.message import ProtocolError
 from nodes.node import Specs
 from nodes.protocol import Parameters, Protocol, Timing
 
 DEFAULT_DURATION_SECONDS = 60.0
+LAYERED_DURATION_SECONDS = 600.0
+"""Routes and the like must form before the work of the protocol above them shows."""
 MOST_SAMPLES = 200_000
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 1e-6, 1e9
 
@@ -22,6 +25,8 @@ def timing_of(
     name = f"{protocol.__name__}.timing"
     try:
         timing = protocol.timing(params, specs)
+    except ProtocolError as error:
+        raise InputError(f"{protocol.__name__}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(f"{name} failed:\n{users_traceback(error)}") from None
     if timing is None:
@@ -47,9 +52,10 @@ def _seconds(value: Any, what: str, longest: float) -> float:
 
 
 def duration_and_interval(
-    scenario: Scenario, timing: Timing | None, notes: list[str]
+    scenario: Scenario, timing: Timing | None, layered: bool, notes: list[str]
 ) -> tuple[float, float]:
-    duration = scenario.duration or (timing and timing.duration) or DEFAULT_DURATION_SECONDS
+    usual = LAYERED_DURATION_SECONDS if layered else DEFAULT_DURATION_SECONDS
+    duration = scenario.duration or (timing and timing.duration) or usual
     interval = scenario.sample_interval or (
         timing.cycle_seconds if timing else 10.0 ** max(-6, math.floor(math.log10(duration / 20)))
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
 
-from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, assert_same
+from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, Layered, assert_same, with_groups
 from emulator.world import catalog
 from mixes import mix
 from nodes import Protocol
@@ -23,6 +23,25 @@ def test_no_partition_changes_a_random_world(tmp_path, seed):
     expected = run(Chaos, **mix(seed, tmp_path))
     for actors in (2, 3, "per-node"):
         assert_same(run(Chaos, actors=actors, **mix(seed, tmp_path)), expected)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_no_partition_changes_a_world_of_groups_and_layers(tmp_path, seed):
+    world = with_groups(mix(seed, tmp_path))
+    world |= (
+        {"energy_model": "first-order", "battery": 0.01} if "battery" in world and seed % 2 else {}
+    )
+    expected = run(Layered, **world)
+    assert expected.metrics["heat_count"] and expected.metrics["sent_total"]
+    for actors in (3, "per-node"):
+        assert_same(run(Layered, actors=actors, **world), expected)
+
+
+def test_groups_and_layers_on_ray(shared_ray, tmp_path):
+    world, files = with_groups(HARSH), (tmp_path / "ray.pcap", tmp_path / "local.pcap")
+    on_ray = run(Layered, backend="ray", actors=2, pcap=files[0], **world)
+    assert_same(on_ray, run(Layered, pcap=files[1], **world))
+    assert files[0].read_bytes() == files[1].read_bytes()
 
 
 @pytest.mark.parametrize(("seed", "actors"), [(0, 2), (1, 2), (2, 2), (3, 2), (4, "per-node")])

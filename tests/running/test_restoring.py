@@ -154,6 +154,6 @@ def test_an_actor_restores_or_replays(resumed, shared_ray, tmp_path):
 def test_built_in_protocols_keep_no_state_outside_their_nodes(protocol):
     network = build_world(emulator.Scenario(protocol=protocol, **SMALL_RUNS[protocol])).network
     kind = network.code.load()
-    before = Statics(kind, kind.Params())
+    before = Statics([kind], [kind.Params()])
     run(protocol, **SMALL_RUNS[protocol])
-    assert (before.trouble, before.mark) == (None, Statics(kind, kind.Params()).mark)
+    assert (before.trouble, before.mark) == (None, Statics([kind], [kind.Params()]).mark)

@@ -7,7 +7,7 @@ look-ahead later, as one event on each host that has a hearer.
 from emulator.engine.core.agenda import FRAME, Agenda
 from emulator.engine.core.draws import scramble
 from emulator.engine.core.instructions import address_in, prefetch
-from emulator.engine.core.links import Link, Links
+from emulator.engine.core.links import Link, Links, is_in_reach
 from emulator.engine.core.places import Places
 from emulator.engine.core.structs import Byte, Float32, Int32, Slots, Struct, Table, routine, rows
 
@@ -36,6 +36,10 @@ class Heading(Struct):
     kind: Byte
     cut: Byte
     """Its sender stops at `end`, before it is whole."""
+    channel: Byte
+    """Counted from the first."""
+    watched: Byte
+    """Its protocol wants to know what becomes of it."""
 
 
 class Frame(Heading):
@@ -48,6 +52,16 @@ class Frame(Heading):
     next: Int32
     """In its sender's queue."""
     holders: Int32
+    shaped: Byte
+    """It has a strength and a cost of its own, in place of its sender's."""
+    strength: float
+    cost: float
+
+
+class Capture(Heading):
+    """A frame as it went on the air. It holds the frame's slot, until Python has the payload."""
+
+    slot: int
 
 
 class Parcel(Heading):
@@ -66,7 +80,7 @@ def _copy_heading(source: Heading, target: Heading) -> None:
     target.begin, target.end, target.tie = source.begin, source.end, source.tie
     target.serial, target.number, target.mark = source.serial, source.number, source.mark
     target.sender, target.to, target.size = source.sender, source.to, source.size
-    target.kind, target.cut = source.kind, source.cut
+    target.kind, target.cut, target.channel = source.kind, source.cut, source.channel
 
 
 @routine
@@ -93,6 +107,9 @@ class Air(Struct):
     packed: Table[Int32]
     packed_frames: int
     """The slots of the packet's frames."""
+    captures: Table[Capture]
+    """Empty unless frames are captured."""
+    captured: int
 
     def make(self, node: int, kind: int, to: int, size: int, number: int, mark: int) -> int:
         """Returns the slot of a frame, which the caller holds."""
@@ -100,7 +117,7 @@ class Air(Struct):
         frame = self.frames[slot]
         frame.node, frame.sender, frame.kind, frame.to = node, self.places.ids[node], kind, to
         frame.size, frame.number, frame.serial, frame.mark = size, number, number, mark
-        frame.count = frame.in_reach = frame.cut = 0
+        frame.count = frame.in_reach = frame.cut = frame.shaped = frame.watched = 0
         frame.next, frame.holders = -1, 1
         return slot
 
@@ -123,12 +140,42 @@ class Air(Struct):
             prefetch(address_in(self.links.pool, index))
 
     def reach_all(self, frame: Frame) -> None:
-        span = self.links.of(frame.node, self.agenda.now)
-        frame.first, frame.count, frame.in_reach = span.first, span.count, span.in_reach
+        links = self.links
+        if frame.shaped:
+            self._reach(frame, links.list(frame.node, frame.strength, self.agenda.now))
+        else:
+            span = links.of(frame.node, self.agenda.now)
+            frame.first, frame.count, frame.in_reach = span.first, span.count, span.in_reach
+        self._fade(frame)
 
     def reach_addressee(self, frame: Frame) -> None:
-        frame.first, frame.count = self.links.between(frame.node, frame.to, self.agenda.now)
+        links = self.links
+        strength = frame.strength if frame.shaped else links.propagation.strength_of(frame.node)
+        frame.first, frame.count = links.between(frame.node, frame.to, strength, self.agenda.now)
         frame.in_reach = frame.count
+        self._fade(frame)
+
+    def _fade(self, frame: Frame) -> None:
+        if len(self.links.fades):
+            name = frame.sender << 40 ^ frame.serial
+            self._reach(frame, self.links.fade(frame.first, frame.count, name))
+
+    def _reach(self, frame: Frame, first: int) -> None:
+        """By the latest links."""
+        frame.first, frame.count = first, self.links.used - first
+        frame.in_reach = self.links.sort(first, False)
+
+    def capture(self, slot: int, begin: int) -> None:
+        if len(self.captures):
+            frame, capture = self.frames[slot], self.captures[self.captured]
+            _copy_heading(frame, capture)
+            capture.slot, capture.begin = slot, begin
+            frame.holders, self.captured = frame.holders + 1, self.captured + 1
+
+    def release_captured(self) -> None:
+        for index in range(self.captured):
+            self.release(self.captures[index].slot)
+        self.captured = 0
 
     def emit(self, slot: int) -> None:
         """The frame is held until its last event releases it."""
@@ -177,17 +224,18 @@ class Air(Struct):
                 self.agenda.soon.push(frame.begin, FRAME, frame.tie, frame.serial, slot)
             self.links.add(self.places.row_of(parcel.hearer), parcel.power, parcel.quality)
             self.frames[slot].count += 1
-            self.frames[slot].in_reach += parcel.power >= self.links.audible
+            self.frames[slot].in_reach += is_in_reach(parcel.power, self.links.audible)
 
     def _list(self, slot: int) -> None:
         self.packed[self.packed_frames] = slot
         self.packed_frames += 1
 
     def is_cramped(self, more: int) -> bool:
-        """One event makes at most two frames, and one list of links."""
+        """One event makes at most two frames, and two lists of links."""
         return (
             self.slots.left < 2 + more
-            or self.links.room() < len(self.places.ids) + more
+            or self.links.room() < 2 * len(self.places.ids) + more
+            or 0 < len(self.captures) < self.captured + 2
             or len(self.outbox) - self.posted < len(self.homes)
         )
 
@@ -197,9 +245,11 @@ class Air(Struct):
             self.grow("frames", self.slots.ensure(16 + more))
         if len(self.outbox) - self.posted < len(self.homes):
             self.grow("outbox", 2 * (len(self.homes) + self.posted), self.posted)
+        if 0 < len(self.captures) < self.captured + 2:
+            self.grow("captures", 2 * len(self.captures))
         if len(self.packet) < (length := max(len(self.outbox), more)):
             self.set(packet=2 * length, packed=2 * length)
-        if self.links.room() < (wanted := len(self.places.ids) + more):
+        if self.links.room() < (wanted := 2 * len(self.places.ids) + more):
             frames = rows(self.frames)
             live = (frames["holders"] > 0) & (frames["count"] > 0)
             first, count = frames["first"][live], frames["count"][live]

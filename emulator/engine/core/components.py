@@ -35,7 +35,7 @@ class Components(Struct):
                 spared = spared if final else self.largest
                 if alive[node] == 1 and (listed or self._root(node) != self._root(spared)):
                     alive[node] = _SEARCHED
-                    for index in range(propagation.candidates(node, time, propagation.in_range)):
+                    for index in range(propagation.neighbours(node, time)):
                         self._try(node, found[index], time)
         for node in range(len(alive)):
             self.roots[node] = self._root(node)

@@ -50,7 +50,7 @@ class Csma(Mac):
         node = self.air.frame(slot).node
         sender = self.senders[node]
         if sender.queued >= MOST_QUEUED:
-            self._give_up(slot, ledger.QUEUE_FULL)
+            self._give_up(slot, ledger.QUEUE_FULL, 0)
             self.air.release(slot)
             return
         sender.queued += 1
@@ -69,22 +69,23 @@ class Csma(Mac):
         sender, now = self.senders[node], self.agenda.now
         frame = self.air.frame(sender.head)
         if sender.step == _SENDING:
+            self._settle(frame, ledger.TRANSMIT, 1)
             self._next(node)
         elif sender.step == _AWAITING:
             if sender.tries <= self.retries:
                 sender.tries, sender.backoffs = sender.tries + 1, 0
                 self._back_off(node)
             else:
-                self._give_up(sender.head, ledger.NO_ACK)
+                self._give_up(sender.head, ledger.NO_ACK, sender.tries)
                 self._next(node)
         elif not self.listens and now < sender.free_at:
             self._wait(node, _ASSESSING, sender.free_at - now)
-        elif self.listens and self.reception.is_busy(node, now - standard.CHANNEL_ASSESSMENT):
+        elif self.listens and not self.is_clear(node):
             sender.backoffs += 1
             if sender.backoffs <= standard.MOST_BACKOFFS:
                 self._back_off(node)
             else:
-                self._give_up(sender.head, ledger.CHANNEL_BUSY)
+                self._give_up(sender.head, ledger.CHANNEL_BUSY, sender.tries - 1)
                 self._next(node)
         else:
             if sender.tries > 1:
@@ -94,6 +95,9 @@ class Csma(Mac):
                 self._wait(node, _SENDING, takes)
             else:
                 self._wait(node, _AWAITING, takes + standard.ACK_WAIT)
+
+    def is_clear(self, node: int) -> bool:
+        return not self.reception.is_busy(node, self.agenda.now - standard.CHANNEL_ASSESSMENT)
 
     def is_void(self, node: int, ticket: int) -> bool:
         return ticket != self.senders[node].ticket
@@ -110,7 +114,7 @@ class Csma(Mac):
         if frame.kind == UNSENT:
             for index in range(frame.first, frame.first + frame.in_reach):
                 node = air.link(index).to
-                if node < len(self.senders):
+                if node < len(self.senders) and self.power.channel(node) == frame.channel:
                     self.fate.miss(frame, node, self.power.deafness(node))
             air.release(slot)
             return
@@ -183,9 +187,11 @@ class Csma(Mac):
         self.reception.turn_round(node, end + standard.TURNAROUND)
         self._update(node)
         self.ledger.note(now, node, ledger.TRANSMIT if frame.kind == DATA else ledger.ACK, frame.to)
-        stops = self.meter.commit(node, begin, min(end, self.power.next_stop(node, end)))
+        stops = self.meter.commit(frame, begin, min(end, self.power.next_stop(node, end)))
         frame.end, frame.cut = max(begin, stops), stops < end
         if stops > begin:
+            self.meter.bill_sender(frame, stops - begin)
+            self.air.capture(slot, begin)
             self.air.reach_all(frame)
         self.air.emit(slot)
         return end - now
@@ -197,9 +203,11 @@ class Csma(Mac):
             waits = sender.head >= 0 and sender.step == _AWAITING
             if waits and air.frame(sender.head).number == frame.number:
                 sender.free_at = self.agenda.now + self._spacing(air.frame(sender.head))
+                self._settle(air.frame(sender.head), ledger.ACK, sender.tries)
                 self._next(node)
             return
         reply = air.make(node, ACKNOWLEDGEMENT, frame.sender, standard.ACK_BYTES, frame.number, 0)
+        air.frame(reply).channel = frame.channel
         self._send(reply)
         air.release(reply)
         if self.receipts.is_copy(frame.sender, frame.number, frame.to):  # the last reply was lost
@@ -207,8 +215,13 @@ class Csma(Mac):
         else:
             self.fate.deliver(frame, link)
 
-    def _give_up(self, slot: int, reason: int) -> None:
+    def _settle(self, frame: Frame, outcome: int, tries: int) -> None:
+        if frame.watched:
+            self.ledger.settle(frame.node, outcome, tries)
+
+    def _give_up(self, slot: int, reason: int, tries: int) -> None:
         frame = self.air.frame(slot)
+        self._settle(frame, reason, tries)
         self.ledger.note(self.agenda.now, frame.node, reason, frame.to)
         if frame.to == EVERYONE:
             frame.kind = UNSENT
@@ -229,8 +242,12 @@ class Csma(Mac):
         self.air.release(slot)
 
     def _update(self, node: int) -> None:
+        """While the radio is at work on a frame, it is on that frame's channel."""
         sender = self.senders[node]
-        self.reception.update(node, sender.head >= 0 or sender.own >= 0, sender.sending > 0)
+        slot = sender.own if sender.own >= 0 else sender.head
+        channel = self.air.frame(slot).channel if slot >= 0 else self.power.channel(node)
+        self.reception.tune(node, channel)
+        self.reception.update(node, slot >= 0, sender.sending > 0)
 
     def _spacing(self, frame: Frame) -> int:
         short = frame.size <= standard.MOST_SHORT_FRAME_BYTES

@@ -80,6 +80,11 @@ class Fate(Struct):
             reason = reason if frame.kind == DATA else ledger.ACK_LOST
             self.ledger.note(self.agenda.now, node, reason, frame.sender)
 
+    def pass_by(self, frame: Frame, node: int) -> None:
+        """A node in reach is on another channel. A broadcast is then not meant for it."""
+        if frame.to == self.places.ids[node]:
+            self.miss(frame, node, ledger.OTHER_CHANNEL)
+
     def deliver(self, frame: Frame, link: Link) -> None:
         if frame.to != EVERYONE:
             self.ledger.count(ledger.UNICASTS_RECEIVED)

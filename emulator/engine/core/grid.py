@@ -13,7 +13,6 @@ from emulator.engine.core.structs import Int32, Struct, Table, rows
 
 _CELLS_A_REACH = 3
 _FEWEST_ACROSS = 8
-"""More than a search spans, so that it meets no cell twice."""
 
 
 class Entry(Struct):
@@ -61,9 +60,10 @@ class Grid(Struct):
         entries, found, heads, scale = self.entries, self.found, self.heads, self.cells_a_metre
         count, limit = 0, radius * radius
         south, north = math.floor((y - radius) * scale), math.floor((y + radius) * scale)
-        for column in range(math.floor((x - radius) * scale), math.floor((x + radius) * scale) + 1):
+        west, east = math.floor((x - radius) * scale), math.floor((x + radius) * scale)
+        for column in range(west, min(east + 1, west + self.width)):  # and so no cell twice
             base = (column & (self.width - 1)) * self.height
-            for row in range(south, north + 1):
+            for row in range(south, min(north + 1, south + self.height)):
                 node = heads[base + (row & (self.height - 1))]
                 while node >= 0:
                     entry = entries[node]

@@ -22,10 +22,12 @@ NAMES = (
     "unicasts_settled",
     "unicasts_received",
     "calls",
+    "other-channel",
 )
 NONE, LOST, JAMMED, COLLISION, HALF_DUPLEX, ASLEEP, OFF, CUT_OFF, DUPLICATE, ACK_LOST = range(10)
 OUT_OF_RANGE, CHANNEL_BUSY, NO_ACK, QUEUE_FULL, STOPPED, TRANSMIT, ACK = range(10, 17)
 RETRIES, SENT, RECEIVED, MISSED, UNICASTS_SETTLED, UNICASTS_RECEIVED, CALLS = range(17, 24)
+OTHER_CHANNEL = 24
 
 
 class Record(Struct):
@@ -49,6 +51,10 @@ class Ledger(Struct):
     levels: Table[float]
     """The quality of each one's link."""
     heard: int
+    outcome: int
+    """What has just become of a frame that is watched, until Python has taken note; else NONE."""
+    outcome_node: int
+    outcome_tries: int
 
     def count(self, what: int) -> None:
         self.counts[what] += 1
@@ -59,6 +65,9 @@ class Ledger(Struct):
             record = self.records[self.recorded]
             record.time, record.node, record.what, record.other = time, node, what, other
             self.recorded += 1
+
+    def settle(self, node: int, outcome: int, tries: int) -> None:
+        self.outcome, self.outcome_node, self.outcome_tries = outcome, node, tries
 
     def hand_over(self, node: int, id: int, quality: float, mark: int) -> None:
         """`mark` stands for the frame: its time, its sender and its bytes."""

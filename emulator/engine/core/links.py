@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine.core.draws import fraction, scramble
 from emulator.engine.core.places import Places
-from emulator.engine.core.propagation import NOTHING, Propagation
+from emulator.engine.core.propagation import LUCK_STEPS, NOTHING, Propagation
 from emulator.engine.core.structs import Float32, Int32, Struct, Table, blank, routine, rows
 from emulator.engine.geometry import spread
 
@@ -20,8 +21,16 @@ _NEPERS_A_DECIBEL = math.log(10) / 10
 class Link(Struct):
     to: Int32
     power: Float32
-    """In units so small that the whole number is enough: sums of those are exact."""
+    """In units so small that the whole number is enough: sums of those are exact.
+
+    It is negative if the hearer is usually in reach, but this frame has faded out of it.
+    """
     quality: float
+
+
+@routine
+def is_in_reach(power: float, audible: float) -> bool:
+    return power >= audible or power < 0
 
 
 class Span(Struct):
@@ -48,6 +57,11 @@ class Links(Struct):
     """More is cut to this, so that no sum overflows. Without path loss, all links have it."""
     audible: float
     """The least power that a radio can lock on to. A node is in reach if it gets that."""
+    fades: Table[float]
+    """What fading adds in dB, at evenly spaced quantiles. Empty without it."""
+    fade_seed: int
+    faintest: float
+    """The least quality that counts, after fading."""
     pool: Table[Link]
     used: int
     spans: Table[Span]
@@ -56,26 +70,49 @@ class Links(Struct):
     """The places' count of changes when `stamp` was last raised."""
 
     def of(self, node: int, time: int) -> Span:
-        places, propagation, span = self.places, self.propagation, self.spans[node]
+        places, span = self.places, self.spans[node]
         places.advance(time)
         if self.stamped_at != places.changes:
             self.stamp, self.stamped_at = self.stamp % 2**30 + 1, places.changes
         if span.stamp != self.stamp:
-            span.first, found = self.used, propagation.found()
-            for index in range(propagation.candidates(node, time, propagation.faintest)):
-                self._connect(node, found[index], time)
+            span.first = self.list(node, self.propagation.strength_of(node), time)
             span.count, span.stamp = self.used - span.first, 0 if places.moving else self.stamp
-            span.in_reach = self._sort(span.first, not places.moving)
+            span.in_reach = self.sort(span.first, not places.moving)
         return span
 
-    def _sort(self, first: int, fully: bool) -> int:
+    def list(self, node: int, strength: float, time: int) -> int:
+        """Add the links of a signal, in no order. Returns where they start."""
+        propagation, first, found = self.propagation, self.used, self.propagation.found()
+        propagation.strength = strength
+        self.places.advance(time)
+        for index in range(propagation.candidates(node, time, propagation.faintest)):
+            self._connect(node, found[index], time)
+        return first
+
+    def fade(self, first: int, count: int, frame: int) -> int:
+        """Add these links as one frame finds them. Returns where they start."""
+        start, key = self.used, scramble(self.fade_seed ^ frame)
+        for index in range(first, first + count):
+            link = self.pool[index]
+            place = fraction(scramble(key ^ self.places.ids[link.to])) * LUCK_STEPS
+            below, beyond = self.fades[int(place)], self.fades[int(place) + 1]
+            quality = link.quality + below + (beyond - below) * (place - int(place))
+            usual = link.power >= self.audible and link.quality >= self.faintest
+            if usual or quality >= self.faintest:
+                self.add(link.to, self._power(quality), quality)
+                faded = self.pool[self.used - 1]
+                if usual and faded.power < self.audible:
+                    faded.power = -faded.power
+        return start
+
+    def sort(self, first: int, fully: bool) -> int:
         """Put the latest links that are in reach ahead of the others. Returns how many they are.
 
         If those go from strong to weak, the processor foresees better what becomes of a frame.
         """
         pool, head = self.pool, first
         for index in range(first, self.used):
-            if pool[index].power >= self.audible:
+            if is_in_reach(pool[index].power, self.audible):
                 _swap(pool[head], pool[index])
                 at, head = head, head + 1
                 while (
@@ -87,19 +124,22 @@ class Links(Struct):
                     at -= 1
         return head - first
 
-    def between(self, node: int, id: int, time: int) -> tuple[int, int]:
+    def between(self, node: int, id: int, strength: float, time: int) -> tuple[int, int]:
         """Where a list of that one link starts, and its length: 0 if there is no such link."""
         self.places.advance(time)
-        first = self.used
+        first, self.propagation.strength = self.used, strength
         self._connect(node, self.places.row_of(id), time)
         return first, self.used - first
 
     def _connect(self, node: int, other: int, time: int) -> None:
-        quality, power = self.propagation.quality(node, other, time), self.strongest
+        quality = self.propagation.quality(node, other, time)
         if quality != NOTHING:
-            if self.propagation.fades:
-                power = min(power, math.exp((quality - self.unit) * _NEPERS_A_DECIBEL))
-            self.add(other, power, quality)
+            self.add(
+                other, self._power(quality) if self.propagation.fades else self.strongest, quality
+            )
+
+    def _power(self, quality: float) -> float:
+        return min(self.strongest, math.exp((quality - self.unit) * _NEPERS_A_DECIBEL))
 
     def add(self, to: int, power: float, quality: float) -> None:
         link = self.pool[self.used]

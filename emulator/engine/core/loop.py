@@ -20,11 +20,13 @@ from emulator.engine.core.structs import Struct, Table
 from emulator.engine.core.timers import Timers
 from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
 
-RUN, SEND, SET_TIMER, COUNT_TIMER, ADD_TIMER, SET_SCRIPT, DOZE, MOVE = range(8)
-LOCATE, SIGHT, NEIGHBOURS, SURVEY, READ_METERS, ADD_UP_METERS, LABEL, ADVANCE = range(8, 16)
-PEEK, PURGE, PACK, ADMIT = range(16, 20)
+RUN, SEND, SEND_SHAPED, SET_TIMER, COUNT_TIMER, ADD_TIMER, SET_SCRIPT = range(7)
+DOZE, TUNE, SPEND, MOVE = range(7, 11)
+LOCATE, SIGHT, NEIGHBOURS, SURVEY, READ_METERS, ADD_UP_METERS, LABEL, ADVANCE = range(11, 19)
+PEEK, PURGE, PACK, ADMIT, ASSESS, READ_BATTERY, RELEASE_CAPTURED = range(19, 26)
 """Orders. `Core.obey` has their arguments."""
 DONE, CRAMPED, STARTED, STOPPED, SCRIPT_DUE, STORM, TOO_LONG, REFUSED, BUSY = range(-1, -10, -1)
+SETTLED = -10
 """Answers. One of 0 or more is a slot. After BUSY, Python can look at the wall clock."""
 RELEASE, BATTERY_EMPTY = -1, -2
 """In place of the number of a fault."""
@@ -64,8 +66,8 @@ class Core(Struct):
             return self._peek()
         if order <= MOVE and self._is_cramped():
             return CRAMPED
-        if order == SEND:
-            return self._send(node, first, second + MAC_OVERHEAD_BYTES, third)
+        if order <= SEND_SHAPED:
+            return self._send(node, first, second + MAC_OVERHEAD_BYTES, third, order != SEND)
         if SET_TIMER <= order <= COUNT_TIMER:
             if not timers.count_timer(node):
                 return STORM
@@ -83,6 +85,17 @@ class Core(Struct):
         elif order == DOZE:
             self.power.doze(node, first)
             self.mac.switched(node)
+        elif order == TUNE:
+            self.power.tune(node, first)
+            self.mac.switched(node)
+        elif order == SPEND:
+            self.meter.spend(node, numbers[0])
+        elif order == READ_BATTERY:
+            numbers[0] = self.meter.left(node)
+        elif order == ASSESS:
+            return REFUSED if self.power.deafness(node) else int(self.mac.is_clear(node))
+        elif order == RELEASE_CAPTURED:
+            self.air.release_captured()
         elif order == MOVE:  # the leg's number, start and end; of a node that is known by its id
             node = places.row_of(node)
             if node >= 0:
@@ -107,9 +120,12 @@ class Core(Struct):
                     return -1
                 numbers[0], numbers[1], numbers[2] = places.at(node, first)
                 numbers[3], numbers[4], numbers[5] = places.at(other, first)
+                numbers[6] = self.propagation.strength - self.propagation.quality(
+                    node, other, first
+                )
                 return other
             elif order == NEIGHBOURS:
-                return self.propagation.candidates(node, first, self.propagation.in_range)
+                return self.propagation.neighbours(node, first)
             elif order == SURVEY:
                 places.survey(first, self.readings)
             elif order == READ_METERS:
@@ -120,7 +136,7 @@ class Core(Struct):
                 self.components.label(first)
         return 0
 
-    def _send(self, node: int, to: int, size: int, mark: int) -> int:
+    def _send(self, node: int, to: int, size: int, mark: int, shaped: bool) -> int:
         if size > self.mac.longest:
             return TOO_LONG
         if self.closed or self.meter.is_flat(node):
@@ -130,6 +146,11 @@ class Core(Struct):
             return STORM
         self.ledger.count(ledger.SENT)
         slot = self.air.make(node, DATA, to, size, number, mark)
+        frame, numbers = self.air.frame(slot), self.numbers
+        frame.channel = self.power.channel(node)
+        if shaped:
+            frame.watched, frame.shaped = numbers[0] > 0, numbers[1] > 0
+            frame.strength, frame.cost = numbers[2], numbers[3]
         self.mac.submit(slot)
         return slot
 
@@ -149,6 +170,8 @@ class Core(Struct):
             answer = self._happen(kind, rank, slot)
             if answer != _GO_ON:
                 return answer
+            if self.ledger.outcome:
+                return SETTLED
         return BUSY
 
     def _peek(self) -> int:

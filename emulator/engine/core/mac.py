@@ -30,6 +30,8 @@ class Mac(Struct):
         """A protocol sends a frame. The MAC holds it from now on."""
         air, frame = self.air, self.air.frame(slot)
         self.meter.charge(frame.node, TRANSMITTING, self.air_time(frame.size))
+        self.meter.bill_sender(frame, self.air_time(frame.size))
+        air.capture(slot, self.agenda.now)
         if frame.to == EVERYONE:
             air.reach_all(frame)
         else:
@@ -37,6 +39,9 @@ class Mac(Struct):
             if not frame.count:
                 self.ledger.count(ledger.UNICASTS_SETTLED)
                 self.ledger.note(self.agenda.now, frame.node, ledger.OUT_OF_RANGE, frame.to)
+        if frame.watched:
+            arrives = frame.count > 0 or frame.to == EVERYONE
+            self.ledger.settle(frame.node, ledger.TRANSMIT if arrives else ledger.OUT_OF_RANGE, 1)
         if frame.count:
             air.emit(slot)
         air.release(slot)
@@ -51,10 +56,13 @@ class Mac(Struct):
             self.ledger.count(ledger.UNICASTS_SETTLED)
         for index in range(frame.first, frame.first + frame.count):
             link = air.link(index)
-            if link.to < air.places.own:
+            if link.to < air.places.own and self.power.channel(link.to) != frame.channel:
+                fate.pass_by(frame, link.to)
+            elif link.to < air.places.own:
                 reason = ledger.OFF if self.meter.is_flat(link.to) else self.power.deafness(link.to)
                 if not reason:
                     self.meter.charge(link.to, RECEIVING, self.air_time(frame.size))
+                    self.meter.bill_hearer(link.to, frame)
                     chance = (
                         fate.log_chance(link.power, 0.0, 8.0 * frame.size) if fate.fades else 0.0
                     )
@@ -71,6 +79,10 @@ class Mac(Struct):
     def resume(self, node: int) -> None:
         """An event of the MAC's own is due."""
 
+    def is_clear(self, node: int) -> bool:
+        """Whether the node's channel is free."""
+        return not self.power.is_jammed(node, self.agenda.now)
+
     def is_void(self, node: int, ticket: int) -> bool:
         """Whether such an event has been called off."""
         return True
@@ -83,7 +95,7 @@ class Mac(Struct):
         pass
 
     def switched(self, node: int) -> None:
-        """A node has started, stopped, gone to sleep or woken."""
+        """A node has started, stopped, gone to sleep, woken or changed its channel."""
         reason = self.power.deafness(node)
         self.meter.enter(node, DARK if reason == ledger.OFF else SLEEPING if reason else IDLE)
 

@@ -3,14 +3,23 @@
 import math
 
 from emulator.engine.core.agenda import BATTERY, FAR, NEVER, Agenda
+from emulator.engine.core.air import DATA, Frame
 from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.places import Places
-from emulator.engine.core.structs import Int32, Struct, Table
+from emulator.engine.core.structs import Int32, Struct, Table, routine
+from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
 
 USES = ("transmit", "receive", "idle", "sleep", "move")
 TRANSMITTING, RECEIVING, IDLE, SLEEPING, DARK = range(5)
 HALF_BITS = 32
 _USES, _HALF = len(USES), 2.0**HALF_BITS
+READINGS = 1 + _USES
+
+
+@routine
+def _bits(frame: Frame) -> float:
+    """The first-order model has no headers."""
+    return 8.0 * (frame.size - MAC_OVERHEAD_BYTES * (frame.kind == DATA))
 
 
 class Meter(Struct):
@@ -27,13 +36,25 @@ class Meter(Struct):
     def charge(self, node: int, state: int, air_time: int) -> None:
         pass
 
+    def bill_sender(self, frame: Frame, air_time: int) -> None:
+        pass
+
+    def bill_hearer(self, node: int, frame: Frame) -> None:
+        pass
+
+    def spend(self, node: int, joules: float) -> None:
+        pass
+
+    def left(self, node: int) -> float:
+        return math.inf
+
     def review(self, node: int) -> None:
         pass
 
     def is_flat(self, node: int) -> bool:
         return False
 
-    def commit(self, node: int, begin: int, end: int) -> int:
+    def commit(self, frame: Frame, begin: int, end: int) -> int:
         return end
 
     def is_void(self, node: int, ticket: int) -> bool:
@@ -64,7 +85,17 @@ class Gauge(Struct):
     """What that read then."""
 
 
+class Bill(Struct):
+    """Joules beyond those that follow from the gauge."""
+
+    transmit: float
+    receive: float
+    other: float
+
+
 class Battery(Struct):
+    capacity: float
+    """Infinite on mains."""
     empty_at: int
     """If nothing changes."""
     alarm_at: int
@@ -80,7 +111,14 @@ class Energy(Meter):
     places: Places
     watts: Table[float]
     joules_a_metre: float
-    capacity: float
+    by_bits: int
+    """Whether frames cost joules for each bit, as in the first-order model."""
+    joules_a_bit: float
+    """Of a frame that is heard."""
+    costs: Table[float]
+    """What each node's frames cost: watts, or joules a bit. Empty if that is just `watts`."""
+    billed: int
+    bills: Table[Bill]
     gauges: Table[Gauge]
     batteries: Table[Battery]
     """Empty if nodes have none."""
@@ -105,6 +143,30 @@ class Energy(Meter):
         self._book(gauge, state, air_time)
         self.review(node)
 
+    def bill_sender(self, frame: Frame, air_time: int) -> None:
+        """For what a frame costs beyond the usual draw while sending."""
+        if frame.shaped or len(self.costs):
+            extra = self._cost(frame) - self.watts[TRANSMITTING]
+            units = _bits(frame) if self.by_bits else air_time * 1e-9
+            self._bill(frame.node).transmit += extra * units
+            self.review(frame.node)
+
+    def bill_hearer(self, node: int, frame: Frame) -> None:
+        if self.by_bits:
+            self._bill(node).receive += self.joules_a_bit * _bits(frame)
+            self.review(node)
+
+    def spend(self, node: int, joules: float) -> None:
+        """No more than is left."""
+        self._bill(node).other += min(joules, max(0.0, self.left(node)))
+        self.review(node)
+
+    def left(self, node: int) -> float:
+        if not len(self.batteries):
+            return math.inf
+        self.places.advance(self.agenda.now)
+        return self.batteries[node].capacity - self._used(node, self.agenda.now)
+
     def review(self, node: int) -> None:
         """The node's draw has changed."""
         if len(self.batteries):
@@ -113,11 +175,12 @@ class Energy(Meter):
     def is_flat(self, node: int) -> bool:
         return len(self.batteries) > 0 and self.batteries[node].empty_at <= self.agenda.now
 
-    def commit(self, node: int, begin: int, end: int) -> int:
+    def commit(self, frame: Frame, begin: int, end: int) -> int:
         """Until when a node can send a frame. Its hearers are told now, so that is made to hold."""
         if not len(self.batteries):
             return end
-        battery, watts = self.batteries[node], self.watts[TRANSMITTING]
+        node = frame.node
+        battery, watts = self.batteries[node], 0.0 if self.by_bits else self._cost(frame)
         turnaround = (self.watts[IDLE] - watts) * (begin - self.agenda.now) * 1e-9
         empty_at = self._runs_out(node, watts, turnaround)
         if empty_at < begin:
@@ -142,10 +205,12 @@ class Energy(Meter):
         return battery.empty_at <= self.agenda.now
 
     def read(self, time: int, out: Table[float]) -> None:
-        """Write each node's joules."""
+        """Write each node's joules in all, its seconds in each state, and its metres."""
         for node in range(len(self.gauges)):
-            transmit, receive, idle, sleep, move = self._joules(node, time)
-            out[node] = transmit + receive + idle + sleep + move
+            spans, at = self._spans(node, time), READINGS * node
+            out[at], out[at + _USES] = self._used(node, time), self._metres(node, time)
+            for state in range(DARK):
+                out[at + 1 + state] = spans[state] * 1e-9
 
     def add_up(self, time: int, totals: Table[int]) -> None:
         """The nanoseconds in each state and the nanometres driven: high halves, then low ones."""
@@ -158,6 +223,15 @@ class Energy(Meter):
             high = int(nanometres * (1 / _HALF))
             totals[DARK] += high
             totals[_USES + DARK] += int(nanometres - high * _HALF + 0.5)
+
+    def _cost(self, frame: Frame) -> float:
+        if frame.shaped:
+            return frame.cost
+        return self.costs[frame.node] if len(self.costs) else self.watts[TRANSMITTING]
+
+    def _bill(self, node: int) -> Bill:
+        self.billed = 1
+        return self.bills[node]
 
     def _book(self, gauge: Gauge, state: int, span: int) -> None:
         gauge.transmitting += span * (state == TRANSMITTING)
@@ -187,24 +261,28 @@ class Energy(Meter):
             gauge.sleeping + span * (state == SLEEPING),
         )
 
-    def _joules(self, node: int, time: int) -> tuple[float, float, float, float, float]:
+    def _used(self, node: int, time: int) -> float:
         (transmitting, receiving, idle, sleeping), watts = self._spans(node, time), self.watts
-        return (
-            transmitting * 1e-9 * watts[TRANSMITTING],
-            receiving * 1e-9 * watts[RECEIVING],
-            idle * 1e-9 * watts[IDLE],
-            sleeping * 1e-9 * watts[SLEEPING],
-            self._metres(node, time) * self.joules_a_metre,
+        used = (
+            transmitting * 1e-9 * watts[TRANSMITTING]
+            + receiving * 1e-9 * watts[RECEIVING]
+            + idle * 1e-9 * watts[IDLE]
+            + sleeping * 1e-9 * watts[SLEEPING]
+            + self._metres(node, time) * self.joules_a_metre
         )
+        if self.billed:
+            bill = self.bills[node]
+            used += bill.transmit + bill.receive + bill.other
+        return used
 
     def _runs_out(self, node: int, watts: float, owed: float) -> int:
         """The radio's draw resumes when its frames are over, and the motors' ends with the leg."""
         time = self.agenda.now
-        self.places.advance(time)
-        transmit, receive, idle, sleep, move = self._joules(node, time)
-        left = self.capacity - (transmit + receive + idle + sleep + move) - owed
+        left, capacity = self.left(node) - owed, self.batteries[node].capacity
+        if capacity == math.inf:
+            return FAR
         resumes, (pace, arrival) = self.gauges[node].since, self.places.pace(node)
-        while time < FAR and left > self.capacity * 1e-12:
+        while time < FAR and left > capacity * 1e-12:
             rate = watts * 1e-9 * (time >= resumes) + pace * self.joules_a_metre * (time < arrival)
             change = min(resumes if resumes > time else FAR, arrival if arrival > time else FAR)
             if left <= rate * (change - time):

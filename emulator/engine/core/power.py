@@ -1,4 +1,4 @@
-"""Whether nodes are on and awake, and the faults that befall them."""
+"""Whether nodes are on and awake, on which channel, and the faults that befall them."""
 
 from emulator.engine.core import ledger
 from emulator.engine.core.agenda import NEVER, Agenda
@@ -11,7 +11,8 @@ from emulator.engine.core.structs import Byte, Int32, Struct, Table
 class Switch(Struct):
     holds: Int32
     """How many causes keep the node off: a late start, a crash, a reboot, its battery."""
-    dozing: Int32
+    dozing: Byte
+    channel: Byte
 
 
 class Pledge(Course):
@@ -53,6 +54,12 @@ class Power(Struct):
     def doze(self, node: int, asleep: int) -> None:
         self.switches[node].dozing = asleep
 
+    def channel(self, node: int) -> int:
+        return self.switches[node].channel
+
+    def tune(self, node: int, channel: int) -> None:
+        self.switches[node].channel = channel
+
     def hold(self, node: int) -> bool:
         """Returns whether that switched the node off."""
         self.switches[node].holds += 1
@@ -61,7 +68,7 @@ class Power(Struct):
     def release(self, node: int) -> bool:
         """Returns whether that switched the node on."""
         switch = self.switches[node]
-        switch.holds, switch.dozing = switch.holds - 1, 0
+        switch.holds, switch.dozing, switch.channel = switch.holds - 1, 0, 0
         return not switch.holds
 
     def strikes(self, fault: Fault, node: int, time: int) -> bool:

@@ -30,6 +30,8 @@ def exact_length(x: float, y: float, z: float) -> float:
         larger, smaller = max(total, square), min(total, square)
         total += square
         error += rest + (smaller - (total - larger))
+    if not total:
+        return 0.0
     root = math.sqrt(total)
     square, rest = _square(root)
     return root + ((total - square) - rest + error) / (2 * root)
@@ -56,13 +58,17 @@ class Propagation(Struct):
     places: Places
     ground: Ground
     reach: float
-    """No signal that counts goes further."""
+    """No signal of the usual strength goes further and still counts."""
+    usual: float
+    strength: float
+    """Of the signal in question: its dBm at one metre under path loss, and else its reach."""
+    strengths: Table[float]
+    """Each known node's own. Empty if all have the usual one."""
     starts: Table[int]
     """Where each own node's links start in `listed`. Empty unless links are listed."""
     listed: Table[Listed]
     fades: int
     """Whether there is path loss."""
-    at_one_metre: float
     exponent: float
     faintest: float
     """The least quality that counts, even as interference."""
@@ -73,6 +79,14 @@ class Propagation(Struct):
     luckiest_reach: Table[float]
     """For each coarse step of quantiles, a distance that no signal goes beyond."""
 
+    def strength_of(self, node: int) -> float:
+        return self.strengths[node] if len(self.strengths) else self.usual
+
+    def neighbours(self, node: int, time: int) -> int:
+        """Put the nodes that may be in range in `found`. Returns how many."""
+        self.strength = self.strength_of(node)
+        return self.candidates(node, time, self.in_range)
+
     def candidates(self, node: int, time: int, least: float) -> int:
         """Put the nodes that may get `least` or better in `found`. Returns how many."""
         places, found, count = self.places, self.found(), 0
@@ -82,7 +96,8 @@ class Propagation(Struct):
                 count += 1
             return count
         x, y, _ = places.at(node, time)
-        shrink = 10 ** ((self.faintest - least) / (10 * self.exponent)) if self.fades else 1.0
+        margin = self.faintest - least + (self.strength - self.usual)
+        shrink = 10 ** (margin / (10 * self.exponent)) if self.fades else self.strength / self.reach
         near = places.near(x, y, self.reach * shrink)
         if not len(self.lucks):
             return near
@@ -109,14 +124,12 @@ class Propagation(Struct):
         elif len(self.lucks):
             place = fraction(self._luck(places.ids[node], places.ids[other])) * LUCK_STEPS
             below, beyond = self.lucks[int(place)], self.lucks[int(place) + 1]
-            quality = self.at_one_metre + below + (beyond - below) * (place - int(place))
+            quality = self.strength + below + (beyond - below) * (place - int(place))
             quality -= self.exponent * _DECIBELS_A_SQUARED_NEPER * math.log(max(1.0, square))
         elif self.fades:  # as the sensitivity is worked out from a range, to the last bit
-            quality = self.at_one_metre - 10 * self.exponent * math.log10(
-                max(1.0, math.sqrt(square))
-            )
-        elif square > self.reach * self.reach * (1 - 1e-9):
-            quality = 1.0 if exact_length(across, up, above) <= self.reach else NOTHING
+            quality = self.strength - 10 * self.exponent * math.log10(max(1.0, math.sqrt(square)))
+        elif square >= self.strength * self.strength * (1 - 1e-9):
+            quality = 1.0 if exact_length(across, up, above) <= self.strength else NOTHING
         if quality < self.faintest:
             return NOTHING
         if places.ids[node] > places.ids[other]:  # a line of sight must be the same both ways
@@ -124,6 +137,8 @@ class Propagation(Struct):
         return NOTHING if self.ground.hides(x, y, to_x, to_y) else quality
 
     def connects(self, node: int, other: int, time: int) -> bool:
+        """Each must be in the other's range."""
+        self.strength = min(self.strength_of(node), self.strength_of(max(other, 0)))
         return self.quality(node, other, time) >= self.in_range
 
     def _luck(self, id: int, other: int) -> int:

@@ -16,9 +16,10 @@ from emulator.engine.core.links import Link
 from emulator.engine.core.meter import DARK, IDLE, RECEIVING, SLEEPING, TRANSMITTING, Meter
 from emulator.engine.core.power import Power
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
-from emulator.world.ieee802154 import BYTE, LOCKING_RATIO, SYNCHRONIZATION
+from emulator.world.ieee802154 import BYTE, CHANNEL_ASSESSMENT, LOCKING_RATIO, SYNCHRONIZATION
 
 _BITS_A_NANOSECOND = 8 / BYTE
+CHANNELS = 16
 
 
 class Antenna(Struct):
@@ -27,6 +28,15 @@ class Antenna(Struct):
     on_air: int
     lock: Int32
     """The slot of the frame that its radio follows, or -1."""
+    channel: Int32
+
+
+class Band(Struct):
+    """What a radio would find on a channel that it is not on."""
+
+    on_air: int
+    busy_until: int
+    """One assessment later, so that a blank row stands for a channel that was never busy."""
 
 
 class Radio(Struct):
@@ -58,6 +68,8 @@ class Reception(Struct):
     """By SINR, power that makes the channel busy even for a radio that is not locked."""
     antennas: Table[Antenna]
     radios: Table[Radio]
+    bands: Table[Band]
+    """For each node and channel. They take no memory until frames use several channels."""
 
     def begin(self, slot: int, frame: Frame) -> None:
         antennas, pool, own = self.antennas, self.air.links.pool, len(self.antennas)
@@ -66,12 +78,17 @@ class Reception(Struct):
             link = pool[index]
             if link.to < own:
                 antenna = antennas[link.to]
-                antenna.on_air += int(link.power)
+                if antenna.channel != frame.channel:
+                    self.bands[link.to * CHANNELS + frame.channel].on_air += int(abs(link.power))
+                    continue
+                antenna.on_air += int(abs(link.power))
                 if antenna.lock >= 0:
                     self._disturb(link.to)
         for index in range(frame.first, frame.first + frame.in_reach):
             node = pool[index].to
-            if node < own:
+            if node < own and (antennas[node].channel != frame.channel or pool[index].power < 0):
+                self._pass_by(frame, pool[index])
+            elif node < own:
                 reason = self._try_to_lock(node, slot, int(pool[index].power))
                 if reason:
                     self.fate.miss(frame, node, reason)
@@ -91,8 +108,11 @@ class Reception(Struct):
             link = pool[index]
             if link.to < own:
                 antenna = antennas[link.to]
+                if antenna.channel != frame.channel:
+                    self.bands[link.to * CHANNELS + frame.channel].on_air -= int(abs(link.power))
+                    continue
                 was = antenna.on_air
-                antenna.on_air = was - int(link.power)
+                antenna.on_air = was - int(abs(link.power))
                 if antenna.lock != slot and (antenna.lock >= 0 or was >= loud):
                     self.radios[link.to].busy_until = max(
                         self.radios[link.to].busy_until, self.agenda.now
@@ -104,6 +124,7 @@ class Reception(Struct):
         """Returns whether the frame is for this node, and has come through."""
         if self.antennas[link.to].lock != slot:
             return False
+        self.meter.bill_hearer(link.to, frame)
         radio = self.radios[link.to]
         reason, wanted = (
             radio.spoiled or ledger.CUT_OFF * frame.cut,
@@ -126,6 +147,19 @@ class Reception(Struct):
         self.radios[node].deaf_until = deaf_until
         if self.antennas[node].lock >= 0:
             self._unlock(node, ledger.HALF_DUPLEX)
+
+    def tune(self, node: int, channel: int) -> None:
+        antenna, radio = self.antennas[node], self.radios[node]
+        if channel != antenna.channel:
+            if antenna.lock >= 0:
+                self._unlock(node, ledger.OTHER_CHANNEL)
+            old, new = (
+                self.bands[node * CHANNELS + antenna.channel],
+                self.bands[node * CHANNELS + channel],
+            )
+            old.on_air, old.busy_until = antenna.on_air, radio.busy_until + CHANNEL_ASSESSMENT
+            antenna.on_air, radio.busy_until = new.on_air, new.busy_until - CHANNEL_ASSESSMENT
+            antenna.channel = channel
 
     def update(self, node: int, kept_on: bool, sending: bool) -> None:
         """Call this when the node's power or the MAC's needs change."""
@@ -150,6 +184,16 @@ class Reception(Struct):
         for index in range(frame.first, frame.first + frame.in_reach):
             if pool[index].to < own:
                 self.expect(pool[index].to)
+
+    def _pass_by(self, frame: Frame, link: Link) -> None:
+        """A frame is on another channel, or has faded."""
+        if self.antennas[link.to].channel == frame.channel:
+            self.fate.miss(frame, link.to, self.power.deafness(link.to) or ledger.LOST)
+            return
+        self.fate.pass_by(frame, link.to)
+        if not self.by_sinr and link.power > 0:
+            band = self.bands[link.to * CHANNELS + frame.channel]
+            band.busy_until = max(band.busy_until, frame.end + CHANNEL_ASSESSMENT)
 
     def _try_to_lock(self, node: int, slot: int, power: int) -> int:
         """Returns why it cannot."""

@@ -1,0 +1,69 @@
+"""Loads each role's protocols, and finds who is to be handed a frame."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from emulator.world.network import Network
+from emulator.world.shipping import Sources
+from nodes.codec import Codec
+from nodes.layers import Stack
+from nodes.message import Reception
+from nodes.protocol import Handler
+
+_MOST_DECODED = 256
+FIRST_ARRAY_BYTE = 0x80
+"""A payload that starts with a lower byte has its port there."""
+
+
+def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
+    codes = [
+        dataclasses.replace(role.code, copy=copy) if isinstance(role.code, Sources) else role.code
+        for role in network.roles
+    ]
+    return [
+        Stack(code.load(), role.params, role.specs)
+        for code, role in zip(codes, network.roles, strict=True)
+    ]
+
+
+class Dispatch:
+    def __init__(self, stacks: list[Stack], watching: Callable[[Handler], Handler]) -> None:
+        self.stacks, self._watching = stacks, watching
+        self.codec = Codec(kind for stack in stacks for kind in stack.kinds())
+        self.decoded: dict[bytes, tuple[Handler, Any]] = {}
+        self._handlers: dict[tuple[type, int], Handler] = {}
+
+    def decode(self, payload: bytes) -> tuple[Handler, Any]:
+        """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
+        port = payload[0] if payload[0] < FIRST_ARRAY_BYTE else 0
+        content, decode = payload[1:] if port else payload, self.codec.decode
+        message, shareable = decode(content)
+        if (handler := self._handlers.get(key := (type(message), port))) is None:
+            handler = self._handlers[key] = self._watching(self._handler(*key))
+        if not shareable:
+            return (lambda own, data, how: handler(own, decode(data)[0], how)), content
+        if len(self.decoded) >= _MOST_DECODED:
+            self.decoded.clear()
+        self.decoded[payload] = handler, message
+        return handler, message
+
+    def _handler(self, kind: Any, port: int) -> Handler:
+        """It is called with a node's uppermost protocol."""
+        routes = {stack: stack.route(kind, port) for stack in self.stacks}
+        handlers = {tuple(handler for _, handler in route) for route in routes.values()}
+        if len(handlers) == 1 and all(len(stack.tiers) == 1 for stack in routes):
+            return next(iter(handlers.pop()), _ignore)
+        usual = routes[self.stacks[0]]
+
+        def deliver(top: Any, message: Any, reception: Reception) -> None:
+            node = top.node
+            protocols = node._protocols
+            for tier, handler in routes.get(node._stack, usual):
+                handler(protocols[tier] if protocols else top, message, reception)
+
+        return deliver
+
+
+def _ignore(protocol: Any, message: None, reception: Reception) -> None:
+    pass
