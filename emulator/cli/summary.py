@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_tally
 from emulator.results.result import Result
@@ -60,6 +62,8 @@ def describe_run(result: Result, out: Path | None) -> str:
 
 def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
     metrics, wall = result.metrics, result.wall_seconds
+    if sizes := Counter(filter(None, result.groups)):
+        yield "groups", ", ".join(f"{name} ({size:,})" for name, size in sizes.items())
     if metrics["coverage"] is not None:
         yield "coverage", f"{metrics['coverage']:.2%}, from {metrics['initial_coverage']:.2%}"
     if metrics["convergence_cycle"] is not None:
@@ -69,6 +73,11 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
     if metrics["unlocalized"] is not None:
         anchors = int(result.anchors.sum())
         unknown = len(result.labels) - anchors
+        if any(group.gps is not None for group in result.scenario.groups or ()):
+            gps = {group.name: group.gps for group in result.scenario.groups or ()}
+            own = (gps.get(name or "") for name in result.groups)
+            sighted = np.array([result.scenario.gps if it is None else it for it in own], bool)
+            unknown -= int((sighted & ~result.anchors).sum())
         localized = unknown - metrics["unlocalized"]
         yield "localized", f"{localized:,} of {unknown:,}, from {count(anchors, 'anchor')}"
     if metrics["localization_mse"] is not None:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from xxhash import xxh3_128
 
+from emulator.world.shelves import imported_by
 from nodes.node import Node
 from nodes.protocol import Protocol
 
@@ -149,7 +150,8 @@ class Statics:
                 if _is_marker(found := vars(module)[name]):
                     used[f"{module.__name__}.{name}"] = found
                 self._numbers |= {name} if type(found) is float else set()
-        used |= {f"import {it}": _imported(it) for it in usage.imported if self._is_own(it)}
+        own = filter(self._is_own, usage.imported)
+        used |= {f"import {it}": _imported(function, it) for it in own}
         yield from self._named(used)
         yield from (function.__defaults__, function.__kwdefaults__, *self._named(vars(function)))
 
@@ -187,10 +189,10 @@ class Statics:
         return package in self._packages or "-packages" not in str(file)
 
 
-def _imported(name: str) -> types.ModuleType | None:
+def _imported(function: types.FunctionType, name: str) -> types.ModuleType | None:
     """It must not matter whether the function that imports it has run yet."""
     try:
-        return importlib.import_module(name)
+        return imported_by(function, name)
     except Exception:
         return None
 

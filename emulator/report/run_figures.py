@@ -84,10 +84,7 @@ def draw_map(
     if len(track) > 1:
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
     elif not maps and not joined.any():
-        pairs = replay["links"]
-        if pairs is None:
-            pairs = np.transpose(pairs_within(track[-1], replay["radioRange"]) or ())
-        pairs = np.array(pairs, int).reshape(-1, 2)
+        pairs = _links(replay, track[-1])
         if len(pairs) <= _MOST_LINKS:
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
     edges = np.stack([points, points[parents]], axis=1)[joined]
@@ -128,6 +125,16 @@ def draw_map(
     axes.set_title("\n".join(remarks), fontsize=10)
     add_key(figure, keys)
     return figure
+
+
+def _links(replay: dict[str, Any], positions: Any) -> NDArray[np.int64]:
+    """The measured ones, or else the pairs that are within each other's range."""
+    if replay["links"] is not None:
+        return np.array(replay["links"], np.int64).reshape(-1, 2)
+    reach = np.array(replay["radioRanges"])
+    pairs = np.array(pairs_within(positions, reach.max()) or (), np.int64).reshape(2, -1)
+    apart = np.linalg.norm(positions[pairs[0]] - positions[pairs[1]], axis=1)
+    return np.asarray(pairs.T[apart <= reach[pairs].min(axis=0)])
 
 
 def _key(label: str, colour: Any, marker: str = "o", rim: Any = None) -> Line2D:

@@ -51,6 +51,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     charted = [name for name in plot if name not in shades] or _charted(history)
     alike = {  # as they were in all runs of earlier versions
         "sensingRanges": [scenario["sensing_range"] or 0] * count,
+        "radioRanges": [replay["radioRange"]] * count,
         "blind": [not scenario["gps"]] * count,
         "groups": [None] * count,
     }

@@ -25,10 +25,15 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
     reel, field = result._reel, world.network.specs.field
     frames, shown = reel.all_frames(), reel.shown.tolist()
     digits = 3 if max(field.width, field.height) < 1000 else 1
+    ranges = [role.specs.radio_range for role in world.network.roles]
     replay = {
         "format": FORMAT,
         "command": run_command(world),
         "radioRange": world.network.specs.radio_range,
+        "sensingRanges": world.network.sensing_ranges(reel.shown).tolist(),
+        "blind": world.network.blind[reel.shown].astype(int).tolist(),
+        "groups": [result.groups[node] for node in shown],
+        "radioRanges": [ranges[role] for role in world.network.role_numbers(reel.shown)],
         "every": reel.stride,
         "times": [frame.time for frame in frames],
         "positions": _changes([frame.positions.round(digits) for frame in frames]),
@@ -43,12 +48,11 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
     if (terrain := world.network.terrain) is not None:
         maps = {"heights": terrain.heights}
-        if (sensor := world.network.roles[0].sensor) is not None:
-            from emulator.terrain.coverage import Coverage  # Numba is slow to import
+        if (network := world.network).senses_terrain:
+            from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
 
-            points = result.positions[result.alive]
-            sensors = terrain.cells_at(points[terrain.holds(points)])
-            maps["cover"] = Coverage(terrain, sensor).map(sensors)
+            coverage, on = MixedCoverage(terrain, [it.sensor for it in network.roles]), result.alive
+            maps["cover"] = coverage.map(result.positions[on], network.role_numbers()[on])
         write_arrays(folder / "maps.npz", {name: thinned(grid) for name, grid in maps.items()})
 
 

@@ -78,11 +78,15 @@ def _node_columns(result: Result, world: World) -> dict[str, Any]:
         if world.projection and not np.isnan(points).all():
             latitude, longitude = lat_lon(world.projection, points).T.tolist()
             extras |= {f"{prefix}latitude": latitude, f"{prefix}longitude": longitude}
-    if result.scenario.faults or result.scenario.battery:
+    if result.scenario.faults or any(role.battery for role in world.network.roles):
         extras["alive"] = result.alive.astype(int).tolist()
     if result.energy is not None:
         extras["energy"] = result.energy.tolist()
     names = dict.fromkeys(name for report in result.reports for name in report)
+    for name, values in _later_columns(result).items():
+        while name in names:
+            name = f"measured_{name}"
+        extras[name] = values
     for name in names:
         if name not in ("est_x", "est_y"):
             heading = name
@@ -90,3 +94,13 @@ def _node_columns(result: Result, world: World) -> dict[str, Any]:
                 heading = f"reported_{heading}"
             columns[heading] = [report.get(name) for report in result.reports]
     return columns | extras
+
+
+def _later_columns(result: Result) -> dict[str, list[Any]]:
+    """Protocols could report these names before we had them, so they keep them."""
+    columns: dict[str, list[Any]] = {"group": result.groups} if any(result.groups) else {}
+    for state, joules in (result.energy_by_state or {}).items():
+        columns[f"energy_{state}"] = joules.tolist()
+    if result.duty_cycle is not None:
+        columns["duty_cycle"] = result.duty_cycle.tolist()
+    return columns

@@ -29,7 +29,7 @@ class Checkpoints:
         self.latest: Checkpoint | None = None
         self._interval = world.scenario.checkpoint_interval
         self._wanted = self._interval != 0 and bool(folder or world.scenario.backend == "ray")
-        self._stamp = stamp(world.scenario, world.network) if folder else ""
+        self._stamp = stamp(world) if folder else ""
         self._due: float | None = None
 
     def load(self) -> str | None:

@@ -16,8 +16,9 @@ import numpy as np
 from pydantic import BaseModel
 from xxhash import xxh3_64
 
-from emulator.world.shelves import shelf_of
+from emulator.world.shelves import imported_by, shelf_of
 from emulator.world.source_files import is_reserved
+from nodes.layers import Layer
 from nodes.protocol import Protocol
 
 _ATOMS = frozenset({type(None), type(...), bool, int, float, complex, str, bytes})
@@ -53,8 +54,8 @@ def _usage(code: types.CodeType) -> tuple[list[str], list[str], list[tuple[str, 
 
 
 def _is_code(value: Any) -> bool:
-    """A layer, like a method or a property, is a descriptor."""
-    return callable(value) or isinstance(value, types.ModuleType) or hasattr(type(value), "__get__")
+    is_descriptor = hasattr(type(value), "__get__")
+    return callable(value) or is_descriptor or isinstance(value, types.ModuleType | Layer)
 
 
 class _Walk:
@@ -207,6 +208,6 @@ def _imported(function: types.FunctionType, name: str, level: int) -> Any:
     if not level and is_reserved(name):
         return None
     try:
-        return function.__builtins__["__import__"](name, function.__globals__, {}, ["_"], level)
+        return imported_by(function, name, level)
     except (Exception, SystemExit):  # the run will report it, if it gets there
         return None

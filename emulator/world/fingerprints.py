@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import itertools
 import json
 import sys
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from typing import Any
 from xxhash import xxh3_64
 
 from emulator.scenario import EXECUTION, FILES, WAYPOINT, Scenario
+from emulator.scenario.groups import STILL
+from emulator.world import World
 from emulator.world.code_marks import mark_of
 from emulator.world.network import Network
 from emulator.world.plain import plain
@@ -18,15 +21,14 @@ from emulator.world.shipping import Code, Sources
 from emulator.world.source_files import imported_names
 
 
-def stamp(scenario: Scenario, network: Network) -> str:
+def stamp(world: World) -> str:
     """Both marks, for a checkpoint."""
-    return f"{fingerprint(scenario, network)} {code_mark(network)}"
+    return f"{fingerprint(world.scenario, world)} {code_mark(world.network)}"
 
 
 def code_mark(network: Network) -> str:
     """Changes with any code of a user's that the run can reach, which `fingerprint` may miss."""
-    mark = mark_of(_roots(network.code))
-    return f"{sys.implementation.cache_tag}:{mark}"
+    return f"{sys.implementation.cache_tag}:{mark_of(_roots(network))}"
 
 
 def code_differs(stored: str | None, now: str) -> bool:
@@ -34,10 +36,13 @@ def code_differs(stored: str | None, now: str) -> bool:
     return stored is not None and stored != now and stored.split(":")[0] == now.split(":")[0]
 
 
-def _roots(code: Code) -> Iterator[Any]:
-    yield code.load()
-    if isinstance(code, Sources):
-        yield from _taken_from_elsewhere(code)
+def _roots(network: Network) -> Iterator[Any]:
+    yield from (role.code.load() for role in network.roles)
+    yield from (source.function() for source in network.phenomena.values())
+    codes = [it.code for it in network.roles], [it.code for it in network.phenomena.values()]
+    for code in itertools.chain(*codes):
+        if isinstance(code, Sources):
+            yield from _taken_from_elsewhere(code)
 
 
 def _taken_from_elsewhere(code: Sources) -> Iterator[Any]:
@@ -51,24 +56,41 @@ def _taken_from_elsewhere(code: Sources) -> Iterator[Any]:
                     yield getattr(module, name, None)
 
 
-def fingerprint(scenario: Scenario, network: Network) -> str:
+def fingerprint(scenario: Scenario, world: World) -> str:
     """Changes with anything that a user gives and that could change the result.
 
     Sweep folders store it, so it must not change from one version to the next.
     """
     files = {name: getattr(scenario, name) for name in FILES}
     files = {name: path for name, path in files.items() if path not in (None, WAYPOINT)}
-    settings = scenario.model_dump(exclude={*EXECUTION, *files, "protocol"}, exclude_none=True)
-    mark = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode())
-    if isinstance(code := network.code, Sources):
-        mark.update(json.dumps([code.class_name, code.files], sort_keys=True).encode())
-    else:
-        mark.update(code.name.encode())
-        with contextlib.suppress(OSError, TypeError):
-            if not code.load().__module__.startswith("protocols."):
-                mark.update(inspect.getsource(code.load()).encode())
-    for _, path in sorted(files.items()):
+    left_out: dict[str, Any] = dict.fromkeys([*EXECUTION, *files, "protocol"], True)
+    left_out["groups"] = {"__all__": {"protocol"}}
+    left_out["phenomena"] = {"__all__": {"function"}}
+    settings = scenario.model_dump(exclude=left_out, exclude_none=True)
+    mark, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
+    mark.update(_text_of(network.code))
+    for role in network.roles:
+        if role.code != network.code:
+            mark.update(ascii(role.name).encode() + _text_of(role.code))
+    for _, source in sorted(network.phenomena.items()):
+        if isinstance(source.code, Sources):
+            mark.update(_text_of(source.code))
+    paths = [path for _, path in sorted(files.items())]
+    paths += [
+        it.mobility for it in world.scenario.groups or () if it.mobility not in (WAYPOINT, STILL)
+    ]
+    paths += [source.file for _, source in sorted(network.phenomena.items())]
+    for path in filter(None, paths):
         with contextlib.suppress(OSError), open(path, "rb") as file:
             while piece := file.read(1 << 24):
                 mark.update(piece)
     return mark.hexdigest()
+
+
+def _text_of(code: Code) -> bytes:
+    if isinstance(code, Sources):
+        return json.dumps([code.class_name, code.files], sort_keys=True).encode()
+    with contextlib.suppress(OSError, TypeError):
+        if not code.load().__module__.startswith("protocols."):
+            return (code.name + inspect.getsource(code.load())).encode()
+    return code.name.encode()

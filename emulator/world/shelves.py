@@ -15,7 +15,7 @@ import sys
 from collections.abc import Mapping
 from importlib.machinery import ModuleSpec
 from pathlib import Path, PurePosixPath
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from xxhash import xxh3_64_hexdigest
@@ -125,6 +125,13 @@ def shelf_of(module: str) -> Shelf | None:
     package = sys.modules.get(module.partition(".")[0]) if module.startswith(PREFIX) else None
     shelf: Shelf | None = package and package.__spec__ and package.__spec__.loader  # type: ignore[assignment]
     return shelf
+
+
+def imported_by(function: FunctionType, name: str, level: int = 0) -> ModuleType:
+    """The module that an import statement in this function would give."""
+    shelf = shelf_of(str(function.__globals__.get("__name__")))
+    do_import = shelf._import if shelf else builtins.__import__
+    return do_import(name, function.__globals__, {}, ["__name__"], level)
 
 
 def _mark_of_module(name: str) -> str | None:

@@ -2,6 +2,7 @@ import shlex
 
 import pytest
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
 
 import browser as chromium
 import emulator
@@ -78,6 +79,49 @@ def test_users_text_stays_text(browser, page, tmp_path):
     assert browser.find_elements("css selector", "img, i") == []
 
 
+class Rota(Protocol):
+    """Nodes 1 and 2 head all the rest in turn, until their batteries are empty."""
+
+    def start(self, head=1):
+        self.node.report(cluster=head, parent=0 if self.node.id == head else head, level=head * 1.5)
+        self.node.count(MARKUP, 2)
+        self.node.observe("=head", head)
+        self.node.after(3.5, self.start, 3 - head)
+
+
+def test_the_map_follows_reports_and_opens_while_most_nodes_live(browser, page, tmp_path):
+    groups = [{"name": MARKUP, "count": 1, "mains": True}]
+    result = run(
+        Rota, nodes=6, groups=groups, battery=0.33, duration=9, sample_interval=1, out=tmp_path
+    )
+    assert 5 < result.metrics["network_lifetime"] < 6
+    find = page()
+    assert find("#clock").text == "t = 5 s" and "opens at 5 s" in find("body").text
+    assert browser.execute_script("return now().parents") == [2, 2, 0, 2, 2, 2]
+    find("#scrub").send_keys(Keys.HOME, Keys.RIGHT)
+    assert browser.execute_script("return now().parents") == [1, 0, 1, 1, 1, 1]
+    for choice, key in (("level", "● 1.5 ● 3"), ("group", f"● {MARKUP} ● no group")):
+        Select(find("#shade")).select_by_visible_text(choice)
+        assert key in find("#legend").text
+    assert all(it in find("#charts").text for it in ("Live nodes", "=head, mean", MARKUP))
+    assert "At 5 s, the last frame" in (tmp_path / "map.svg").read_text()
+    assert (tmp_path / "live_nodes.png").exists()
+
+
+def test_nodes_have_their_group_and_energy_by_state(tmp_path, no_report):
+    class Namesake(Protocol):
+        def start(self):
+            self.node.report(duty_cycle="mine")
+            self.node.after(2, self.node.spend, 0.25)
+
+    run(Namesake, nodes=2, groups=[{"name": "a", "ids": [1]}], energy=True, out=tmp_path)
+    plain, grouped = read_csv(tmp_path / "nodes.csv")
+    assert (plain["group"], grouped["group"], plain["duty_cycle"]) == ("", "a", "mine")
+    parts = {name: float(it) for name, it in plain.items() if name.startswith("energy_")}
+    assert (parts["energy_other"], float(plain["measured_duty_cycle"])) == (0.25, 1)
+    assert sum(parts.values()) == pytest.approx(float(plain["energy"]))
+
+
 def test_a_large_run_is_thinned_and_says_so(page, tmp_path):
     run(
         "beacon", nodes=5000, mobility="waypoint", duration=0.3, sample_interval=0.005, out=tmp_path
@@ -116,7 +160,9 @@ def test_sweeps_and_plans_have_tables_and_plots(browser, page, tmp_path):
     [
         "--backend local --protocol vfa --field 90x50 --nodes 9 --param hops=none --origin -5,1 "
         "--fault crash:at=40,nodes=1,2 --radio log-distance --energy",
-        "sweep --backend local --protocol flood --vary field=9x9,20x20 --seeds 2 --seed 4",
+        "sweep --backend local --protocol flood --vary field=9x9,20x20 --seeds 2 --seed 4 "
+        "--group a:positions=1,2,radio_range=3 --phenomenon fox:target=waypoint --sensing-range 4 "
+        "--plot messages_sent",
         "plan terrain --size 12x9 --sensors 2 --method sa-one --iterations 5",
     ],
     ids=["run", "sweep", "plan"],

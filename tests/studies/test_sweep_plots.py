@@ -8,7 +8,7 @@ from scipy import stats
 
 import emulator
 from emulator.results.over_time import bands_of, course_of
-from nodes import Protocol
+from nodes import Protocol, layer
 from support import read_csv, run
 
 STUDY = "sweep --backend local --protocol beacon --nodes 6 --duration 4 --sample-interval 1"
@@ -116,6 +116,53 @@ def test_a_change_in_a_module_that_a_file_imports_from_elsewhere(study, tmp_path
     assert afresh("N = 1").runs == afresh("N = 1\nOTHER = 2").runs
     with pytest.raises(emulator.InputError, match="code"):
         afresh("N = 2")
+
+
+def test_a_layers_parameter_is_varied_and_a_missing_count_is_zero(study):
+    class Inner(Protocol):
+        class Params(Protocol.Params):
+            times: int = 0
+
+        def start(self):
+            for _ in range(self.params.times):
+                self.node.count("ticks")
+
+    class Outer(Protocol):
+        inner = layer(Inner)
+
+    runs = study(Outer, vary={"inner.times": [0, 3]}).runs
+    assert [(it["inner.times"], it["ticks_total"]) for it in runs] == [(0, 0), (3, 3)]
+    with pytest.raises(emulator.InputError, match="no pcap"):
+        study(Outer, pcap="frames.pcap")
+
+
+@pytest.mark.parametrize("changed", ["member.py", "heat.py", "walk.csv"])
+def test_the_files_of_groups_and_phenomena_are_watched(study, tmp_path, changed):
+    files = {
+        "member.py": "import nodes\nclass Member(nodes.Protocol): size = 11",
+        "heat.py": "def heat(x, y, t): return 11",
+        "walk.csv": "id,time,x,y\n0,0,1,1\n0,5,2,11",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    group = {"protocol": tmp_path / "member.py", "mobility": tmp_path / "walk.csv"}
+    settings = {
+        "groups": [group | {"name": "walker", "count": 1}],
+        "phenomena": {"heat": {"function": f"{tmp_path}/heat.py:heat"}},
+    }
+    assert study("flood", **settings).runs == study("flood", **settings).runs
+    (tmp_path / changed).write_text(files[changed].replace("11", "12"))
+    with pytest.raises(emulator.InputError, match="other settings, code or input"):
+        study("flood", **settings)
+
+
+def test_a_function_for_a_phenomenon_is_known_by_what_it_does(study):
+    def heat(level):
+        return {"heat": {"function": lambda x, y, t: level}}
+
+    assert study("flood", phenomena=heat(1)).runs == study("flood", phenomena=heat(1)).runs
+    with pytest.raises(emulator.InputError, match="code"):
+        study("flood", phenomena=heat(2))
 
 
 def test_a_changed_emulator_keeps_the_cases_and_says_so(study, tmp_path):

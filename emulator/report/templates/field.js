@@ -95,19 +95,19 @@ class FieldMap {
     pen.strokeRect(...field);
   }
 
-  /** The measured links if there are any, and else the pairs within radio range. */
+  /** The measured links if there are any, and else the pairs within each other's range. */
   links({ positions, alive }) {
     if (this.run.links) return this.run.links.filter(([one, other]) => alive[one] && alive[other]);
-    const reach = this.run.radioRange, found = [];
+    const ranges = this.run.radioRanges, found = [];
     const order = [...positions.keys()].filter((node) => alive[node]);
     order.sort((one, other) => positions[one][0] - positions[other][0]);
     for (let at = 0; at < order.length && found.length < MOST_LINKS; at++) {
-      const [x, y, z = 0] = positions[order[at]];
+      const [x, y, z = 0] = positions[order[at]], reach = ranges[order[at]];
       for (let next = at + 1; next < order.length; next++) {
         const other = positions[order[next]];
         if (other[0] - x > reach) break;
         const square = (other[0] - x) ** 2 + (other[1] - y) ** 2 + ((other[2] ?? 0) - z) ** 2;
-        if (square <= reach ** 2) found.push([order[at], order[next]]);
+        if (square <= Math.min(reach, ranges[order[next]]) ** 2) found.push([order[at], order[next]]);
       }
     }
     return found;

@@ -19,10 +19,9 @@ from emulator.results.means import Record, add_speed_up, means_of
 from emulator.results.over_time import bands_of
 from emulator.results.sweep_folder import SweepFolder
 from emulator.running import changed
-from emulator.scenario import EXECUTION, Scenario
+from emulator.scenario import Scenario
 from emulator.scenario.file import FORMAT
-from emulator.scenario.settings import Settings
-from emulator.studies.sweeping.cases import Case, list_cases
+from emulator.studies.sweeping.cases import Case, list_cases, shared_settings
 from emulator.studies.sweeping.working import outcomes
 
 _NO_COLUMNS = ("machine", "versions", "code", "over_time")
@@ -54,12 +53,11 @@ class Sweep:
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        shared = _as_given(self.scenario)
         return {
             "format": FORMAT,
             "kind": "sweep",
             "complete": self.complete,
-            "scenario": {name: value for name, value in shared.items() if name not in EXECUTION},
+            "scenario": shared_settings(self.scenario),
             "varied": self.varied,
             "seeds": self.seeds,
             "nodes_per_actor": self.nodes_per_actor,
@@ -71,17 +69,6 @@ class Sweep:
             "means": self.means,
             "runs": self.runs,
         }
-
-
-def _as_given(value: Any) -> Any:
-    """Without defaults, and with classes and functions by name."""
-    if isinstance(value, Settings):
-        value = value.given()
-    if isinstance(value, dict):
-        return {name: _as_given(each) for name, each in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(map(_as_given, value))
-    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
 
 
 def sweep(

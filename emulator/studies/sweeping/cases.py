@@ -11,11 +11,14 @@ from typing import Any
 from xxhash import xxh3_64_hexdigest
 
 from emulator.errors import InputError, unknown
-from emulator.scenario import Scenario, with_nones
+from emulator.scenario import EXECUTION, Scenario, with_nones
+from emulator.scenario.groups import Group, merged
+from emulator.scenario.phenomena import Phenomenon
 from emulator.world import catalog
 from emulator.world.building import build_world
 from emulator.world.fingerprints import code_mark, fingerprint
 from emulator.world.plain import plain
+from nodes.layers import parameter_names
 
 MOST_CASES = 100_000
 
@@ -97,7 +100,7 @@ def _parameter(name: str) -> str | None:
 
 def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> None:
     protocols = [base.replace(protocol=it).protocol for it in axes.get("protocol", [base.protocol])]
-    known = {name for it in protocols for name in catalog.find(it).load().Params.model_fields}
+    known = {name for it in protocols for name in parameter_names(catalog.find(it).load())}
     for name in axes:
         if (parameter := _parameter(name)) is not None and parameter not in known:
             raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields])
@@ -106,8 +109,11 @@ def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> None:
 def _combination(base: Scenario, values: dict[str, Any]) -> tuple[dict[str, Any], Scenario]:
     values = with_nones(values)
     settings = {name: value for name, value in values.items() if _parameter(name) is None}
-    if isinstance(settings.get("faults"), str):
-        settings["faults"] = [settings["faults"]]
+    for name in ("faults", "groups"):
+        if isinstance(settings.get(name), str):
+            settings[name] = [settings[name]]
+    if base.groups and settings.get("groups"):
+        settings["groups"] = merged(base.groups, Scenario(groups=settings["groups"]).groups)
     params = {key: value for name, value in values.items() if (key := _parameter(name))}
     scenario = base.replace(**{"params": params} | settings)
     return {name: _shown(value) for name, value in values.items()}, scenario
@@ -124,14 +130,31 @@ def _shown(value: Any) -> Any:
             except ValueError:
                 continue
         return text
-    value = plain(value)
+    value = plain(_named(value))
     return "x".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _named(value: Any) -> Any:
+    """With classes and functions by name, as their addresses differ between processes."""
+    if isinstance(value, dict):
+        return {name: _named(each) for name, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_named, value))
+    if isinstance(value, Group | Phenomenon):
+        return _named(value.given())
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
+
+
+def shared_settings(base: Scenario) -> dict[str, Any]:
+    """As a sweep's summary shows them."""
+    shared = {name: _named(it) for name, it in base.given().items() if name not in EXECUTION}
+    return shared | ({"faults": [fault.given() for fault in base.faults]} if base.faults else {})
 
 
 def _marks(scenario: Scenario) -> tuple[str | InputError, str]:
     """The same for every seed, and wherever the case runs."""
     try:
-        network = build_world(scenario).network
-        return fingerprint(scenario.replace(seed=0), network), code_mark(network)
+        world = build_world(scenario)
+        return fingerprint(scenario.replace(seed=0), world), code_mark(world.network)
     except InputError as error:
         return error, ""
