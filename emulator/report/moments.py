@@ -1,4 +1,4 @@
-"""What a replay says of each node at one moment: its group, its parent and its cluster."""
+"""What a replay says of each node at one moment: its place, its parent and its cluster."""
 
 from typing import Any, NamedTuple
 
@@ -41,7 +41,22 @@ def name_for(role: str, reported: dict[str, Any]) -> str | None:
     return role if role in reported else next(layers, None)
 
 
-def places_of(values: list[Any], ids: list[int]) -> NDArray[np.int64]:
+def parents_and_heads(
+    moment: Moment, ids: list[int]
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """The place of each node's parent or else of its cluster's head, and whether it is a head."""
+    parent, cluster = (name_for(role, moment.reported) for role in ("parent", "cluster"))
+    clusters = moment.reported[cluster] if cluster else [None] * len(ids)
+    heads = np.where(moment.alive, _places_of(clusters, ids), -1)
+    leads, named = heads == np.arange(len(ids)), np.unique(heads[heads >= 0])
+    if 2 * leads[named].sum() <= len(named):
+        leads[:] = False  # the clusters are numbered, and not named after their heads
+    if parent:
+        return _places_of(moment.reported[parent], ids), leads
+    return np.where(leads[heads], heads, -1), leads
+
+
+def _places_of(values: list[Any], ids: list[int]) -> NDArray[np.int64]:
     """Where each value stands among the ids that are shown; -1 if it is none of them."""
     places = {id: place for place, id in enumerate(ids)}
     return np.array([places.get(it, -1) if type(it) is int else -1 for it in values], np.int64)

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
 from emulator.engine.geometry import pairs_within
-from emulator.report.moments import name_for, places_of, telling_moment
+from emulator.report.moments import name_for, parents_and_heads, telling_moment
 from emulator.report.style import (
     BLUE,
     COLOURS,
@@ -72,14 +72,8 @@ def draw_map(
             options["clip_on"] = len(points) < summary["nodes"]
             keys.append(axes.scatter(*where.T, label=label, **options | style))
 
-    parent, cluster = (name_for(role, moment.reported) for role in ("parent", "cluster"))
-    blank = [None] * len(ids)
-    heads = places_of(moment.reported.get(cluster or "", blank), ids)
-    leads = heads == np.arange(len(ids))
-    if 2 * leads[np.unique(heads[heads >= 0])].sum() <= len(np.unique(heads[heads >= 0])):
-        leads[:] = False  # the clusters are numbered, and not named after their heads
-    spokes = np.where(leads[heads], heads, -1)
-    parents = places_of(moment.reported[parent], ids) if parent else spokes
+    cluster = name_for("cluster", moment.reported)
+    parents, leads = parents_and_heads(moment, ids)
     joined = on & (parents >= 0) & (parents != np.arange(len(ids)))
     if len(track) > 1:
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
@@ -88,14 +82,19 @@ def draw_map(
         if len(pairs) <= _MOST_LINKS:
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
     edges = np.stack([points, points[parents]], axis=1)[joined]
-    lines(edges, _GREY, 0.8, "to parent" if parent else "to cluster head")
+    lines(
+        edges, _GREY, 0.8, "to parent" if name_for("parent", moment.reported) else "to cluster head"
+    )
     found = ~np.isnan(estimates[:, 0]) & ~anchors
     lost = ~found & ~anchors & np.array(replay["blind"], bool)
     lines(np.stack([points, estimates], axis=1)[found], RED, 0.9, "error")
     shade = shade or cluster
-    colours = (
-        _shades(axes, keys, shade, moment.reported[shade], shade == cluster) if shade else None
-    )
+    colours = None
+    if shade:  # what a node reported before it went off takes up no colour
+        values = [
+            it if alive else None for it, alive in zip(moment.reported[shade], on, strict=True)
+        ]
+        colours = _shades(axes, keys, shade, values, shade == cluster)
     groups, usual = np.array([it or "" for it in replay["groups"]]), on & ~anchors & ~lost
     for index, group in enumerate(sorted({"", *groups.tolist()})):
         own = (groups == group) & (on if group else usual & ~leads)
@@ -122,7 +121,7 @@ def draw_map(
         remarks.append(f"The middle {len(points):,} of {summary['nodes']:,} nodes")
     if not moment.is_last:
         remarks.append(f"At {moment.time:,.6g} s, the last frame with most nodes alive")
-    axes.set_title("\n".join(remarks), fontsize=10)
+    axes.set_title("\n".join(remarks), fontsize=10, pad=10)
     add_key(figure, keys)
     return figure
 

@@ -1,20 +1,24 @@
 """The pictures of a sweep: a metric against what was varied, and over time."""
 
+import itertools
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from emulator.report.style import COLOURS, chart, literal, marker_of, new_figure, series_name
+from emulator.report.style import COLOURS, INK, chart, literal, marker_of, new_figure, series_name
+from emulator.results.intervals import rounded
 from emulator.results.labels import is_share, label_of, scale_of
 from emulator.results.means import SPLIT, Record
 from emulator.results.over_time import Band
 
 MOST_SERIES = 2 * len(COLOURS)
 _MOST_BARS = 24
+_MOST_LABELLED = 10
+_HATCHES = "", "///", "...", "xxx"
 _DASHES = "-", "--", "-.", ":"
 _Varied = dict[str, list[Any]]
 
@@ -44,20 +48,40 @@ def draw_metric(metric: str, varied: _Varied, means: list[Record], runs: list[Re
         mean, low, high = _within(
             limits, metric, *([row[it] for row in rows] for it in ("mean", "low", "high"))
         )
-        look: Record = _look(index)
-        look |= {"capsize": 3, "markersize": 5, "label": literal(label)}
-        if not numeric:
-            x, look["linestyle"] = x + 0.6 * aside / len(series), ""
-        key.append(bars := axes.errorbar(x, mean, (mean - low, high - mean), **look))
-        for part in bars.get_children():
-            part.set_clip_on(False)
-            if numeric:  # a little apart, or equal series would hide each other
-                points = aside * min(3, 12 / len(series))
-                part.set_transform(offset_copy(axes.transData, figure, points, units="points"))
+        errors, look = (mean - low, high - mean), _look(index) | {"label": literal(label)}
+        if numeric:  # a little apart, or equal series would hide each other
+            key.append(_draw_line(axes, x, mean, errors, look, aside * min(3, 12 / len(series))))
+            continue
+        thickness, each = 0.7 / len(series), x if len(series) == 1 else [index]
+        bars = axes.bar(x + aside * thickness, mean, 0.9 * thickness, label=literal(label))
+        for bar, at in zip(bars, itertools.cycle(each), strict=False):
+            bar.set(facecolor=COLOURS[at % len(COLOURS)], edgecolor="white", alpha=0.8)
+            bar.set_hatch(_HATCHES[index % len(_HATCHES)])
+        key.append(bars)
+        axes.errorbar(x + aside * thickness, mean, errors, fmt="none", color=INK, capsize=3, lw=1)
+        if len(values) * len(series) <= _MOST_LABELLED:
+            for spot, value, top in zip(
+                x + aside * thickness, mean, np.fmax(high, mean), strict=True
+            ):
+                above: Record = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
+                axes.annotate(
+                    rounded(value, 4), (spot, max(top, 0)), (0, 3), annotation_clip=False, **above
+                )
     _label_across(axes, values, numeric)
     axes.xaxis.grid(numeric)
     _finish(figure, axes, limits, key if others else [])
     return figure
+
+
+def _draw_line(axes: Axes, x: Any, mean: Any, errors: Any, look: Record, points: float) -> Any:
+    """`points` to the right of its true place."""
+    line = axes.errorbar(x, mean, errors, capsize=3, markersize=5, **look)
+    for part in line.get_children():
+        part.set_clip_on(False)
+        part.set_transform(
+            offset_copy(axes.transData, cast(Figure, axes.figure), points, units="points")
+        )
+    return line
 
 
 def draw_over_time(metric: str, bands: list[Band]) -> Figure:

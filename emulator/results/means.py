@@ -89,7 +89,7 @@ def telling_metrics(means: list[Record]) -> list[str]:
     own = [name for name in seen if is_users(name) and name.endswith(("_total", "_mean"))][:4]
     reported = [name for name in seen if name.startswith("reported_")]
     reported = [name for name in reported if not name.endswith(("parent", "cluster"))][:4]
-    wanted = picked([*own, *_OUTCOMES, *reported, "messages_sent", "run_seconds"], means)
+    wanted = picked([*_OUTCOMES, *own, *reported, "messages_sent", "run_seconds"], means)
     telling = [name for name in wanted if seen[name] - {_DULL.get(name, 0)}]
     return list(dict.fromkeys([*leading, *telling]))
 

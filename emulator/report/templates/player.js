@@ -25,7 +25,7 @@ function now() {
     alive: run.alive[at],
     parents: placesOf(run.parent, at),
     heads: placesOf(run.cluster, at),
-    shades: shadesAt?.(at),
+    shades: shadesAt?.(at, run.alive[at]),
     earlier: [...new Set(run.positions.slice(0, at + 1))],
     atRest: run.positions[at] === run.positions[last] && run.alive[at] === run.alive[last],
   };

@@ -18,8 +18,8 @@ function shading(frames, nominal, missing) {
   const all = [...new Set([...new Set(frames)].flat())].filter((value) => value !== null);
   const numeric = !nominal && all.length > 1 && all.every((value) => typeof value === "number");
   const low = numeric && all.reduce((a, b) => Math.min(a, b)), high = numeric && all.reduce((a, b) => Math.max(a, b));
-  return (at) => {
-    const values = frames[at];
+  return (at, alive) => {
+    const values = frames[at].map((value, node) => (alive[node] ? value : null));
     let colour, key;
     if (numeric) {
       colour = (value) => ramp((value - low) / (high - low));
@@ -32,7 +32,7 @@ function shading(frames, nominal, missing) {
       key = kinds.slice(0, KINDS.length).map((kind) => [colour(kind), String(kind)]);
       if (kinds.length > KINDS.length) key.push(["transparent", `and ${kinds.length - KINDS.length} more, as colours repeat`]);
     }
-    if (values.includes(null)) key.push([UNKNOWN, missing]);
+    if (values.some((value, node) => value === null && alive[node])) key.push([UNKNOWN, missing]);
     return { colours: values.map((value) => (value === null ? UNKNOWN : colour(value))), key };
   };
 }

@@ -204,7 +204,7 @@ def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:
     energy = "measured_energy" if "energy" in varied else "energy"
     metered = [run for run in runs if run.get(energy) is not None]
     lengths = [run["simulated_seconds"] for run in metered]
-    if lengths and max(lengths) > 1.01 * min(lengths):
+    if lengths and max(lengths) > 1.001 * min(lengths):
         yield (
             f"Energy is compared between cases of different simulated length, from "
             f"{min(lengths):.6g} to {max(lengths):.6g} s. Compare it over time instead."
