@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import emulator
-from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, assert_same
+from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Layered, assert_same, with_groups
 from emulator.running import execute
 from emulator.running.driver import Observer
 from nodes import Protocol
@@ -56,6 +56,16 @@ def test_a_checkpoint_loads_on_any_partition(stop, tmp_path, world, seed):
     assert_same(result, run(Chaos, trace=tmp_path / "b", **settings))
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
     assert not (folder / "checkpoint.bin").exists()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_groups_layers_and_metrics_survive_a_checkpoint(stop, tmp_path, seed):
+    settings = with_groups(HARSH) | {"seed": seed, "duration": 0.5}
+    folder = stop(9 + 13 * seed, Layered, actors=1 + seed % 3, pcap=tmp_path / "a", **settings)
+    own = {name: settings[name] for name in ("groups", "phenomena")}
+    result = resume(folder, protocol=Layered, actors=[2, 1, "per-node"][seed % 3], **own)
+    assert_same(result, run(Layered, pcap=tmp_path / "b", **settings))
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
 @pytest.mark.parametrize("steps", [4, 9])
