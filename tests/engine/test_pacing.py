@@ -170,7 +170,7 @@ def test_events_are_the_calls_of_a_protocol_on_any_partition():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_rim_has_all_that_may_come_within_reach_and_little_else(seed):
     network = build_world(Scenario(protocol="flood", nodes=1500, seed=seed)).network
-    charting = Charting(network, [region.ids for region in regions_of(network, 3 + seed)])
+    charting = Charting(network, [region.ids for region in regions_of(network, 3 + seed)], 0)
     pairs = set(zip(*map(list, charting.rims(0, network.positions)), strict=True))
     apart, owners, width = distances(network.positions), charting.owners, 60 + 2 * charting.leash
 
