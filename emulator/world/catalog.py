@@ -23,6 +23,8 @@ _BUILT_IN = {
     "beacon": "protocols.messaging:Beacon",
     "flood": "protocols.messaging:Flood",
     "collect": "protocols.messaging:Collect",
+    "rpl": "protocols.messaging:Rpl",
+    "leach": "protocols.messaging:Leach",
 }
 
 

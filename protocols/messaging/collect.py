@@ -1,8 +1,14 @@
 """A collection tree that is built anew each round, and so routes around dead nodes."""
 
+import math
 from collections import Counter
 
 from nodes import Message, Parameters, Protocol, Reception, Specs, Timing, on, param
+from protocols.messaging.sinks import NO_ROUTE, is_sink
+
+_MOST_WAITING = 16
+_LAST_CALL = 0.9
+"""The part of a round after which a node stops waiting for an invitation."""
 
 
 class Invitation(Message):
@@ -13,34 +19,46 @@ class Invitation(Message):
 class Reading(Message):
     origin: int
     round: int
+    stamp: int | None = None
+
+
+class Parcel(Message):
+    origin: int
+    content: Message
 
 
 class Collect(Protocol):
     """Each round, every node sends a reading along a tree to the sink."""
 
     class Params(Parameters):
-        sink: int = param(0, "The node that collects", ge=0)
+        sink: int = param(0, "The node that collects, if there is no group named sink", ge=0)
         period: float = param(10.0, "Seconds a round", ge=0.1)
-        rounds: int = param(6, "Rounds to run", ge=1, le=1_000_000)
+        rounds: int = param(6, "Rounds to run; a layer goes on for ever", ge=1, le=1_000_000)
 
     params: Params
 
     @classmethod
     def timing(cls, params: Params, specs: Specs) -> Timing:
-        return Timing(cycle_seconds=params.period, duration=(params.rounds + 1) * params.period)
+        return Timing(cycle_seconds=params.period, duration=params.rounds * params.period)
 
     def start(self) -> None:
-        self.round, self.depth = 0, 0
+        self.round, self.depth, self.last_read = 0, 0, 0
         self.parent: int | None = None
         self.collected: Counter[int] = Counter()
-        if self.node.id == self.params.sink:
-            self.node.report(depth=0, collected=0, sources=0)
+        self.waiting: list[Reading | Parcel] = []
+        self.root = is_sink(self.node, self.params.sink)
+        if self.root:
+            self.node.report(depth=0)
+            if not self.node.is_layer:
+                self.node.report(collected=0, sources=0)
             self.begin_round()
+        elif not self.node.is_layer:
+            self.await_round(math.ceil(self.node.now / self.params.period + 1 - _LAST_CALL))
 
     def begin_round(self) -> None:
         self.round = round(self.node.now / self.params.period) + 1
         self.invite()
-        if self.round < self.params.rounds:
+        if self.node.is_layer or self.round < self.params.rounds:
             self.node.after(self.params.period, self.begin_round)
 
     def invite(self) -> None:
@@ -51,22 +69,65 @@ class Collect(Protocol):
         """A parent always has a later round, or a smaller depth, so the tree has no loops."""
         fresh = message.round > self.round
         shorter = message.round == self.round and message.depth + 1 < self.depth
-        if self.node.id != self.params.sink and (fresh or shorter):
+        if not self.root and (fresh or shorter):
             self.round, self.depth, self.parent = message.round, message.depth + 1, reception.sender
             self.node.report(parent=self.parent, depth=self.depth)
             self.node.after(self.node.rng.uniform(0, 0.01) * self.params.period, self.invite)
-            if fresh:
+            if fresh and not self.node.is_layer:
                 wait = self.node.rng.uniform(0.2, 0.7) * self.params.period
-                self.node.after(wait, self.forward, Reading(self.node.id, self.round))
+                self.node.after(wait, self.read, self.round)
+            while self.waiting:
+                wait = self.node.rng.uniform(0.02, 0.2) * self.params.period
+                self.node.after(wait, self.forward, self.waiting.pop())
+
+    def await_round(self, number: int) -> None:
+        if number <= self.params.rounds:
+            due = (number - 1 + _LAST_CALL + 0.05 * self.node.rng.random()) * self.params.period
+            self.node.after(max(0, due - self.node.now), self.last_call, number)
+
+    def last_call(self, number: int) -> None:
+        """A node that was not invited reads all the same, or delivery would not count its loss."""
+        if self.round < number:
+            self.read(number)
+        self.await_round(number + 1)
+
+    def read(self, number: int) -> None:
+        if self.last_read < number <= self.params.rounds:
+            self.last_read = number
+            self.forward(Reading(self.node.id, number, self.node.originate()))
+
+    def send_up(self, message: Message) -> None:
+        """Carry a message to the root's handler, where `reception.sender` is this node."""
+        if self.root:
+            self.node.after(0, self.pass_up, message, Reception(self.node.id))
+        else:
+            self.forward(Parcel(self.node.id, message))
+
+    def forward(self, reading: Reading | Parcel) -> None:
+        if self.parent is not None:
+            self.node.send(self.parent, reading)
+        elif len(self.waiting) < _MOST_WAITING:
+            self.waiting.append(reading)
+        else:
+            self.node.count("collect_dropped_queue")
 
     @on(Reading)
     def heard_reading(self, message: Reading, reception: Reception) -> None:
-        if self.node.id == self.params.sink:
+        if self.root:
+            if message.stamp is not None:
+                self.node.arrived(message.stamp)
             self.collected[message.origin] += 1
             self.node.report(collected=self.collected.total(), sources=len(self.collected))
         else:
             self.forward(message)
 
-    def forward(self, reading: Reading) -> None:
-        if self.parent is not None:
-            self.node.send(self.parent, reading)
+    @on(Parcel)
+    def heard_parcel(self, message: Parcel, reception: Reception) -> None:
+        if self.root:
+            self.pass_up(message.content, Reception(message.origin))
+        else:
+            self.forward(message)
+
+    def at_end(self) -> None:
+        if not self.root and self.parent is None:
+            self.node.note(NO_ROUTE)

@@ -1,0 +1,148 @@
+"""RPL on measured links and at scale, and the lifetimes of LEACH.
+
+python benchmarks/routing.py links LAYOUT LINKS
+python benchmarks/routing.py scale [NODES]
+python benchmarks/routing.py leach
+"""
+
+from collections import Counter
+from pathlib import Path
+
+import click
+import numpy as np
+from isolation import in_fresh_process
+from scipy.sparse.csgraph import dijkstra
+
+import emulator
+from protocols.messaging import Rpl
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+SEEDS = click.option("--seeds", default=5, type=click.IntRange(min=1), show_default=True)
+LEACH_2000 = Path(__file__).parents[1] / "examples" / "leach_2000.toml"
+
+
+@click.group(help=__doc__.splitlines()[0])
+def main():
+    pass
+
+
+def chances(links, labels):
+    """From rows of sender, receiver and chance. Other rows, and other nodes, are left out."""
+    index = {label: number for number, label in enumerate(labels)}
+    table = np.zeros((len(labels), len(labels)))
+    for row in map(str.split, links.read_text().splitlines()):
+        if len(row) == 3 and row[0] in index and row[1] in index:
+            table[index[row[0]], index[row[1]]] = float(row[2])
+    return table
+
+
+def best_delivery(table, tries, without=()):
+    """To node 0, with no collisions. A hop works if any try arrives, acknowledged or not."""
+    kept = np.delete(np.arange(len(table)), list(without))
+    hop = 1 - (1 - table[np.ix_(kept, kept)]) ** tries
+    with np.errstate(divide="ignore"):
+        cost = 1e-12 - np.log(hop)
+    return np.exp(-dijkstra(cost.T, indices=0))[1:].mean()
+
+
+def busiest(reports):
+    """The node, other than the root, with the most descendants, and their number."""
+    load = Counter()
+    for report in reports:
+        path = set()
+        while (parent := report["parent"]) and parent not in path:
+            path.add(parent)
+            report = reports[parent]
+        load.update(path)
+    return load.most_common(1)[0]
+
+
+def delivery_between(result, begin, end, senders):
+    """Arrivals in that time, as a share of the readings taken in it."""
+    arrived = {row["time"]: row.get("rpl_hops_count") or 0 for row in result.history}
+    return (arrived[end] - arrived[begin]) / (senders * (end - begin) / Rpl.Params().period)
+
+
+def spread(shares):
+    return f"{np.mean(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})"
+
+
+@main.command()
+@click.argument("layout", type=FILE)
+@click.argument("links", type=FILE)
+@SEEDS
+def links(layout, links, seeds):
+    """Ten minutes under CSMA, against the best fixed routes, and with a busy parent lost."""
+
+    def run(seed, protocol="rpl", duration=600, **more):
+        world = {"layout": layout, "links": links, "mac": "csma", "backend": "local"}
+        return emulator.run(protocol=protocol, seed=seed, duration=duration, **world, **more)
+
+    labels = run(0, duration=1).labels
+    table, tries = chances(links, labels), Rpl.Params().tries
+    for each in (4, tries):
+        print(f"best fixed routes, {each} tries a hop: {best_delivery(table, each):.1%}")
+    for protocol, params in [
+        ("rpl", {}),
+        ("rpl", {"tries": 4}),
+        ("rpl", {"objective": "of0"}),
+        ("collect", {"rounds": 60}),
+    ]:
+        runs = [run(seed, protocol, params=params) for seed in range(seeds)]
+        print(protocol, params, spread([each.metrics["end_to_end_delivery"] for each in runs]))
+    for seed in range(seeds):
+        node, load = busiest(run(seed, duration=300).reports)
+        result = run(seed, faults=[f"crash:at=300,nodes={labels[node]}"])
+        first, rest = (
+            delivery_between(result, *span, len(labels) - 2) for span in [(300, 330), (330, 600)]
+        )
+        print(
+            f"node {labels[node]}, with {load} descendants, is lost: {first:.1%} in the next 30 s, "
+            f"then {rest:.1%}; the best is {best_delivery(table, tries, [node]):.1%}"
+        )
+
+
+def at_scale(nodes, mac):
+    result = emulator.run(
+        protocol="rpl",
+        nodes=nodes,
+        groups=[{"name": "sink", "count": max(1, nodes // 1000)}],
+        params={"period": 60},
+        duration=600,
+        mac=mac,
+        backend="local",
+    )
+    return result.metrics, result.wall_seconds, result.resources
+
+
+@main.command()
+@click.argument("nodes", default=100_000, type=click.IntRange(min=2))
+@click.option("--mac", default="csma", type=click.Choice(["ideal", "csma"]), show_default=True)
+def scale(nodes, mac):
+    """Ten minutes in one process, with a root for each 1,000 nodes and a reading a minute."""
+    metrics, wall, resources = in_fresh_process(at_scale, nodes, mac)
+    print(
+        f"{nodes:,} nodes: {sum(wall.values()):.0f} s, "
+        f"{resources['cpu_seconds']['driver']:.0f} CPU s, "
+        f"{resources['peak_bytes']['driver'] / 1e9:.2f} GB, {resources['events']:,} events; "
+        f"{metrics['end_to_end_delivery']:.1%} delivered over {metrics['rpl_hops_mean']:.1f} hops"
+    )
+
+
+@main.command()
+@SEEDS
+def leach(seeds):
+    """The rounds of the first and the last death, in the set-up of examples/leach_2000.toml."""
+    scenario = emulator.load_scenario(LEACH_2000)
+    for method in ("direct", "mte", "leach"):
+        runs = [
+            emulator.run(scenario, params={"method": method}, seed=seed, backend="local").metrics
+            for seed in range(seeds)
+        ]
+        for name in ("network_lifetime", "last_lifetime"):
+            rounds = np.ceil([metrics[name] for metrics in runs])
+            print(f"{method} {name}: {rounds.mean():.0f} ({min(rounds):.0f} to {max(rounds):.0f})")
+
+
+if __name__ == "__main__":
+    main()

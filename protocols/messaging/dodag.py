@@ -1,0 +1,99 @@
+"""One node's place in RPL's graph: its neighbours' ranks, its parent and its own rank."""
+
+from protocols.messaging.etx import Link
+
+HOP = 128
+"""MinHopRankIncrease, which is also the rank of a root, and of one expected transmission."""
+INFINITE_RANK = 2**32 - 1
+_OF0_STEP = 3 * HOP
+_STALE_SECONDS = 300
+
+
+class Dodag:
+    """Chooses by OF0 (RFC 6552), or else by MRHOF (RFC 6719). Limits are in units of rank."""
+
+    def __init__(self, by_etx: bool, hysteresis: float, most_increase: float) -> None:
+        self.by_etx, self.most_increase = by_etx, most_increase
+        self.hysteresis = hysteresis if by_etx else 0
+        self.ranks: dict[int, int] = {}
+        self.links: dict[int, Link] = {}
+        self.parent: int | None = None
+        self.to_probe: int | None = None
+        """A neighbour whose link should be measured."""
+        self.rank = self.advertised = self.lowest = INFINITE_RANK
+
+    def hear(self, neighbour: int, rank: int, now: float) -> bool:
+        """Take in a neighbour's rank, and say whether that may change the choice of parent."""
+        if rank == INFINITE_RANK:
+            return self.forget(neighbour)
+        changed = self.ranks.get(neighbour) != rank
+        self.ranks[neighbour] = rank
+        link = self.links.get(neighbour)
+        if link and neighbour != self.parent and now - link.tried_at > _STALE_SECONDS:
+            del self.links[neighbour]
+            changed = True
+        return changed and (rank < self.rank or neighbour == self.parent)
+
+    def forget(self, neighbour: int) -> bool:
+        """Rule a neighbour out until it next advertises, and say whether it was being used."""
+        self.ranks.pop(neighbour, None)
+        return neighbour in (self.parent, self.to_probe)
+
+    def record(self, neighbour: int, tries: int, acked: bool, now: float) -> None:
+        link = self.links.get(neighbour) or self.links.setdefault(neighbour, Link())
+        link.record(tries, acked, now)
+        if link.patience <= 0:
+            self.forget(neighbour)
+
+    def rank_through(self, neighbour: int) -> int:
+        if not self.by_etx:
+            return self.ranks[neighbour] + _OF0_STEP
+        link = self.links.get(neighbour)
+        return self.ranks[neighbour] + (round(HOP * link.etx) if link else HOP)
+
+    def is_tentative(self) -> bool:
+        """Whether the rank rests on a link that has yet to be measured, and so may flatter."""
+        return self.parent is not None and not self._is_known(self.parent)
+
+    def is_settled(self) -> bool:
+        """Whether the parent still gives the rank for which it was chosen."""
+        parent = self.parent
+        if parent is None or parent not in self.ranks or self.to_probe == parent:
+            return False
+        return self.rank_through(parent) == self.rank
+
+    def choose(self) -> None:
+        """Only a neighbour that ranks below this node can be new: others may descend from it."""
+        ceiling = self.advertised
+        offers = {
+            neighbour: self.rank_through(neighbour)
+            for neighbour, rank in self.ranks.items()
+            if rank < ceiling or neighbour == self.parent
+        }
+        if not offers:
+            self.detach()
+            return
+        best = min(offers, key=offers.__getitem__)
+        if self.parent is None or self.parent not in offers or self.is_tentative():
+            self.parent = min(filter(self._is_known, offers), key=offers.__getitem__, default=best)
+        if offers[best] + self.hysteresis >= offers[self.parent]:
+            best = self.parent
+        elif self._is_known(best):
+            self.parent = best
+        self.to_probe = None if self._is_known(best) else best
+        self.rank = offers[self.parent]
+        if self.rank > self.lowest + self.most_increase and not self.is_tentative():
+            self.detach()
+
+    def advertise(self) -> int:
+        self.advertised, self.lowest = self.rank, min(self.lowest, self.rank)
+        return self.rank
+
+    def detach(self) -> None:
+        self.ranks.clear()
+        self.parent = self.to_probe = None
+        self.rank = self.advertised = self.lowest = INFINITE_RANK
+
+    def _is_known(self, neighbour: int) -> bool:
+        link = self.links.get(neighbour)
+        return not self.by_etx or (link is not None and link.is_measured)

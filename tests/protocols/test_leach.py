@@ -1,0 +1,96 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import dijkstra
+
+import emulator
+from nodes.testing import Harness
+from protocols.messaging import Leach
+from protocols.messaging.leach import Advertisement
+from support import ROOT, distances, run
+
+BITS = 2000
+
+
+def sending(metres):
+    amplifier = np.where(metres**2 < 10 / 0.0013, 10e-12 * metres**2, 0.0013e-12 * metres**4)
+    return BITS * (50e-9 + amplifier)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_direct_transmission_lasts_as_long_as_the_closed_form_says(seed):
+    scenario = emulator.load_scenario(ROOT / "examples" / "leach_2000.toml")
+    result = emulator.run(scenario, params={"method": "direct"}, seed=seed, backend="local")
+    rounds = np.ceil(0.5 / (BITS * (50e-9 + 100e-12 * distances(result.positions)[0, 1:] ** 2)))
+    assert math.ceil(result.metrics["network_lifetime"]) == rounds.min()
+    assert math.ceil(result.metrics["last_lifetime"]) == rounds.max()
+    assert result.ended_by == "silence"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_round_joins_the_nearest_heads_and_costs_what_the_model_says(seed):
+    result = run("leach", seed=seed, params={"rounds": 1, "heads": 0.1})
+    apart = distances(result.positions)
+    cluster = np.array([0] + [report["cluster"] for report in result.reports[1:]])
+    heads = np.unique(cluster[1:])
+    assert (cluster[1:] == heads[apart[1:, heads].argmin(axis=1)]).all()
+    expected = sending(apart[np.arange(len(cluster)), cluster])
+    sizes = np.bincount(cluster)[heads]
+    expected[heads] = sending(apart[heads, 0]) + BITS * (50e-9 * (sizes - 1) + 5e-9 * sizes)
+    assert result.energy[1:] == pytest.approx(expected[1:], rel=1e-4)
+    assert result.metrics["end_to_end_delivery"] == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_node_leads_once_in_each_epoch(seed):
+    node = Harness(Leach, id=1, seed=seed)
+    node.advance(100)
+    times = [each.time for each in node.sent if isinstance(each.message, Advertisement)]
+    assert [time // 20 for time in times] == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mte_finds_the_cheapest_routes_that_keep_nearing_the_base(seed):
+    result = run("leach", seed=seed, radio_delay=1e-6, params={"rounds": 1, "method": "mte"})
+    squares = distances(result.positions) ** 2
+
+    def cost(node):
+        parent = result.reports[node]["parent"]
+        return squares[node, parent] + (cost(parent) if parent else 0)
+
+    costs = [cost(node) for node in range(1, len(squares))]
+    outward = np.where(squares[0][:, None] < squares[0], squares, 0)
+    assert costs == pytest.approx(dijkstra(outward, indices=0)[1:].tolist())
+    assert result.metrics["end_to_end_delivery"] == 1
+
+
+def test_clusters_outlast_both_baselines():
+    first = {
+        method: run("leach", battery=0.02, params={"method": method}).metrics["network_lifetime"]
+        for method in ("leach", "direct", "mte")
+    }
+    assert first["leach"] > 2 * first["direct"] > 2 * first["mte"]
+
+
+@pytest.mark.parametrize("method", ["leach", "direct", "mte"])
+def test_a_node_that_missed_the_base_asks_for_it(method):
+    faults = ["late-start:at=2.7,nodes=0"]
+    result = run(
+        "leach", nodes=20, battery=10, faults=faults, params={"method": method, "rounds": 40}
+    )
+    assert 36 / 40 <= result.metrics["end_to_end_delivery"] <= 37 / 40
+
+
+def test_it_runs_under_csma_with_frames_that_fit():
+    params = {"size": 100, "control_size": 20, "rounds": 20, "period": 10}
+    result = run("leach", mac="csma", params=params)
+    assert result.metrics["end_to_end_delivery"] > 0.8
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"), [("--mac csma", "size=116"), ("--no-gps", "needs GPS")]
+)
+def test_a_world_that_cannot_carry_it_is_refused(emulate, flags, complaint):
+    done = emulate(f"--protocol leach --backend local {flags}")
+    assert done.status == 2 and complaint in done.err and "Traceback" not in done.err
