@@ -56,9 +56,10 @@ class Collect(Protocol):
             self.await_round(math.ceil(self.node.now / self.params.period + 1 - _LAST_CALL))
 
     def begin_round(self) -> None:
-        self.round = round(self.node.now / self.params.period) + 1
-        self.invite()
-        if self.node.is_layer or self.round < self.params.rounds:
+        number = round(self.node.now / self.params.period) + 1
+        if self.node.is_layer or number <= self.params.rounds:
+            self.round = number
+            self.invite()
             self.node.after(self.params.period, self.begin_round)
 
     def invite(self) -> None:
