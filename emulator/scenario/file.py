@@ -70,8 +70,9 @@ def _beside(path: Path, table: Any) -> Any:
 def to_toml(scenario: Scenario) -> str:
     settings = scenario.model_dump(mode="json", exclude_none=True)
     for table in (settings, *settings.get("groups", ())):
-        params = table.get("params", {}).items()
-        table["params"] = _without_nones({key: "none" if it is None else it for key, it in params})
+        if "params" in table:  # an empty table would change a group's fingerprint
+            params = {key: "none" if it is None else it for key, it in table["params"].items()}
+            table["params"] = _without_nones(params)
     return tomli_w.dumps({"format": FORMAT, **settings})
 
 
