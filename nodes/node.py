@@ -73,6 +73,7 @@ class Platform(typing.Protocol):
     def schedule(self, node: "Node", delay: int, timer: Timer) -> None: ...
     def locate(self, node: "Node") -> tuple[float, float] | None: ...
     def move(self, node: "Node", x: float, y: float, speed: float) -> int: ...
+    def move_by(self, node: "Node", dx: float, dy: float, speed: float, serial: int) -> int: ...
     def measure_range(self, node: "Node", to: int) -> None: ...
     def doze(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
@@ -114,7 +115,7 @@ class Node:
     _stack: Any = None
     _protocols: Sequence[Any] = ()
     """By tier, if there are layers."""
-    _channel, _stamps, _readings = CHANNELS[0], 0, 0
+    _channel, _stamps, _readings, _moves = CHANNELS[0], 0, 0, 0
     _notes: tuple[str, ...] = ()
 
     def __init__(self, platform: Platform, id: int, is_anchor: bool) -> None:
@@ -210,10 +211,21 @@ class Node:
         x, y = map(float, (x, y) if y is not None else x)  # type: ignore[arg-type]
         if not (abs(x) <= FARTHEST_METRES and abs(y) <= FARTHEST_METRES):
             raise ProtocolError(f"cannot move to ({x}, {y})")
+        return self._platform.move(self, x, y, self._speed(speed)) / self._second
+
+    def move_by(self, dx: float, dy: float, speed: float | None = None) -> float:
+        """As `move_to`, but by so many metres, and with the odometer's error. It needs no GPS."""
+        dx, dy, main = number(dx, "move_by"), number(dy, "move_by"), self._main or self
+        if max(abs(dx), abs(dy)) > FARTHEST_METRES:
+            raise ProtocolError(f"cannot move by ({dx}, {dy})")
+        main._moves += 1
+        return self._platform.move_by(self, dx, dy, self._speed(speed), main._moves) / self._second
+
+    def _speed(self, speed: float | None) -> float:
         speed = self.specs.speed if speed is None else float(speed)
         if not 1e-9 <= speed < math.inf:
             raise ProtocolError(f"a move needs a finite speed above 0, not {speed}")
-        return self._platform.move(self, x, y, speed) / self._second
+        return speed
 
     def measure_range(self, to: int) -> None:
         """Measure the distance to a node. The answer comes to the `@on(Range)` handler."""

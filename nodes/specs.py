@@ -1,7 +1,10 @@
 """What a node is told before it is deployed."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 class Field(NamedTuple):
@@ -19,6 +22,22 @@ class Field(NamedTuple):
     @property
     def height(self) -> float:
         return self.y_max - self.y_min
+
+
+class Map(Protocol):
+    """The terrain, as a node's own kind of sensor perceives it."""
+
+    @property
+    def area(self) -> float:
+        """The m² for which it has data."""
+
+    def nearest_ground(self, x: float, y: float) -> tuple[float, float]:
+        """The point itself if the map has data there, and else the nearest point where it has."""
+
+    def gains(
+        self, points: NDArray[np.float64], others: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """The m² that a sensor at each point would add to those of others. -inf without data."""
 
 
 class Signal(NamedTuple):
@@ -56,3 +75,10 @@ class Specs:
     """Whether nodes other than anchors know their position."""
     groups: tuple[str, ...] = ()
     """The names of the network's groups."""
+    located: int = 0
+    unlocated: int = 0
+    """How many nodes of the network know their position, and how many do not."""
+    odometry: float = 0.0
+    """The standard deviation of `move_by` on each axis, as a share of the distance."""
+    map: Map | None = None
+    """If the run has a terrain, and the node a sensing range."""

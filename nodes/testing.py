@@ -47,6 +47,7 @@ class Harness(Generic[_Protocol]):
         **specs: Any,
     ) -> None:
         told = {"gps": position is not None and not is_anchor, "groups": (group,) * bool(group)}
+        told |= {"located": 1} if told["gps"] else {"located": 3, "unlocated": 1}
         self._bench = bench = _Bench(protocol, position, seed, told | specs)
         bench.battery, bench.phenomena = battery, dict(phenomena or {})
         self.shapes: list[Shape] = bench.shapes
@@ -54,7 +55,7 @@ class Harness(Generic[_Protocol]):
         self.notes: list[str] = bench.notes
         self.sent: list[Sent] = bench.sent
         self.moves: list[tuple[float, float]] = bench.moves
-        """The target of each `move_to`."""
+        """The target of each move."""
         self.measured: list[int] = bench.measured
         """The node of each `measure_range`. Answer by delivering a `Range` from it."""
         self.logs: list[str] = bench.logs
@@ -191,6 +192,10 @@ class _Bench:
         self._leg = start, end, here, complex(x, y)
         self.moves.append((x, y))
         return end - self.now
+
+    def move_by(self, node: Node, dx: float, dy: float, speed: float, serial: int) -> int:
+        here = self._here()
+        return self.move(node, here.real + dx, here.imag + dy, speed)
 
     def measure_range(self, node: Node, to: int) -> None:
         self.measured.append(to)

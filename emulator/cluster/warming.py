@@ -45,6 +45,8 @@ def _protocol(network: Network) -> object:
 
 
 def _metrics(network: Network) -> object:
+    if (ground := network.specs.map) is not None:
+        ground.gains(network.positions[:1, :2], network.positions[:0, :2])
     reach = 0 if network.senses_terrain else network.widest_sensing
     return reach and coverage(network.positions[:1], reach, network.specs.field)
 

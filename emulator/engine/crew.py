@@ -21,6 +21,7 @@ from emulator.engine.station import Alarm, CarefulStation, Station, TracedStatio
 from emulator.engine.tracing import Tracer
 from emulator.engine.transmitter import Transmitter
 from emulator.world.network import describe
+from nodes import streams
 from nodes.layers import Tier
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import CHANNELS, DEAF, SECOND, Shape
@@ -232,6 +233,17 @@ class Crew:
         arrival = self.motion.drive(node.row, x, y, speed)
         self.note(node.row, "move", x=x, y=y, arrival=arrival / SECOND)
         return arrival - self.now
+
+    def move_by(self, node: Any, dx: float, dy: float, speed: float, serial: int) -> int:
+        """It takes as long as the node expects, so the time gives nothing away."""
+        self._counted(loop.COUNT_TIMER, node)
+        length = math.hypot(dx, dy)
+        if sigma := node.specs.odometry * length:
+            dx += sigma * streams.normal(self.seed, "odometry x", node.id, serial)
+            dy += sigma * streams.normal(self.seed, "odometry y", node.id, serial)
+        move = self.motion.drive_by(node.row, dx, dy, length / speed)
+        self.note(node.row, "move", x=move.x, y=move.y, arrival=move.end / SECOND)
+        return move.end - self.now
 
     def measure_range(self, node: Any, to: int) -> None:
         if Range not in self._tier(node).handlers:

@@ -86,6 +86,12 @@ class Motion:
         self._set_off(node, start, span, x, y)
         return start + span
 
+    def drive_by(self, node: int, dx: float, dy: float, seconds: float) -> Move:
+        itinerary, start = self._itinerary(node), self.machine.clock[0] + self.lookahead
+        x, y = itinerary.at(start)
+        self._set_off(node, start, round(seconds * SECOND), x + dx, y + dy)
+        return itinerary.move
+
     def halt(self, node: int) -> None:
         """A script carries a node on, even if that is off."""
         itinerary, start = self.itineraries.get(node), self.machine.clock[0] + self.lookahead

@@ -81,7 +81,8 @@ def _shared(crew: Crew) -> list[Any]:
     tiers = [tier for stack in crew.stacks for tier in stack.tiers]
     classes = (kind for it in tiers for kind in (*it.kind.__mro__[:-1], it.kind.Params))
     given = *crew.stacks, *(it.params for it in tiers), *(it.specs for it in crew.network.roles)
-    return [crew, crew.machine, crew.tracer, *given, *classes, *crew.codec.kinds]
+    maps = (it.specs.map for it in crew.network.roles if it.specs.map)
+    return [crew, crew.machine, crew.tracer, *given, *maps, *classes, *crew.codec.kinds]
 
 
 def _statics(crew: Crew) -> Statics:

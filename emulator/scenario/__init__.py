@@ -41,6 +41,16 @@ EXECUTION = frozenset({*PLACEMENT, "trace", "trace_nodes", "pcap"})
 """The settings that say where a run happens and how it is watched. They never change its result."""
 
 
+def _start(value: Any) -> str | tuple[float, float]:
+    if isinstance(value, str) and (word := value.strip().lower()) in ("corner", "centre", "center"):
+        return word.replace("center", "centre")
+    try:
+        x, y = map(float, value.split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        raise ValueError("should be corner, centre or X,Y") from None
+    return x, y
+
+
 def _actors(value: Any) -> str | int:
     text = str(value).strip()
     if text in ("auto", "per-node"):
@@ -70,6 +80,10 @@ class Scenario(TerrainSettings, Conditions):
     origin: Annotated[tuple[Coordinate, Coordinate], split_on(COMMA, "0,0", 2)] | None = option(
         None, "X,Y", "The field's lower left corner"
     )
+    start: Annotated[str | tuple[float, float], PlainValidator(_start)] | None = option(
+        None, "corner|centre|X,Y", "Drop all nodes at one place, and not over the whole field"
+    )
+    start_size: Metres | None = option(None, "M", "Width of the square in which they land [20]")
     layout: Path | None = option(None, "FILE", "Node positions: CSV, xlsx, JSON, GeoJSON or Cooja")
     layout_columns: Columns | None = option(
         None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
@@ -80,6 +94,9 @@ class Scenario(TerrainSettings, Conditions):
     radio_delay: Seconds | None = option(None, "SECONDS", "How long a frame takes")
     sensing_range: Metres | None = option(None, "M", "How far a node senses; turns coverage on")
     speed: Speed | None = option(None, "M/S", "Speed of a moving node")
+    odometry_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
+        None, "P", "Error of a move without GPS: σ on each axis, as a share of its length [0]"
+    )
 
     anchors: Annotated[Whole, Field(ge=0)] | None = option(
         None, "K", "Number of nodes that know their position"
@@ -131,6 +148,8 @@ class Scenario(TerrainSettings, Conditions):
                 raise ValueError(f"give either {first} or {second}, not both")
         if self.address is not None and self.backend == "local":
             raise ValueError("address needs the ray backend")
+        if self.start is not None and self.layout is not None:
+            raise ValueError("give either start or layout, not both")
         if self.trace_nodes is not None and self.trace is None:
             raise ValueError("trace_nodes needs trace")
         if self.trace is not None and self.trace == self.pcap:

@@ -118,6 +118,21 @@ def add_sensors(sheds: Viewsheds, sensors: Ints, cover: Floats) -> None:
 
 
 @kernel
+def added_cells(sheds: Viewsheds, candidates: Ints, sensors: Ints, scratch: Floats) -> Floats:
+    """What each candidate would add to the sum of the sensors' chances. `scratch` is left empty."""
+    add_sensors(sheds, sensors, scratch)
+    gains = np.zeros(len(candidates))
+    for index, cell in enumerate(candidates):
+        if sheds.spans[cell, 1] == 0 or not sheds.reuse:
+            survey(sheds, cell)
+        for at in range(sheds.spans[cell, 0], sheds.spans[cell, 1]):
+            covered = scratch[sheds.cells[at]]
+            gains[index] += fused(sheds.sensor.independent, covered, sheds.chances[at]) - covered
+    drain(sheds, sensors, scratch)
+    return gains
+
+
+@kernel
 def count_watchers(sheds: Viewsheds, sensors: Ints) -> Ints:
     """For each cell, the number of sensors that have a chance of sensing it."""
     watchers = np.zeros(sheds.heights.size, np.int64)

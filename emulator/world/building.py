@@ -13,6 +13,7 @@ from emulator.inputs.traces import read_trace
 from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
 from emulator.scenario.groups import merged
 from emulator.scenario.terrain import sensor_from
+from emulator.terrain.maps import TerrainMap
 from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing
 from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
 from emulator.world.network import Network, Role, nanoseconds
@@ -87,7 +88,7 @@ def build_world(asked: Scenario) -> World:
         area = placement.field_around(points, asked, radio_range, gps)
     else:
         area = placement.field_for_count(asked, usual, count)
-    layout = layout or placement.scattered(count, area, terrain, scenario.seed)
+    layout = layout or placement.scattered(count, area, terrain, scenario)
     layout = placement.with_starts(layout, trace)
     ids = roles.ids_in(groups, labels)
     positions, traces = roles.placed(scenario, ids, layout.positions, notes)
@@ -109,6 +110,10 @@ def build_world(asked: Scenario) -> World:
     (x, y), (width, height) = area
     alike = not any(group.radio_range or group.tx_power is not None for group in groups)
     hindered = scenario.loss or scenario.links or path_loss or radio.contention
+    with_gps = np.array([gps, *(gps if it.gps is None else it.gps for it in groups)])
+    blind = ~anchors & ~with_gps[0 if members is None else members]
+    reach = scenario.sensing_range
+    sensor = sensor_from(scenario, reach) if terrain and reach else None
     specs = Specs(
         field=Field(x, y, x + width, y + height),
         radio_range=radio_range,
@@ -122,18 +127,18 @@ def build_world(asked: Scenario) -> World:
         path_loss=hardware.signal_of(path_loss, scenario),
         gps=gps,
         groups=tuple(group.name for group, own in zip(groups, ids, strict=True) if own),
+        located=count - int(blind.sum()),
+        unlocated=int(blind.sum()),
+        odometry=(scenario.odometry_percent or 0.0) / 100,
+        map=TerrainMap(terrain, sensor) if terrain and sensor else None,
     )
     params, stored = parameters.checked(protocol, scenario.params, specs)
-    sensor = sensor_from(scenario, specs.sensing_range) if terrain and specs.sensing_range else None
     cast = [Role(None, code, stored, specs, radio.beam(), scenario.battery, sensor)]
     for group in groups:
         try:
-            cast.append(roles.role_of(group, cast[0], scenario, asked, radio))
+            cast.append(roles.role_of(group, cast[0], scenario, asked, radio, terrain))
         except InputError as error:
             raise InputError(f"in the group {group.name}: {error}") from None
-    blind = (
-        ~anchors & np.array([not it.specs.gps for it in cast])[0 if members is None else members]
-    )
     draws = hardware.draws_of(scenario, asked)
     if draws and any(draws.is_off_the_table(role.beam) for role in cast):
         notes.append(OFF_THE_TABLE)

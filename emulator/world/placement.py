@@ -18,6 +18,7 @@ from emulator.terrain.ground import Terrain
 from nodes import streams
 
 OriginAndSize = tuple[tuple[float, float], tuple[float, float]]
+_DROP_METRES = 20.0
 
 
 def terrain_of(scenario: Scenario, asked: Scenario) -> Terrain | None:
@@ -114,11 +115,31 @@ def field_around(
     return (float(corner[0]), float(corner[1])), (float(size[0]), float(size[1]))
 
 
-def scattered(count: int, area: OriginAndSize, terrain: Terrain | None, seed: int) -> Layout:
-    rng = streams.generator(seed, "placement")
-    return Layout(
-        terrain.scatter(count, rng) if terrain else rng.random((count, 2)) * area[1] + area[0]
+def scattered(
+    count: int, area: OriginAndSize, terrain: Terrain | None, scenario: Scenario
+) -> Layout:
+    rng, (origin, size) = streams.generator(scenario.seed, "placement"), np.array(area)
+    if scenario.start is None:
+        if scenario.start_size is not None:
+            raise InputError("start_size needs --start")
+        return Layout(
+            terrain.scatter(count, rng) if terrain else rng.random((count, 2)) * size + origin
+        )
+    side, named = (
+        np.minimum(scenario.start_size or _DROP_METRES, size),
+        isinstance(scenario.start, str),
     )
+    middle = origin + size / 2 * (scenario.start == "centre") if named else np.array(scenario.start)
+    if not ((origin <= middle) & (middle <= origin + size)).all():
+        span = "({:.9g}, {:.9g}) to ({:.9g}, {:.9g})".format(*origin, *(origin + size))
+        raise InputError(f"start lies outside the field, which spans {span}")
+    if terrain is not None and not terrain.holds(middle[None])[0]:
+        middle = terrain.centres(terrain.snap(middle[None]))[0]
+    points = (middle - side / 2).clip(origin, origin + size - side) + rng.random((count, 2)) * side
+    if terrain is not None:
+        lost = ~terrain.holds(points)
+        points[lost] = terrain.centres(terrain.snap(points[lost]))
+    return Layout(points)
 
 
 def with_starts(layout: Layout, trace: Trace | None) -> Layout:

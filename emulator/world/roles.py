@@ -13,6 +13,8 @@ from emulator.inputs.traces import read_trace
 from emulator.scenario import WAYPOINT, Scenario
 from emulator.scenario.groups import STILL, Group
 from emulator.scenario.terrain import sensor_from
+from emulator.terrain.ground import Terrain
+from emulator.terrain.maps import TerrainMap
 from emulator.world import catalog, parameters
 from emulator.world.mobility import ByRole, Script, Waypoints
 from emulator.world.network import Role, nanoseconds
@@ -60,15 +62,24 @@ def members_of(ids: _Ids, count: int) -> NDArray[np.int8] | None:
     return members if ids else None
 
 
-def role_of(group: Group, usual: Role, scenario: Scenario, asked: Scenario, radio: Radio) -> Role:
+def role_of(
+    group: Group,
+    usual: Role,
+    scenario: Scenario,
+    asked: Scenario,
+    radio: Radio,
+    terrain: Terrain | None,
+) -> Role:
     if group.radio_range is not None and radio.links is not None:
         raise InputError("measured links take the place of a radio_range")
     if group.radio_range is not None and group.tx_power is not None and radio.path_loss:
         raise InputError("give either tx_power or radio_range, not both")
     beam, given = radio.beam(group.tx_power, group.radio_range), group.given()
     sensing = given.get("sensing_range", usual.specs.sensing_range) or None
+    sensor = sensor_from(scenario, sensing) if terrain and sensing else None
     specs = dataclasses.replace(
         usual.specs,
+        map=TerrainMap(terrain, sensor) if terrain and sensor else None,
         radio_range=beam.reach,
         sensing_range=sensing,
         speed=given.get("speed", usual.specs.speed),
@@ -90,7 +101,7 @@ def role_of(group: Group, usual: Role, scenario: Scenario, asked: Scenario, radi
         specs=specs,
         beam=beam,
         battery=None if group.mains else group.battery or usual.battery,
-        sensor=sensor_from(scenario, sensing) if scenario.terrain and sensing else None,
+        sensor=sensor,
     )
 
 

@@ -1,6 +1,7 @@
 """The evolutionary search that a LODICO node runs once a cycle."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,8 +35,8 @@ def evolve(
     weight: float,
     stay: bool,
     draws: Floats,
-) -> tuple[float, float]:
-    """The fittest position within `radius` of (x, y), in a field that starts at the origin.
+) -> tuple[float, float, float]:
+    """The fittest position within `radius` of (x, y), and its fitness. The field starts at 0, 0.
 
     Fitness is the area added to the neighbours' discs, less `weight` times the distance. That
     differs from the paper's union by a constant. `draws` holds two uniform numbers for each
@@ -63,4 +64,20 @@ def evolve(
             to_x = (fittest[mother, 0] + fittest[father, 0]) / 2
             to_y = (fittest[mother, 1] + fittest[father, 1]) / 2
             _admit(ranked, to_x, to_y, fitness(to_x, to_y))
-    return ranked[0, 0], ranked[0, 1]
+    return ranked[0, 0], ranked[0, 1], ranked[0, 2]
+
+
+def evolve_by(
+    fitness: Callable[[Floats], Floats], first: Floats, parents: int, draws: Floats
+) -> tuple[float, float, float]:
+    """The same search, from these candidates, for a fitness in Python of many points at once."""
+    ranked = np.column_stack([first, fitness(first)])
+    ranked = ranked[(-ranked[:, 2]).argsort(kind="stable")]
+    for luck in draws.reshape(-1, parents, 2):
+        mothers = (luck[:, 0] * parents).astype(int)
+        fathers = (mothers + 1 + (luck[:, 1] * (parents - 1)).astype(int)) % parents
+        children = (ranked[mothers, :2] + ranked[fathers, :2]) / 2
+        ranked = np.vstack([ranked, np.column_stack([children, fitness(children)])])
+        ranked = ranked[(-ranked[:, 2]).argsort(kind="stable")[: len(first)]]
+    x, y, best = ranked[0].tolist()
+    return x, y, best

@@ -2,7 +2,24 @@
 
 import math
 
-from nodes import Message, Parameters, Protocol, ProtocolError, Reception, Specs, Timing, on, param
+from nodes import (
+    Message,
+    Parameters,
+    Protocol,
+    ProtocolError,
+    Reception,
+    Specs,
+    Timing,
+    layer,
+    on,
+    param,
+)
+from protocols.localization import Coop
+
+BLIND_TO_RELIEF = "keeps to the ground, but takes no account of what the terrain hides"
+_FEWEST_ANCHORS = 3
+_SURE_SHARE = 0.25
+"""A node without GPS acts on an estimate whose uncertainty is within this share of its disc."""
 
 
 class Position(Message):
@@ -20,6 +37,8 @@ class Spreading(Protocol):
 
     A cycle has `slots` + 2 slots. Nodes broadcast their positions in the first, and each decides
     in one of the next `slots`. The rest of the cycle is long enough for the longest move.
+
+    If some nodes have no GPS, all run `Coop` as a layer, and those deploy on its estimates.
     """
 
     class Params(Parameters):
@@ -32,6 +51,7 @@ class Spreading(Protocol):
         memory: int = param(3, "Cycles until a silent neighbour is forgotten", ge=1)
 
     params: Params
+    locator = layer(Coop, lambda specs: specs.unlocated > 0)
     defaults = {
         "nodes": 100,
         "field": (300, 300),
@@ -42,7 +62,13 @@ class Spreading(Protocol):
 
     @classmethod
     def timing(cls, params: Params, specs: Specs) -> Timing:
-        assert specs.sensing_range is not None
+        if specs.sensing_range is None:
+            raise ProtocolError("every node needs a sensing_range")
+        if specs.unlocated and specs.located < _FEWEST_ANCHORS:
+            raise ProtocolError(
+                f"nodes without GPS locate themselves from {_FEWEST_ANCHORS} anchors or more, and "
+                f"there are {specs.located}: add --anchors 10"
+            )
         cycle = (params.slots + 2) * params.slot_seconds + specs.sensing_range / specs.speed
         return Timing(cycle_seconds=cycle, duration=params.cycles * cycle)
 
@@ -74,14 +100,18 @@ class Spreading(Protocol):
         self.cycle += 1
         slot: float = 1 + int(self.node.rng.random() * self.params.slots)
         if self.node.specs.lossless:
-            self.announce(*self.here())
+            self._tell_position()
         else:  # frames that are sent at one instant would collide
             early, late = (self.node.rng.random(2) * 0.8).tolist()
-            self.node.after(early * self.params.slot_seconds, self.announce, *self.here())
+            self.node.after(early * self.params.slot_seconds, self._tell_position)
             slot += late
         self.node.after(slot * self.params.slot_seconds, self.decide)
         if self.cycle < self.params.cycles:
             self.node.after(self.cycle_seconds, self.begin_cycle)
+
+    def _tell_position(self) -> None:
+        if self._knows_its_place():
+            self.announce(*self.here())
 
     @on(Position)
     def heard_position(self, message: Position, reception: Reception) -> None:
@@ -92,7 +122,10 @@ class Spreading(Protocol):
                 return
         self.neighbours[origin] = message
         self.heard_in_cycle[origin] = self.cycle
-        if message.hops_left and math.dist(self.here(), (message.x, message.y)) < self.horizon:
+        if message.hops_left and (
+            not self._knows_its_place()
+            or math.dist(self.here(), (message.x, message.y)) < self.horizon
+        ):
             relayed = Position(origin, message.serial, message.x, message.y, message.hops_left - 1)
             self.node.broadcast(relayed)
 
@@ -100,33 +133,62 @@ class Spreading(Protocol):
         oldest = self.cycle - self.params.memory
         for silent in [node for node, cycle in self.heard_in_cycle.items() if cycle <= oldest]:
             del self.neighbours[silent], self.heard_in_cycle[silent]
+        if not self._knows_its_place():
+            if self.cycle == self.params.cycles:
+                self.node.note("too unsure of its position to move in the last cycle")
+            return
         here = self.here()
         target = self.choose_target(*here)
         if target != here:
             # Said before the move, so that those who decide later do not rush to the same hole.
             self.announce(*target)
-            self.node.move_to(target)
+            self._drive(here, target)
             self.moves += 1
             self.node.report(moves=self.moves)
+
+    def _drive(self, here: tuple[float, float], target: tuple[float, float]) -> None:
+        node, dx, dy = self.node, target[0] - here[0], target[1] - here[1]
+        if node.position is None:
+            self.locator.moving(
+                dx, dy, node.move_by(dx, dy), node.specs.odometry * math.hypot(dx, dy)
+            )
+        elif node.specs.unlocated:
+            self.locator.moving(dx, dy, node.move_to(target), 0.0)
+        else:
+            node.move_to(target)
+
+    def _knows_its_place(self) -> bool:
+        if not self.node.specs.unlocated or self.node.position is not None:
+            return True
+        uncertainty = self.locator.uncertainty if self.locator.estimate else None
+        return uncertainty is not None and uncertainty < _SURE_SHARE * self.sensing_range
 
     def towards(
         self, x: float, y: float, to_x: float, to_y: float, least_move: float
     ) -> tuple[float, float]:
-        """A target in the field and within one sensing range; (x, y) if it is not worth a move."""
-        field = self.node.specs.field
+        """A target on the ground and within one sensing range; (x, y) if not worth a move."""
+        field, ground = self.node.specs.field, self.node.specs.map
         dx = min(max(to_x, field.x_min), field.x_max) - x
         dy = min(max(to_y, field.y_min), field.y_max) - y
         if (length := math.hypot(dx, dy)) <= least_move:
             return x, y
         share = min(1.0, self.sensing_range / length)
-        return x + dx * share, y + dy * share
+        target = x + dx * share, y + dy * share
+        if ground is None or (landing := ground.nearest_ground(*target)) == target:
+            return target
+        if least_move < (length := math.dist((x, y), landing)) <= self.sensing_range:
+            return landing
+        stranded = ground.nearest_ground(x, y) != (x, y)
+        share = self.sensing_range / max(length, self.sensing_range) * stranded
+        return x + (landing[0] - x) * share, y + (landing[1] - y) * share
 
     def announce(self, x: float, y: float) -> None:
         self.serial += 1
         self.node.broadcast(Position(self.node.id, self.serial, x, y, self.hops - 1))
 
     def here(self) -> tuple[float, float]:
-        position = self.node.position
+        """By GPS, or else as the node has worked it out."""
+        position = self.node.position or self.locator.estimate
         if position is None:
-            raise ProtocolError(f"{type(self).__name__} needs GPS on every node")
+            raise ProtocolError("this node has no GPS, and no estimate of its position yet")
         return position

@@ -1,11 +1,11 @@
 """Virtual forces, after Zou and Chakrabarty, "Sensor Deployment and Target Localization Based on
 Virtual Forces". There a cluster head sums the forces; here each node sums its own."""
 
-import cmath
 import math
 
 from nodes import param
-from protocols.deployment.spreading import Spreading
+from protocols.deployment.forces import force_on
+from protocols.deployment.spreading import BLIND_TO_RELIEF, Spreading
 
 
 class VirtualForces(Spreading):
@@ -22,16 +22,8 @@ class VirtualForces(Spreading):
     params: Params
 
     def choose_target(self, x: float, y: float) -> tuple[float, float]:
-        params, field, here = self.params, self.node.specs.field, complex(x, y)
-        rest, force = params.spacing * self.sensing_range, 0j
-        for other in self.neighbours.values():
-            apart, direction = cmath.polar(here - complex(other.x, other.y))
-            if apart == 0:
-                direction = self.node.rng.random() * math.tau
-            if apart < self.horizon:
-                stiffness = params.repulsion if apart < rest else params.attraction
-                force += cmath.rect(stiffness * (rest - apart), direction)
-        gaps = x - field.x_min, y - field.y_min, field.x_max - x, field.y_max - y
-        for gap, inwards in zip(gaps, (1, 1j, -1, -1j), strict=True):
-            force += params.repulsion * max(0, rest - 2 * gap) * inwards  # its own mirror image
+        if self.node.specs.map:
+            self.node.note(BLIND_TO_RELIEF)
+        params, rest = self.params, self.params.spacing * self.sensing_range
+        force = force_on(self, complex(x, y), rest, params.repulsion, params.attraction)
         return self.towards(x, y, x + force.real, y + force.imag, params.least_move)

@@ -7,7 +7,7 @@ import math
 from typing import Literal
 
 from nodes import param
-from protocols.deployment.spreading import Spreading
+from protocols.deployment.spreading import BLIND_TO_RELIEF, Spreading
 
 Polygon = list[complex]
 _CORNERS_OF_A_CIRCLE = 12
@@ -70,6 +70,8 @@ class Voronoi(Spreading):
     params: Params
 
     def choose_target(self, x: float, y: float) -> tuple[float, float]:
+        if self.node.specs.map:
+            self.node.note(BLIND_TO_RELIEF)
         field, turn = self.node.specs.field, math.tau / _CORNERS_OF_A_CIRCLE
         # Nodes beyond the horizon may be unheard, so the cell is known only to half of it.
         cell = [cmath.rect(self.horizon / 2, turn * at) for at in range(_CORNERS_OF_A_CIRCLE)]

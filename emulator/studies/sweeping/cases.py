@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -53,11 +53,11 @@ def list_cases(
     chosen = range(base.seed, base.seed + chosen) if isinstance(chosen, int) else [*chosen]
     if (count := math.prod(map(len, [*axes.values(), chosen]))) > MOST_CASES:
         raise InputError(f"that makes {count:,} cases, over the limit of {MOST_CASES:,}")
-    _check_names(base, axes)
+    known = _check_names(base, axes)
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     if nodes_per_actor is not None:
         points = [{"nodes": _nodes_for(base, point, nodes_per_actor)} | point for point in points]
-    combinations = [_combination(base, point) for point in points]
+    combinations = [_combination(base, point, known) for point in points]
     marks = [_marks(scenario) for _, scenario in combinations]
     if all(isinstance(mark, InputError) for mark, _ in marks):
         raise InputError(str(marks[0][0]))
@@ -90,31 +90,36 @@ def _values(name: str, values: Iterable[Any]) -> Sequence[Any]:
     return listed
 
 
-def _parameter(name: str) -> str | None:
-    return (
-        None
-        if name in Scenario.model_fields
-        else name.removeprefix("params.").removeprefix("param.")
-    )
+def _parameter(name: str, known: Collection[str]) -> str | None:
+    """A prefix that is no layer's, such as `params.`, only says that it is no setting."""
+    if name in Scenario.model_fields:
+        return None
+    while name not in known and "." in name:
+        name = name.partition(".")[2]
+    return name
 
 
-def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> None:
+def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> set[str]:
+    """Returns the names of the protocols' parameters."""
     protocols = [base.replace(protocol=it).protocol for it in axes.get("protocol", [base.protocol])]
     known = {name for it in protocols for name in parameter_names(catalog.find(it).load())}
     for name in axes:
-        if (parameter := _parameter(name)) is not None and parameter not in known:
+        if (parameter := _parameter(name, known)) is not None and parameter not in known:
             raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields])
+    return known
 
 
-def _combination(base: Scenario, values: dict[str, Any]) -> tuple[dict[str, Any], Scenario]:
+def _combination(
+    base: Scenario, values: dict[str, Any], known: set[str]
+) -> tuple[dict[str, Any], Scenario]:
     values = with_nones(values)
-    settings = {name: value for name, value in values.items() if _parameter(name) is None}
+    settings = {name: value for name, value in values.items() if _parameter(name, known) is None}
     for name in ("faults", "groups"):
         if isinstance(settings.get(name), str):
             settings[name] = [settings[name]]
     if base.groups and settings.get("groups"):
         settings["groups"] = merged(base.groups, Scenario(groups=settings["groups"]).groups)
-    params = {key: value for name, value in values.items() if (key := _parameter(name))}
+    params = {key: value for name, value in values.items() if (key := _parameter(name, known))}
     scenario = base.replace(**{"params": params} | settings)
     return {name: _shown(value) for name, value in values.items()}, scenario
 
