@@ -73,6 +73,8 @@ class Specs:
     """`tx_power`, `reference_loss`, `exponent`, `shadowing` and `sensitivity`, if they apply."""
     gps: bool = True
     """Whether nodes other than anchors know their position."""
+    mobile: bool = False
+    """Whether some node of the network is carried about, by waypoints or a trace."""
     groups: tuple[str, ...] = ()
     """The names of the network's groups."""
     located: int = 0

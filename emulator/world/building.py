@@ -11,7 +11,7 @@ from emulator.errors import InputError
 from emulator.inputs.movement import Trace
 from emulator.inputs.traces import read_trace
 from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
-from emulator.scenario.groups import merged
+from emulator.scenario.groups import STILL, merged
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.maps import TerrainMap
 from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing
@@ -126,6 +126,9 @@ def build_world(asked: Scenario) -> World:
         longest_message=radio.contention and MOST_PAYLOAD_BYTES,
         path_loss=hardware.signal_of(path_loss, scenario),
         gps=gps,
+        mobile=any(
+            it not in (None, STILL) for it in (scenario.mobility, *(it.mobility for it in groups))
+        ),
         groups=tuple(group.name for group, own in zip(groups, ids, strict=True) if own),
         located=count - int(blind.sum()),
         unlocated=int(blind.sum()),
@@ -139,6 +142,11 @@ def build_world(asked: Scenario) -> World:
             cast.append(roles.role_of(group, cast[0], scenario, asked, radio, terrain))
         except InputError as error:
             raise InputError(f"in the group {group.name}: {error}") from None
+    if blind.any() and positions.shape[1] > 2 and (rise := float(np.ptp(positions[:, 2]))) > 0:
+        notes.append(
+            f"the nodes' heights differ by up to {rise:.3g} m, and localization takes slant ranges "
+            "for distances on the plane: errors may be larger than a stated uncertainty"
+        )
     draws = hardware.draws_of(scenario, asked)
     if draws and any(draws.is_off_the_table(role.beam) for role in cast):
         notes.append(OFF_THE_TABLE)

@@ -1,68 +1,67 @@
-"""Cooperative localization: every link constrains both of its ends, until nothing moves."""
+"""Cooperative localization: every link constrains both of its ends, until nothing changes.
+
+Each node takes a turn at its own moment of the cycle, if it has news. Where nodes are carried
+about, it takes one in every cycle, and measures its links again first.
+"""
 
 import math
-import statistics
-from dataclasses import dataclass, field
+import struct
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nodes import Message, Parameters, Range, Reception, on, param
+from nodes import Message, Parameters, Range, Reception, Specs, Timer, Timing, on, param
+from protocols.localization import rumours
+from protocols.localization.beliefs import RECORD, SHADOWS, exactly, shifted
+from protocols.localization.links import Links, Readings
 from protocols.localization.locating import Locating
+from protocols.localization.rumours import Place, Rumours
 
-_RUMOUR = np.dtype([("node", "<u4"), ("dx", "<f4"), ("dy", "<f4"), ("variance", "<f4")])
-_RUMOURS_A_FRAME = 5
-"""As many as an IEEE 802.15.4 frame holds."""
-_LEAST_SIGMA = 1e-4
 _SHARP_SHARE = 0.1
-"""A fix is vague if its uncertainty is more than this share of its ranges."""
+"""A fix is vague if its error among its neighbours is more than this share of its ranges."""
+_STRAINED = 2.0
+"""The mean cost of a range, above which a fix is suspect. Noise alone gives about 0.4."""
+_PATIENCE = 15
+"""With each so many updates, a node doubles the change that it takes for news."""
+_TRACKING_SECONDS = 600
+_CYCLES_TO_CROSS = 60
+"""A node that is carried about takes this many turns while it goes one radio range."""
+_CYCLES_REMEMBERED = 2.5
+_POSITION = struct.Struct("<dd")
+_CAPPED = "coop stopped at its cap of updates before it settled, so its uncertainty may be too low"
 
 
 class Hello(Message):
-    pass
+    """The sender is here, and has no position to offer."""
 
-
-class Reading(Message):
-    """What the sender measured of its link to the receiver."""
-
-    distance: float
-    variance: float
+    stay: int
 
 
 class Belief(Message):
-    """Where the sender thinks that it is. The other position is the same, unless it wavers."""
+    """Where the sender thinks that it is."""
 
-    x: float
-    y: float
-    other_x: float
-    other_y: float
-    xx: float
-    xy: float
-    yy: float
+    stay: int
+    record: bytes
     fixed: bool
     """It reports this position as its estimate."""
     doubtful: bool
+    asking: bool
+    """It would like rumours."""
 
 
-class Rumours(Message):
-    """Where some of the sender's neighbours are, relative to (x, y)."""
-
+class _Fix(NamedTuple):
     x: float
     y: float
-    packed: bytes
+    uncertainty: float
+    bias: float
 
 
-@dataclass
-class _Link:
-    readings: list[Range] = field(default_factory=list)
-    own: Reading | None = None
-    theirs: Reading | None = None
-
-    def merged(self) -> tuple[float, float]:
-        both = [each for each in (self.own, self.theirs) if each is not None]
-        distance = statistics.fmean([each.distance for each in both])
-        variance = statistics.fmean([each.variance for each in both]) / len(both)
-        return distance, max(variance, _LEAST_SIGMA**2)
+class _Leg(NamedTuple):
+    dx: float
+    dy: float
+    began: float
+    seconds: float
+    sigma: float
 
 
 class Coop(Locating):
@@ -74,138 +73,312 @@ class Coop(Locating):
         tolerance: float = param(
             0.02, "A node is still once it moves less than this share of its uncertainty", gt=0
         )
-        updates: int = param(200, "Most times that a node announces a new position", ge=1)
+        updates: int = param(200, "Most times that a node announces a position in one place", ge=1)
 
     params: Params
 
     @classmethod
     def prepare(cls, params: Params) -> None:
-        from protocols.localization.evidence import COLUMNS, hollows
-        from protocols.localization.multilateration import warm_up
+        from protocols.localization.fixing import calibrate, fix
 
-        warm_up("ade")
-        hollows(np.ones((1, COLUMNS)), np.ones((1, 2)), np.ones(4))
+        others, ranges = np.frombuffer(exactly(0, 0), RECORD), np.ones((1, 3))
+        calibrate(others.copy(), others, ranges)
+        fix(others.copy(), others, ranges, others, np.ones((0, 4)), np.ones(4), 2.0, True, 0)
+
+    @classmethod
+    def timing(cls, params: Any, specs: Specs) -> Timing:
+        usual = super().timing(params, specs)
+        if not specs.mobile:
+            return usual
+        cycle = specs.radio_range / specs.speed / _CYCLES_TO_CROSS
+        cycle = min(max(cycle, 0.1, 20 * specs.radio_delay), usual.cycle_seconds)
+        return Timing(cycle_seconds=cycle, duration=max(_TRACKING_SECONDS, 100 * cycle))
+
+    @property
+    def estimate(self) -> tuple[float, float] | None:
+        """Where the node is by its GPS, or else thinks that it is. None until it has a fix."""
+        if (here := self.node.position) is not None or self.fix is None or not self.belief.fixed:
+            return here
+        dx, dy, _ = self._so_far()
+        return self.fix.x + dx, self.fix.y + dy
+
+    @property
+    def uncertainty(self) -> float | None:
+        """The root mean squared error of `estimate`, in metres."""
+        if self.node.position is not None:
+            return 0.0
+        if self.fix is None or not self.belief.fixed:
+            return None
+        return math.hypot(self.fix.uncertainty, math.sqrt(2) * self._so_far()[2])
+
+    def moving(self, dx: float, dy: float, seconds: float, sigma: float) -> None:
+        """The node has begun a move, with an error of `sigma` metres on each axis.
+
+        It replaces any move under way. A node with GPS must call this too.
+        """
+        self._end_leg()
+        self.leg = _Leg(dx, dy, self.node.now, seconds, sigma)
+        self.links.leave()
+        for stale in (self.beliefs, self.silent, self.passed_on, self._said):
+            stale.clear()
+        if self.node.specs.mobile:  # or the neighbours would go on measuring
+            self.node.broadcast(Hello(self.links.stay))
+        # The motors start one radio delay late.
+        self.stride = self.node.after(0, self.travel, seconds + 2 * self.node.specs.radio_delay)
 
     def start(self) -> None:
-        self.links: dict[int, _Link] = {}
+        node = self.node
+        self.links = Links(node, self.params.samples)
         self.beliefs: dict[int, Belief] = {}
-        self.rumours: dict[int, tuple[float, float, float]] = {}
-        self.passed_on: dict[int, tuple[float, float, float]] = {}
-        self.belief: Belief | None = None
-        self.updates, self.passing_on = 0, False
+        self.heard_at: dict[int, float] = {}
+        self.silent: dict[int, Place] = {}
+        self.passed_on: dict[int, Place] = {}
+        self.belief = Belief(0, b"", fixed=False, doubtful=True, asking=False)
+        """The node's latest, with an empty record until it has one."""
+        self.fix: _Fix | None = None
+        self.announced: tuple[_Fix, bool, bool] | None = None
+        self.memory = b""
+        self.leg: _Leg | None = None
+        self.stride: Timer | None = None
+        self.updates = self.clue_count = 0
+        self.waiting = self.stale = self.gossip = self.owing = False
+        self.phase = node.rng.uniform(0.1, 0.9) * self.cycle_seconds
+        self.signs = int(node.rng.integers(2 ** (2 * SHADOWS)))
+        self.read_gps()
+        if node.specs.mobile:
+            self.headings = node.rng.uniform(0, math.tau, SHADOWS)
+            node.after(self.phase, self.track)
+        self.speak()
+
+    def read_gps(self) -> None:
         if (here := self.node.position) is not None:
-            self.belief = Belief(*here, *here, 0.0, 0.0, 0.0, fixed=True, doubtful=False)
-        self.say(self.belief or Hello())
+            record = exactly(*here, self.belief.record)
+            self.belief = Belief(0, record, fixed=True, doubtful=False, asking=False)
+
+    def speak(self) -> None:
+        it, stay = self.belief, self.links.stay
+        message = Belief(stay, it.record, it.fixed, it.doubtful, it.asking)
+        if self.node.specs.mobile:  # the next turn makes up for a loss
+            self.node.broadcast(message if it.record else Hello(stay))
+        else:
+            self._said.pop((Hello, None), None)
+            self.say(message if it.record else Hello(stay))
+
+    def meet(self, other: int, stay: int) -> bool:
+        """Measure the link to a node, if either end is new here. False if the frame is no use."""
+        if self.leg is not None:
+            return False
+        if self.node.specs.mobile:
+            self.heard_at[other] = self.node.now
+        elif (link := self.links.get(other)) is None or link.stay != stay:
+            self.links.open(other, stay)
+            self.beliefs.pop(other, None)
+            self.silent.pop(other, None)
+            if stay:  # it has forgotten us, and the cap is for one arrangement of the nodes
+                self.owing, self.updates = True, 0
+        return True
 
     @on(Hello)
-    def meet(self, message: Message, reception: Reception) -> None:
-        if reception.sender not in self.links:
-            self.links[reception.sender] = _Link()
-            for _ in range(self.params.samples):
-                self.node.measure_range(reception.sender)
+    def heard_hello(self, message: Hello, reception: Reception) -> None:
+        if self.meet(reception.sender, message.stay) and self.node.specs.mobile:
+            self.beliefs.pop(reception.sender, None)
 
     @on(Range)
     def measured(self, message: Range, reception: Reception) -> None:
-        link = self.links[reception.sender]
-        link.readings.append(message)
-        good = [each.distance for each in link.readings if each.distance is not None]
-        if good and len(link.readings) == self.params.samples:
-            variance = statistics.fmean([each.sigma**2 for each in link.readings]) / len(good)
-            link.own = Reading(statistics.median(good), variance)
-            self.node.send(reception.sender, link.own)
-            self.at_half_time(self.think)
+        if self.links.measured(reception.sender, message):
+            self.wake()
 
-    @on(Reading)
-    def heard_reading(self, message: Reading, reception: Reception) -> None:
-        self.meet(message, reception)
-        self.links[reception.sender].theirs = message
-        self.at_half_time(self.think)
+    @on(Readings)
+    def heard_readings(self, message: Readings, reception: Reception) -> None:
+        if self.meet(reception.sender, message.stay) and self.links.told(reception.sender, message):
+            self.wake()
 
     @on(Belief)
     def heard_belief(self, message: Belief, reception: Reception) -> None:
-        self.meet(message, reception)
-        self.beliefs[reception.sender] = message
-        self.at_half_time(self.think)
-        if self.node.specs.disk_radio and not self.passing_on:
-            self.passing_on = True
-            self.node.after(self.cycle_seconds / 4, self.pass_on)
-
-    def pass_on(self) -> None:
-        """Tell the neighbours where the others are, when that is news."""
-        self.passing_on, news = False, []
-        slack = self.node.specs.radio_range / 100
-        for node, belief in self.beliefs.items():
-            variance = math.inf if belief.doubtful else belief.xx + belief.yy + slack**2
-            x, y, told = self.passed_on.get(node, (belief.x, belief.y, math.inf))
-            moved = variance < math.inf and math.dist((x, y), (belief.x, belief.y)) > slack
-            if moved or not told / 2 <= variance <= 2 * told:
-                self.passed_on[node] = belief.x, belief.y, variance
-                news.append((node, belief.x, belief.y, variance))
-        for first in range(0, len(news), _RUMOURS_A_FRAME):
-            _, x, y, _ = news[first]
-            rows = [(n, a - x, b - y, v) for n, a, b, v in news[first : first + _RUMOURS_A_FRAME]]
-            self.say(Rumours(x, y, np.array(rows, _RUMOUR).tobytes()), topic=rows[0][0])
+        if self.meet(reception.sender, message.stay):
+            old, self.beliefs[reception.sender] = self.beliefs.get(reception.sender), message
+            if old is None or old.record != message.record:
+                self.gossip |= message.asking or reception.sender in self.passed_on
+                self.wake()
 
     @on(Rumours)
     def heard_rumours(self, message: Rumours, reception: Reception) -> None:
-        for node, dx, dy, variance in np.frombuffer(message.packed, _RUMOUR).tolist():
+        if self.links.stay or self.node.position is not None:
+            return  # rumours are of where nodes started
+        reach, fix = self.node.specs.radio_range, self.fix
+        for node, place in message.places():
             if node != self.node.id and node not in self.links:
-                self.rumours[node] = message.x + dx, message.y + dy, variance
-                self.at_half_time(self.think)
+                self.silent[node] = place
+                if fix is None or self.belief.asking or math.dist(place[:2], fix[:2]) < reach:
+                    self.wake()
+
+    def wake(self) -> None:
+        """There is news, so take the next turn."""
+        if not self.waiting and not self.node.specs.mobile:
+            self.waiting = True
+            wait = (self.phase - self.node.now) % self.cycle_seconds
+            self.node.after(wait, self.take_turn)
+
+    def take_turn(self) -> None:
+        self.waiting = False
+        if self.leg is not None:
+            return
+        for topic, readings in self.links.news():
+            self.say(readings, topic)
+        self.think()
+        if self.is_news() or self.owing:
+            self.owing = False
+            self.speak()
+        self.pass_on()
+
+    def pass_on(self) -> None:
+        """If a neighbour asks, say where the others are. Correct what was said before."""
+        specs, asked = self.node.specs, any(it.asking for it in self.beliefs.values())
+        if specs.disk_radio and (asked or self.gossip) and not self.links.stay:
+            self.gossip, places = False, {}
+            for node, it in self.beliefs.items():
+                if not it.stay and (asked or node in self.passed_on):
+                    x, y, _, _, xx, _, yy = struct.unpack_from("<ddfffff", it.record)
+                    places[node] = x, y, math.inf if it.doubtful else 4 * (xx + yy)
+            for topic, frame in rumours.news(places, self.passed_on, specs.radio_range / 100):
+                self.say(frame, topic)
 
     def think(self) -> None:
-        if self.node.position is not None or self.updates >= self.params.updates:
-            return
-        from protocols.localization.evidence import hollows  # Numba is slow to import
+        from protocols.localization import fixing  # Numba is slow to import
 
-        links = self.links
-        ranged = {n: it for n, it in self.beliefs.items() if links[n].own or links[n].theirs}
-        if len(ranged) < 2:
-            return
-        clues = self.clues(ranged)
-        found = hollows(clues, self.starts(clues), np.array(self.node.specs.field, float))
-        rivals = found[found[:, 0] < found[0, 0] + math.log(self.params.odds)].tolist()
-        (_, x, y, xx, xy, yy), (_, other_x, other_y, *_) = rivals[0], rivals[:2][-1]
-        uncertainty = math.sqrt(xx + yy)
-        typical_range = statistics.fmean([links[node].merged()[0] for node in ranged])
-        sharp = uncertainty < _SHARP_SHARE * typical_range
-        # Two ranges leave two positions, and only silence can rule out one of them.
-        checked = len(ranged) > 2 or self.node.specs.disk_radio
-        doubtful = len(rivals) > 1 or not sharp or not checked
-        supported = sum(belief.fixed for belief in ranged.values()) >= 3
-        fixed = supported or not doubtful or (self.belief is not None and self.belief.fixed)
-        if fixed:
-            self.node.report(est_x=x, est_y=y, uncertainty=uncertainty, ambiguous=doubtful)
-        if fixed or self.belief is not None or (sharp and len(rivals) <= 2):
-            self.announce(Belief(x, y, other_x, other_y, xx, xy, yy, fixed, doubtful))
-
-    def clues(self, ranged: dict[int, Belief]) -> NDArray[np.float64]:
-        """Rows as `evidence` defines them, the surest neighbours first."""
-        rows = [
-            (it.x, it.y, it.other_x, it.other_y, it.xx, it.xy, it.yy, *self.links[node].merged(), 0)
-            for node, it in sorted(ranged.items(), key=lambda item: item[1].xx + item[1].yy)
+        specs, links, old = self.node.specs, self.links, self.belief
+        used = [
+            (it, merged)
+            for node, it in self.beliefs.items()
+            if node in links and (merged := links[node].merged)
         ]
-        rows += [
-            (x, y, x, y, 0, 0, 0, self.node.specs.radio_range, variance, 1)
-            for node, (x, y, variance) in self.rumours.items()
-            if variance < math.inf and node not in self.links
-        ]
-        return np.array(rows, float)
+        here = self.node.position
+        if len(used) < (1 if self.memory or here else 2):
+            return
+        others = np.frombuffer(b"".join([it.record for it, _ in used]), RECORD)
+        ranges = np.array([merged for _, merged in used], float)
+        own = np.frombuffer(old.record or exactly(*specs.field[:2]), RECORD).copy()
+        if here is not None:
+            bias, error = fixing.calibrate(own, others, ranges)
+            self.fix = _Fix(*here, error, bias)
+            self.belief = Belief(0, own.tobytes(), fixed=True, doubtful=False, asking=False)
+            return
+        silent = [(x, y, specs.radio_range, v) for x, y, v in self.silent.values() if v < math.inf]
+        wide = old.asking or old.doubtful or len(used) != self.clue_count
+        self.clue_count = len(used)
+        x, y, fitting, uncertainty, looseness, strain, bias = fixing.fix(
+            own,
+            others,
+            ranges,
+            np.frombuffer(self.memory, RECORD),
+            np.array(silent, float).reshape(-1, 4),
+            np.array(specs.field, float),
+            float(self.params.odds),
+            wide,
+            self.signs,
+        )
+        sharp = looseness < _SHARP_SHARE * sum([merged[0] for _, merged in used]) / len(used)
+        # Two ranges leave two positions, and only silence or memory can rule out one of them.
+        checked = len(used) > 2 or specs.disk_radio or bool(self.memory)
+        doubtful = fitting > 1 or not sharp or not checked
+        fixed = old.fixed or not doubtful or sum([it.fixed for it, _ in used]) >= 3
+        if fixed or old.record or (sharp and fitting <= 2):
+            asking = doubtful or strain > _STRAINED or len(used) < 4
+            self.belief = Belief(0, own.tobytes(), fixed, doubtful, asking)
+            self.fix = _Fix(x, y, uncertainty, bias)
+            self.report()
 
-    def starts(self, clues: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Where the node was, or for a first fix the result of an ADE search."""
-        if (belief := self.belief) is not None:
-            return np.array([[belief.x, belief.y], [belief.other_x, belief.other_y]])
-        from protocols.localization.evidence import search
+    def report(self) -> None:
+        if self.node.position is None and self.fix and (here := self.estimate):
+            self.node.report(
+                est_x=here[0],
+                est_y=here[1],
+                uncertainty=self.uncertainty,
+                ambiguous=self.belief.doubtful,
+                ranging_bias=self.fix.bias,
+            )
 
-        return search(clues, self.node.specs.field, self.node.rng)[None]
+    def is_news(self) -> bool:
+        """Whether the fix differs enough from the last one announced. If so, it counts as that."""
+        if (fix := self.fix) is None:
+            return False
+        state = self.belief.fixed, self.belief.doubtful
+        if self.announced is not None:
+            old = self.announced[0]
+            share = self.params.tolerance * 2 ** min(self.updates / _PATIENCE, 60)
+            change = max(math.dist(old[:2], fix[:2]), abs(old.bias - fix.bias) / 2)
+            if self.node.position is None:
+                change = max(change, abs(old.uncertainty - fix.uncertainty))
+            if change <= share * fix.uncertainty + 1e-6 and (
+                state == self.announced[1:] or share > 1
+            ):
+                return False
+        if self.updates >= self.params.updates:
+            self.node.note(_CAPPED)
+            return False
+        self.announced, self.updates = (fix, *state), self.updates + 1
+        return True
 
-    def announce(self, belief: Belief) -> None:
-        old, uncertainty = self.belief, math.sqrt(belief.xx + belief.yy)
-        if old is not None and (old.fixed, old.doubtful) == (belief.fixed, belief.doubtful):
-            moved = math.dist((old.x, old.y), (belief.x, belief.y))
-            if moved < self.params.tolerance * uncertainty:
-                return
-        self.belief = belief
-        self.updates += 1
-        self.say_next_cycle(belief)
+    def travel(self, seconds_left: float) -> None:
+        self.report()
+        if seconds_left > 0:
+            wait = min(seconds_left, max(self.cycle_seconds, seconds_left / 20))
+            self.stride = self.node.after(wait, self.travel, seconds_left - wait)
+            return
+        self._end_leg()
+        self.updates, self.announced = 0, None
+        self.read_gps()
+        self.speak()
+
+    def _so_far(self) -> tuple[float, float, float]:
+        """The part of the move under way that is done, as dx, dy and sigma."""
+        if (leg := self.leg) is None:
+            return 0.0, 0.0, 0.0
+        share = min(1.0, (self.node.now - leg.began) / leg.seconds) if leg.seconds > 0 else 1.0
+        return share * leg.dx, share * leg.dy, share * leg.sigma
+
+    def _end_leg(self) -> None:
+        if self.leg is not None and self.stride is not None:
+            self.stride.cancel()
+            dx, dy, sigma = self._so_far()
+            self.leg = None
+            self._reckon(dx, dy, sigma * self.node.rng.standard_normal((2, SHADOWS)))
+
+    def _reckon(self, dx: float, dy: float, errors: Any) -> None:
+        """Move the belief, and remember it as a clue unless it wavers."""
+        if (fix := self.fix) is None or self.node.position is not None:
+            return
+        it, record = self.belief, shifted(self.belief.record, dx, dy, errors)
+        self.belief = Belief(0, record, it.fixed, it.doubtful, it.asking)
+        wider = math.sqrt(fix.uncertainty**2 + math.fsum((errors * errors).flat) / SHADOWS)
+        self.fix = _Fix(fix.x + dx, fix.y + dy, wider, fix.bias)
+        self.memory = b"" if any(struct.unpack_from("<ff", record, _POSITION.size)) else record
+
+    def track(self) -> None:
+        """The turn of a node that may have been carried anywhere, at its speed, since the last."""
+        node, specs = self.node, self.node.specs
+        node.after(self.cycle_seconds, self.track)
+        if self.leg is not None:
+            return
+        self.links.leave()
+        for other, at in list(self.heard_at.items()):
+            if node.now - at > _CYCLES_REMEMBERED * self.cycle_seconds:
+                del self.heard_at[other]
+                self.beliefs.pop(other, None)
+            elif other in self.beliefs:
+                self.links.open(other, self.beliefs[other].stay)
+        node.after(3 * specs.radio_delay, self.follow)
+
+    def follow(self) -> None:
+        if self.leg is not None:
+            return
+        self.read_gps()
+        self.think()
+        # Each shadow keeps a heading for about a radio range, as a real node does for a while.
+        rng, metres = self.node.rng, self.node.specs.speed * self.cycle_seconds
+        if rng.random() < SHADOWS / _CYCLES_TO_CROSS:
+            self.headings[rng.integers(SHADOWS)] = rng.uniform(0, math.tau)
+        ways = [[math.cos(it), math.sin(it)] for it in self.headings.tolist()]
+        self._reckon(0, 0, metres * np.array(ways).T)
+        self.report()
+        self.speak()

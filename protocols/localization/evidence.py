@@ -1,48 +1,54 @@
 """The positions that explain what a `coop` node knows, and how well.
 
-A cost is a negative log-likelihood. Each clue is a row with the columns named below: a range to a
-neighbour, or the silence of a node that must therefore be beyond radio range. A node that wavers
+A cost is a negative log-likelihood. Each clue is a row with the columns named below, and is of one
+of four kinds: a range to a neighbour, the silence of a node that must therefore be beyond radio
+range, or the x or the y at which the node expects itself after a move. A neighbour that wavers
 between two positions counts with whichever of them fits better.
 """
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
 
-from nodes import Field
-from nodes.kernels import Floats, kernel
-from protocols.localization.multilateration import search_box
-from protocols.optimizers.interface import minimize
-from protocols.optimizers.objective import cached_objective
+from nodes.kernels import Floats, inner_kernel, kernel
 
-X, Y, OTHER_X, OTHER_Y, XX, XY, YY, DISTANCE, VARIANCE, SILENT, COLUMNS = range(11)
-"""Two positions, their covariance, the distance with its variance, and 1 for a silence."""
+X, Y, OTHER_X, OTHER_Y, XX, XY, YY, DISTANCE, VARIANCE, KIND, COLUMNS = range(11)
+"""Two positions, their covariance, the distance with its variance, and the kind of clue."""
+RANGE, SILENCE, EXPECTED_X, EXPECTED_Y = range(4)
 _TAIL_IF_LONG, _TAIL_IF_SHORT = 2.0, 8.0
 """Degrees of freedom of Student's t. An obstacle makes a range too long, but hardly too short."""
-_MOST_PAIRED = 6
-_GENERATIONS = 30
+_MOST_PAIRED = 5
 
 
-@kernel
-def _judge(clues: Floats, row: int, x: float, y: float) -> tuple[float, float, float, float, float]:
+@inner_kernel
+def _student(misfit: float, variance: float, tail: float) -> tuple[float, float]:
+    """The cost of a misfit, and its weight in a least-squares step."""
+    excess = misfit * misfit / (tail + 1)
+    return (tail + 1) / 2 * math.log1p(excess / variance), 1 / (variance + excess)
+
+
+@inner_kernel
+def judge(clues: Floats, row: int, x: float, y: float) -> tuple[float, float, float, float, float]:
     """One clue's cost at (x, y), its weight, its misfit, and the direction in which that grows."""
+    if clues[row, KIND] >= EXPECTED_X:
+        dx = 1.0 if clues[row, KIND] == EXPECTED_X else 0.0
+        misfit = x - clues[row, X] if dx else y - clues[row, Y]
+        cost, weight = _student(misfit, clues[row, VARIANCE], _TAIL_IF_LONG)
+        return cost, weight, misfit, dx, 1 - dx
     best = (np.inf, 0.0, 0.0, 0.0, 0.0)
     wavers = clues[row, X] != clues[row, OTHER_X] or clues[row, Y] != clues[row, OTHER_Y]
     for column in range(X, OTHER_X + 1 if wavers else X + 1, 2):
         dx, dy = x - clues[row, column], y - clues[row, column + 1]
         apart = math.sqrt(dx * dx + dy * dy)
         misfit = apart - clues[row, DISTANCE]
-        if clues[row, SILENT] and misfit >= 0:
+        if clues[row, KIND] == SILENCE and misfit >= 0:
             return 0.0, 0.0, 0.0, 0.0, 0.0
         dx, dy = (dx / apart, dy / apart) if apart > 0 else (1.0, 0.0)
         variance = clues[row, VARIANCE] + clues[row, XX] * dx * dx + clues[row, YY] * dy * dy
         variance += 2 * clues[row, XY] * dx * dy
-        tail = _TAIL_IF_LONG if misfit < 0 else _TAIL_IF_SHORT
-        cost = (tail + 1) / 2 * math.log1p(misfit * misfit / (variance * (tail + 1)))
+        cost, weight = _student(misfit, variance, _TAIL_IF_LONG if misfit < 0 else _TAIL_IF_SHORT)
         if cost < best[0]:
-            best = cost, 1 / (variance + misfit * misfit / (tail + 1)), misfit, dx, dy
+            best = cost, weight, misfit, dx, dy
     return best
 
 
@@ -50,29 +56,25 @@ def _judge(clues: Floats, row: int, x: float, y: float) -> tuple[float, float, f
 def total_cost(clues: Floats, x: float, y: float) -> float:
     total = 0.0
     for row in range(len(clues)):
-        total += _judge(clues, row, x, y)[0]
+        total += judge(clues, row, x, y)[0]
     return total
 
 
-@cached_objective
-def _objective(point: Any, size: int, clues: Any, length: int) -> float:
-    return total_cost(numba.carray(clues, (length // COLUMNS, COLUMNS)), point[0], point[1])
-
-
-def search(clues: Floats, field: Field, rng: np.random.Generator) -> Floats:
-    box = search_box(clues[clues[:, SILENT] == 0][:, [X, Y, DISTANCE]], field)
-    return minimize(_objective, box, data=clues, generations=_GENERATIONS, rng=rng).point
+@kernel
+def loosest_weight(clues: Floats) -> float:
+    """In a direction of which the clues say nothing, a node is still within a range or so."""
+    return float(1 / (clues[:, DISTANCE].max() ** 2 + 1e-6))
 
 
 @kernel
 def _descend(clues: Floats, x: float, y: float, field: Floats) -> Floats:
     """Reweighted Gauss-Newton steps to a hollow: its cost, x, y, and covariance."""
     x, y = min(max(x, field[0]), field[2]), min(max(y, field[1]), field[3])
-    cost, loosest = total_cost(clues, x, y), 1 / (clues[:, DISTANCE].max() ** 2 + 1e-6)
+    cost, loosest = total_cost(clues, x, y), loosest_weight(clues)
     for _ in range(30):
         xx, xy, yy, pull_x, pull_y = loosest, 0.0, loosest, 0.0, 0.0
         for row in range(len(clues)):
-            _, weight, misfit, dx, dy = _judge(clues, row, x, y)
+            _, weight, misfit, dx, dy = judge(clues, row, x, y)
             xx, xy, yy = xx + weight * dx * dx, xy + weight * dx * dy, yy + weight * dy * dy
             pull_x, pull_y = pull_x - weight * misfit * dx, pull_y - weight * misfit * dy
         size = max(xx * yy - xy * xy, loosest * (xx + yy) / 2)
@@ -86,22 +88,23 @@ def _descend(clues: Floats, x: float, y: float, field: Floats) -> Floats:
                 x, y, cost = to_x, to_y, cost - gain
                 break
             step_x, step_y = step_x / 2, step_y / 2
-        if gain < 1e-6:
+        if gain < 1e-3:
             break
     return np.array([cost, x, y, yy / size, -xy / size, xx / size])
 
 
 @kernel
-def hollows(clues: Floats, starts: Floats, field: Floats) -> Floats:
+def hollows(clues: Floats, starts: Floats, field: Floats, wide: bool) -> Floats:
     """Distinct local minima, best first, as rows of cost, x, y and covariance (xx, xy, yy).
 
-    The search starts at `starts`, and wherever the circles of two of the first clues cross.
+    The search starts at `starts` and, if `wide`, where the circles of the surest ranges cross.
     """
     found = [_descend(clues, start[0], start[1], field) for start in starts]
     circles = [(0, 0.0, 0.0, 0.0)][:0]
-    for row in range(min(_MOST_PAIRED, len(clues))):
+    doubts = clues[:, XX] + clues[:, YY] + np.where(clues[:, KIND] == RANGE, 0, np.inf)
+    for row in np.argsort(doubts, kind="mergesort")[: _MOST_PAIRED if wide else 0]:
         clue = clues[row]
-        if not clue[SILENT]:
+        if clue[KIND] == RANGE:
             circles.append((row, clue[X], clue[Y], clue[DISTANCE]))
             if clue[X] != clue[OTHER_X] or clue[Y] != clue[OTHER_Y]:
                 circles.append((row, clue[OTHER_X], clue[OTHER_Y], clue[DISTANCE]))

@@ -53,7 +53,7 @@ class Locating(Protocol):
                 self.node.after(wait, self._repeat, message, topic)
 
     def _repeat(self, message: Message, topic: Hashable) -> None:
-        if self._said[type(message), topic] is message:
+        if self._said.get((type(message), topic)) is message:
             self.node.broadcast(message)
 
     @on(Newcomer)

@@ -1,0 +1,44 @@
+"""Where the neighbours' neighbours are. A node that cannot hear one is out of its radio range."""
+
+import math
+import struct
+from collections.abc import Iterator, Mapping
+
+from nodes import Message
+
+_RUMOUR = struct.Struct("<Ifff")
+"""A node, its offset and its variance."""
+_RUMOURS_A_FRAME = 5
+Place = tuple[float, float, float]
+"""x, y and their variance, which is infinite for a position that is not to be relied on."""
+
+
+class Rumours(Message):
+    """Where some of the sender's neighbours are, relative to (x, y)."""
+
+    x: float
+    y: float
+    packed: bytes
+
+    def places(self) -> Iterator[tuple[int, Place]]:
+        for node, dx, dy, variance in _RUMOUR.iter_unpack(self.packed):
+            yield node, (self.x + dx, self.y + dy, variance)
+
+
+def news(
+    places: Mapping[int, Place], told: dict[int, Place], slack: float
+) -> Iterator[tuple[int, Rumours]]:
+    """Frames with what differs from `told`, each with the first node that it names."""
+    rows = []
+    for node, (x, y, variance) in places.items():
+        variance += slack**2
+        old_x, old_y, old = told.get(node, (x, y, math.inf))
+        moved = variance < math.inf and math.hypot(x - old_x, y - old_y) ** 2 > old
+        if moved or not old / 4 <= variance <= 4 * old:
+            told[node] = x, y, variance
+            rows.append((node, x, y, variance))
+    for first in range(0, len(rows), _RUMOURS_A_FRAME):
+        topic, x, y, _ = rows[first]
+        part = rows[first : first + _RUMOURS_A_FRAME]
+        packed = b"".join(_RUMOUR.pack(node, a - x, b - y, v) for node, a, b, v in part)
+        yield topic, Rumours(x, y, packed)
