@@ -118,6 +118,16 @@ def test_the_odometers_error():
     assert noisy.reports == [{"seconds": 25.001}] * 500
 
 
+def test_without_gps_nodes_deploy_on_their_estimates():
+    world = {"nodes": 25, "anchors": 5, "gps": False, "odometry_percent": 5}
+    result = run("lodico", params={"cycles": 12}, **world)
+    errors = np.linalg.norm(result.estimates - result.positions, axis=1)[~result.anchors]
+    assert result.metrics["coverage"] > 0.95 > result.metrics["initial_coverage"]
+    assert 0 < result.metrics["localization_median_error"] == pytest.approx(np.median(errors))
+    assert errors.max() < 3
+    assert run("lodico", params={"cycles": 12}, actors=3, **world).digest == result.digest
+
+
 @pytest.mark.parametrize("anchors", [None, 2])
 def test_without_gps_it_needs_anchors(anchors):
     with pytest.raises(InputError, match="add --anchors"):
