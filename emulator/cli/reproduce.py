@@ -19,11 +19,15 @@ _FLAGS = [flag for flag in flags_of(Scenario) if flag.name in ("backend", "addre
 @click.argument("paper", metavar="|".join([*PAPERS, "all"]))
 @click.option("--quick", is_flag=True, help="Fewer repeats and terrains")
 @click.option(
+    "--repeats", type=click.IntRange(2, 10_000), metavar="N", help="Seeds to run [the paper's own]"
+)
+@click.option(
     "--image", type=click.Path(path_type=Path), metavar="FILE", help="For ADE's thresholds"
 )
 def command(
     paper: str,
     quick: bool,
+    repeats: int | None,
     image: Path | None,
     out: Path | None,
     force: bool,
@@ -48,7 +52,7 @@ def command(
         with Display() as display:
             pixels = image.read_bytes() if image else None
             for summary in reproduce(
-                papers, quick, pixels, where.backend, where.address, display.update
+                papers, quick, pixels, where.backend, where.address, display.update, repeats
             ):
                 summary["image"] = image
                 write_text(out / "summary.json", to_json(summary) + "\n")
@@ -69,10 +73,13 @@ def _describe(paper: dict[str, Any]) -> str:
     from emulator.results.comparisons import KEY, as_rows
 
     parts = [f"== {paper['paper']}: {paper['title']}\n{paper['repeats']} repeats. {KEY}"]
+    parts += [textwrap.fill(note.replace("**", ""), 100) for note in paper["notes"]]
     parts += [f"{table['title']}\n{tabulated(as_rows(table))}" for table in paper["tables"]]
     lines = []
     for each in paper["claims"]:
         text = f"{each['claim']} ({each['evidence']}). {each['why']}"
+        if ours := each["ours"]:
+            text = f"{text.strip()} {paper['variant']}: {ours['verdict']} ({ours['evidence']})."
         lead = f"  {each['verdict']:<15}"
         lines.append(textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * 17))
     return "\n\n".join([*parts, "\n".join(lines)])

@@ -17,7 +17,7 @@ from scipy.spatial.distance import pdist
 
 from emulator.errors import InputError, RunError
 from emulator.inputs.costs import read_costs
-from emulator.planning import hitting_set
+from emulator.planning import hitting_set, redrawing
 from emulator.planning.following import Step, Watcher, follow
 from emulator.planning.hitting_set import Choice
 from emulator.planning.settings import GridRequest
@@ -76,7 +76,8 @@ class _Solver:
                 chosen = next(hitting_set.search("ga", matrix, costs, 0, self.rng)).best
             history = [{"cost": math.fsum(costs[chosen])}]
         else:
-            steps = hitting_set.search(request.method, matrix, costs, request.iterations, self.rng)
+            search = hitting_set.search if request.mend else redrawing.search
+            steps = search(request.method, matrix, costs, request.iterations, self.rng)
             as_costs = (Step(best, -score, done) for best, score, done in steps)
             chosen, history, self.complete = follow(as_costs, "cost", self.watch)
             bound = 0.0
@@ -89,6 +90,8 @@ class _Solver:
 def solve(request: GridRequest, watch: Watcher) -> Plan:
     width, height = request.grid
     _check_size(request)
+    if request.method == "exact" and not request.mend:
+        raise InputError("--no-mend is for cga, ga and sa, not for the method exact")
     points = np.column_stack(np.divmod(np.arange(width * height), width)[::-1])
     costs = read_costs(request.costs, width, height) if request.costs else np.ones((height, width))
     solver = _Solver(request, points, costs.ravel(), watch)

@@ -1,7 +1,8 @@
 """Finds a cheap set of places that includes a member of every demand.
 
-The methods are those of Khezri and Hazrati, "Sensor Placement in WSN Using the Cellular
-Genetic Algorithm", and an integer program. A score is the negated cost.
+The methods, which mend each candidate, are our variants of those of Khezri and Hazrati,
+"Sensor Placement in WSN Using the Cellular Genetic Algorithm". There is also an integer program.
+A score is the negated cost.
 """
 
 import math
@@ -18,8 +19,9 @@ from nodes.kernels import Floats, Ints, kernel
 from protocols.optimizers.draws import State, below, new_state, uniform
 
 Choice = NDArray[np.bool_]
-_SIDE = 12
-_MUTATION_CHANCE = 0.05
+SIDE = 12
+"""Of the square on which the population lives."""
+MUTATION_CHANCE = 0.05
 _MOST_FLIPS = 2.0
 """On a grid larger than the paper's, 5% of all genes would undo what a child inherits."""
 
@@ -86,6 +88,14 @@ def moore_neighbourhoods(side: int) -> Ints:
     return np.column_stack([np.roll(cells, shift, (0, 1)).ravel() for shift in shifts])
 
 
+def mating_pools(method: str) -> Ints:
+    return moore_neighbourhoods(SIDE) if method == "cga" else operators.everyone(SIDE * SIDE)
+
+
+def cooling(costs: Floats, stages: int) -> Floats:
+    return np.asarray(np.geomspace(0.5, 0.05, stages) * costs.mean())
+
+
 def search(
     method: str, matrix: Any, costs: Floats, generations: int, rng: Generator
 ) -> Iterator[Step[Choice]]:
@@ -93,9 +103,9 @@ def search(
     rows, columns = matrix.tocsr(), matrix.tocsc()
     indices = (rows.indptr, rows.indices, columns.indptr, columns.indices)
     problem = _Problem._make([*(each.astype(np.int64) for each in indices), costs])
-    state, size = new_state(rng), _SIDE * _SIDE
-    chance = min(_MUTATION_CHANCE, _MOST_FLIPS / len(costs))
-    pools = moore_neighbourhoods(_SIDE) if method == "cga" else operators.everyone(size)
+    state, size = new_state(rng), SIDE * SIDE
+    chance = min(MUTATION_CHANCE, _MOST_FLIPS / len(costs))
+    pools = mating_pools(method)
 
     def score(choices: Choice) -> Floats:
         return _mend(problem, choices, state)
@@ -113,8 +123,7 @@ def search(
 
     members = rng.random((size, len(costs))) < 0.3
     if method == "sa":
-        temperatures = np.geomspace(0.5, 0.05, generations) * costs.mean()
-        return operators.anneal(members[:1], score, nudge, temperatures, size, rng)
+        return operators.anneal(members[:1], score, nudge, cooling(costs, generations), size, rng)
     survive = operators.replace_each if method == "cga" else operators.keep_fittest
     return operators.evolve(members, score, breed, survive, generations)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from emulator.planning import operators
 from emulator.planning.following import Step
+from emulator.planning.operators import Genomes
 from emulator.planning.patterns import at_random
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import Cells, Terrain
@@ -21,7 +22,6 @@ _CROSSOVER_CHANCE = 0.9
 _MUTATION_CHANCE = 0.05
 _STEP_PER_WIDTH = 0.1
 """The paper's σ of 10 m, on its field of 100 m."""
-_HOTTEST, _COLDEST = 1e-2, 1e-4
 
 
 def _displace(terrain: Terrain, layouts: Cells, moved: NDArray[np.bool_], rng: Generator) -> Cells:
@@ -30,6 +30,15 @@ def _displace(terrain: Terrain, layouts: Cells, moved: NDArray[np.bool_], rng: G
     step = _STEP_PER_WIDTH * terrain.area**0.5
     layouts[moved] = terrain.snap(rng.normal(points, step))
     return layouts
+
+
+def _coordinates(terrain: Terrain, layouts: Cells) -> Floats:
+    """The paper's genome: x and y of each sensor in turn."""
+    return terrain.centres(layouts.ravel()).reshape(len(layouts), -1)
+
+
+def _layouts(terrain: Terrain, coordinates: Floats) -> Cells:
+    return terrain.snap(coordinates.reshape(-1, 2)).reshape(len(coordinates), -1)
 
 
 def random_search(
@@ -43,7 +52,12 @@ def random_search(
 
 
 def annealing(
-    method: str, coverage: Coverage, count: int, iterations: int | None, rng: Generator
+    method: str,
+    coverage: Coverage,
+    count: int,
+    iterations: int | None,
+    rng: Generator,
+    temperatures: tuple[float, float] = (1e-2, 1e-4),
 ) -> Iterator[Step[Cells]]:
     """`sa-one` displaces one sensor a step, and `sa-all` every one."""
 
@@ -51,29 +65,46 @@ def annealing(
         moved = (np.arange(count) == rng.integers(count)) | (method == "sa-all")
         return _displace(coverage.terrain, layout, moved[None], rng)
 
-    temperatures = np.geomspace(_HOTTEST, _COLDEST, max(1, (iterations or _TRIALS) - 1))
+    schedule = np.geomspace(*temperatures, max(1, (iterations or _TRIALS) - 1))
     start = at_random(coverage, count, rng)[None]
-    return operators.anneal(start, coverage.of, nudge, temperatures, 1, rng)
+    return operators.anneal(start, coverage.of, nudge, schedule, 1, rng)
 
 
 def genetic(
-    method: str, coverage: Coverage, count: int, iterations: int | None, rng: Generator
+    method: str,
+    coverage: Coverage,
+    count: int,
+    iterations: int | None,
+    rng: Generator,
+    genes: str = "sensors",
 ) -> Iterator[Step[Cells]]:
-    crossovers: dict[str, Callable[[Cells, Cells, Generator], Cells]] = {
+    crossovers: dict[str, Callable[[Genomes, Genomes, Generator], Genomes]] = {
         "ga-uniform": operators.uniform,
         "ga-one-point": operators.one_point,
         "ga-two-point": operators.two_point,
         "ga-parsing": functools.partial(operators.parsing, place=coverage.terrain.centres),
     }
-    pools = operators.everyone(_POPULATION)
+    pools, terrain, cross = operators.everyone(_POPULATION), coverage.terrain, crossovers[method]
+
+    def breed_coordinates(mothers: Cells, fathers: Cells, crossed: NDArray[np.bool_]) -> Cells:
+        own = _coordinates(terrain, mothers)
+        if method == "ga-parsing":  # works on whole sensors
+            mixed = _coordinates(terrain, cross(mothers, fathers, rng))
+        else:
+            mixed = cross(own, _coordinates(terrain, fathers), rng)
+        steps = rng.normal(0, _STEP_PER_WIDTH * terrain.area**0.5, own.shape)
+        steps *= rng.random(own.shape) < _MUTATION_CHANCE
+        return _layouts(terrain, np.where(crossed, mixed, own) + steps)
 
     def breed(members: Cells, scores: Floats) -> Cells:
         mothers, fathers = (members[operators.tournament(scores, pools, rng)] for _ in range(2))
         crossed = rng.random((_POPULATION, 1)) < _CROSSOVER_CHANCE
-        children = np.where(crossed, crossovers[method](mothers, fathers, rng), mothers)
+        if genes == "coordinates":
+            return breed_coordinates(mothers, fathers, crossed)
+        children = np.where(crossed, cross(mothers, fathers, rng), mothers)
         # A sensor has two genes, x and y, and moves if either mutates.
         mutated = (rng.random((2, *children.shape)) < _MUTATION_CHANCE).any(axis=0)
-        return _displace(coverage.terrain, children, np.asarray(mutated), rng)
+        return _displace(terrain, children, np.asarray(mutated), rng)
 
     members = np.array([at_random(coverage, count, rng) for _ in range(_POPULATION)])
     generations = (iterations or _TRIALS // _POPULATION) - 1

@@ -42,6 +42,7 @@ PAPERS: dict[str, dict[str, Any]] = {
 _Count = Annotated[Whole, Field(gt=0)]
 _Size = Annotated[tuple[_Count, _Count], split_on(BY, "8x6", 2)]
 _Iterations = Annotated[Whole, Field(gt=0, le=1_000_000)]
+_Heat = Annotated[Real, Field(gt=0, le=1e6)]
 _Name = Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, Path) else v)]
 TerrainMethod = Literal[
     "greedy",
@@ -85,6 +86,18 @@ class TerrainRequest(TerrainSettings):
         None, "M", "Standard deviation of a generated terrain's heights [1]"
     )
     terrain_seed: Seed | None = option(None, "S", "Seed of a generated terrain [--seed]")
+    spacing: Metres | None = option(
+        None, "M", "Distance between the points of the lattice [the widest that fits]"
+    )
+    temperatures: Annotated[tuple[_Heat, _Heat], split_on(COMMA, "0.5,0.01", 2)] | None = option(
+        None, "FIRST,LAST", "Of the annealing, as shares of the ground [0.01,0.0001]"
+    )
+    genes: Literal["sensors", "coordinates"] | None = option(
+        None, "sensors|coordinates", "What the ga- methods cross and mutate [sensors]"
+    )
+    walk: Literal["anywhere", "sub-region"] | None = option(
+        None, "anywhere|sub-region", "Where the sds- methods may move a sensor [anywhere]"
+    )
 
 
 class GridRequest(Settings):
@@ -96,6 +109,7 @@ class GridRequest(Settings):
     )
     discriminate: bool = option(True, "", "Whether the sensors must tell all points apart")
     method: Literal["cga", "ga", "sa", "exact"] = option("cga", "NAME", "How to search")
+    mend: bool = option(True, "", "Whether a search mends an infeasible candidate, or draws again")
     seed: Seed = option(0, "S", "Seed of every random draw")
     iterations: _Iterations = option(500, "N", "Generations, or temperatures of the annealing")
     time_limit: Annotated[Real, Field(gt=0)] = option(60, "SECONDS", "Time for the exact method")

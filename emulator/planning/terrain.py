@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +14,7 @@ from emulator.inputs.terrains import read_terrain
 from emulator.planning import patterns, searches
 from emulator.planning.following import Step, Watcher, follow
 from emulator.planning.greedy import greedy
-from emulator.planning.settings import PAPERS, TerrainRequest
+from emulator.planning.settings import PAPERS, TerrainMethod, TerrainRequest
 from emulator.planning.wavelet_ga import wavelet_ga
 from emulator.results.plan import Plan
 from emulator.scenario.terrain import sensor_from
@@ -21,18 +22,19 @@ from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import MOST_CELLS, SMOOTHING_CELLS, Cells, Terrain, generate
 from nodes import streams
 
-_PATTERNS = {
+_PATTERNS: dict[str, Callable[..., Cells]] = {
     "random": patterns.at_random,
     "delaunay": patterns.delaunay,
     "lattice": patterns.lattice,
 }
-_SEARCHES = {
+_SEARCHES: dict[str, Callable[..., Iterator[Step[Cells]]]] = {
     "greedy": greedy,
     "random": searches.random_search,
     "sa": searches.annealing,
     "ga": searches.genetic,
     **dict.fromkeys(("sds", "wtds1", "wtds2"), wavelet_ga),
 }
+_FAMILY_OF_SETTING = {"spacing": "lattice", "temperatures": "sa", "genes": "ga", "walk": "sds"}
 
 
 def solve(request: TerrainRequest, watch: Watcher) -> Plan:
@@ -81,12 +83,16 @@ def _terrain(request: TerrainRequest) -> Terrain:
 
 
 def _search(request: TerrainRequest, coverage: Coverage, rng: Generator) -> Iterator[Step[Cells]]:
-    method = request.method
+    method, family = request.method, request.method.split("-")[0]
+    own = request.model_dump(include=set(_FAMILY_OF_SETTING), exclude_none=True)
+    for name in own:
+        if family != (wanted := _FAMILY_OF_SETTING[name]):
+            names = [it for it in get_args(TerrainMethod) if it.split("-")[0] == wanted]
+            raise InputError(f"{name} is for {', '.join(names)}, not for the method {method}")
     if method in _PATTERNS:
-        sensors = _PATTERNS[method](coverage, request.sensors, rng)
+        sensors = _PATTERNS[method](coverage, request.sensors, rng, **own)
         return iter([Step(sensors, coverage.of(sensors[None])[0], 1.0)])
-    search = _SEARCHES[method.split("-")[0]]
-    return search(method, coverage, request.sensors, request.iterations, rng)
+    return _SEARCHES[family](method, coverage, request.sensors, request.iterations, rng, **own)
 
 
 def _apart(terrain: Terrain, sensors: Cells) -> Cells:

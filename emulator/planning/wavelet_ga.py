@@ -89,7 +89,12 @@ class _Regions:
 
 
 def wavelet_ga(
-    method: str, coverage: Coverage, count: int, iterations: int | None, rng: Generator
+    method: str,
+    coverage: Coverage,
+    count: int,
+    iterations: int | None,
+    rng: Generator,
+    walk: str = "anywhere",
 ) -> Iterator[Step[Cells]]:
     """`method` is sds, wtds1 or wtds2, and then -ga, or -sga for the steady state."""
     mutation, scheme = method.split("-")
@@ -101,11 +106,11 @@ def wavelet_ga(
         if not len(child):
             return
         here = np.column_stack(np.divmod(children[child, gene], shape[1]))
-        home = gene if mutation == "wtds1" else np.full_like(gene, -1)
+        home = gene if mutation == "wtds1" or walk == "sub-region" else np.full_like(gene, -1)
         if mutation == "sds":
             length = rng.uniform(1, _LONGEST_WALK_CELLS, len(child))
-            walk = length * np.exp(1j * rng.uniform(0, math.tau, len(child)))
-            there = here + np.rint([walk.real, walk.imag]).astype(np.int64).T
+            step = length * np.exp(1j * rng.uniform(0, math.tau, len(child)))
+            there = here + np.rint([step.real, step.imag]).astype(np.int64).T
         else:
             corners = regions.corners[gene] if mutation == "wtds1" else here - regions.side // 2
             if mutation == "wtds2":  # an even window has no middle cell: lean either way

@@ -19,8 +19,7 @@ def build(folder: Path, summary: _Record) -> str:
     (folder / "figures").mkdir(exist_ok=True)
     papers, markdown = [], []
     for paper in summary["papers"]:
-        rows = [[it["claim"], it["verdict"], it["evidence"], it["why"]] for it in paper["claims"]]
-        listings = [page.Listing("Claims", [["Claim", "Verdict", "Measured", "Remark"], *rows])]
+        listings, notes = [_claims(paper)], paper.get("notes", [])
         listings += [page.Listing(it["title"], as_rows(it)) for it in paper["tables"]]
         stem = "".join(filter(str.isalnum, paper["paper"]))
         figures = [
@@ -28,13 +27,14 @@ def build(folder: Path, summary: _Record) -> str:
             for number, table in enumerate(paper["tables"], 1)
         ]
         about = f"{paper['title']}. {paper['repeats']} repeats."
-        papers.append(
-            {"name": paper["paper"], "about": about, "figures": figures, "listings": listings}
-        )
-        markdown += [f"## {paper['paper']}", about, *map(_as_markdown, listings)]
+        plain = [note.replace("**", "").replace("`", "") for note in notes]
+        parts = {"notes": plain, "figures": figures, "listings": listings}
+        papers.append({"name": paper["paper"], "about": about, **parts})
+        markdown += [f"## {paper['paper']}", about, *notes, *map(_as_markdown, listings)]
     write_text(folder / "results.md", "\n\n".join([KEY, *markdown]) + "\n")
     names = [paper["name"] for paper in papers]
     flags = {"quick": summary["quick"] or None, "image": summary["image"]}
+    flags["repeats"] = summary.get("repeats")
     return page.render(
         "reproduction.html",
         title="Published beside measured",
@@ -42,6 +42,16 @@ def build(folder: Path, summary: _Record) -> str:
         papers=papers,
         command=command_line(f"reproduce {names[0] if len(names) == 1 else 'all'}", flags),
     )
+
+
+def _claims(paper: _Record) -> page.Listing:
+    """Older folders have no variant. A column with nothing in it is left out."""
+    rows = [["Claim", "Verdict", "Measured", paper.get("variant", ""), "Remark"]]
+    for it in paper["claims"]:
+        ours = "{verdict} ({evidence})".format(**it["ours"]) if it.get("ours") else ""
+        rows.append([it["claim"], it["verdict"], it["evidence"], ours, it["why"]])
+    kept = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    return page.Listing("Claims", [list(row) for row in zip(*kept, strict=True)])
 
 
 def _as_markdown(listing: page.Listing) -> str:

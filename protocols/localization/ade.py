@@ -2,8 +2,10 @@
 Evolution Algorithm for Autonomous Deployment and Localization of Sensor Nodes"."""
 
 import math
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
 from nodes import Message, Parameters, Range, Reception, Specs, Timing, on, param
 from protocols.localization.locating import MOST_CYCLES, Locating
@@ -22,7 +24,7 @@ class Ade(Locating):
     """Nodes fit their positions to noisy ranges, and then serve others as references.
 
     In the first half of an iteration references speak and ranges are measured; then nodes solve.
-    A node solves again only when it gains a reference, so the network falls silent by itself.
+    By default a node solves again only when it gains a reference, so the network falls silent.
     """
 
     class Params(Parameters):
@@ -34,6 +36,18 @@ class Ade(Locating):
         generations: int = param(100, "Generations a solve", ge=1, le=100_000)
         references: int = param(6, "Most references a solve: anchors, then the nearest", ge=3)
         mirror: bool = param(True, "Search again around a fix's mirror image; not in the paper")
+        whole_field: bool = param(
+            False, "Search the whole field, as the paper does, not just what the ranges span"
+        )
+        every_iteration: bool = param(
+            False, "Range and solve in every iteration, as the paper does; needs iterations"
+        )
+
+        @model_validator(mode="after")
+        def _ends(self) -> Self:
+            if self.every_iteration and self.iterations is None:
+                raise ValueError("every_iteration needs iterations, or the run would not end")
+            return self
 
     params: Params
 
@@ -87,6 +101,7 @@ class Ade(Locating):
             np.array(rows),
             self.node.specs.field,
             params.mirror,
+            params.whole_field,
             method=params.optimizer,
             population=params.population,
             generations=params.generations,
@@ -98,3 +113,10 @@ class Ade(Locating):
         self.node.report(est_x=x, est_y=y, references=len(rows))
         if iteration != params.iterations:
             self.say_next_cycle(self.fix)
+            if params.every_iteration:
+                self.node.after(-self.node.now % self.cycle_seconds, self.range_again)
+
+    def range_again(self) -> None:
+        for reference in self.ranges:
+            self.node.measure_range(reference)
+        self.at_half_time(self.solve)

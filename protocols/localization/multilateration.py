@@ -39,13 +39,16 @@ def mirror_image(point: Floats, references: Floats) -> Floats:
     return image
 
 
-def locate(references: Floats, field: Field, mirror: bool = True, **search: Any) -> Optimum:
+def locate(
+    references: Floats, field: Field, mirror: bool = True, whole_field: bool = False, **search: Any
+) -> Optimum:
     """`references` has rows of (x, y, range); `search` goes to `minimize`.
 
     The misfit often has a second hollow across the references, and a greedy optimizer settles in
     the wrong one in a few solves of a hundred. With `mirror`, a second search looks there.
     """
-    best = minimize(range_error, search_box(references, field), data=references, **search)
+    box = np.reshape(field, (2, 2)).T if whole_field else search_box(references, field)
+    best = minimize(range_error, box, data=references, **search)
     if not mirror:
         return best
     image = mirror_image(best.point, references)

@@ -54,6 +54,15 @@ def _select_all(
     return count
 
 
+@inner_kernel
+def adapt(centre: float, shares: Floats, winners: Ints, keep: float) -> float:
+    """Move the centre of F or Cr towards the winners' power mean, with exponent 1.5."""
+    powers = 0.0
+    for winner in winners:
+        powers += shares[winner] * math.sqrt(shares[winner])
+    return float(keep * centre + (1 - keep) * (powers / len(winners)) ** (2 / 3))
+
+
 @kernel
 def ade(
     objective: int, data: Floats, bounds: Floats, size: int, history: Floats, state: State
@@ -84,15 +93,11 @@ def ade(
             confine(trial, members, target, bounds)
 
         successes = _select_all(objective, data, trials, members, costs, winners)
-        scale_powers, rate_powers = 0.0, 0.0
-        for winner in winners[:successes]:
-            scale_powers += scales[winner] * math.sqrt(scales[winner])
-            rate_powers += rates[winner] * math.sqrt(rates[winner])
-        if successes:  # move both centres towards the power mean, with exponent 1.5
+        if successes:
             keep = (0.9 if last_mean_scale < 0.85 else 0.8) + 0.01 * uniform(state)
-            scale_centre = keep * scale_centre + (1 - keep) * (scale_powers / successes) ** (2 / 3)
+            scale_centre = adapt(scale_centre, scales, winners[:successes], keep)
             keep = 0.9 + 0.001 * uniform(state)
-            rate_centre = keep * rate_centre + (1 - keep) * (rate_powers / successes) ** (2 / 3)
+            rate_centre = adapt(rate_centre, rates, winners[:successes], keep)
         last_mean_scale = scales.mean()
         history[generation] = costs.min()
     best: Floats = members[costs.argmin()]

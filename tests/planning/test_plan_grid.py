@@ -23,12 +23,33 @@ def worst_error(width, height, sensors, radius):
 
 @pytest.mark.parametrize("grid", MINIMA)
 def test_cga_reaches_the_minimum_that_exact_proves(grid):
-    found, proven = emulator.plan_grid(grid=grid), emulator.plan_grid(grid=grid, method="exact")
+    found = emulator.plan_grid(grid=grid, iterations=60)
+    proven = emulator.plan_grid(grid=grid, method="exact")
     assert len(found.positions) == len(proven.positions) == MINIMA[grid][0]
     assert proven.metrics["optimal"] and proven.metrics["cost_bound"] == MINIMA[grid][0]
     assert worst_error(*map(int, grid.split("x")), found.summary()["positions"], 1) == 0
     covering = emulator.plan_grid(grid=grid, discriminate=False, iterations=30)
     assert len(covering.positions) == MINIMA[grid][1]
+
+
+@pytest.mark.parametrize("mend", [False, True])
+@pytest.mark.parametrize("method", ["cga", "ga", "sa"])
+def test_a_search_beats_as_many_fresh_starts(method, mend):
+    """On a grid so large that neither luck nor mending alone does the work."""
+    settings = {"grid": "10x10" if mend else "8x6", "mend": mend}
+    plan = emulator.plan_grid(method=method, iterations=30, **settings)
+    starts = [emulator.plan_grid(iterations=1, seed=seed, **settings) for seed in range(31)]
+    assert len(plan.positions) < min(start.history[0]["cost"] for start in starts)
+    assert plan.metrics["discriminated"]
+
+
+@pytest.mark.parametrize("method", ["cga", "ga", "sa"])
+def test_without_mending_a_search_heeds_the_costs(tmp_path, method):
+    np.savetxt(tmp_path / "costs.csv", np.random.default_rng(2).uniform(1, 9, (3, 4)), "%.2f", ",")
+    settings = {"grid": "4x3", "costs": tmp_path / "costs.csv"}
+    plan = emulator.plan_grid(method=method, mend=False, iterations=60, **settings)
+    assert plan.metrics["cost"] == emulator.plan_grid(method="exact", **settings).metrics["cost"]
+    assert worst_error(4, 3, plan.positions.tolist(), 1) == 0
 
 
 @pytest.mark.parametrize("method", ["cga", "ga", "sa", "exact"])
@@ -75,6 +96,7 @@ def test_the_layout_runs(emulate):
         ("--grid 4x4 --budget 3", "infeasible"),
         ("--grid 1000x1000", "over the limit"),
         ("--grid 90x90 --radius 30", "over the limit"),
+        ("--grid 4x4 --method exact --no-mend", "not for the method exact"),
         ("--grid 0x3", "grid"),
         ("", "grid is missing"),
     ],

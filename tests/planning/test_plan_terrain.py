@@ -3,9 +3,10 @@ import typing
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import emulator
-from emulator.planning import greedy, operators, planners
+from emulator.planning import greedy, operators, planners, searches
 from emulator.planning.settings import TerrainMethod
 from emulator.planning.wavelet_ga import least_covered
 from emulator.scenario.terrain import TerrainSettings, sensor_from
@@ -65,9 +66,36 @@ def test_greedy_from_summits_comes_close_to_greedy_from_all_cells(monkeypatch):
     assert thin > full - 0.02
 
 
-def test_wtds1_keeps_one_sensor_in_each_sub_region():
-    plan = emulator.plan_terrain(paper="unaldi", method="wtds1-ga", iterations=30)
-    assert (plan.positions // 8).tolist() == [[x, y] for y in range(8) for x in range(8)]
+@pytest.mark.parametrize(
+    ("method", "walk", "kept"),
+    [("wtds1-ga", None, True), ("sds-ga", "sub-region", True), ("sds-ga", None, False)],
+)
+def test_which_mutations_keep_one_sensor_in_each_sub_region(method, walk, kept):
+    plan = emulator.plan_terrain(paper="unaldi", method=method, walk=walk, iterations=30)
+    assert ((plan.positions // 8).tolist() == [[x, y] for y in range(8) for x in range(8)]) == kept
+
+
+def test_the_papers_lattice_has_rows_of_three_two_and_three():
+    plan = emulator.plan_terrain(paper="ko", method="lattice", spacing=30 * 3**0.5)
+    expected = [(x, y) for x in (0, 50, 100) for y in (5, 95)] + [(24, 50), (76, 50)]
+    assert cdist(expected, plan.positions).min(axis=1).max() < 1
+
+
+@pytest.mark.parametrize("genes", ["sensors", "coordinates"])
+def test_only_coordinate_genes_give_a_child_the_x_and_y_of_different_parents(monkeypatch, genes):
+    def on_the_diagonal(coverage, count, rng):
+        return 21 * rng.choice(20, count, replace=False)
+
+    monkeypatch.setattr(searches, "at_random", on_the_diagonal)
+    monkeypatch.setattr(searches, "_MUTATION_CHANCE", 0)
+    plan = emulator.plan_terrain(size="20x20", sensors=4, method="ga-uniform", genes=genes)
+    assert np.equal(*plan.positions.T).all() == (genes == "sensors")
+
+
+def test_annealing_that_never_cools_is_worse():
+    settings = {"size": "32x32", "method": "sa-one"}
+    hot = emulator.plan_terrain(temperatures="9,9", **settings).metrics["coverage"]
+    assert hot < emulator.plan_terrain(**settings).metrics["coverage"] - 0.03
 
 
 def test_the_wavelet_points_to_the_least_covered_quarter():
@@ -143,6 +171,10 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
         ("--terrain short.asc", "3 values, but its header promises 4"),
         ("--terrain huge.asc", "over the limit"),
         ("--method gredy", "did you mean 'greedy'"),
+        ("--walk sub-region", "walk is for sds-ga, sds-sga"),
+        ("--method sa-one --temperatures 1,0", "temperatures"),
+        ("--method lattice --spacing 50", "fit at a spacing of 50 m"),
+        ("--method lattice --spacing 0.001", "at least a cell"),
         ("--sensing-range nan", "finite"),
     ],
 )

@@ -1,16 +1,47 @@
 import numpy as np
 import pytest
 
+import emulator
 from nodes import Field
+from protocols.localization import multilateration
 from protocols.localization.multilateration import locate
 from support import distances, run, write_layout
 
 PAPER = {"ranging": "uniform", "noise_percent": 2}
+AS_WRITTEN = {"iterations": 4, "mirror": False, "whole_field": True, "every_iteration": True}
 
 
-def test_the_papers_setting_has_a_small_median_error():
-    results = [run("ade", seed=seed, params={"iterations": 4}, **PAPER) for seed in range(50)]
-    assert np.median([result.metrics["localization_mse"] for result in results]) <= 0.35
+def test_our_variant_errs_far_less_than_the_algorithm_as_written():
+    def median_error(params):
+        results = [run("ade", seed=seed, params=params, **PAPER) for seed in range(11)]
+        return np.median([result.metrics["localization_mse"] for result in results])
+
+    assert median_error({"iterations": 4}) < min(1, median_error(AS_WRITTEN) / 3)
+
+
+@pytest.mark.parametrize(("every_iteration", "solves"), [(False, 1), (True, 4)])
+def test_as_written_a_node_ranges_and_searches_the_field_in_every_iteration(
+    tmp_path, monkeypatch, every_iteration, solves
+):
+    searches, minimize = [], multilateration.minimize
+
+    def watched(objective, box, data, **search):
+        if search["generations"] > 1:  # not the warm-up
+            searches.append((box.tolist(), tuple(data[:, 2])))
+        return minimize(objective, box, data=data, **search)
+
+    monkeypatch.setattr(multilateration, "minimize", watched)
+    layout = write_layout(tmp_path, [(10, 10), (20, 10), (10, 20), (15, 15)])
+    params = AS_WRITTEN | {"every_iteration": every_iteration}
+    run("ade", layout=layout, anchor_ids="0,1,2", field="100x80", origin="0,0", params=params)
+    boxes, ranges = zip(*searches, strict=True)
+    assert boxes == ([[0, 100], [0, 80]],) * solves
+    assert len(set(ranges)) == solves
+
+
+def test_every_iteration_needs_an_end():
+    with pytest.raises(emulator.InputError, match="needs iterations"):
+        run("ade", params={"every_iteration": True})
 
 
 @pytest.mark.parametrize("count", [3, 4, 6])

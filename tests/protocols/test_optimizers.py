@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from protocols.optimizers import METHODS, classic, compile_objective, minimize
-from protocols.optimizers.ade import group_best_ranks
+from protocols.optimizers.ade import adapt, ade, group_best_ranks
 from protocols.optimizers.draws import cauchy_shares, new_state, normal_shares, pick_pair
 from protocols.optimizers.population import cross
 from protocols.optimizers.sade import learn
@@ -49,6 +49,38 @@ def test_the_best_of_a_group_has_the_ranks_that_enumeration_gives():
     best = [min(group) for group in itertools.combinations(range(9), 3)]
     expected = np.cumsum(np.bincount(best, minlength=9)) / len(best)
     np.testing.assert_allclose(group_best_ranks(9, 3), expected)
+
+
+def test_ade_moves_a_centre_towards_the_winners_power_mean():
+    moved = adapt(0.5, np.array([0.04, 0.7, 0.81]), np.array([0, 2]), 0.9)
+    assert moved == pytest.approx(0.9 * 0.5 + 0.1 * stats.pmean([0.04, 0.81], 1.5))
+
+
+def test_ade_draws_f_and_cr_around_the_centres_that_it_adapts(monkeypatch):
+    """Equations 13 to 20, followed through the uncompiled loop."""
+    drawn = {"cauchy_shares": [], "normal_shares": []}
+    for name, value in ("cauchy_shares", [0.3, 0.95, 0.3]), ("normal_shares", [0.2, 0.7, 0.1]):
+
+        def fill(state, centre, spread, shares, seen=drawn[name], value=value):
+            shares[:] = value[len(seen)]
+            seen.append(centre)
+
+        monkeypatch.setattr(f"protocols.optimizers.ade.{name}", fill)
+
+    def three_win(objective, data, trials, members, costs, winners):
+        winners[:3] = 0, 1, 2
+        return 3
+
+    monkeypatch.setattr("protocols.optimizers.ade._select_all", three_win)
+    monkeypatch.setattr("protocols.optimizers.ade.scatter", lambda *_: (np.eye(8), np.zeros(8)))
+    for name, stand_in in {"uniform": 0.5, "below": 0, "pick_pair": (0, 1)}.items():
+        monkeypatch.setattr(f"protocols.optimizers.ade.{name}", lambda *_, it=stand_in: it)
+    for name in ("rank", "cross", "confine"):
+        monkeypatch.setattr(f"protocols.optimizers.ade.{name}", lambda *_: None)
+    ade.py_func(0, None, None, 8, np.empty(4), None)
+    scale, rate = 0.905 * 0.5 + 0.095 * 0.3, 0.9005 * 0.6 + 0.0995 * 0.2
+    assert drawn["cauchy_shares"] == pytest.approx([0.5, scale, 0.905 * scale + 0.095 * 0.95])
+    assert drawn["normal_shares"] == pytest.approx([0.6, rate, 0.9005 * rate + 0.0995 * 0.7])
 
 
 @compile_objective

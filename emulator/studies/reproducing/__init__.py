@@ -20,17 +20,20 @@ def reproduce(
     backend: str,
     address: str | None,
     watch: Callable[[float, str], None],
+    repeats: int | None = None,
 ) -> Iterator[Record]:
-    """Yields the summary so far, after each paper."""
+    """Yields the summary so far, after each paper. `repeats` replaces each paper's own number."""
     done: list[Record] = []
     with _runner(backend, address) as run:
         for name in papers:
             module = import_module(f"emulator.studies.reproducing.{name.replace('-', '_')}")
             experiment: Experiment = module.experiment(quick, image)
+            experiment = experiment._replace(repeats=repeats or experiment.repeats)
             tables, claims = experiment.judge(_measure(name, experiment, run, watch))
             about = {"paper": name, "title": experiment.title, "repeats": experiment.repeats}
+            about |= {"notes": experiment.notes, "variant": experiment.variant}
             done.append(about | {"tables": tables, "claims": claims})
-            state = {"complete": len(done) == len(papers), "quick": quick}
+            state = {"complete": len(done) == len(papers), "quick": quick, "repeats": repeats}
             yield {"format": FORMAT, "kind": "reproduction", **state, "papers": list(done)}
 
 

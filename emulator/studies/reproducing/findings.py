@@ -1,5 +1,6 @@
 """Measurements beside a paper's figures, and verdicts on its claims."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from emulator.results.intervals import Mean, mean_of, rounded
 
-HOLDS, FAILS, UNCLEAR = "holds", "does not hold", "does not show"
+HOLDS, FAILS, UNCLEAR, DEPENDS = "holds", "does not hold", "does not show", "depends"
+_NOTHING = "nothing measured"
 Trial = tuple[Callable[..., Any], dict[str, Any]]
 """A function and its keywords. It is also given a `seed`."""
 Results = Mapping[Any, list[Any]]
@@ -22,6 +24,15 @@ class Experiment(NamedTuple):
     repeats: int
     judge: Callable[[Results], tuple[list[Record], list[Record]]]
     """Gives tables and claims."""
+    notes: Sequence[str] = ()
+    """Paragraphs on what was run: the terms, and each choice that the paper leaves open."""
+    variant: str = ""
+    """The name of our variant of the paper's algorithm."""
+
+
+class Finding(NamedTuple):
+    verdict: str
+    evidence: str
 
 
 def table(
@@ -43,40 +54,69 @@ def table(
     return {"title": title, "across": across, "columns": columns, "rows": body, "log": logarithmic}
 
 
-def claim(text: str, verdict: str, evidence: str, why: str = "") -> Record:
-    """`why` is kept only if the claim is not borne out."""
-    return {
-        "claim": text,
-        "verdict": verdict,
-        "evidence": evidence,
-        "why": why * (verdict != HOLDS),
-    }
+def claim(text: str, finding: Finding, why: str = "", ours: Finding | None = None) -> Record:
+    """`finding` is for the paper's algorithm as written, and `ours` for our variant of it."""
+    return {"claim": text, **finding._asdict(), "why": why, "ours": ours and ours._asdict()}
 
 
-def at_least(text: str, values: ArrayLike, bound: float, unit: str, why: str = "") -> Record:
-    mean = _mean(values)
-    return claim(text, _sign(np.subtract(values, bound), True), _show(mean, unit), why)
+def fact(true: bool | np.bool_, evidence: str) -> Finding:
+    """For what is counted or proven, and has no interval."""
+    return Finding(HOLDS if true else FAILS, evidence)
 
 
-def at_most(text: str, values: ArrayLike, bound: float, unit: str, why: str = "") -> Record:
-    mean = _mean(values)
-    return claim(text, _sign(np.subtract(bound, values), True), _show(mean, unit), why)
+def at_least(values: ArrayLike, bound: float, unit: str) -> Finding:
+    return Finding(_sign(np.subtract(values, bound), True), _show(values, unit))
 
 
-def near(text: str, values: ArrayLike, published: float, unit: str, why: str = "") -> Record:
+def at_most(values: ArrayLike, bound: float, unit: str) -> Finding:
+    return Finding(_sign(np.subtract(bound, values), True), _show(values, unit))
+
+
+def near(values: ArrayLike, published: float, unit: str) -> Finding:
     """Holds if the 95% interval lies within a tenth of the figure."""
     lower, upper = (np.subtract(values, published * share) for share in (0.9, 1.1))
-    verdict = _all({_sign(lower, True), _sign(-upper, True)})
-    return claim(text, verdict, _show(_mean(values), unit), why)
+    return Finding(_worst({_sign(lower, True), _sign(-upper, True)}), _show(values, unit))
 
 
-def ahead(text: str, leads: Mapping[str, ArrayLike], unit: str, why: str = "") -> Record:
-    """Each lead is a difference for each seed, which the claim says is above zero."""
-    evidence = "; ".join(f"{name}: {_show(_mean(lead), unit)}" for name, lead in leads.items())
-    return claim(text, _all({_sign(lead, False) for lead in leads.values()}), evidence, why)
+def ahead(leads: Mapping[str, ArrayLike], unit: str) -> Finding:
+    """Each lead is a difference for each seed, and the claim is that all are above zero.
+
+    The evidence is the least of the leads that decide the verdict.
+    """
+    verdict, name = _weakest(leads)
+    return Finding(verdict, f"{name} {_show(leads[name], unit, '+')}")
 
 
-def _all(verdicts: set[str]) -> str:
+def greater(ratios: Mapping[str, ArrayLike]) -> Finding:
+    """As `ahead`, for ratios that should be above 1. The evidence is a geometric mean."""
+    logarithms = {name: np.log(ratio) for name, ratio in ratios.items()}
+    verdict, name = _weakest(logarithms)
+    if (mean := _mean(logarithms[name])) is None:
+        return Finding(verdict, _NOTHING)
+    middle, *ends = (rounded(math.exp(it), 2) for it in mean[:3] if it is not None)
+    return Finding(verdict, f"{name} × {middle}" + f" ({' to '.join(ends)})" * bool(ends))
+
+
+def under_each(readings: Mapping[str, Finding]) -> Finding:
+    """One finding from those under each reading of a point that the paper leaves open."""
+    verdicts = {it.verdict for it in readings.values()}
+    evidence = "; ".join(
+        f"{name}: {it.evidence}" + f" ({it.verdict})" * (len(verdicts) > 1)
+        for name, it in readings.items()
+    )
+    if len(verdicts) == 1:
+        return Finding(verdicts.pop(), evidence)
+    return Finding(DEPENDS if verdicts & {HOLDS, DEPENDS} else UNCLEAR, evidence)
+
+
+def _weakest(leads: Mapping[str, ArrayLike]) -> tuple[str, str]:
+    verdicts = {name: _sign(lead, False) for name, lead in leads.items()}
+    worst = _worst(set(verdicts.values()))
+    means = {name: _mean(leads[name]) for name in leads if verdicts[name] == worst}
+    return worst, min((it.mean if it else -math.inf, name) for name, it in means.items())[1]
+
+
+def _worst(verdicts: set[str]) -> str:
     return next(verdict for verdict in (FAILS, UNCLEAR, HOLDS) if verdict in verdicts)
 
 
@@ -86,7 +126,7 @@ def _sign(values: ArrayLike, or_zero: bool) -> str:
         return UNCLEAR
     if mean.low > 0 or (or_zero and mean.low == 0):
         return HOLDS
-    return FAILS if mean.high < 0 else UNCLEAR
+    return FAILS if mean.high < 0 or mean.low == mean.high else UNCLEAR  # always a tie is no lead
 
 
 def _mean(values: ArrayLike) -> Mean | None:
@@ -95,8 +135,10 @@ def _mean(values: ArrayLike) -> Mean | None:
     return mean_of(numbers.tolist()) if len(numbers) else None
 
 
-def _show(mean: Mean | None, unit: str) -> str:
-    return f"{mean.describe()} {unit}".strip().replace(" %", "%") if mean else "nothing measured"
+def _show(values: ArrayLike, unit: str, plus: str = "") -> str:
+    if (mean := _mean(values)) is None:
+        return _NOTHING
+    return f"{plus * (mean.mean > 0)}{mean.describe()} {unit}".strip().replace(" %", "%")
 
 
 def median(values: ArrayLike) -> str:

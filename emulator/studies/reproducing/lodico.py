@@ -1,131 +1,226 @@
-"""The weight and density studies of Jiang, Chen and Yu."""
+"""The weight and density studies of Jiang, Chen and Yu, and their claim of arbitrary starts."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import emulator
 from emulator.studies.reproducing import findings
-from emulator.studies.reproducing.findings import Experiment, Record, Results, Trial
+from emulator.studies.reproducing.findings import Experiment, Finding, Record, Results, Trial, claim
 
 _WEIGHTS = (0, 0.5, 1, 2)
-_SIZES = {100: (10, 12, 14, 16), 200: (40, 50, 60, 70), 300: (70, 80, 90, 100)}
+_COUNTS = {100: (10, 12, 14, 16), 200: (40, 50, 60, 70), 300: (70, 80, 90, 100)}
 _SMALL, _LARGE = (40, 200), (100, 300)
-_SERIES = {
-    "40 nodes": (*_SMALL, False),
-    "100 nodes": (*_LARGE, False),
-    "40, lock-step": (*_SMALL, True),
-    "100, lock-step": (*_LARGE, True),
+_STARTS = ("centre", "corner")
+_WRITTEN, _SCALED, _OURS = _MAIN = "as written", "weight × 10", "ours"
+_LOCK_STEP = {"slots": 1, "stay": False, "push": False}
+_SERIES: dict[str, Record] = {
+    _WRITTEN: _LOCK_STEP,
+    _SCALED: _LOCK_STEP,
+    "staying only": {"slots": 1, "push": False},
+    "slots only": {"stay": False, "push": False},
+    _OURS: {},
 }
 _MEASURES = {
     "coverage": "Coverage (%)",
-    "mean_distance": "Metres moved by a node",
-    "convergence_cycle": "Cycles to converge",
+    "distance": "Metres moved by a node",
+    "settled": "Cycles until settled",
 }
 _PUBLISHED = {
-    ("mean_distance", 0, 100): 364.4,
-    ("convergence_cycle", 1, 40): 7.9,
-    ("convergence_cycle", 1, 100): 9.44,
+    ("distance", 0, 100): 364.4,
+    ("settled", 1, 40): 7.9,
+    ("settled", 1, 100): 9.44,
     **{("coverage", weight, nodes): 98.5 for weight in (0.5, 1) for nodes in (40, 100)},
 }
-_SLOTS = (
-    "The paper does not say when nodes decide. Ours take turns in slots, and may stay put; "
-    "in lock-step they jump into the same holes, and so move far more."
+_NOTES = (
+    "**As written** (section IV), all candidates are random, and all nodes move at the end of a "
+    "cycle: `slots=1`, `stay=false` and `push=false`. Nodes that decide at once jump into the same "
+    "hole, and none can stay where it is. Each run has 30 cycles, and the weight is 1 unless said.",
+    "The paper gives no unit for the area in its fitness. We take square metres, and also run the "
+    "same algorithm with the **weight × 10**, as if area were counted in units of 10 m². We chose "
+    "that factor after seeing that it gives the paper's fall in distance, so a claim that holds "
+    "only there is weakly supported.",
+    "**Ours** is the default of the `lodico` protocol. Nodes decide in one of eight slots of a "
+    "cycle and announce their targets, they may stay put, and they push out of a crowd. The "
+    "last table takes the first two changes one at a time.",
+    "The paper does not define convergence, so we judge by two rules. A run has **settled** once "
+    "its coverage stays within 0.5 points of the last, and has **arrived** when it first comes "
+    "within 0.5 points of the mean of the last ten cycles. The number of parents is also open; we "
+    "take half the population.",
 )
-_CRITERION = "The paper gives no criterion. Ours is to stay within 0.5 points of the last coverage."
 
 
-def _trial(nodes: int, side: int, lock_step: bool, weight: float, seed: int) -> Record:
-    params = {"weight": weight} | ({"slots": 1, "stay": False} if lock_step else {})
-    result = emulator.run(
-        nodes=nodes, field=(side, side), params=params, seed=seed, backend="local"
-    )
-    return result.metrics | {"coverage": 100 * result.metrics["coverage"]}
+class _Run(NamedTuple):
+    series: str
+    size: tuple[int, int] = _LARGE
+    weight: float = 1
+    start: str | None = None
+
+    def trial(self) -> Trial:
+        weight = self.weight * (10 if self.series == _SCALED else 1)
+        params = _SERIES[self.series] | {"weight": weight}
+        nodes, side = self.size
+        return _trial, {
+            "nodes": nodes,
+            "field": (side, side),
+            "start": self.start,
+            "params": params,
+        }
+
+
+def _trial(**settings: Any) -> Record:
+    result = emulator.run(backend="local", **settings)
+    level = np.mean([row["coverage"] for row in result.history[-10:]]) - 0.005
+    return {
+        "coverage": 100 * result.metrics["coverage"],
+        "distance": result.metrics["mean_distance"],
+        "settled": result.metrics["convergence_cycle"],
+        "arrived": next(row["cycle"] for row in result.history if row["coverage"] >= level),
+    }
 
 
 def experiment(quick: bool, image: bytes | None) -> Experiment:
-    keys = [(*series, weight) for series in _SERIES.values() for weight in _WEIGHTS]
-    keys += [(nodes, side, False, 1) for side, counts in _SIZES.items() for nodes in counts]
-    names = "nodes", "side", "lock_step", "weight"
-    trials: dict[Any, Trial] = {key: (_trial, dict(zip(names, key, strict=True))) for key in keys}
+    runs = [_Run(series) for series in _SERIES]
+    for series in _MAIN:
+        runs += [_Run(series, size, weight) for size in (_SMALL, _LARGE) for weight in _WEIGHTS]
+        runs += [_Run(series, (n, side)) for side, counts in _COUNTS.items() for n in counts]
+        runs += [_Run(series, start=start) for start in _STARTS]
     title = (
         'Jiang, Chen and Yu, "Localized Distributed Sensor Deployment via Coevolutionary '
         'Computation"'
     )
-    return Experiment(title, trials, 4 if quick else 20, _judge)
+    trials: dict[Any, Trial] = {run: run.trial() for run in runs}
+    return Experiment(title, trials, 3 if quick else 20, _judge, _NOTES, "Our variant")
 
 
 def _judge(results: Results) -> tuple[list[Record], list[Record]]:
-    def of(measure: str, size: tuple[int, int], weight: float = 1, lock_step: bool = False) -> Any:
-        return np.array([run[measure] for run in results[*size, lock_step, weight]], float)
+    def of(measure: str, *run: Any, **more: Any) -> Any:
+        return np.array([it[measure] for it in results[_Run(*run, **more)]], float)
 
-    def by_weight(measure: str) -> Record:
-        def cell(weight: float, series: str) -> tuple[Any, float | None]:
-            nodes, side, lock_step = _SERIES[series]
-            published = _PUBLISHED.get((measure, weight, nodes))
-            return of(measure, (nodes, side), weight, lock_step), published
+    return _tables(of), _claims(of)
 
-        return findings.table(_MEASURES[measure], "weight", _WEIGHTS, [*_SERIES], cell)
 
-    def by_density(measure: str) -> Record:
-        sizes = {f"{n} on {side} m": (n, side) for side, counts in _SIZES.items() for n in counts}
-        title = f"{_MEASURES[measure]}, by density"
-        return findings.table(
-            title, "nodes", sizes, ["weight 1"], lambda row, _: (of(measure, sizes[row]), None)
-        )
-
-    def denser(measure: str, sign: int) -> dict[str, Any]:
-        return {
-            f"{side} m": sign * (of(measure, (counts[-1], side)) - of(measure, (counts[0], side)))
-            for side, counts in _SIZES.items()
-        }
-
-    far, far_together = (of("mean_distance", _LARGE, 0, together) for together in (False, True))
-    cycles = {
-        f"{size[0]} nodes": of("convergence_cycle", size, 0.5) - of("convergence_cycle", size, 2)
+def _tables(of: Callable[..., Any]) -> list[Record]:
+    weights = {
+        f"{size[0]} nodes, weight {weight}": (size, weight)
         for size in (_SMALL, _LARGE)
+        for weight in _WEIGHTS
     }
-    claims = [
-        findings.at_least(
-            "100 nodes cover 98.5% of 300 × 300 m", of("coverage", _LARGE), 98.5, "%"
+    sizes = {f"{n} on {side} m": ((n, side), 1) for side, counts in _COUNTS.items() for n in counts}
+    rows = weights | {name: it for name, it in sizes.items() if it not in weights.values()}
+
+    def by_case(measure: str) -> Record:
+        def cell(row: str, series: str) -> tuple[Any, float | None]:
+            size, weight = rows[row]
+            published = _PUBLISHED.get((measure, weight, size[0])) if row in weights else None
+            return of(measure, series, size, weight), None if series == _OURS else published
+
+        return findings.table(_MEASURES[measure], "case", rows, _MAIN, cell)
+
+    measures = {title: measure for measure, title in _MEASURES.items()}
+    return [
+        *map(by_case, _MEASURES),
+        findings.table(
+            "Coverage (%) of 100 nodes dropped in a square of 20 m",
+            "start",
+            _STARTS,
+            _MAIN,
+            lambda start, series: (of("coverage", series, start=start), None),
         ),
-        findings.at_least(
-            "40 nodes cover 98.5% of 200 × 200 m",
-            of("coverage", _SMALL),
-            98.5,
-            "%",
-            "Their discs add up to 1.26 fields, against 1.40 for the 100 nodes.",
-        ),
-        findings.at_most(
-            "100 nodes converge within 10 cycles",
-            of("convergence_cycle", _LARGE),
-            10,
-            "cycles",
-            _CRITERION,
-        ),
-        findings.near("With weight 0, a node moves 364.4 m", far, 364.4, "m", _SLOTS),
-        findings.near("The same, in lock-step", far_together, 364.4, "m", _SLOTS),
-        findings.at_most(
-            "A small weight cuts that to 43.6 m",
-            of("mean_distance", _LARGE, 0.5),
-            43.6,
-            "m at weight 0.5",
-        ),
-        findings.at_most(
-            "Weight 2 leaves about 2% (under 3%) of the movement of weight 0",
-            100 * of("mean_distance", _LARGE, 2) / far,
-            3,
-            "%",
-            "With slots, weight 0 has little needless movement to cut.",
-        ),
-        findings.ahead("Weight 2 converges sooner than 0.5", cycles, "cycles sooner", _CRITERION),
-        findings.ahead("Denser networks cover more", denser("coverage", 1), "points more"),
-        findings.ahead("Denser networks move less", denser("mean_distance", -1), "m less"),
-        findings.ahead(
-            "Denser networks converge sooner",
-            denser("convergence_cycle", -1),
-            "cycles sooner",
-            _CRITERION,
+        findings.table(
+            "What each change gives 100 nodes",
+            "variant",
+            _SERIES,
+            [*measures],
+            lambda series, title: (of(measures[title], series), None),
         ),
     ]
-    return [*map(by_weight, _MEASURES), *map(by_density, _MEASURES)], claims
+
+
+def _claims(of: Callable[..., Any]) -> list[Record]:
+    def judged(text: str, judge: Callable[[str], Finding], why: str = "") -> Record:
+        readings = findings.under_each({series: judge(series) for series in (_WRITTEN, _SCALED)})
+        return claim(text, readings, why, judge(_OURS))
+
+    def timed(text: str, judge: Callable[[str, str], Finding]) -> Record:
+        def by_rule(*series: str) -> Finding:
+            return findings.under_each(
+                {
+                    f"{it}, {rule}" if it != _OURS else rule: judge(it, rule)
+                    for it in series
+                    for rule in ("settled", "arrived")
+                }
+            )
+
+        return claim(text, by_rule(_WRITTEN, _SCALED), ours=by_rule(_OURS))
+
+    def covers(size: tuple[int, int]) -> Record:
+        return judged(
+            f"{size[0]} nodes cover 98.5% of {size[1]} × {size[1]} m",
+            lambda it: findings.at_least(of("coverage", it, size), 98.5, "%"),
+        )
+
+    def from_anywhere(series: str) -> Finding:
+        worst = min(_STARTS, key=lambda start: of("coverage", series, start=start).mean())
+        share = of("coverage", series, start=worst) / of("coverage", series)
+        return findings.at_least(100 * share, 90, f"% from the {worst}")
+
+    def denser(series: str, measure: str, sign: int, unit: str) -> Finding:
+        def gain(side: int) -> Any:
+            fewest, *_, most = (of(measure, series, (n, side)) for n in _COUNTS[side])
+            return sign * (most - fewest)
+
+        return findings.ahead({f"on {side} m": gain(side) for side in _COUNTS}, unit)
+
+    def heavier(series: str, rule: str) -> Finding:
+        leads = {
+            f"{size[0]} nodes": of(rule, series, size, 0.5) - of(rule, series, size, 2)
+            for size in (_SMALL, _LARGE)
+        }
+        return findings.ahead(leads, "cycles saved")
+
+    def moved(series: str, weight: float) -> Any:
+        return of("distance", series, weight=weight)
+
+    def cut(series: str) -> Finding:
+        """A short way is no cut unless weight 0 goes a long one."""
+        share = findings.at_most(
+            100 * moved(series, 0.5) / moved(series, 0), 1.1 * 4360 / 364.4, "%"
+        )
+        return share._replace(evidence=f"{share.evidence}, {findings.median(moved(series, 0.5))} m")
+
+    return [
+        covers(_LARGE),
+        covers(_SMALL),
+        judged(
+            "It works from arbitrary initial positions",
+            from_anywhere,
+            "The paper tries only uniform starts. We ask for 90% of their coverage, in the same 30 "
+            "cycles, from the worse of two drops.",
+        ),
+        claim(
+            "With weight 0, each of 100 nodes moves 364.4 m",
+            findings.near(moved(_WRITTEN, 0), 364.4, "m"),
+            ours=findings.near(moved(_OURS, 0), 364.4, "m"),
+        ),
+        judged(
+            "A small weight cuts that to 12%, which is 43.6 m",
+            cut,
+            "The paper does not name the weight. We take 0.5, the least that it mentions.",
+        ),
+        judged(
+            "Weight 2 cuts it to about 2% (under 3%)",
+            lambda it: findings.at_most(100 * moved(it, 2) / moved(it, 0), 3, "%"),
+        ),
+        timed(
+            "100 nodes converge within 10 cycles",
+            lambda it, rule: findings.at_most(of(rule, it), 10, "cycles"),
+        ),
+        timed("Weight 2 converges sooner than weight 0.5", heavier),
+        judged("Denser networks cover more", lambda it: denser(it, "coverage", 1, "points")),
+        judged("Denser networks move less", lambda it: denser(it, "distance", -1, "m saved")),
+        timed(
+            "Denser networks converge sooner", lambda it, rule: denser(it, rule, -1, "cycles saved")
+        ),
+    ]

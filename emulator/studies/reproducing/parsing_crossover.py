@@ -1,11 +1,12 @@
 """The table of Ko and Gagnon: seven searches on terrains of growing roughness."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from emulator.studies.reproducing import findings
-from emulator.studies.reproducing.findings import FAILS, HOLDS, Experiment, Record, Results, Trial
+from emulator.studies.reproducing.findings import Experiment, Finding, Record, Results, Trial, claim
 from emulator.studies.reproducing.wavelet_ga import terrain_coverage
 
 _GAS = ("ga-uniform", "ga-one-point", "ga-two-point", "ga-parsing")
@@ -39,61 +40,121 @@ _PUBLISHED: dict[float, tuple[float, ...]] = {
 """Coverage by the σ of the heights, for the searches in their order."""
 _QUICK_SIGMAS = (0.1, 0.5, 1.0, 12)
 _ROUGH_FROM = 0.7
-_UNSTATED = (
-    "The paper gives no selection rule, annealing schedule or line of sight; those are ours."
+_SCHEDULES = {"cold": (0.01, 0.0001), "hot": (0.5, 0.01)}
+_COLUMNS: dict[str, Record] = {
+    "lattice": {"method": "lattice", "spacing": 30 * math.sqrt(3)},
+    "random-search": {"method": "random-search"},
+    **{
+        f"{method}, {name}": {"method": method, "temperatures": temperatures}
+        for method in ("sa-all", "sa-one")
+        for name, temperatures in _SCHEDULES.items()
+    },
+    **{method: {"method": method, "genes": "coordinates"} for method in _GAS},
+}
+_LONGER = "ga-parsing, 500 generations"
+_NOTES = (
+    "Eight sensors with a range of 30 m stand on 100 × 100 cells, whose heights are independent "
+    "and Gaussian with the standard deviation σ. Each σ and repeat has a new terrain, which all "
+    "methods share, and every search tries 500 layouts. `sa-all` and `sa-one` are simulated "
+    "annealing that moves all sensors or one, and `ga-` names a genetic algorithm (GA) by its "
+    "crossover. As in the paper, each coordinate is a gene, and the lattice is √3 ranges by 1.5.",
+    "The paper gives α = 1/3 and β = 1/2 for its temperature, but no formula, so we run two "
+    "geometric schedules. The **cold** one falls from 1 point of coverage to 0.01, and seldom "
+    "accepts a worse layout. The **hot** one falls from 50 points to 1, and usually does.",
+    "Three more choices are ours, and we ran only one of each. Sight follows Bresenham's line, "
+    "with distance taken in the plane and the range included. Parents win a tournament of two, and "
+    "the fittest of parents and children survive. The distances of step 4 are those of group C, "
+    "from which step 7 draws.",
 )
+
+
+def _trial(sigma: float, seed: int, **settings: Any) -> float:
+    own_seed = seed * len(_PUBLISHED) + list(_PUBLISHED).index(sigma)
+    return terrain_coverage(paper="ko", sigma=sigma, seed=own_seed, **settings)
 
 
 def experiment(quick: bool, image: bytes | None) -> Experiment:
     trials: dict[Any, Trial] = {
-        (sigma, method): (terrain_coverage, {"paper": "ko", "sigma": sigma, "method": method})
+        (sigma, column): (_trial, {"sigma": sigma, **settings})
         for sigma in (_QUICK_SIGMAS if quick else _PUBLISHED)
-        for method in ("lattice", *_SEARCHES)
+        for column, settings in _COLUMNS.items()
     }
+    longer = _COLUMNS["ga-parsing"] | {"iterations": 500}
+    trials |= {(sigma, _LONGER): (_trial, {"sigma": sigma, **longer}) for sigma in _QUICK_SIGMAS}
     title = (
         'Ko and Gagnon, "Process of 3D wireless decentralized sensor deployment using parsing '
         'crossover scheme"'
     )
-    return Experiment(title, trials, 6 if quick else 30, _judge)
+    return Experiment(title, trials, 4 if quick else 30, _judge, _NOTES)
+
+
+def _published(sigma: float, column: str) -> float | None:
+    return dict(zip(_SEARCHES, _PUBLISHED[sigma], strict=True)).get(column.split(",")[0])
 
 
 def _judge(results: Results) -> tuple[list[Record], list[Record]]:
     sigmas = list(dict.fromkeys(sigma for sigma, _ in results))
     rough = [sigma for sigma in sigmas if sigma >= _ROUGH_FROM]
 
-    def cell(sigma: float, method: str) -> tuple[Any, float | None]:
-        return results[sigma, method], dict(zip(_SEARCHES, _PUBLISHED[sigma], strict=True)).get(
-            method
+    def cell(sigma: float, column: str) -> tuple[Any, float | None]:
+        return results[sigma, column], _published(sigma, column)
+
+    def mean(method: str, schedule: str, over: list[float]) -> Any:
+        column = method if method in _COLUMNS else f"{method}, {schedule}"
+        return np.mean([results[sigma, column] for sigma in over], axis=0)
+
+    def ahead(*pairs: tuple[str, str], over: list[float] = sigmas) -> Finding:
+        def under(schedule: str) -> Finding:
+            leads = {
+                f"{a} over {b}": mean(a, schedule, over) - mean(b, schedule, over) for a, b in pairs
+            }
+            return findings.ahead(leads, "points")
+
+        if all(method in _COLUMNS for pair in pairs for method in pair):
+            return under("")
+        return findings.under_each({name: under(name) for name in _SCHEDULES})
+
+    def as_published(schedule: str) -> Finding:
+        gaps = np.array(
+            [[mean(it, schedule, [sigma]).mean() for it in _SEARCHES] for sigma in sigmas]
         )
+        gaps -= [_PUBLISHED[sigma] for sigma in sigmas]
+        evidence = f"ours differ by {gaps.min():+.1f} to {gaps.max():+.1f} points"
+        return findings.fact(np.abs(gaps).max() <= 3, evidence)
 
-    def ahead(text: str, *pairs: tuple[str, str], over: list[float] = sigmas) -> Record:
-        leads = {
-            f"{a} over {b}": np.mean(
-                [np.subtract(results[it, a], results[it, b]) for it in over], 0
-            )
-            for a, b in pairs
-        }
-        return findings.ahead(text, leads, "points", _UNSTATED)
-
-    gaps = np.array([[np.mean(results[it, method]) for method in _SEARCHES] for it in sigmas])
-    gaps -= [_PUBLISHED[sigma] for sigma in sigmas]
-    table = findings.table("Coverage (%)", "σ (m)", sigmas, ["lattice", *_SEARCHES], cell)
-    return [table], [
-        findings.claim(
-            "The coverages are as published, within 3 points",
-            HOLDS if np.abs(gaps).max() <= 3 else FAILS,
-            f"ours differ by {gaps.min():+.1f} to {gaps.max():+.1f} points, "
-            f"{gaps.mean():+.1f} on average",
-            _UNSTATED,
+    tables = [
+        findings.table("Coverage (%)", "σ (m)", sigmas, [*_COLUMNS], cell),
+        findings.table(
+            "Coverage (%) with ten times the budget", "σ (m)", _QUICK_SIGMAS, [_LONGER], cell
         ),
-        ahead("The lattice is the worst", ("random-search", "lattice"), ("sa-all", "lattice")),
-        ahead("Annealing one sensor at a time beats random search", ("sa-one", "random-search")),
-        ahead("Random search beats annealing all at once", ("random-search", "sa-all")),
-        ahead("Every GA beats annealing", *((it, "sa-one") for it in _GAS)),
-        ahead("One- and two-point crossover beat uniform", *((it, _GAS[0]) for it in _GAS[1:3])),
-        ahead(
+    ]
+    return tables, [
+        claim(
+            "The coverages are those of Table 1, within 3 points",
+            findings.under_each({name: as_published(name) for name in _SCHEDULES}),
+            "Random search has no settings to choose, so a gap there points to the terrain or the "
+            "line of sight. The second table tries the 500 iterations as generations.",
+        ),
+        claim(
+            "The lattice covers least",
+            ahead(*((it, "lattice") for it in _SEARCHES)),
+            "It is one layout, against the best of 500.",
+        ),
+        claim(
+            "Annealing one sensor at a time beats random search", ahead(("sa-one", "random-search"))
+        ),
+        claim(
+            "Random search beats annealing all sensors at once", ahead(("random-search", "sa-all"))
+        ),
+        claim(
+            "Every GA beats annealing", ahead(*((a, b) for a in _GAS for b in ("sa-one", "sa-all")))
+        ),
+        claim(
+            "The other crossovers beat uniform crossover",
+            ahead(*((it, _GAS[0]) for it in _GAS[1:])),
+        ),
+        claim(
             f"Parsing crossover is the best from σ = {_ROUGH_FROM} m",
-            *(("ga-parsing", it) for it in _GAS[:3]),
-            over=rough,
+            ahead(*(("ga-parsing", it) for it in _GAS[:3]), over=rough),
         ),
     ]
