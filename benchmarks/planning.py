@@ -3,22 +3,24 @@
 python benchmarks/planning.py IMAGE [TERRAIN]
 """
 
-import statistics
+import math
 import sys
 import time
-import typing
 
 import numpy as np
 from PIL import Image
 from skimage.filters import threshold_multiotsu
 
 import emulator
-from emulator.planning.settings import PAPERS, TerrainMethod, TerrainRequest
+from emulator.planning.settings import PAPERS, TerrainRequest
 from emulator.planning.thresholds import Histogram, exact_cuts
 from emulator.planning.wavelet_ga import wavelet_ga
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import generate
+
+SEEDS, GREEDY_ROUNDS = 3, 20
+RIVALS = ("sa-one", "ga-parsing", "sds-ga")
 
 
 def timed(work):
@@ -52,24 +54,32 @@ def viewshed_reuse():
     print(f"wtds2-sga: {kept:.2f} s with kept viewsheds, {afresh / kept:.1f}x as fast as without")
 
 
-def greedy_against_all(name, **settings):
-    means = {
-        method: statistics.mean(
-            emulator.plan_terrain(method=method, seed=seed, **settings).metrics["coverage"]
-            for seed in range(10)
-        )
-        for method in typing.get_args(TerrainMethod)
-    }
-    greedy = means.pop("greedy")
-    rival = max(means, key=means.get)
-    print(f"{name}: greedy {greedy:.2%}; the best of the rest is {rival}, {means[rival]:.2%}")
+def greedy_against_searches(name, **settings):
+    """Greedy scores no whole layouts, so the common budget is processor time, not trials."""
+
+    def plan(method, iterations, seed):
+        began = time.process_time()
+        found = emulator.plan_terrain(method=method, iterations=iterations, seed=seed, **settings)
+        return found.metrics["coverage"], time.process_time() - began
+
+    def means(method, iterations):
+        return np.mean([plan(method, iterations, seed) for seed in range(SEEDS)], axis=0)
+
+    plan("greedy", 1, 0)
+    coverage, budget = means("greedy", GREEDY_ROUNDS)
+    print(f"{name}: greedy {coverage:.1%} in {budget:.2f} s")
+    for method in RIVALS:
+        iterations = 50
+        for _ in range(4):  # a search speeds up as its viewsheds fill, so one guess falls short
+            iterations = math.ceil(iterations * budget / plan(method, iterations, 0)[1])
+        coverage, spent = means(method, iterations)
+        print(f"  {method} {coverage:.1%} in {spent:.2f} s, {iterations:,} iterations")
 
 
 if __name__ == "__main__":
     thresholds(sys.argv[1])
     viewshed_reuse()
-    greedy_against_all("Unaldi", paper="unaldi")
-    for sigma in (0.1, 1, 12):
-        greedy_against_all(f"Ko, σ {sigma}", paper="ko", sigma=sigma)
+    greedy_against_searches("Unaldi", paper="unaldi")
+    greedy_against_searches("Ko, σ 1", paper="ko", sigma=1)
     for file in sys.argv[2:]:
-        greedy_against_all(file, terrain=file)
+        greedy_against_searches(file, terrain=file)

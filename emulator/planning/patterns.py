@@ -55,7 +55,7 @@ def _spaced(terrain: Terrain, centre: Floats, spacing: float, count: int) -> Cel
         )
         if near.sum() >= count:
             inner = np.argsort(np.hypot(*(points[near] - centre).T), kind="stable")[:count]
-            return cells[near][inner]
+            return np.asarray(cells[near][inner])
         most = max(most, int(near.sum()))
     raise InputError(f"sensors is {count:,}, but only {most:,} fit at a spacing of {spacing:g} m")
 
