@@ -21,14 +21,27 @@ _SHARP_SHARE = 0.1
 """A fix is vague if its error among its neighbours is more than this share of its ranges."""
 _STRAINED = 2.0
 """The mean cost of a range, above which a fix is suspect. Noise alone gives about 0.4."""
-_PATIENCE = 15
+_PATIENCE = 20
 """With each so many updates, a node doubles the change that it takes for news."""
+_CYCLES_TO_BE_STILL = 10
 _TRACKING_SECONDS = 600
 _CYCLES_TO_CROSS = 60
 """A node that is carried about takes this many turns while it goes one radio range."""
 _CYCLES_REMEMBERED = 2.5
+_AGE = 0.5
+"""The mean age of such a node's estimate when it is used, in cycles."""
+_MARKS = 2**16
+"""An anchor goes by the last two bytes of its id, so that a belief fits a frame."""
 _POSITION = struct.Struct("<dd")
 _CAPPED = "coop stopped at its cap of updates before it settled, so its uncertainty may be too low"
+_CONTRADICTED = (
+    "coop settled where ranges disagree far beyond their stated noise, so uncertainties cannot be "
+    "trusted: links may be obstructed, or a part of the network mirrored"
+)
+_UNMOORED = (
+    "coop reached fewer than three anchors, even through other nodes, so positions may be mirrored "
+    "and their uncertainties cannot be trusted"
+)
 
 
 class Hello(Message):
@@ -47,6 +60,8 @@ class Belief(Message):
     doubtful: bool
     asking: bool
     """It would like rumours."""
+    anchors: tuple[int, ...] | None = None
+    """The anchors that it rests on, through any others. None once they are three or more."""
 
 
 class _Fix(NamedTuple):
@@ -71,7 +86,7 @@ class Coop(Locating):
         samples: int = param(1, "Readings that each end takes of a link", ge=1, le=1000)
         odds: float = param(100, "How much likelier a fix must be than its rival, to be sure", gt=1)
         tolerance: float = param(
-            0.02, "A node is still once it moves less than this share of its uncertainty", gt=0
+            0.005, "A node is still once it moves less than this share of its uncertainty", gt=0
         )
         updates: int = param(200, "Most times that a node announces a position in one place", ge=1)
 
@@ -137,7 +152,9 @@ class Coop(Locating):
         """The node's latest, with an empty record until it has one."""
         self.fix: _Fix | None = None
         self.announced: tuple[_Fix, bool, bool] | None = None
-        self.memory = b""
+        self.memory, self.strain = b"", 0.0
+        self.anchors: set[int] | None = set() if node.position is None else {node.id % _MARKS}
+        self.review: Timer | None = None
         self.leg: _Leg | None = None
         self.stride: Timer | None = None
         self.updates = self.clue_count = 0
@@ -157,7 +174,8 @@ class Coop(Locating):
 
     def speak(self) -> None:
         it, stay = self.belief, self.links.stay
-        message = Belief(stay, it.record, it.fixed, it.doubtful, it.asking)
+        anchors = None if self.anchors is None else tuple(sorted(self.anchors))
+        message = Belief(stay, it.record, it.fixed, it.doubtful, it.asking, anchors)
         if self.node.specs.mobile:  # the next turn makes up for a loss
             self.node.broadcast(message if it.record else Hello(stay))
         else:
@@ -230,6 +248,14 @@ class Coop(Locating):
             self.owing = False
             self.speak()
         self.pass_on()
+        if self.review is not None:
+            self.review.cancel()
+        if self.fix and self.node.position is None and (self.strain > _STRAINED or self.anchors):
+            self.review = self.node.after(_CYCLES_TO_BE_STILL * self.cycle_seconds, self.complain)
+
+    def complain(self) -> None:
+        if self.leg is None and self.belief.fixed:
+            self.node.note(_CONTRADICTED if self.anchors is None else _UNMOORED)
 
     def pass_on(self) -> None:
         """If a neighbour asks, say where the others are. Correct what was said before."""
@@ -263,6 +289,7 @@ class Coop(Locating):
             self.fix = _Fix(*here, error, bias)
             self.belief = Belief(0, own.tobytes(), fixed=True, doubtful=False, asking=False)
             return
+        self.count_anchors([it.anchors for it, _ in used])
         silent = [(x, y, specs.radio_range, v) for x, y, v in self.silent.values() if v < math.inf]
         wide = old.asking or old.doubtful or len(used) != self.clue_count
         self.clue_count = len(used)
@@ -285,8 +312,14 @@ class Coop(Locating):
         if fixed or old.record or (sharp and fitting <= 2):
             asking = doubtful or strain > _STRAINED or len(used) < 4
             self.belief = Belief(0, own.tobytes(), fixed, doubtful, asking)
-            self.fix = _Fix(x, y, uncertainty, bias)
+            self.fix, self.strain = _Fix(x, y, uncertainty, bias), strain
             self.report()
+
+    def count_anchors(self, theirs: list[tuple[int, ...] | None]) -> None:
+        if self.anchors is not None:
+            known = self.anchors.union(*filter(None, theirs))
+            self.owing |= bool(self.belief.record) and (None in theirs or known != self.anchors)
+            self.anchors = None if None in theirs or len(known) > 2 else known
 
     def report(self) -> None:
         if self.node.position is None and self.fix and (here := self.estimate):
@@ -294,7 +327,7 @@ class Coop(Locating):
                 est_x=here[0],
                 est_y=here[1],
                 uncertainty=self.uncertainty,
-                ambiguous=self.belief.doubtful,
+                ambiguous=self.belief.doubtful or self.anchors is not None,
                 ranging_bias=self.fix.bias,
             )
 
@@ -373,12 +406,16 @@ class Coop(Locating):
         if self.leg is not None:
             return
         self.read_gps()
+        self._drift(1 - _AGE)
         self.think()
+        self._drift(_AGE)
+        self.report()
+        self.speak()
+
+    def _drift(self, cycles: float) -> None:
         # Each shadow keeps a heading for about a radio range, as a real node does for a while.
-        rng, metres = self.node.rng, self.node.specs.speed * self.cycle_seconds
-        if rng.random() < SHADOWS / _CYCLES_TO_CROSS:
+        rng, metres = self.node.rng, self.node.specs.speed * self.cycle_seconds * cycles
+        if rng.random() < cycles * SHADOWS / _CYCLES_TO_CROSS:
             self.headings[rng.integers(SHADOWS)] = rng.uniform(0, math.tau)
         ways = [[math.cos(it), math.sin(it)] for it in self.headings.tolist()]
         self._reckon(0, 0, metres * np.array(ways).T)
-        self.report()
-        self.speak()

@@ -25,13 +25,15 @@ from protocols.localization.evidence import (
     loosest_weight,
 )
 
-_OWN_SHARE = 0.2
+_OWN_SHARE = 0.25
 """Of a node's figure for the bias, this much is its own and the rest its neighbours'."""
 _POOLED = 3.0
 """That figure is about as good as the ranges of this many nodes."""
-_SIGNIFICANT = 3.0
+_SIGNIFICANT = 1.0
 _COMMON_SIGNS = 0x9A6C35
 """The bias is one for the whole network, so each shadow gives its error one sign everywhere."""
+_USUAL_STRAIN, _MOST_SCALE = 0.4, 4.0
+"""The mean cost of a range that has just its stated noise, and the most that variance is raised."""
 _MEMORY_DISCOUNT = 2.0
 """Neighbours remember much the same, so each node's memory must count for less than it is worth."""
 
@@ -98,10 +100,13 @@ def _cast_shadows(
     ranges: Floats,
     memory: Records,
     bias_error: float,
+    strain: float,
     signs: int,
 ) -> None:
     """Solve the last, linear step again for each shadow, with its noise in place of the misfits."""
     pulls, loose = np.empty((2, SHADOWS)), math.sqrt(loosest_weight(clues))
+    # Where some ranges are plainly off, others are probably off by too little to show.
+    scale = min(max(strain / _USUAL_STRAIN, 1.0), _MOST_SCALE)
     for shadow in range(SHADOWS):
         pulls[0, shadow] = loose * _sign(signs, shadow)
         pulls[1, shadow] = loose * _sign(signs, SHADOWS + shadow)
@@ -109,7 +114,7 @@ def _cast_shadows(
         _, weight, misfit, dx, dy = judge(clues, row, own.x, own.y)
         if weight == 0:
             continue
-        noise = math.sqrt(max(clues[row, VARIANCE], misfit * misfit))
+        noise = math.sqrt(max(clues[row, VARIANCE] * scale, misfit * misfit))
         for shadow in range(SHADOWS):
             if clues[row, KIND] == SILENCE:
                 error = noise * _sign(signs, shadow + row % SHADOWS)
@@ -194,7 +199,7 @@ def fix(
         astray += chance * ((hollow[1] - own.x) ** 2 + (hollow[2] - own.y) ** 2)
     rival = found[min(fitting, 2) - 1]
     own.rival_dx, own.rival_dy = rival[1] - own.x, rival[2] - own.y
-    _cast_shadows(own, clues, others, ranges, memory, bias_error, signs)
+    _cast_shadows(own, clues, others, ranges, memory, bias_error, cost / len(others), signs)
     _weigh_bias(own, clues, others, bias, fitting == 1)
     error = math.sqrt(_spread(own) + (astray / chances if fitting > 1 else 0))
     return own.x, own.y, fitting, error, math.sqrt(own.xx + own.yy), cost / len(others), bias

@@ -80,6 +80,8 @@ def test_localization_copes_with_loss_a_death_and_a_late_start(protocol):
     ideal, hard = run(protocol), run(protocol, loss=0.2, faults=faults)
     assert hard.metrics["unlocalized"] <= ideal.metrics["unlocalized"] + 2
     assert not np.isnan(hard.estimates[30]).any()
+    error = "localization_median_error"
+    assert hard.metrics[error] < 2 * ideal.metrics[error]
 
 
 def test_collect_routes_around_a_dead_parent(tmp_path):

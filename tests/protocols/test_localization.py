@@ -1,13 +1,18 @@
 """coop, dv-hop, replayed ranges and the Cramér–Rao bound."""
 
+import dataclasses
 import math
 
+import msgpack
 import numpy as np
 import pytest
 
 import emulator
 from emulator.engine import bounds
-from nodes import Protocol, Range, on
+from nodes import Protocol, Range, layer, on
+from protocols.localization import Coop
+from protocols.localization.beliefs import exactly
+from protocols.localization.coop import Belief
 from protocols.optimizers import METHODS
 from support import distances, real_data, run, write_layout
 
@@ -28,6 +33,19 @@ class Surveyor(Protocol):
         self.node.report(readings=self.readings)
 
 
+def errors_and_honesty(results):
+    """The true errors, and the share of them within twice the stated uncertainty."""
+    errors, stated = np.transpose(
+        [
+            (math.dist(result.estimates[node], result.positions[node]), report["uncertainty"])
+            for result in results
+            for node, report in enumerate(result.reports)
+            if report
+        ]
+    )
+    return errors, np.mean(errors < 2 * stated)
+
+
 def test_coop_is_near_the_bound_and_knows_its_error():
     results = [run("coop", seed=seed, **PAPER) for seed in range(8)]
     ratios = [
@@ -37,13 +55,78 @@ def test_coop_is_near_the_bound_and_knows_its_error():
     for seed, result in enumerate(results):
         assert result.ended_by == "silence"
         assert result.metrics["unlocalized"] <= run("ade", seed=seed).metrics["unlocalized"]
-    within = [
-        math.dist(result.estimates[node], result.positions[node]) < 2 * report["uncertainty"]
-        for result in results
-        for node, report in enumerate(result.reports)
-        if report
-    ]
-    assert 0.7 < np.mean(within) < 0.99
+        assert "cap of" not in " ".join(result.notes)
+    assert 0.9 < errors_and_honesty(results)[1] < 0.99
+
+
+@pytest.mark.parametrize(
+    ("settings", "metres"),
+    [
+        ({"radio_range": 20}, 0.5),
+        ({"loss": 0.2}, 0.3),
+        ({"noise_percent": 10}, 1.5),
+        ({"mobility": "waypoint", "duration": 12}, 2),
+    ],
+)
+def test_coop_knows_its_error_in_harder_worlds(settings, metres):
+    errors, honesty = errors_and_honesty([run("coop", seed=seed, **settings) for seed in range(4)])
+    assert np.median(errors) < metres and 0.88 < honesty < 0.995
+
+
+@pytest.mark.parametrize("bias", [-0.5, 0, 1])
+def test_coop_estimates_a_common_bias(bias):
+    result = run("coop", ranging_bias=bias)
+    found = [report["ranging_bias"] for report in result.reports if report]
+    assert np.median(found) == pytest.approx(bias, abs=0.15)
+    assert result.metrics["localization_median_error"] < 0.4
+
+
+def test_coop_says_when_it_cannot_be_trusted(tmp_path):
+    assert "cap of updates" in " ".join(run("coop", params={"updates": 2}).notes)
+    assert "ranges disagree" in " ".join(run("coop", nlos_percent=60, nlos_excess=10).notes)
+    layout = write_layout(tmp_path, [(40, 1), (60, 1), (50, 20), (45, 15)])
+    two = run("coop", layout=layout, field="100x100", anchor_ids="0,1")
+    assert "fewer than three anchors" in " ".join(two.notes) and two.reports[2]["ambiguous"]
+    layout.write_text("x,y,z\n0,0,0\n20,0,0\n0,20,0\n9,9,4\n")
+    assert "up to 4 m" in " ".join(run("coop", layout=layout, anchor_ids="0,1,2").notes)
+
+
+class Rover(Protocol):
+    """Every other node, anchors too, drives 10 m towards the middle, twice."""
+
+    defaults = Coop.defaults | {"odometry_percent": 20}
+    locator = layer(Coop)
+
+    def start(self):
+        for seconds in (30, 60) if self.node.id % 2 else ():
+            self.node.after(seconds + self.node.rng.uniform(0, 5), self.drive)
+
+    def drive(self):
+        if (here := self.locator.estimate) is not None:
+            way = (50 - np.array(here)) * 10 / math.dist(here, (50, 50))
+            seconds = self.node.move_by(*way)
+            self.locator.moving(*way, seconds, 2)
+            self.node.after(seconds / 2, self.look, here)
+
+    def look(self, start):
+        if not self.node.is_anchor:
+            self.node.observe("gone", math.dist(start, self.locator.estimate))
+            self.node.observe("doubt", self.locator.uncertainty)
+
+
+@pytest.mark.parametrize("settings", [{}, {"loss": 0.2}, {"mac": "csma"}])
+def test_as_a_layer_coop_reckons_a_move_corrects_it_and_falls_silent(settings):
+    result = run(Rover, **settings)
+    assert result.metrics["gone_mean"] == pytest.approx(5)
+    assert result.metrics["doubt_p50"] == pytest.approx(math.sqrt(2), abs=0.1)
+    errors, honesty = errors_and_honesty([result])
+    assert errors.mean() < 0.6 and honesty > 0.85  # the odometer alone is 3 m off
+    assert result.ended_by == "silence"
+
+
+def test_the_longest_belief_fits_a_frame():
+    belief = Belief(2**16 - 1, exactly(0, 0), True, True, True, (2**16 - 1, 2**16 - 2))
+    assert len(msgpack.packb([127, *dataclasses.astuple(belief)])) <= 116
 
 
 def test_coop_resists_outliers_better_than_ade():
