@@ -89,19 +89,21 @@ def layouts(seed, folder):
 
 
 def summarize(name, results):
-    errors, stated, warned = [], [], []
+    errors, stated, warned, quiet = [], [], [], []
     for result in results:
         noted = any("uncertaint" in note for note in result.notes)
         for node, report in enumerate(result.reports):
             if "uncertainty" in report:
                 errors.append(np.hypot(*(result.estimates[node] - result.positions[node, :2])))
                 stated.append(report["uncertainty"])
+        quiet += [not noted] * (len(errors) - len(quiet))
         warned.append(noted)
-    errors = np.array(errors)
+    within = np.array(errors) < 2 * np.array(stated)
     unlocalized = np.mean([result.metrics["unlocalized"] for result in results])
     print(
-        f"| {name} | {np.median(errors):.2f} | {np.mean(errors < 2 * np.array(stated)):.1%} | "
-        f"{unlocalized:.1f} | {sum(warned)} of {len(results)} |",
+        f"| {name} | {np.median(errors):.2f} | {within.mean():.1%} | "
+        f"{unlocalized:.1f} | {sum(warned)} of {len(results)} |"
+        + (f" {within[quiet].mean():.1%} in the others" if 0 < sum(warned) < len(warned) else ""),
         flush=True,
     )
 

@@ -31,6 +31,8 @@ RECORD = np.dtype(
     ]
 )
 Records = NDArray[Any]
+Record = Any
+"""One of them. In a kernel, its fields are attributes."""
 
 
 def exactly(x: float, y: float, before: bytes = b"") -> bytes:

@@ -109,6 +109,32 @@ class Coop(Locating):
         cycle = min(max(cycle, 0.1, 20 * specs.radio_delay), usual.cycle_seconds)
         return Timing(cycle_seconds=cycle, duration=max(_TRACKING_SECONDS, 100 * cycle))
 
+    def start(self) -> None:
+        node = self.node
+        self.links = Links(node, self.params.samples)
+        self.beliefs: dict[int, Belief] = {}
+        self.heard_at: dict[int, float] = {}
+        self.silent: dict[int, Place] = {}
+        self.passed_on: dict[int, Place] = {}
+        self.belief = Belief(0, b"", fixed=False, doubtful=True, asking=False)
+        """The node's latest, with an empty record until it has one."""
+        self.fix: _Fix | None = None
+        self.announced: tuple[_Fix, bool, bool] | None = None
+        self.memory, self.strain = b"", 0.0
+        self.anchors: set[int] | None = set() if node.position is None else {node.id % _MARKS}
+        self.review: Timer | None = None
+        self.leg: _Leg | None = None
+        self.stride: Timer | None = None
+        self.updates = self.clue_count = 0
+        self.waiting = self.stale = self.gossip = self.owing = False
+        self.phase = node.rng.uniform(0.1, 0.9) * self.cycle_seconds
+        self.signs = int(node.rng.integers(2 ** (2 * SHADOWS)))
+        self.read_gps()
+        if node.specs.mobile:
+            self.headings = node.rng.uniform(0, math.tau, SHADOWS)
+            node.after(self.phase, self.track)
+        self.speak()
+
     @property
     def estimate(self) -> tuple[float, float] | None:
         """Where the node is by its GPS, or else thinks that it is. None until it has a fix."""
@@ -140,32 +166,6 @@ class Coop(Locating):
             self.node.broadcast(Hello(self.links.stay))
         # The motors start one radio delay late.
         self.stride = self.node.after(0, self.travel, seconds + 2 * self.node.specs.radio_delay)
-
-    def start(self) -> None:
-        node = self.node
-        self.links = Links(node, self.params.samples)
-        self.beliefs: dict[int, Belief] = {}
-        self.heard_at: dict[int, float] = {}
-        self.silent: dict[int, Place] = {}
-        self.passed_on: dict[int, Place] = {}
-        self.belief = Belief(0, b"", fixed=False, doubtful=True, asking=False)
-        """The node's latest, with an empty record until it has one."""
-        self.fix: _Fix | None = None
-        self.announced: tuple[_Fix, bool, bool] | None = None
-        self.memory, self.strain = b"", 0.0
-        self.anchors: set[int] | None = set() if node.position is None else {node.id % _MARKS}
-        self.review: Timer | None = None
-        self.leg: _Leg | None = None
-        self.stride: Timer | None = None
-        self.updates = self.clue_count = 0
-        self.waiting = self.stale = self.gossip = self.owing = False
-        self.phase = node.rng.uniform(0.1, 0.9) * self.cycle_seconds
-        self.signs = int(node.rng.integers(2 ** (2 * SHADOWS)))
-        self.read_gps()
-        if node.specs.mobile:
-            self.headings = node.rng.uniform(0, math.tau, SHADOWS)
-            node.after(self.phase, self.track)
-        self.speak()
 
     def read_gps(self) -> None:
         if (here := self.node.position) is not None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nodes.kernels import Floats, inner_kernel, kernel
-from protocols.localization.beliefs import SHADOWS, STEPS, Records
+from protocols.localization.beliefs import SHADOWS, STEPS, Record, Records
 from protocols.localization.evidence import (
     COLUMNS,
     DISTANCE,
@@ -62,7 +62,7 @@ def _pooled_bias(others: Records) -> tuple[float, float]:
 
 
 @kernel
-def _spread(record: Records) -> float:
+def _spread(record: Record) -> float:
     """The mean square of the shadows."""
     total = 0.0
     for shadow in range(SHADOWS):
@@ -94,7 +94,7 @@ def _clues(others: Records, ranges: Floats, memory: Records, silent: Floats, bia
 
 @kernel
 def _cast_shadows(
-    own: Records,
+    own: Record,
     clues: Floats,
     others: Records,
     ranges: Floats,
@@ -140,7 +140,7 @@ def _cast_shadows(
 
 
 @kernel
-def _weigh_bias(own: Records, clues: Floats, others: Records, taken: float, sure: bool) -> None:
+def _weigh_bias(own: Record, clues: Floats, others: Records, taken: float, sure: bool) -> None:
     """Blend the neighbours' figures with the part of the misfits that no move would remove."""
     weight, excess, x, y = 0.0, 0.0, 0.0, 0.0
     for row in range(len(others) if sure else 0):
