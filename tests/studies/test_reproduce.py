@@ -33,10 +33,10 @@ def test_a_ratio_is_a_geometric_mean():
         (FAILS, FAILS, FAILS),
         (HOLDS, FAILS, DEPENDS),
         (UNCLEAR, HOLDS, DEPENDS),
-        (UNCLEAR, FAILS, UNCLEAR),
+        (UNCLEAR, FAILS, DEPENDS),
     ],
 )
-def test_a_verdict_depends_on_a_reading_if_it_holds_under_only_one(first, second, both):
+def test_a_verdict_depends_on_the_reading_if_readings_differ(first, second, both):
     assert findings.under_each({"a": Finding(first, ""), "b": Finding(second, "")}).verdict == both
 
 

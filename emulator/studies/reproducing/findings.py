@@ -104,9 +104,7 @@ def under_each(readings: Mapping[str, Finding]) -> Finding:
         f"{name}: {it.evidence}" + f" ({it.verdict})" * (len(verdicts) > 1)
         for name, it in readings.items()
     )
-    if len(verdicts) == 1:
-        return Finding(verdicts.pop(), evidence)
-    return Finding(DEPENDS if verdicts & {HOLDS, DEPENDS} else UNCLEAR, evidence)
+    return Finding(verdicts.pop() if len(verdicts) == 1 else DEPENDS, evidence)
 
 
 def _weakest(leads: Mapping[str, ArrayLike]) -> tuple[str, str]:
