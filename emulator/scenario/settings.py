@@ -123,7 +123,11 @@ def _explain(error: pydantic.ValidationError, model: type[_Model], what: str) ->
         if all(isinstance(choice, str) for choice in choices):
             return unknown(name, str(problem["input"]), choices)
     complaint = str(cause or problem["msg"]).removeprefix("Input ").split(", unable to")[0]
-    complaint = complaint.removeprefix("String ").replace("valid integer", "whole number").replace("valid ", "")
+    complaint = (
+        complaint.removeprefix("String ")
+        .replace("valid integer", "whole number")
+        .replace("valid ", "")
+    )
     return InputError(f"{name} {complaint}, not {_shorten(problem['input'])}")
 
 
