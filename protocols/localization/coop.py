@@ -38,6 +38,7 @@ _CONTRADICTED = (
     "coop settled where ranges disagree far beyond their stated noise, so uncertainties cannot be "
     "trusted: links may be obstructed, or a part of the network mirrored"
 )
+_WARMING = "among moving nodes, coop's uncertainties are too low for the first 80 cycles or so"
 _UNMOORED = (
     "coop reached fewer than three anchors, even through other nodes, so positions may be mirrored "
     "and their uncertainties cannot be trusted"
@@ -133,6 +134,8 @@ class Coop(Locating):
         if node.specs.mobile:
             self.headings = node.rng.uniform(0, math.tau, SHADOWS)
             node.after(self.phase, self.track)
+            if node.position is None:
+                node.note(_WARMING)
         self.speak()
 
     @property
@@ -270,7 +273,7 @@ class Coop(Locating):
                 self.say(frame, topic)
 
     def think(self) -> None:
-        from protocols.localization import fixing  # Numba is slow to import
+        from protocols.localization.fixing import calibrate, fix  # Numba is slow to import
 
         specs, links, old = self.node.specs, self.links, self.belief
         used = [
@@ -285,7 +288,7 @@ class Coop(Locating):
         ranges = np.array([merged for _, merged in used], float)
         own = np.frombuffer(old.record or exactly(*specs.field[:2]), RECORD).copy()
         if here is not None:
-            bias, error = fixing.calibrate(own, others, ranges)
+            bias, error = calibrate(own, others, ranges)
             self.fix = _Fix(*here, error, bias)
             self.belief = Belief(0, own.tobytes(), fixed=True, doubtful=False, asking=False)
             return
@@ -293,7 +296,7 @@ class Coop(Locating):
         silent = [(x, y, specs.radio_range, v) for x, y, v in self.silent.values() if v < math.inf]
         wide = old.asking or old.doubtful or len(used) != self.clue_count
         self.clue_count = len(used)
-        x, y, fitting, uncertainty, looseness, strain, bias = fixing.fix(
+        x, y, fitting, uncertainty, looseness, strain, bias = fix(
             own,
             others,
             ranges,

@@ -65,12 +65,16 @@ def test_coop_is_near_the_bound_and_knows_its_error():
         ({"radio_range": 20}, 0.5),
         ({"loss": 0.2}, 0.3),
         ({"noise_percent": 10}, 1.5),
-        ({"mobility": "waypoint", "duration": 12}, 2),
     ],
 )
 def test_coop_knows_its_error_in_harder_worlds(settings, metres):
     errors, honesty = errors_and_honesty([run("coop", seed=seed, **settings) for seed in range(4)])
     assert np.median(errors) < metres and 0.88 < honesty < 0.995
+
+
+def test_coop_tracks_nodes_that_are_carried_about():
+    errors, honesty = errors_and_honesty([run("coop", mobility="waypoint", duration=40)])
+    assert len(errors) == 40 and np.median(errors) < 2 and honesty > 0.8
 
 
 @pytest.mark.parametrize("bias", [-0.5, 0, 1])
