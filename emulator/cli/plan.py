@@ -50,6 +50,8 @@ def _show(plan: "Plan", out: Path | None, as_json: bool) -> None:
     from emulator.cli.summary import aligned, count
     from emulator.results.writing import to_json
 
+    for line in (*(f"Read {it}" for it in plan.inputs), *(f"note: {it}" for it in plan.notes)):
+        click.echo(line, err=True)
     title = (
         f"{plan.planner} by {plan.settings['method']}: {count(len(plan.positions), 'sensor')}, "
         f"seed {plan.settings['seed']}{'' if plan.complete else ' (INCOMPLETE: interrupted)'}"

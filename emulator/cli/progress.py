@@ -91,6 +91,8 @@ class RunDisplay(Display, Observer):
 
     def starting(self, world: World) -> None:
         self._world = world
+        for text in world.inputs:
+            self.say(f"Read {text}")
         for text in world.notes:
             self.note(text)
 

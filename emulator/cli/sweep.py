@@ -106,6 +106,8 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
         click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
     if "delivery_ratio" in metrics:
         click.echo("delivery_ratio is per hop, not end to end")
+    for line in result.inputs:
+        click.echo(f"Read {line}")
     for note in result.notes:
         click.echo(f"note: {note}")
     click.echo(f"report: {out / 'report.html'}")

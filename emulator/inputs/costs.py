@@ -31,7 +31,9 @@ def read_costs(path: Path, width: int, height: int) -> NDArray[np.float64]:
         if len(data) != height or any(len(cells) != width for _, cells in data):
             raise InputError(f"{path} needs {height} rows of {width} costs, or a header x,y,cost")
         columns = {f"cost {column + 1}": column for column in range(width)}
-        costs = np.array(Table(path, data, columns, {}, False, semicolons).numbers(*columns)).T
+        costs = np.array(
+            Table(path, data, columns, {}, _SCHEMA, False, semicolons).numbers(*columns)
+        ).T
     else:
         table, costs = (
             arrange(path, rows, _SCHEMA, None, [], semicolons=semicolons),

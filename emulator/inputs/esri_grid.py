@@ -1,4 +1,4 @@
-"""Reads and writes ESRI ASCII grids."""
+"""Reads ESRI ASCII grids."""
 
 import re
 from pathlib import Path
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from emulator.errors import InputError
 from emulator.inputs.numbers import parse_number
 from emulator.inputs.rasters import Raster, check_size, without
+from emulator.inputs.systems import system_beside
 from emulator.scenario.text import read_text
 
 _MOST_MEGABYTES = 200
@@ -27,6 +28,7 @@ def open_esri_grid(path: Path) -> Raster:
         raise InputError(f"{path}: ncols, nrows and cellsize should be above 0")
     values = _read_values(path, text, end, rows * columns).reshape(rows, columns)
     values = without(values, np.isclose(values, header.get("nodata_value", _NO_DATA), 1e-7, 0))
+    notes: list[str] = []
     return Raster(
         shape=(rows, columns),
         load=values.__getitem__,
@@ -35,7 +37,8 @@ def open_esri_grid(path: Path) -> Raster:
             header.get("yllcorner", header.get("yllcenter", height / 2) - height / 2),
         ),
         cell_size=(width, height),
-        units=_units_beside(path),
+        system=system_beside(path, notes),
+        notes=tuple(notes),
     )
 
 
@@ -72,12 +75,3 @@ def _read_values(path: Path, text: str, start: int, count: int) -> NDArray[np.fl
     if len(values) != count:
         raise InputError(f"{path} has {len(values):,} values, but its header promises {count:,}")
     return values
-
-
-def _units_beside(path: Path) -> str | None:
-    if not (beside := path.with_suffix(".prj")).is_file():
-        return None
-    system = beside.read_bytes()[:10_000].upper()
-    if b"PROJCS" in system or b"PROJCRS" in system:
-        return "metres"
-    return "degrees" if b"GEOG" in system else None

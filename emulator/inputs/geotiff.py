@@ -1,7 +1,5 @@
 """Reads TIFF files with rasterio: any number of bands, their place on Earth, and a window."""
 
-import dataclasses
-import math
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs.projection import MapGrid, TangentPlane
 from emulator.inputs.rasters import Raster, Window, without
+from emulator.inputs.systems import system_beside, system_named
 from emulator.scenario.text import decoding
 
 _LUMINANCE = 0.299, 0.587, 0.114
@@ -33,6 +31,7 @@ def open_tiff(path: Path, band: int | None) -> Raster:
         if (band or 1) > file.count:
             raise InputError(f"band is {band}, but {path} has only {file.count}")
         grid, system, shape = file.transform, file.crs, (file.height, file.width)
+        unit = file.units[(band or 1) - 1] or None
     placed = not grid.is_identity
     upside_down = placed and grid.e > 0
 
@@ -45,20 +44,18 @@ def open_tiff(path: Path, band: int | None) -> Raster:
         return values[::-1] if upside_down else values
 
     if not placed:
-        return Raster(shape=shape, load=load, units="metres")
-    raster = Raster(
+        return Raster(shape=shape, load=load, units="metres", height_unit=unit)
+    notes: list[str] = []
+    return Raster(
         shape=shape,
         load=load,
         corner=(grid.c, min(grid.f, grid.f + grid.e * shape[0])),
         cell_size=(grid.a, abs(grid.e)),
-        units=None if system is None else "degrees" if system.is_geographic else "metres",
+        system=system_named(path, system.to_wkt()) if system else system_beside(path, notes),
+        height_unit=unit,
+        notes=tuple(notes),
         north_up=not (grid.b or grid.d) and grid.a > 0,
     )
-    if system is None or not system.is_projected:
-        return raster
-    with decoding(path, "in a known coordinate system"):
-        middle = grid.c + grid.a * shape[1] / 2, grid.f + grid.e * shape[0] / 2
-        return dataclasses.replace(raster, grid=_to_scale(system, *middle))
 
 
 def _levels(file: Any, band: int | None, window: Any) -> NDArray[Any]:
@@ -77,11 +74,3 @@ def _levels(file: Any, band: int | None, window: Any) -> NDArray[Any]:
         total = total + weight * (values.astype(float) * scale + offset)
         missing = missing | (file.read_masks(index, window=window) == 0)
     return without(total.round() if whole else total, missing)
-
-
-def _to_scale(system: Any, x: float, y: float) -> MapGrid:
-    """Units may be feet, and Mercator's metres are longer than real ones away from the equator."""
-    ends = MapGrid(system.to_wkt()).to_degrees([x, x + 1], [y, y])
-    east, north = TangentPlane.under(*ends).to_metres(*ends)
-    true, stated = math.hypot(np.ptp(east), np.ptp(north)), system.linear_units_factor[1]
-    return MapGrid(system.to_wkt(), stated if abs(true / stated - 1) < 0.01 else round(true, 6))

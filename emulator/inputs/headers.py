@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from emulator.errors import InputError, unknown
+from emulator.inputs import units
 from emulator.inputs.numbers import looks_numeric
 from emulator.inputs.rows import COMMENT, LOOK_AT, Row
 
-_UNIT = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]\s*$|[_ ](m|km|cm|mm|ft|deg|degrees)$")
-SCALES = {"%": 0.01, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
-_UNITS = {*SCALES, "m", "metres", "meters", "deg", "degrees", "°", "-", ""}
+_BRACKETS = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]\s*$")
+_LAST_WORD = re.compile(r"(?:[_ ]in)?[_ /]+([^_ /]+)$")
+_DECLARED = re.compile(r"(?i)\bunits?\s*[:=]\s*([^\s,;]+)")
+Units = dict[str, str]
+"""By column, as the file spells them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,31 +28,46 @@ class Schema:
     """What the columns of a table without a header hold, if its rows make that plain."""
     flag: str
     most_rows: int
+    dimensions: Mapping[str, str] = field(default_factory=dict)
+    """Of the columns that can have a unit."""
 
 
 def is_comment(cells: list[str]) -> bool:
     return bool(cells) and cells[0].startswith(COMMENT)
 
 
-def units_in(cells: list[str]) -> dict[int, str]:
+def units_in(cells: list[str]) -> dict[int, str] | None:
     """If the row holds nothing else."""
-    units = dict(enumerate(cell.lower().strip("()[] ") for cell in cells))
-    return (
-        units
-        if any(cells[1:])
-        and _UNITS.issuperset([*units.values()][1:])
-        and not looks_numeric(cells[0])
-        else {}
-    )
+    found = {at: word for at, cell in enumerate(cells) if (word := cell.strip("()[] -"))}
+    bracketed = all(cells[at][0] in "([" for at in found)
+    known = all(units.is_unit(word) for at, word in found.items() if at)
+    if any(cells[1:]) and (known or bracketed) and not looks_numeric(cells[0]):
+        return found
+    return None
+
+
+def unit_declared(titles: list[Row]) -> str | None:
+    """As in `# units: cm`, above the table."""
+    texts = (" ".join(cells) for _, cells in titles[:LOOK_AT])
+    return next((match[1] for text in texts if (match := _DECLARED.search(text))), None)
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    if match := _BRACKETS.search(heading):
+        name, unit = split_unit(heading[: match.start()])
+        return name, unit if units.is_remark(match[1]) else match[1]
+    if (match := _LAST_WORD.search(heading)) and match.start() and units.is_unit(match[1]):
+        return heading[: match.start()], match[1]
+    return heading, None
 
 
 def usual_width(rows: list[Row]) -> int:
     return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
 
 
-def find_header(rows: list[Row], schema: Schema) -> tuple[int, dict[str, int], dict[str, float]]:
-    """The index of the row after the header, its columns and their scales; 0 if there is none."""
-    found: tuple[int, dict[str, int], dict[str, float]] = 0, {}, {}
+def find_header(rows: list[Row], schema: Schema) -> tuple[int, dict[str, int], Units]:
+    """The index of the row after the header, its columns and their units; 0 if there is none."""
+    found: tuple[int, dict[str, int], Units] = 0, {}, {}
     for index, (_, cells) in enumerate(rows[:LOOK_AT]):
         commented = is_comment(cells)
         if commented:  # as NumPy and gnuplot write a header
@@ -60,26 +78,26 @@ def find_header(rows: list[Row], schema: Schema) -> tuple[int, dict[str, int], d
                 cells = ["id", *cells]
             elif len(cells) != len(following):
                 continue
-        columns, scales = _recognize(cells, schema)
+        columns, stated = _recognize(cells, schema)
         if any(columns.keys() >= set(needed) for needed in schema.needed):
-            found = index + 1, columns, scales
+            found = index + 1, columns, stated
             if not commented:
                 break
     return found
 
 
-def _recognize(cells: list[str], schema: Schema) -> tuple[dict[str, int], dict[str, float]]:
-    headings, units = [], []
-    for cell in cells:
-        unit = _UNIT.search(cell.lower())
-        headings.append(re.sub(r"[\W_]", "", _UNIT.sub("", cell.lower())))
-        units.append(unit and (unit[1] or unit[2]))
+def _recognize(cells: list[str], schema: Schema) -> tuple[dict[str, int], Units]:
+    """Only a column that can have a unit may end in one: `node_s` is not `node`."""
+    parts = [split_unit(cell[:200]) for cell in cells]
+    bare = [re.sub(r"[\W_]", "", name.lower()) for name, _ in parts]
+    whole = [re.sub(r"[\W_]", "", _BRACKETS.sub("", cell[:200]).lower()) for cell in cells]
     columns: dict[str, int] = {}
     for name, aliases in schema.names.items():
+        headings = bare if name in schema.dimensions else whole
         free = (a for a in aliases if a in headings and headings.index(a) not in columns.values())
         if (alias := next(free, None)) is not None:
             columns[name] = headings.index(alias)
-    return columns, {name: SCALES.get(units[at] or "", 1.0) for name, at in columns.items()}
+    return columns, {name: unit for name, at in columns.items() if (unit := parts[at][1])}
 
 
 def without_gaps(
@@ -106,8 +124,9 @@ def without_titles(
                 return rows[index:]
         elif len(cells) == width > 1 and named is None and not _is_sentence(cells):
             wanted = " or ".join(", ".join(needed) for needed in schema.needed)
+            where = f"{path}, line {line}" if line else path
             raise InputError(
-                f"{path}, line {line}: found no columns {wanted} among {', '.join(cells)[:80]}; "
+                f"{where}: found no columns {wanted} among {', '.join(cells)[:80]}; "
                 f"say what each one holds with {schema.flag}"
             )
     return []
@@ -118,15 +137,16 @@ def _is_sentence(cells: list[str]) -> bool:
     return cells[0].istitle() and all(cell.islower() and len(cell) > 1 for cell in cells[1:])
 
 
-def columns_named(named: Sequence[str], schema: Schema) -> dict[str, int]:
+def columns_named(named: Sequence[str], schema: Schema) -> tuple[dict[str, int], Units]:
     aliases = {alias: name for name, aliases in schema.names.items() for alias in aliases}
-    words = {name.lower(): at for at, name in enumerate(named) if name not in ("-", "")}
+    parts = [split_unit(name.lower()) for name in named]
+    words = {name: at for at, (name, _) in enumerate(parts) if name not in ("-", "")}
     columns = {aliases.get(word, word): at for word, at in words.items()}
     for name in columns.keys() - schema.names.keys():
         raise unknown(f"column in {schema.flag}", name, schema.names)
     if not any(columns.keys() >= set(needed) for needed in schema.needed):
         raise InputError(f"{schema.flag} must name {' and '.join(schema.needed[0])}")
-    return columns
+    return columns, {name: unit for name, at in columns.items() if (unit := parts[at][1])}
 
 
 def columns_guessed(path: Path, rows: list[Row], schema: Schema) -> dict[str, int]:

@@ -3,16 +3,24 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from emulator.errors import InputError
 from emulator.inputs.rows import Row, as_cell
 
 _Record = dict[str, Any]
 _LISTS = ("nodes", "sensors", "motes", "items", "devices", "data", "links", "ranges", "positions")
+_LINK_LISTS = ("connections", "edges")
 _PLACES = ("position", "pos", "location", "loc", "coordinates", "coords", "xy", "xyz")
 _MOST_KEYS = 256
 _REMARK = re.compile(r"^[ \t]*//.*", re.MULTILINE)
+
+
+class Said(NamedTuple):
+    """What a file says of all its entries."""
+
+    system: str | None = None
+    unit: str | None = None
 
 
 def is_json(text: str) -> bool:
@@ -21,19 +29,33 @@ def is_json(text: str) -> bool:
     return start[:2] in ('{"', "[{", "[[", "[]", "{}")
 
 
-def json_rows(path: Path, text: str, notes: list[str]) -> list[Row]:
+def json_rows(path: Path, text: str, notes: list[str]) -> tuple[list[Row], Said]:
     """Entries count from 1."""
     value = _parse(path, _REMARK.sub("", text))
     if isinstance(value, dict) and isinstance(value.get("type"), str) and _is_geo(value):
         entries: list[Any] = _points(path, value, notes)
     else:
         entries = _entries(value)
+    said = _said(path, value) if isinstance(value, dict) else Said()
+    if isinstance(value, dict) and value and not any(entries):
+        raise InputError(f"{path} holds no table: its keys are {', '.join(value)[:120]}")
     if all(isinstance(entry, list) for entry in entries):
-        return [(number, [*map(as_cell, entry)]) for number, entry in enumerate(entries, 1)]
+        return [(number, [*map(as_cell, entry)]) for number, entry in enumerate(entries, 1)], said
     records = [_flat(entry) for entry in entries]
     header = list(dict.fromkeys(key for record in records for key in record))[:_MOST_KEYS]
     rows = ([as_cell(record.get(key)) for key in header] for record in records)
-    return [(0, header), *enumerate(rows, 1)]
+    return [(0, header), *enumerate(rows, 1)], said
+
+
+def _said(path: Path, value: _Record) -> Said:
+    keys = {key.lower(): each for key, each in value.items()}
+    system, unit = keys.get("crs") or keys.get("epsg"), keys.get("units") or keys.get("unit")
+    if isinstance(system, dict) and isinstance(known := system.get("properties"), dict):
+        system = known.get("name") or known.get("code") or system
+    if isinstance(system, dict | list):
+        raise InputError(f"{path}: its crs should give a name, such as EPSG:32632")
+    name = None if system is None else f"EPSG:{system}" if str(system).isdecimal() else str(system)
+    return Said(name, unit if isinstance(unit, str) else None)
 
 
 def _parse(path: Path, text: str) -> Any:
@@ -64,7 +86,7 @@ def _entries(value: Any) -> list[Any]:
         }
         places = dict.fromkeys(place for column in columns.values() for place in column)
         return [{name: each.get(at) for name, each in columns.items()} for at in places] or [value]
-    for name in _LISTS:
+    for name in (*_LISTS, *_LINK_LISTS):
         if isinstance(lowered.get(name), list | dict):
             return _entries(lowered[name])
     tables = [it for it in value.values() if isinstance(it, list) and it and _is_nested(it[0])]
@@ -76,7 +98,7 @@ def _entries(value: Any) -> list[Any]:
     return [
         {"id": id, **(each if isinstance(each, dict) else {"position": each})}
         for id, each in value.items()
-        if _is_nested(each)
+        if isinstance(each, dict) or (isinstance(each, list) and not any(map(_is_nested, each)))
     ]
 
 
@@ -101,10 +123,8 @@ def _is_geo(value: _Record) -> bool:
 
 
 def _points(path: Path, value: _Record, notes: list[str]) -> list[_Record]:
-    """GeoJSON has longitude first, unless an older file names a map grid."""
-    system = str(value.get("crs") or "CRS84")
-    in_degrees = any(name in system for name in ("CRS84", "4326", "4269", "4258"))
-    axes = ("lon", "lat", "z") if in_degrees else ("x", "y", "z")
+    """GeoJSON has longitude first, unless an older file names its system."""
+    axes = ("x", "y", "z") if value.get("crs") else ("lon", "lat", "z")
     records, others = [], 0
     try:
         for feature in value.get("features", [value]):

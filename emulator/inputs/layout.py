@@ -15,8 +15,13 @@ class Layout:
     labels: tuple[str, ...] | None = None
     anchors: NDArray[np.bool_] | None = None
     projection: Projection | None = None
-    """If the file was in degrees."""
+    """If the file has a place on Earth."""
     radio_range: float | None = None
+    understood: str = ""
+    """Its columns, units and system, as they were taken."""
+    in_degrees: bool = False
+    rescaled: bool = False
+    """Its numbers were not metres."""
 
     def all_labels(self) -> tuple[str, ...]:
         return self.labels or tuple(map(str, range(len(self.positions))))

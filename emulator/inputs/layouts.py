@@ -4,23 +4,30 @@ import dataclasses
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
+from defusedxml.ElementTree import fromstring
 from numpy.typing import NDArray
 
-from emulator.inputs import cooja
+from emulator.errors import InputError
+from emulator.inputs import cooja, doubts, units, waymarks
 from emulator.inputs.headers import Schema
 from emulator.inputs.layout import Layout
 from emulator.inputs.numbers import is_missing, looks_numeric, parse_angle, unguard
-from emulator.inputs.projection import TangentPlane
-from emulator.inputs.tables import Table, arrange, parse_table, read_content
+from emulator.inputs.projection import on_wgs84, tangent_plane
+from emulator.inputs.systems import System, system_beside, system_named
+from emulator.inputs.tables import MOST_MEGABYTES, Table, arrange, content_of, parse_table
 from emulator.scenario import MOST_NODES
+from emulator.scenario.text import read_unpacked
 from emulator.terrain.ground import Projection
 
 _WIDEST_PLANE_METRES = 1e6
 _FARTHEST_METRES = 1e8
 _YES = {"1", "1.0", "true", "yes", "y", "x", "anchor", "beacon", "wahr", "vrai", "ja", "oui"}
 _NO = {"", "0", "0.0", "false", "no", "n", "-", "falsch", "faux", "nein", "non"}
+_FOREIGN = {b"\0\0\x27\x0a": "a shapefile", b"SQLite format 3": "a GeoPackage or a database"}
+_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(simconf|kml|gpx)\b)")
 _THINGS = ("node", "sensor", "mote", "device", "station")
 
 
@@ -29,12 +36,19 @@ def _axis(letter: str, *others: str) -> list[str]:
     return [letter, *(letter + word for word in words), *(word + letter for word in words), *others]
 
 
+def _is_whole(cell: str) -> bool:
+    """As NumPy writes a whole number."""
+    return bool(re.fullmatch(r"\d\.\d+e\+0\d", cell)) and float(cell).is_integer()
+
+
 def _guess(rows: list[list[str]]) -> Sequence[str] | None:
     first = [cells[0] for cells in rows]
-    has_ids = all(re.fullmatch(r"\d+([.,]0+(e\+00)?)?", c) or not looks_numeric(c) for c in first)
+    has_ids = all(
+        re.fullmatch(r"\d+([.,]0+)?", c) or not looks_numeric(c) or _is_whole(c) for c in first
+    )
     if len(rows[0]) == 3:
         return ("id", "x", "y") if has_ids else ("x", "y", "z")
-    return {2: ("x", "y"), 4: ("id", "x", "y", "z")}.get(len(rows[0]))
+    return {2: ("x", "y"), 4: ("id", "x", "y", "z") if has_ids else None}.get(len(rows[0]))
 
 
 _SCHEMA = Schema(
@@ -71,6 +85,7 @@ _SCHEMA = Schema(
     guess=_guess,
     flag="--layout-columns",
     most_rows=MOST_NODES,
+    dimensions=dict.fromkeys("xyz", units.LENGTH) | dict.fromkeys(("lat", "lon"), units.ANGLE),
 )
 
 
@@ -82,28 +97,103 @@ def read_layout(
     projection: Projection | None = None,
 ) -> Layout:
     """Degrees go through `projection`, or else onto the plane that touches their middle."""
-    content, notes, radio_range = read_content(path), [] if notes is None else notes, None
-    if isinstance(content, str) and cooja.is_xml(content):
-        rows, radio_range = cooja.read_motes(path, content, notes)
-        table = arrange(path, rows, _SCHEMA, columns, notes, noun="mote")
-    else:
-        table = parse_table(path, content, _SCHEMA, columns, notes)
+    notes = [] if notes is None else notes
+    table, radio_range = _table(path, columns, notes)
+    system = _system(table, notes)
+    if columns is None and table.columns.keys() >= {"x", "y"} and _holds_degrees(table, system):
+        renamed = {"x": "lon", "y": "lat"}
+        table = dataclasses.replace(
+            table,
+            columns=table.columns | {new: table.columns[old] for old, new in renamed.items()},
+            units=table.units | dict.fromkeys(renamed.values(), "deg"),
+        )
+        del table.columns["x"], table.columns["y"]
     axes = ["x", "y"] if table.columns.keys() >= {"x", "y"} else ["lon", "lat"]
     if "z" in table.columns and not all(map(is_missing, table.texts("z"))):
         axes.append("z")
-    table = _complete(table, axes, skip_incomplete, notes)
+        if system and system.height_unit:
+            table.units.setdefault("z", system.height_unit)
+    table, rescaled = _complete(table, axes, skip_incomplete, notes), False
     if "lat" in axes:
-        positions, projection = _projected(table, axes, projection)
+        datum = system if system and system.unit is None else None
+        positions, projection = _projected(table, axes, datum, projection)
+        understood = f"{table.describe()}, in degrees of {datum.name if datum else 'WGS 84'}"
     else:
-        positions, projection = np.column_stack(table.numbers(*axes)), None
-        if columns is None and radio_range is None:
-            _check_metres(table, positions, notes)
+        positions = np.column_stack(table.numbers(*axes))
+        understood, rescaled = table.describe(*axes), table.scale("x") != 1
+        if system and system.unit:
+            flat = positions[:, :2] / (table.scale("x"), table.scale("y"))
+            plane, scales = system.scaled_at(path, *(flat.min(axis=0) + flat.max(axis=0)) / 2)
+            positions[:, :2], rescaled = flat * scales, scales != (1, 1)
+            understood = f"{table.describe()}, in {system.describe(scales)}"
+            if plane and projection:
+                positions[:, :2] = np.round(
+                    projection.to_metres(*plane.to_degrees(*positions.T[:2])), 6
+                ).T
+            if (
+                "z" in axes
+                and "z" not in table.units
+                and system.unit != 1
+                and positions[:, 2].any()
+            ):
+                notes.append(f"{path}: heights are taken as metres; else {table.advice(z='z_ft')}")
+            projection = plane and (projection or plane)
+        else:
+            projection = None
+            if columns is None and table.noun != "mote":
+                doubts.check_metres(table, positions, notes)
     for row in np.flatnonzero(~(np.abs(positions).max(axis=1) <= _FARTHEST_METRES)):
         raise table.error(table.rows[row][0], f"a coordinate is beyond {_FARTHEST_METRES:g} m")
     if not positions[:, 2:].any():
         positions = positions[:, :2]
-    # Adding zero turns -0.0 into 0.0, which the digest would tell apart.
-    return Layout(positions + 0.0, _labels(table), _anchors(table), projection, radio_range)
+    return Layout(
+        positions + 0.0,  # which turns -0.0 into 0.0, as the digest would tell them apart
+        _labels(table),
+        _anchors(table),
+        projection,
+        radio_range,
+        understood,
+        in_degrees="lat" in axes,
+        rescaled=rescaled,
+    )
+
+
+def _table(
+    path: Path, columns: Sequence[str] | None, notes: list[str]
+) -> tuple[Table, float | None]:
+    """And the radio range, if the file has one."""
+    data = read_unpacked(path, MOST_MEGABYTES)
+    for start, kind in _FOREIGN.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {kind}: export its points as CSV, GeoJSON or KML")
+    content = content_of(path, waymarks.unzipped(path, data))
+    if isinstance(content, bytes) or not _XML.match(content[:400]):
+        return parse_table(path, content, _SCHEMA, columns, notes), None
+    try:
+        root = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", content))
+    except (ParseError, ValueError) as error:
+        raise InputError(f"{path} is not valid XML: {str(error)[:100]}") from None
+    readers = {"kml": waymarks.read_placemarks, "gpx": waymarks.read_waypoints}
+    if reader := readers.get(root.tag.rpartition("}")[2]):
+        return arrange(path, reader(path, root, notes), _SCHEMA, columns, notes, noun="entry"), None
+    rows, radio_range = cooja.read_motes(path, root, notes)
+    return arrange(path, rows, _SCHEMA, columns, notes, noun="mote"), radio_range
+
+
+def _system(table: Table, notes: list[str]) -> System | None:
+    if table.system is None:
+        has_grid = table.columns.keys() >= {"x", "y"} and table.noun != "mote"
+        return system_beside(table.path, notes) if has_grid else None
+    if (system := system_named(table.path, table.system)) is None:
+        raise InputError(f"{table.path}: its crs, {table.system[:60]}, is not known here")
+    return system
+
+
+def _holds_degrees(table: Table, system: System | None) -> bool:
+    """Under x and y."""
+    if "x" in table.units:
+        return units.size_of(table.units["x"], units.ANGLE) == 1
+    return system is not None and system.unit is None
 
 
 def _complete(table: Table, axes: list[str], skip: bool, notes: list[str]) -> Table:
@@ -123,20 +213,22 @@ def _complete(table: Table, axes: list[str], skip: bool, notes: list[str]) -> Ta
 
 
 def _projected(
-    table: Table, axes: list[str], projection: Projection | None
+    table: Table, axes: list[str], datum: System | None, projection: Projection | None
 ) -> tuple[NDArray[np.float64], Projection]:
     angles = [[*map(parse_angle, table.texts(axis))] for axis in axes[:2]]
     if any(None in column for column in angles):
         angles = [[*column] for column in table.numbers(*axes[:2])]
     lon, lat = np.array(angles, float)
     for row in np.flatnonzero((np.abs(lat) > 90) | (np.abs(lon) > 360)):
-        swapped = table.spelling(lat="lon", lon="lat")
+        remedy = f"if they are metres, {table.advice(lon='x_m', lat='y_m')}"
+        if np.abs(lon).max() <= 90 and np.abs(lat).max() <= 360:
+            remedy = f"if swapped, {table.advice(lat='lon', lon='lat')}"
         cause = f"no place has latitude {lat[row]:g} and longitude {lon[row]:g}"
-        raise table.error(
-            table.rows[row][0], f"{cause}; if swapped, use --layout-columns={swapped}"
-        )
-    plane = TangentPlane.under(lon, lat)
-    if plane.farthest(lon, lat) > _WIDEST_PLANE_METRES:
+        raise table.error(table.rows[row][0], f"{cause}; {remedy}")
+    if datum and datum.definition:
+        lon, lat = on_wgs84(datum.definition, lon, lat)
+    plane, farthest = tangent_plane(lon, lat)
+    if not farthest <= _WIDEST_PLANE_METRES:
         stray = int(np.hypot(lon - np.median(lon), lat - np.median(lat)).argmax())
         cause = (
             f"the nodes lie over {_WIDEST_PLANE_METRES / 500:,.0f} km apart, too far for a plane"
@@ -145,28 +237,6 @@ def _projected(
     projection = projection or plane
     flat = np.round(projection.to_metres(lon, lat), 6)
     return np.column_stack([*flat, *table.numbers(*axes[2:])]), projection
-
-
-def _check_metres(table: Table, positions: NDArray[np.float64], notes: list[str]) -> None:
-    """Degrees without a header, or under x and y, would crowd all nodes into one metre."""
-    flat = positions[:, :2]
-    reach, span = np.abs(flat).max(axis=0), np.ptp(flat, axis=0).max()
-    fine = table.guessed or not np.allclose(flat, flat.round(3), rtol=0, atol=1e-9)
-    if fine and 0 < span < 1 < reach.max() <= 180 and reach.min() <= 90:
-        lat_first = reach[1] > 90 or (table.guessed and reach[0] <= 90)
-        x, y = ("lat", "lon") if lat_first else ("lon", "lat")
-        raise table.error(
-            table.rows[0][0],
-            f"the coordinates span only {span:.2g}, and look like degrees. If they are, use "
-            f"--layout-columns={table.spelling(x=x, y=y)} (check the order); if they are metres, "
-            f"--layout-columns={table.spelling()}",
-        )
-    if table.guessed and len(table.columns) == 3 and "id" in table.columns:
-        ids = table.texts("id")
-        if all(map(str.isdecimal, ids)) and int(ids[-1]) - int(ids[0]) != len(ids) - 1:
-            notes.append(
-                f"{table.path} is read as id,x,y; --layout-columns=x,y,z would change that"
-            )
 
 
 def _labels(table: Table) -> tuple[str, ...] | None:
@@ -185,6 +255,8 @@ def _labels(table: Table) -> tuple[str, ...] | None:
 
 def node_label(cell: str) -> str:
     """An id without what spreadsheets and our own CSV files add to it."""
+    if "e+" in cell and _is_whole(cell):
+        return str(int(float(cell)))
     return re.sub(r"^(\d+)[.,]0+$", r"\1", unguard(cell))
 
 

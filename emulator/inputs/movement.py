@@ -1,10 +1,16 @@
 """Where a mobility trace takes its nodes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import Literal, NamedTuple
 
+from emulator.errors import InputError
+from emulator.inputs.numbers import parse_number
 from nodes.node import SECOND
+
+Naming = Literal["ids", "indices", "either"]
 
 
 class Stretch(NamedTuple):
@@ -35,11 +41,26 @@ class Trace:
     def node_count(self) -> int:
         return max([*self.starts, *self.stretches], default=-1) + 1
 
-    def up_to(self, count: int) -> "Trace":
+    def renumbered(self, numbers: Mapping[int, int]) -> "Trace":
+        """Without the nodes that get no new number."""
         return Trace(
-            {node: start for node, start in self.starts.items() if node < count},
-            {node: own for node, own in self.stretches.items() if node < count},
+            {numbers[node]: start for node, start in self.starts.items() if node in numbers},
+            {numbers[node]: own for node, own in self.stretches.items() if node in numbers},
         )
+
+    def ends_at(self) -> int:
+        """When its last move is over."""
+        latest = 0
+        for node, own in self.stretches.items():
+            origin = goal = complex(*self.starts.get(node, (0, 0)))
+            start = span = 0
+            for stretch in own:
+                done = min(1.0, (stretch.start - start) / span) if span else 1.0
+                origin += (goal - origin) * done
+                span, x, y = stretch.leg((origin.real, origin.imag))
+                goal, start = complex(x, y), stretch.start
+            latest = max(latest, start + span)
+        return latest
 
     def of(self, ids: list[int]) -> "Trace":
         """What the host of these nodes needs."""
@@ -58,3 +79,30 @@ class Trace:
         """A node's move after it has made `done`, of which `last` was the last."""
         own = self.stretches.get(node, ())
         return own[done] if done < len(own) else None
+
+
+class Moves(NamedTuple):
+    """A trace as its file has it, with its nodes numbered from 0."""
+
+    trace: Trace
+    names: list[str]
+    """What the file calls each."""
+    naming: Naming
+    understood: str
+    has_header: bool = False
+
+
+def values_of(path: Path, line: int, words: list[str]) -> list[float]:
+    try:
+        values = [parse_number(word.replace(",", ".")) for word in words]
+    except ValueError:
+        raise InputError(f"{path}, line {line}: not all numbers: {' '.join(words)[:60]}") from None
+    if max(map(abs, values), default=0) > 1e9:
+        raise InputError(f"{path}, line {line}: a number is beyond 1e9")
+    return values
+
+
+def time_of(path: Path, line: int, seconds: float) -> int:
+    if not 0 <= seconds <= 1e9:
+        raise InputError(f"{path}, line {line}: a time cannot be {seconds:g} s")
+    return round(seconds * SECOND)

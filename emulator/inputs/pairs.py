@@ -1,16 +1,26 @@
 """Reads tables of pairs of nodes: measured ranges, and delivery probabilities."""
 
 import dataclasses
+import itertools
+import math
+import re
+import statistics
 from collections.abc import Sequence
 from pathlib import Path
 
 from emulator.errors import InputError
-from emulator.inputs.headers import Schema
+from emulator.inputs import k7, units
+from emulator.inputs.headers import Schema, is_comment
+from emulator.inputs.json_rows import is_json
 from emulator.inputs.layouts import node_label
-from emulator.inputs.numbers import is_missing
-from emulator.inputs.tables import Table, read_table
+from emulator.inputs.numbers import is_missing, looks_numeric
+from emulator.inputs.rows import split_text
+from emulator.inputs.tables import MOST_MEGABYTES, Table, arrange, content_of, parse_table
+from emulator.scenario.text import decode, read_unpacked
 
 MOST_PAIRS = 2_000_000
+_WILD_FACTOR, _WILD_METRES = 3, 5
+_OVERFLOWS = re.compile(r"[eE]\+?\d{3}")
 Pair = tuple[int, int]
 _ROLES = {
     "from": ("from", "source", "src", "sender", "tx", "transmitter", "initiator", "tag"),
@@ -22,7 +32,7 @@ _OTHER_NAMES = {
 }
 
 
-def _schema(value: str, names: Sequence[str], flag: str) -> Schema:
+def _schema(value: str, names: Sequence[str], flag: str, dimension: str) -> Schema:
     ends = {
         end: [role + suffix for role in roles for suffix in ("", "id", "node")]
         + [*_OTHER_NAMES[end]]
@@ -34,6 +44,7 @@ def _schema(value: str, names: Sequence[str], flag: str) -> Schema:
         guess=lambda rows: ("from", "to", value) if len(rows[0]) == 3 else None,
         flag=flag,
         most_rows=MOST_PAIRS,
+        dimensions={value: dimension},
     )
 
 
@@ -41,46 +52,107 @@ _RANGES = _schema(
     "distance",
     ("dist", "range", "rng", "measureddistance", "measuredrange", "measured", "measurement", "d"),
     "--ranges-columns",
+    units.LENGTH,
 )
 _LINKS = _schema(
     "probability",
-    ("prob", "p", "prr", "pdr", "chance", "delivery", "deliveryprobability", "ratio", "quality"),
+    (
+        "prob",
+        "p",
+        "prr",
+        "pdr",
+        "chance",
+        "delivery",
+        "deliveryprobability",
+        "ratio",
+        "quality",
+        "linkquality",
+    ),
     "--links-columns",
+    units.SHARE,
 )
 
 
 def read_ranges(
-    path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
+    path: Path,
+    columns: Sequence[str] | None,
+    labels: Sequence[str],
+    notes: list[str],
+    read: list[str] | None = None,
+    extent: float = math.inf,
 ) -> dict[Pair, list[float]]:
-    """Each pair's samples, in order of size, under (lower id, higher id)."""
+    """Each pair's samples, in order of size, under (lower id, higher id).
+
+    `extent` is the diagonal of the layout.
+    """
     table, pairs = _known_pairs(
-        read_table(path, _RANGES, columns, notes), "distance", labels, notes
+        _table(path, _RANGES, columns, labels, notes), "distance", labels, notes
     )
-    samples: dict[Pair, list[float]] = {}
+    numeric = [
+        looks_numeric(cell) and len(cell) < 300 and not _OVERFLOWS.search(cell)
+        for cell in table.texts("distance")
+    ]
+    usable = dataclasses.replace(table, rows=[*itertools.compress(table.rows, numeric)])
+    skipped = [line for (line, _), good in zip(table.rows, numeric, strict=True) if not good]
+    readings: dict[Pair, list[tuple[float, int]]] = {}
+    longest, beyond = min(1e9, _WILD_FACTOR * extent + _WILD_METRES), 0
     for (line, _), pair, distance in zip(
-        table.rows, pairs, *table.numbers("distance"), strict=True
+        usable.rows, itertools.compress(pairs, numeric), *usable.numbers("distance"), strict=True
     ):
-        if not 0 <= distance <= 1e9:
-            raise table.error(line, f"a distance cannot be {distance:g} m")
-        samples.setdefault((min(pair), max(pair)), []).append(distance)
-    return {pair: sorted(samples[pair]) for pair in sorted(samples)}
+        if 0 <= distance <= longest:
+            readings.setdefault((min(pair), max(pair)), []).append((distance, line))
+        else:
+            skipped.append(line)
+            beyond += distance > 0
+    if 2 * beyond > len(usable.rows) or not readings:
+        remedy = f". If they are in mm, {table.advice(distance='distance_mm')}" * bool(beyond)
+        raise InputError(
+            f"{path}: most distances cannot be right for a layout {extent:.3g} m across{remedy}"
+        )
+    samples = {}
+    for pair in sorted(readings):
+        values = sorted(distance for distance, _ in readings[pair])
+        usual = statistics.median_low([each for each in values if each] or [0.0])
+        samples[pair] = [each for each in values if not _is_wild(each, usual)]
+        skipped += (line for distance, line in readings[pair] if _is_wild(distance, usual))
+    if skipped:
+        notes.append(
+            f"{path}, {table.noun} {min(skipped)}: skipped {len(skipped):,} of its readings, which "
+            "are negative, no finite number, or far from all others"
+        )
+    if read is not None:
+        kept = [each for values in samples.values() for each in values]
+        read.append(
+            f"{path}: {len(kept):,} ranges of {len(samples):,} pairs, from {min(kept):.4g} to "
+            f"{max(kept):.4g} m; {table.describe('distance')}"
+        )
+    return samples
+
+
+def _is_wild(distance: float, usual: float) -> bool:
+    """Far beyond what an obstacle would add, which is for a protocol to cope with."""
+    return max(distance, usual) > _WILD_FACTOR * min(distance, usual) + _WILD_METRES
 
 
 def read_links(
-    path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
+    path: Path,
+    columns: Sequence[str] | None,
+    labels: Sequence[str],
+    notes: list[str],
+    read: list[str] | None = None,
 ) -> dict[int, dict[int, float]]:
     """For each sender, the receivers that have any chance, with that chance."""
-    table, pairs = _known_pairs(
-        read_table(path, _LINKS, columns, notes), "probability", labels, notes
-    )
+    table = _table(path, _LINKS, columns, labels, notes)
+    table, pairs = _known_pairs(table, "probability", labels, notes)
     links: dict[int, dict[int, float]] = {}
     lines: dict[Pair, int] = {}
     for (line, _), pair, chance in zip(
         table.rows, pairs, *table.numbers("probability"), strict=True
     ):
         if not 0 <= chance <= 1:
+            remedy = f"; for percentages, {table.advice(probability='probability_pct')}"
             raise table.error(
-                line, f"a probability cannot be {chance:g}; head percentages with (%)"
+                line, f"a probability cannot be {chance:g}{remedy * (1 < chance <= 100)}"
             )
         if (
             lines.setdefault(pair, line) != line
@@ -89,7 +161,47 @@ def read_links(
             raise table.error(line, f"this link has another probability on line {lines[pair]}")
         if chance:
             links.setdefault(pair[0], {})[pair[1]] = chance
+    if read is not None:
+        count, ends = sum(map(len, links.values())), len({end for pair in pairs for end in pair})
+        read.append(f"{path}: {count:,} one-way links among {ends:,} nodes; {table.describe()}")
     return links
+
+
+def _table(
+    path: Path,
+    schema: Schema,
+    columns: Sequence[str] | None,
+    labels: Sequence[str],
+    notes: list[str],
+) -> Table:
+    data = read_unpacked(path, MOST_MEGABYTES)
+    if schema is _LINKS and k7.is_k7(data):
+        return arrange(path, k7.mean_links(path, decode(data, path), notes), schema, None, notes)
+    content = content_of(path, data)
+    if columns is None and isinstance(content, str) and _is_matrix(path, content, labels):
+        raise InputError(
+            f"{path} looks like a matrix: write it as a row for each link, with the columns "
+            f"{', '.join(schema.needed[0])}"
+        )
+    return parse_table(path, content, schema, columns, notes)
+
+
+def _is_matrix(path: Path, text: str, labels: Sequence[str]) -> bool:
+    """A square of numbers with one value all down its diagonal, perhaps within rims of ids."""
+    if is_json(text) or text.count("\n") > 2 * len(labels) + 50:
+        return False
+    rows = [cells for _, cells in split_text(path, text, MOST_PAIRS)[0] if cells]
+    rows = [cells for cells in rows if not is_comment(cells)]
+    side = len(rows[-1]) if rows else 0
+    for size in (side, side - 1):
+        square = [cells[-size:] for cells in rows[-size:]] if 1 < size <= len(rows) else []
+        if square and all(len(it) == size and all(map(looks_numeric, it)) for it in square):
+            listed = all(
+                it[0] != it[1] and {*map(node_label, it[:2])} <= {*labels} for it in rows[-size:]
+            )
+            if len({it[at] for at, it in enumerate(square)}) == 1 and not (listed and side <= 4):
+                return True
+    return False
 
 
 def _known_pairs(

@@ -1,124 +1,114 @@
-"""Between degrees on WGS 84, and metres east and north."""
+"""Between degrees on WGS 84, and metres east and north. pyproj is slow to load."""
 
+import functools
 import math
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from emulator.errors import InputError
 from emulator.terrain.ground import Projection
 
-_EQUATOR_RADIUS = 6_378_137.0
-_ECCENTRICITY_SQUARED = 0.00669437999014
+DEGREES = "EPSG:4326"
 _Floats = NDArray[np.float64]
 _Pair = tuple[_Floats, _Floats]
+_TRUE_WITHIN = 0.01
+"""A map grid whose lengths are this near the true ones is used as it is."""
+_STEP_DEGREES = 1e-3
 
 
-def metres_per_degree(latitude: ArrayLike) -> _Pair:
+@functools.lru_cache(32)
+def _transformer(source: str, target: str | None = None) -> Any:
+    from pyproj import Transformer
+
+    if target is None:
+        return Transformer.from_pipeline(source)
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def _apply(transformer: Any, *values: ArrayLike, direction: str = "FORWARD") -> _Floats:
+    """NaN for a point that the projection cannot show."""
+    given = np.array(np.broadcast_arrays(*values), float)
+    found = np.array(transformer.transform(*given.tolist(), direction=direction), float)
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _geodesic(*ends: ArrayLike) -> Any:
+    """Bearing, back bearing and metres."""
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84").inv(*(np.asarray(each).tolist() for each in ends))
+
+
+def metres_per_degree(latitude: float) -> tuple[float, float]:
     """Eastwards and northwards."""
-    angle = np.radians(latitude)
-    squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(angle) ** 2
-    across = _EQUATOR_RADIUS / np.sqrt(squeeze) * math.pi / 180
-    return across * np.cos(angle), across * (1 - _ECCENTRICITY_SQUARED) / squeeze
+    middle = min(max(latitude, _STEP_DEGREES - 90), 90 - _STEP_DEGREES)
+    east = _geodesic(0, middle, _STEP_DEGREES, middle)[2]
+    north = _geodesic(0, middle - _STEP_DEGREES / 2, 0, middle + _STEP_DEGREES / 2)[2]
+    return east / _STEP_DEGREES, north / _STEP_DEGREES
 
 
 @dataclass(frozen=True)
-class Equirectangular:
-    """A grid in degrees stays a grid. True to scale at `latitude`."""
+class Plane:
+    """A projection, and the metres to its unit along each axis."""
 
-    longitude: float
-    latitude: float
+    source: str
+    target: str | None = None
+    """Without one, the source is a pipeline of PROJ's."""
+    scales: tuple[float, float] = (1.0, 1.0)
 
     def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> _Pair:
-        east, north = metres_per_degree(self.latitude)
-        turn = (np.subtract(longitude, self.longitude) + 180) % 360 - 180
-        return turn * east, np.subtract(latitude, self.latitude) * north
+        x, y = _apply(_transformer(self.source, self.target), longitude, latitude)
+        return x * self.scales[0], y * self.scales[1]
 
     def to_degrees(self, x: ArrayLike, y: ArrayLike) -> _Pair:
         """Longitudes and latitudes."""
-        east, north = metres_per_degree(self.latitude)
-        longitude = (self.longitude + np.divide(x, east) + 180) % 360 - 180
-        return longitude, self.latitude + np.divide(y, north)
+        units = np.divide(x, self.scales[0]), np.divide(y, self.scales[1])
+        found = _apply(_transformer(self.source, self.target), *units, direction="INVERSE")
+        return found[0], found[1]
 
 
-def _from_centre(longitude: ArrayLike, latitude: ArrayLike) -> _Floats:
-    """Metres from the Earth's centre, along its three axes."""
-    turn, rise = np.radians(longitude), np.radians(latitude)
-    radius = _EQUATOR_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(rise) ** 2)
-    flat, polar = radius * np.cos(rise), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(rise)
-    return np.stack([flat * np.cos(turn), flat * np.sin(turn), polar], axis=-1)
+def equirectangular(longitude: float, latitude: float) -> Plane:
+    """A grid in degrees stays a grid, true to scale at this latitude."""
+    place = f"+lon_0={longitude!r} +lat_0={latitude!r} +R={math.degrees(1)!r}"
+    return Plane(f"+proj=eqc {place}", scales=metres_per_degree(latitude))
 
 
-def _angles(points: _Floats) -> _Pair:
-    x, y, z = points.T
-    rise = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))
-    return np.degrees(np.arctan2(y, x)), np.degrees(rise)
+def tangent_plane(longitude: _Floats, latitude: _Floats) -> tuple[Plane, float]:
+    """The plane that touches the middle of some points, and how far the farthest is from there.
+
+    Lengths are right to 0.01% within 90 km of that middle, and to 1% within 900 km.
+    """
+    in_space = _transformer("+proj=cart +ellps=WGS84")
+    points = _apply(in_space, longitude, latitude, 0.0)
+    middle = (points.min(axis=1) + points.max(axis=1)) / 2
+    east, north, _ = _apply(in_space, *middle, direction="INVERSE").round(6).tolist()
+    away = points.T - _apply(in_space, east, north, 0.0)
+    plane = Plane(f"+proj=ortho +ellps=WGS84 +lon_0={east!r} +lat_0={north!r}")
+    return plane, float(np.linalg.norm(away, axis=1).max())
 
 
-@dataclass(frozen=True)
-class TangentPlane:
-    """Lengths are right to 0.01% within 90 km of the point of contact, and to 1% within 900 km."""
-
-    longitude: float
-    latitude: float
-
-    @classmethod
-    def under(cls, longitude: ArrayLike, latitude: ArrayLike) -> "TangentPlane":
-        points = _from_centre(longitude, latitude)
-        middle = _angles((points.min(axis=0) + points.max(axis=0)) / 2)
-        return cls(round(float(middle[0]), 6), round(float(middle[1]), 6))
-
-    def farthest(self, longitude: ArrayLike, latitude: ArrayLike) -> float:
-        away = _from_centre(longitude, latitude) - _from_centre(self.longitude, self.latitude)
-        return float(np.linalg.norm(away, axis=-1).max())
-
-    def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> _Pair:
-        away = _from_centre(longitude, latitude) - _from_centre(self.longitude, self.latitude)
-        east, north, _ = self._axes()
-        return (away * east).sum(axis=-1), (away * north).sum(axis=-1)
-
-    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> _Pair:
-        east, north, up = self._axes()
-        above = _from_centre(self.longitude, self.latitude) + np.array([x, y], float).T @ [
-            east,
-            north,
-        ]
-        # Straight down to the ellipsoid: the nearer root of a quadratic.
-        weights = np.array([1, 1, 1 / (1 - _ECCENTRICITY_SQUARED)])
-        a, b, c = up**2 @ weights, above * up @ weights, above**2 @ weights - _EQUATOR_RADIUS**2
-        with np.errstate(invalid="ignore"):
-            return _angles(above - np.outer(c / (b + np.sqrt(b * b - a * c)), up))
-
-    def _axes(self) -> tuple[_Floats, _Floats, _Floats]:
-        turn, rise = math.radians(self.longitude), math.radians(self.latitude)
-        east = np.array([-math.sin(turn), math.cos(turn), 0])
-        up = np.array([*(math.cos(rise) * np.array([east[1], -east[0]])), math.sin(rise)])
-        return east, np.cross(up, east), up
+def map_grid(path: Path, system: str, unit: float, x: float, y: float) -> Plane:
+    """To scale at (x, y): Mercator's metres, for one, are short away from the equator."""
+    step = 1 / unit
+    lon, lat = Plane(DEGREES, system).to_degrees([x, x + step, x], [y, y, y + step])
+    if np.isnan(lon).any():
+        raise InputError(f"{path}: its coordinates lie outside the system that it names")
+    bearings, _, metres = _geodesic(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])
+    if abs(math.cos(math.radians(bearings[0] - bearings[1]))) > 2 * _TRUE_WITHIN:
+        raise InputError(
+            f"{path}: its projection is skewed there. Reproject it, for example to UTM"
+        )
+    if max(abs(each - 1) for each in metres) < _TRUE_WITHIN:
+        return Plane(DEGREES, system, (unit, unit))
+    return Plane(DEGREES, system, (round(metres[0] * unit, 6), round(metres[1] * unit, 6)))
 
 
-@dataclass(frozen=True)
-class MapGrid:
-    """A GeoTIFF's own coordinate system, such as a UTM zone."""
-
-    system: str
-    metres_a_unit: float = 1.0
-
-    def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> _Pair:
-        x, y = _transform("EPSG:4326", self.system, longitude, latitude)
-        return x * self.metres_a_unit, y * self.metres_a_unit
-
-    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> _Pair:
-        units = np.array([x, y], float) / self.metres_a_unit
-        return _transform(self.system, "EPSG:4326", *units)
-
-
-def _transform(source: str, target: str, x: ArrayLike, y: ArrayLike) -> _Pair:
-    from rasterio.warp import transform
-
-    points = np.array([x, y], float)
-    known = ~np.isnan(points[0])
-    points[:, known] = transform(source, target, *points[:, known].tolist())
-    return points[0], points[1]
+def on_wgs84(system: str, longitude: _Floats, latitude: _Floats) -> _Pair:
+    return Plane(system, DEGREES).to_metres(longitude, latitude)
 
 
 def lat_lon(projection: Projection, points: _Floats) -> _Floats:

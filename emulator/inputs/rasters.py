@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs.projection import MapGrid
+from emulator.inputs.systems import System
 from emulator.terrain.ground import MOST_CELLS
 
 Window = tuple[slice, slice]
@@ -27,7 +27,9 @@ class Raster:
     cell_size: tuple[float, float] | None = None
     units: str | None = None
     """`metres` or `degrees`, if the file says."""
-    grid: MapGrid | None = None
+    system: System | None = None
+    height_unit: str | None = None
+    notes: tuple[str, ...] = ()
     north_up: bool = True
 
 

@@ -1,4 +1,4 @@
-"""Reads SRTM tiles: squares of big-endian heights, placed by their name."""
+"""Reads SRTM tiles: grids of big-endian heights, placed by their name."""
 
 import math
 import re
@@ -13,27 +13,36 @@ from emulator.scenario.text import MEGABYTE, decoding, read_unpacked
 
 _MOST_MEGABYTES = 30
 _VOID = -32768
+_NARROW_TILES = {3601 * 1801: (3601, 1801), 1201 * 601: (1201, 601)}
+"""Past 50° of latitude, a tile may have only every second column."""
 
 
 def open_tile(path: Path, zipped: bool) -> Raster:
     name, data = _unzip(path) if zipped else (path.name, read_unpacked(path, _MOST_MEGABYTES))
     side = math.isqrt(len(data) // 2)
-    if side < 2 or len(data) != 2 * side * side:
+    rows, columns = _NARROW_TILES.get(len(data) // 2, (side, side))
+    if side < 2 or len(data) != 2 * rows * columns:
         raise InputError(f"{path} is cut short, or is not an SRTM tile")
     place = re.search(r"([NS])(\d\d)_?([EW])(\d\d\d)", f"{name} {path.name}".upper())
     if place is None:
         raise InputError(f"{path}: a tile's name must give its corner, as in N46E010.hgt")
     south = int(place[2]) * (1 if place[1] == "N" else -1)
     west = int(place[4]) * (1 if place[3] == "E" else -1)
-    heights, step = np.frombuffer(data, ">i2").reshape(side, side), 1 / (side - 1)
+    heights = np.frombuffer(data, ">i2").reshape(rows, columns)
+    steps = 1 / (columns - 1), 1 / (rows - 1)
 
     def load(window: Window) -> np.typing.NDArray[np.float64]:
         return without(heights[window], heights[window] == _VOID)
 
     # The named corner is the centre of the corner's cell.
-    corner = west - step / 2, south - step / 2
+    corner = west - steps[0] / 2, south - steps[1] / 2
     return Raster(
-        shape=(side, side), load=load, corner=corner, cell_size=(step, step), units="degrees"
+        shape=heights.shape,
+        load=load,
+        corner=corner,
+        cell_size=steps,
+        units="degrees",
+        height_unit="m",
     )
 
 

@@ -3,14 +3,14 @@
 import itertools
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emulator.errors import InputError
-from emulator.inputs import headers, json_rows, workbooks
-from emulator.inputs.headers import SCALES, Schema
+from emulator.inputs import headers, json_rows, units, workbooks
+from emulator.inputs.headers import Schema, Units
 from emulator.inputs.numbers import decimal_mark, looks_numeric, parse_number
-from emulator.inputs.rows import Row, split_text, too_many_rows
+from emulator.inputs.rows import LOOK_AT, Row, split_text, too_many_rows
 from emulator.scenario.text import MEGABYTE, decode, read_unpacked
 
 MOST_MEGABYTES = 200
@@ -24,14 +24,43 @@ class Table:
     path: Path
     rows: list[Row]
     columns: dict[str, int]
-    scales: dict[str, float]
-    """Metres to the unit that a heading names."""
+    units: Units
+    schema: Schema
     guessed: bool
     semicolons: bool
     noun: str = "line"
+    system: str | None = None
+    """The coordinate system that the file names."""
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.noun} {line}: {cause}")
+
+    def scale(self, name: str) -> float:
+        """Of the column's unit. One that is not known is never taken for the usual one."""
+        if name not in self.units or (dimension := self.schema.dimensions.get(name)) is None:
+            return 1.0
+        if (size := units.size_of(self.units[name], dimension)) is not None:
+            return size
+        usual = units.USUAL[dimension]
+        remedy = f"head it {name}_{usual}"
+        if self.schema.flag.startswith("--"):
+            doubtful = (it for it in self.units if self.units[it] == self.units[name])
+            remedy = self.advice(**{it: f"{it}_{usual}" for it in doubtful})
+        raise InputError(
+            f"{self.path}: {name} is in {self.units[name][:40]!r}, which is no known unit of "
+            f"{dimension}. Convert it, or if it is in {usual} after all, {remedy}"
+        )
+
+    def advice(self, **renamed: str) -> str:
+        return f"use {self.schema.flag}={self.spelling(**renamed)}"
+
+    def describe(self, *names: str) -> str:
+        """The columns, and the units of these among them."""
+        usual = {name: units.USUAL[self.schema.dimensions[name]] for name in names}
+        stated = ", ".join(dict.fromkeys(self.units.get(it, usual[it]) for it in names))
+        sure = "" if any(name in self.units for name in names) else " (assumed)"
+        guessed = " (guessed)" * self.guessed
+        return f"columns {self.spelling()}{guessed}" + f", in {stated}{sure}" * bool(names)
 
     def spelling(self, **renamed: str) -> str:
         """The columns as a flag would name them."""
@@ -49,14 +78,16 @@ class Table:
         return [self._parse(name, cells, mark) for name, cells in zip(names, columns, strict=True)]
 
     def _parse(self, name: str, cells: list[str], mark: str | None) -> list[float]:
-        values, scale = [], self.scales.get(name, 1.0)
+        values, scale = [], self.scale(name)
         for (line, _), cell in zip(self.rows, cells, strict=True):
             if mark is None and "," in cell:
                 raise self.error(
                     line, f"is the comma in {cell} a decimal mark? Save numbers with decimal points"
                 )
             try:
-                values.append(parse_number(cell, mark or ".") * scale)
+                values.append(
+                    parse_number(cell, mark or ".") * (1 if cell.endswith("%") else scale)
+                )
             except ValueError:
                 cause = f"{name} should be a number, not {cell[:40]!r}" if cell else f"no {name}"
                 raise self.error(line, f"{cause}; correct it, or start its row with #") from None
@@ -70,8 +101,11 @@ def read_table(
 
 
 def read_content(path: Path) -> str | bytes:
+    return content_of(path, read_unpacked(path, MOST_MEGABYTES))
+
+
+def content_of(path: Path, data: bytes) -> str | bytes:
     """Text, or a workbook."""
-    data = read_unpacked(path, MOST_MEGABYTES)
     if workbooks.is_workbook(data):
         return data
     first = data[:99].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
@@ -92,8 +126,9 @@ def parse_table(
             chosen = chosen or sheet
         return arrange(path, chosen, schema, named, notes, noun="row")
     if json_rows.is_json(content):
-        entries = json_rows.json_rows(path, content, notes)
-        return arrange(path, entries, schema, named, notes, noun="entry")
+        entries, said = json_rows.json_rows(path, content, notes)
+        table = arrange(path, entries, schema, named, notes, noun="entry", unit=said.unit)
+        return replace(table, system=said.system)
     rows, semicolons = split_text(path, content, schema.most_rows)
     return arrange(path, rows, schema, named, notes, semicolons=semicolons)
 
@@ -107,20 +142,20 @@ def arrange(
     *,
     semicolons: bool = False,
     noun: str = "line",
+    unit: str | None = None,
 ) -> Table:
     """Make a table of rows of cells, among which there may be titles, comments and a header."""
     rows = [row for row in every_row if any(row[1]) or noun == "entry"]
-    start, columns, scales = headers.find_header(rows, schema)
+    top = rows[:LOOK_AT]
+    start, columns, stated = headers.find_header(rows, schema)
     heading = rows[start - 1][1] if columns else None
     rows = [
         row
         for row in rows[start:]
         if noun == "entry" or not (headers.is_comment(row[1]) or row[1] == heading)
     ]
-    if heading and rows and (units := headers.units_in(rows[0][1])):
-        scales |= {
-            name: SCALES[units[at]] for name, at in columns.items() if units.get(at) in SCALES
-        }
+    if heading and rows and (below := headers.units_in(rows[0][1])) is not None:
+        stated |= {name: below[at] for name, at in columns.items() if at in below}
         del rows[0]
     while len(rows) > 1 and _TOTALS.fullmatch(next(filter(None, rows[-1][1]), "")):
         notes.append(f"{path}, {noun} {rows.pop()[0]}: skipped a row of totals")
@@ -132,14 +167,18 @@ def arrange(
     if len(rows) > schema.most_rows:
         raise too_many_rows(path, schema.most_rows)
     if named is not None:
-        units_at = {at: scales[name] for name, at in columns.items()}
-        columns = headers.columns_named(named, schema)
-        scales = {name: units_at.get(at, 1.0) for name, at in columns.items()}
+        units_at = {columns[name]: each for name, each in stated.items()}
+        columns, told = headers.columns_named(named, schema)
+        stated = {name: units_at[at] for name, at in columns.items() if at in units_at} | told
     elif heading:
         columns = headers.without_gaps(columns, heading, rows, schema)
     else:
         columns = headers.columns_guessed(path, rows, schema)
-    table = Table(path, rows, columns, scales, guessed, semicolons, noun)
+    if unit := unit or headers.unit_declared([row for row in top if row[0] < rows[0][0]]):
+        lengths = (name for name in columns if schema.dimensions.get(name) == units.LENGTH)
+        in_degrees = units.size_of(unit, units.ANGLE)
+        stated = {name: unit for name in lengths if not (in_degrees and name == "z")} | stated
+    table = Table(path, rows, columns, stated, schema, guessed, semicolons, noun)
     widest = len(heading) if heading else headers.usual_width(rows)
     for line, cells in rows:
         if len(cells) > widest and any(map(looks_numeric, cells[widest:])):

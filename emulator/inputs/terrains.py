@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from emulator.errors import InputError
+from emulator.inputs import units
 from emulator.inputs.esri_grid import open_esri_grid
 from emulator.inputs.geotiff import is_tiff, open_tiff
 from emulator.inputs.images import open_picture
-from emulator.inputs.projection import Equirectangular, metres_per_degree
+from emulator.inputs.projection import equirectangular, metres_per_degree
 from emulator.inputs.rasters import Raster, Window, check_size, first_bytes, without
 from emulator.inputs.srtm import open_tile
 from emulator.scenario.terrain import TerrainSettings
@@ -18,10 +19,20 @@ from emulator.terrain.ground import Terrain
 
 _HIGHEST_METRES = 1e9
 """Past this a value can only be a mark for missing data, such as the least float."""
+_WORLD_FILES = (".pgw", ".jgw", ".tfw", ".wld")
 
 
-def read_terrain(path: Path, settings: TerrainSettings) -> Terrain:
-    raster = _open(path)
+def read_terrain(
+    path: Path,
+    settings: TerrainSettings,
+    notes: list[str] | None = None,
+    read: list[str] | None = None,
+) -> Terrain:
+    """`read` gets a line on how the file was understood."""
+    raster, notes = _open(path), [] if notes is None else notes
+    notes += raster.notes
+    if raster.cell_size is None and any(path.with_suffix(it).is_file() for it in _WORLD_FILES):
+        notes.append(f"{path}: the world file beside it is not used; see --cell-size")
     if not raster.north_up:
         raise InputError(f"{path} is rotated: warp it so that north is up")
     if raster.cell_size is not None and settings.cell_size is not None:
@@ -34,21 +45,67 @@ def read_terrain(path: Path, settings: TerrainSettings) -> Terrain:
     with decoding(path, "a terrain"):
         heights = np.array(raster.load((rows, columns))[::-1], float, order="C")
     missing = ~(np.abs(heights) < _HIGHEST_METRES) | (heights == settings.no_data)
-    heights = without(heights, missing) * (settings.height_scale or 1)
+    scale = _height_scale(path, raster, settings, notes)
+    heights = without(heights, missing) * scale
     if np.isnan(heights).all():
         raise InputError(f"{path} has no usable ground: no cell has data")
     origin = west + columns.start * width, box[3] - rows.stop * height
-    if (settings.terrain_units or raster.units or _guess_units(path, raster, box)) == "metres":
-        unit = raster.grid.metres_a_unit if raster.grid else 1.0
-        corner = origin[0] * unit, origin[1] * unit
-        return Terrain(heights, (width * unit, height * unit), corner, raster.grid)
-    if not _fits_the_globe(box):
-        raise InputError(f"{path} cannot be in degrees: it spans {_describe(box)}")
-    # Centred on the whole file, so that a crop moves nothing.
-    projection = Equirectangular((box[0] + box[2]) / 2, (box[1] + box[3]) / 2)
-    (east, north), (x, y) = metres_per_degree(projection.latitude), projection.to_metres(*origin)
-    cell_size = float(width * east), float(height * north)
-    return Terrain(heights, cell_size, (float(x), float(y)), projection)
+    terrain, understood = _placed(
+        path, raster, settings, box, Terrain(heights, (width, height), origin)
+    )
+    if read is not None:
+        size = f"{terrain.field.width:,.6g} x {terrain.field.height:,.6g} m"
+        read.append(
+            f"{path}: {heights.shape[1]:,} x {heights.shape[0]:,} cells over {size}, with values "
+            f"from {np.nanmin(heights):,.6g} to {np.nanmax(heights):,.6g}"
+            f"{f' (those of the file times {scale:.6g})' * (scale != 1)}; {understood}"
+        )
+    return terrain
+
+
+def _placed(
+    path: Path, raster: Raster, settings: TerrainSettings, box: tuple[float, ...], raw: Terrain
+) -> tuple[Terrain, str]:
+    """In metres. Scales are those of the whole file's middle, so that a crop moves nothing."""
+    system, middle = raster.system, ((box[0] + box[2]) / 2, (box[1] + box[3]) / 2)
+    stated = raster.units or (system and ("metres" if system.unit else "degrees"))
+    guessed = "" if settings.terrain_units or stated else " (guessed)"
+    if (settings.terrain_units or stated or _guess_units(path, raster, box)) == "degrees":
+        if not _fits_the_globe(box):
+            raise InputError(f"{path} cannot be in degrees: it spans {_describe(box)}")
+        plane, scales = equirectangular(*middle), metres_per_degree(middle[1])
+        x, y = map(float, plane.to_metres(*raw.origin))
+        return Terrain(
+            raw.heights, _times(raw.cell_size, scales), (x, y), plane
+        ), f"in degrees{guessed}"
+    if system is None or system.unit is None:
+        return raw, f"in metres{guessed}"
+    grid, scales = system.scaled_at(path, *middle)
+    terrain = Terrain(raw.heights, _times(raw.cell_size, scales), _times(raw.origin, scales), grid)
+    return terrain, f"in {system.describe(scales)}"
+
+
+def _times(pair: tuple[float, float], scales: tuple[float, float]) -> tuple[float, float]:
+    return float(pair[0] * scales[0]), float(pair[1] * scales[1])
+
+
+def _height_scale(path: Path, raster: Raster, settings: TerrainSettings, notes: list[str]) -> float:
+    system = raster.system
+    if settings.height_scale is not None:
+        return settings.height_scale
+    if unit := raster.height_unit or (system and system.height_unit):
+        if (size := units.size_of(unit, units.LENGTH)) is None:
+            raise InputError(
+                f"{path}: its heights are in {unit[:40]!r}, which is no known unit of length. Give "
+                "the metres to that unit with --height-scale"
+            )
+        return size
+    if system and system.unit not in (None, 1):
+        notes.append(
+            f"{path}: its grid is in units of {system.unit:.6g} m, but it gives no unit for its "
+            f"heights. They are taken as metres; --height-scale {system.unit:.6g} would change that"
+        )
+    return 1.0
 
 
 def places_itself(path: Path) -> bool:

@@ -1,107 +1,75 @@
-"""Reads mobility traces: ns-2's, BonnMotion's own, and Cooja's position files."""
+"""Reads mobility traces: ns-2's, BonnMotion's own, and tables such as Cooja's position files."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from emulator.errors import InputError
+from emulator.inputs import ns2, units
 from emulator.inputs.headers import Schema
-from emulator.inputs.movement import Stretch, Trace
-from emulator.inputs.numbers import parse_number
-from emulator.inputs.tables import read_table
+from emulator.inputs.layouts import node_label
+from emulator.inputs.movement import Moves, Naming, Stretch, Trace, time_of, values_of
+from emulator.inputs.numbers import looks_numeric
+from emulator.inputs.tables import Table, read_table
 from emulator.scenario import MOST_NODES
 from emulator.scenario.text import read_text
-from nodes.node import SECOND
 
 _MOST_MEGABYTES = 200
-_NS2 = re.compile(
-    r"""(?:\$ns_?\s+at\s+(\S+)\s+["“{]\s*)?\\?\$node_?\((\d{1,9})\)\s+"""
-    r"""(setdest|set\s+[XYZ]_)\s+([^"”};#]+)["”}]?\s*(?:[;#].*)?"""
-)
-_COOJA = Schema(
+_NAMINGS: dict[str, Naming] = {"id": "ids", "node": "either", "index": "indices"}
+_TABLE = Schema(
     names={
-        "node": ["node", "index", "nodeid", "id", "mote"],
+        "id": ["id", "nodeid", "moteid", "label", "name"],
+        "node": ["node", "mote"],
+        "index": ["index"],
         "time": ["time", "t", "seconds"],
         "x": ["x", "xpos", "posx"],
         "y": ["y", "ypos", "posy"],
+        "z": ["z", "zpos", "posz"],
     },
-    needed=[("node", "time", "x", "y")],
-    guess=lambda rows: ("node", "time", "x", "y") if len(rows[0]) in (4, 5) else None,
-    flag="use the columns node, time, x and y",
+    needed=[(who, "time", "x", "y") for who in _NAMINGS],
+    guess=lambda rows: (
+        ("index", "time", "x", "y", "z")[: len(rows[0])] if len(rows[0]) in (4, 5) else None
+    ),
+    flag="a header of id, time, x and y",
     most_rows=2_000_000,
+    dimensions={"time": units.TIME, "x": units.LENGTH, "y": units.LENGTH},
 )
 
 
-def read_trace(path: Path) -> Trace:
+def read_trace(path: Path, notes: list[str]) -> Moves:
     text = read_text(path, _MOST_MEGABYTES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not line.startswith("#")]
     solid = text.lstrip().startswith("#3D")
-    if "$node" in text:
-        trace = _from_ns2(path, lines)
-    elif solid or (lines and all(len(line.split()) % 3 == 0 for _, line in lines)):
+    if "$node" in text or ("$" in text and ns2.PLACES.search(text)):
+        trace = ns2.read_script(path, lines, notes)
+        nodes = sorted(trace.starts)
+        trace = trace.renumbered({node: at for at, node in enumerate(nodes)})
+        moves = Moves(trace, [*map(str, nodes)], "either", "an ns-2 script, in m and s")
+    elif solid or (lines and all(_are_waypoints(line.split()) for _, line in lines)):
         trace = _from_bonnmotion(path, lines, 4 if solid else 3)
+        names = [*map(str, trace.starts)]
+        moves = Moves(trace, names, "indices", "BonnMotion's line of time, x and y for each node")
+        if solid:
+            notes.append(f"{path}: its heights are not used")
+        if not any(trace.stretches.values()):
+            notes.append(f"{path} is read as one time, x and y for each node, so nothing moves")
     else:
-        trace = _from_cooja(path)
-    if not 0 < trace.node_count <= MOST_NODES:
+        moves = _from_table(read_table(path, _TABLE, None, notes), notes)
+    if not 0 < len(moves.names) <= MOST_NODES:
         raise InputError(f"{path} should move between 1 and {MOST_NODES:,} nodes")
-    return trace
+    return moves
 
 
-def _numbers(path: Path, line: int, words: list[str]) -> list[float]:
-    try:
-        values = [parse_number(word.replace(",", ".")) for word in words]
-    except ValueError:
-        raise InputError(f"{path}, line {line}: not all numbers: {' '.join(words)[:60]}") from None
-    if max(map(abs, values), default=0) > 1e9:
-        raise InputError(f"{path}, line {line}: a number is beyond 1e9")
-    return values
-
-
-def _time(path: Path, line: int, seconds: float) -> int:
-    if not 0 <= seconds <= 1e9:
-        raise InputError(f"{path}, line {line}: a time cannot be {seconds:g} s")
-    return round(seconds * SECOND)
-
-
-def _from_ns2(path: Path, lines: list[tuple[int, str]]) -> Trace:
-    starts: dict[int, list[float]] = {}
-    orders: dict[int, list[Stretch]] = {}
-    for line, text in lines:
-        if "$node" not in text or "random-motion" in text:
-            continue
-        if (match := _NS2.fullmatch(text)) is None:
-            raise InputError(f"{path}, line {line}: not an ns-2 movement: {text[:60]}")
-        node, verb, values = int(match[2]), match[3][-2], _numbers(path, line, match[4].split())
-        if len(values) != (1 if verb in "XYZ" else 3) or min(values[2:], default=0) < 0:
-            raise InputError(f"{path}, line {line}: wrong values for {match[3]}: {match[4][:60]}")
-        if verb in "XY" and not match[1]:
-            starts.setdefault(node, [0.0, 0.0])[verb == "Y"] = values[0]
-        elif verb != "Z":
-            time = _time(path, line, *_numbers(path, line, [match[1] or "0"]))
-            orders.setdefault(node, []).append(_stretch(time, verb, values))
-    for node in orders.keys() - starts.keys():
-        raise InputError(f"{path}: node {node} has no start, as in $node_({node}) set X_ 0")
-    return Trace(
-        {node: (x, y) for node, (x, y) in starts.items()},
-        {node: sorted(own, key=lambda it: it.start) for node, own in orders.items()},
-    )
-
-
-def _stretch(time: int, verb: str, values: list[float]) -> Stretch:
-    if verb in "XY":
-        return Stretch(
-            time, values[0] if verb == "X" else None, values[0] if verb == "Y" else None, time
-        )
-    x, y, speed = values
-    return Stretch(time, x, y, speed=speed) if speed else Stretch(time, None, None, time)
+def _are_waypoints(words: list[str]) -> bool:
+    return len(words) % 3 == 0 and looks_numeric(words[0])
 
 
 def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Trace:
     """A line for each node, of waypoints: time, x, y, and in three dimensions z."""
     trace = Trace({}, {})
     for node, (line, text) in enumerate(lines):
-        values = _numbers(path, line, text.split())
-        times = [_time(path, line, seconds) for seconds in values[::width]]
+        values = values_of(path, line, text.split())
+        times = [time_of(path, line, seconds) for seconds in values[::width]]
         if len(values) % width or times != sorted(times):
             raise InputError(f"{path}, line {line}: should be waypoints, in order of time")
         xs, ys = values[1::width], values[2::width]
@@ -110,15 +78,50 @@ def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Tr
     return trace
 
 
-def _from_cooja(path: Path) -> Trace:
-    """Each row puts a node, known by its index, somewhere at once."""
-    table, trace = read_table(path, _COOJA, None, []), Trace({}, {})
-    rows = zip(table.rows, *table.numbers("node", "time", "x", "y"), strict=True)
-    for (line, _), node, seconds, x, y in sorted(rows, key=lambda row: row[2]):
-        if node < 0 or node % 1 or max(abs(x), abs(y)) > 1e9:
-            raise table.error(line, "should be a node's index from 0, a time, x and y")
-        if time := _time(path, line, seconds):
-            trace.stretches.setdefault(int(node), []).append(Stretch(time, x, y, time))
+def _from_table(table: Table, notes: list[str]) -> Moves:
+    """Each row puts a node somewhere at once."""
+    who = next(name for name in _NAMINGS if name in table.columns)
+    labels, trace = [node_label(cell) for cell in table.texts(who)], Trace({}, {})
+    if table.guessed and _has_time_first(labels, table.texts("time")):
+        raise InputError(
+            f"{table.path} seems to have the time first, and not the node. Say which with a first "
+            "line: time index x y, or index time x y"
+        )
+    names = sorted(set(labels), key=lambda name: (len(name), name))
+    numbers = {name: at for at, name in enumerate(names)}
+    rows = zip(table.rows, labels, *table.numbers("time", "x", "y"), strict=True)
+    for (line, _), label, seconds, x, y in sorted(rows, key=lambda row: row[2]):
+        if not label or (who == "index" and not _is_index(label)) or max(abs(x), abs(y)) > 1e9:
+            raise table.error(
+                line, f"should be a node's {who}, a time, x and y; or add {_TABLE.flag}"
+            )
+        if time := time_of(table.path, line, seconds):
+            trace.stretches.setdefault(numbers[label], []).append(Stretch(time, x, y, time))
         else:
-            trace.starts[int(node)] = x, y
-    return trace
+            trace.starts[numbers[label]] = x, y
+    if "z" in table.columns and len(set(table.texts("z"))) > 1:
+        notes.append(f"{table.path}: its heights are not used")
+    naming: Naming = _NAMINGS[who] if all(map(_is_index, names)) else "ids"
+    return Moves(trace, names, naming, table.describe("time", "x", "y"), not table.guessed)
+
+
+def _is_index(name: str) -> bool:
+    return name.isascii() and name.isdecimal() and len(name) < 10
+
+
+def _has_time_first(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Every node has a start if the two columns change places, and not if they stay."""
+
+    def all_start(nodes: Sequence[str], times: Sequence[str]) -> bool:
+        started = {node for node, time in zip(nodes, times, strict=True) if time == "0"}
+        return started == set(nodes) and all(map(_is_index, started))
+
+    second = [*map(node_label, second)]
+    if len(set(first)) < 2 or len(set(second)) == len(second) or not all_start(second, first):
+        return False
+    # With nodes from 0, both orders give each a start. Nodes count up, though, and times leap.
+    counts_up = [
+        sorted(set(it), key=lambda n: (len(n), n)) == [*map(str, range(len(set(it))))]
+        for it in (first, second)
+    ]
+    return not all_start(first, second) or counts_up == [False, True]

@@ -39,7 +39,8 @@ _FAMILY_OF_SETTING = {"spacing": "lattice", "temperatures": "sa", "genes": "ga",
 
 def solve(request: TerrainRequest, watch: Watcher) -> Plan:
     request = TerrainRequest(**PAPERS.get(request.paper or "", {}) | request.given())
-    terrain, count = _terrain(request), request.sensors
+    notes, read = list[str](), list[str]()
+    terrain, count = _terrain(request, notes, read), request.sensors
     if count > len(terrain.usable):
         raise InputError(
             f"sensors is {count:,}, but the terrain has only {len(terrain.usable):,} usable cells"
@@ -58,6 +59,8 @@ def solve(request: TerrainRequest, watch: Watcher) -> Plan:
         | {"k": coverage.k, "usable_cells": len(terrain.usable)},
         history=history,
         complete=complete,
+        notes=notes,
+        inputs=read,
         _field=terrain.field,
         _maps={"heights": terrain.heights, "cover": coverage.map(sensors)},
         _projection=terrain.projection,
@@ -65,7 +68,7 @@ def solve(request: TerrainRequest, watch: Watcher) -> Plan:
     )
 
 
-def _terrain(request: TerrainRequest) -> Terrain:
+def _terrain(request: TerrainRequest, notes: list[str], read: list[str]) -> Terrain:
     if request.terrain in SMOOTHING_CELLS:
         for name in {"crop", "terrain_units", "height_scale", "no_data"} & request.given().keys():
             raise InputError(f"{name} is for a terrain file, not a generated terrain")
@@ -79,7 +82,7 @@ def _terrain(request: TerrainRequest) -> Terrain:
         raise unknown("terrain", request.terrain, SMOOTHING_CELLS)
     if request.sigma is not None or (request.size and not request.paper):
         raise InputError("size and sigma are for a generated terrain, not a file")
-    return read_terrain(Path(request.terrain), request)
+    return read_terrain(Path(request.terrain), request, notes, read)
 
 
 def _search(request: TerrainRequest, coverage: Coverage, rng: Generator) -> Iterator[Step[Cells]]:

@@ -91,5 +91,7 @@ def embedded(data: bytes, kind: str) -> str:
 
 
 def render(template: str, **values: Any) -> str:
-    blank: dict[str, Any] = dict.fromkeys(("tiles", "notes", "figures", "listings", "details"), ())
+    blank: dict[str, Any] = dict.fromkeys(
+        ("tiles", "inputs", "notes", "figures", "listings", "details"), ()
+    )
     return _ENVIRONMENT.get_template(template).render(blank | values)

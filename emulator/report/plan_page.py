@@ -23,7 +23,9 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         figures.append(("Convergence", save(figure, folder / "history")))
     sensors = [{"id": id, "x": x, "y": y} for id, (x, y) in enumerate(summary["positions"])]
     results = {
-        name: value for name, value in summary.items() if name not in ("settings", "positions")
+        name: value
+        for name, value in summary.items()
+        if name not in ("settings", "positions", "notes", "inputs")
     }
     return page.render(
         "page.html",
@@ -34,6 +36,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
             for name in _TILES
             if summary.get(name) is not None
         ],
+        inputs=summary.get("inputs", ()),
+        notes=summary.get("notes", ()),
         figures=figures,
         command=command_line(f"plan {summary['planner']}", summary["settings"]),
         details=[

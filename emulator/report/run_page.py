@@ -84,6 +84,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         subtitle=f"{width:,.0f} × {height:,.0f} m · seed {summary['seed']} · "
         + (f"digest {summary['digest']}" if summary["complete"] else "INCOMPLETE"),
         tiles=list(_tiles(summary["metrics"], charted)),
+        inputs=summary.get("inputs", ()),
         notes=[*summary["notes"], *_thinning(summary, replay, thinned), *_opening(moment)],
         command=replay["command"],
         details=[

@@ -63,6 +63,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         title=f"Sweep over {' and '.join(varied) or 'seeds'}",
         subtitle=f"{len(runs):,} runs · {len(seeds):,} seeds · means with 95% intervals"
         + ("" if summary["complete"] else " · INCOMPLETE"),
+        inputs=summary.get("inputs", ()),
         notes=[f"{summary['failed']:,} cases failed; see the runs below."] * bool(summary["failed"])
         + summary.get("notes", [])
         + [f"Plots over time show the first {MOST_SERIES} combinations; over_time.csv has all."]

@@ -23,6 +23,9 @@ class Plan:
     """The best score after each iteration."""
     complete: bool = True
     """False if Ctrl-C cut the search short."""
+    notes: list[str] = field(default_factory=list, repr=False)
+    inputs: list[str] = field(default_factory=list, repr=False)
+    """How each input file was understood."""
     _field: Field = field(repr=False)
     _maps: dict[str, NDArray[Any]] = field(repr=False)
     """Grids over the field, from the south, for the picture."""
@@ -44,5 +47,7 @@ class Plan:
             **self.metrics,
             "field": self._field,
             "settings": self.settings,
+            "notes": self.notes,
+            "inputs": self.inputs,
             "positions": self.positions.tolist(),
         }

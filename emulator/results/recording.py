@@ -137,6 +137,7 @@ class Recording:
             ended_by=stopped_by or ("duration" if outcome and outcome.cut_short else "silence"),
             metrics=summarize(history) | (outcome.metrics if outcome else {}),
             notes=[*self.notes, *(outcome.notes if outcome else ())],
+            inputs=list(world.inputs),
             history=history,
             labels=world.labels,
             positions=np.array(latest.positions),

@@ -27,6 +27,8 @@ class Result:
     metrics: dict[str, Any]
     notes: list[str]
     """What was skipped in the input or left out of the results, and why."""
+    inputs: list[str] = field(default_factory=list, repr=False)
+    """How each input file was understood."""
     history: list[dict[str, Any]] = field(repr=False)
     """The metrics over time."""
     labels: tuple[str, ...] = field(repr=False)
@@ -81,6 +83,7 @@ class Result:
             "recoveries": self.recoveries,
             "metrics": self.metrics,
             "notes": self.notes,
+            "inputs": self.inputs,
         }
 
 

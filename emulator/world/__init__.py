@@ -20,3 +20,5 @@ class World:
     projection: Projection | None
     notes: tuple[str, ...]
     """What the user should know about how the input was read."""
+    inputs: tuple[str, ...]
+    """How each file was understood."""

@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs.movement import Trace
-from emulator.inputs.traces import read_trace
 from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
 from emulator.scenario.groups import STILL, merged
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.maps import TerrainMap
-from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing
+from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing, tracks
 from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
 from emulator.world.network import Network, Role, nanoseconds
 from emulator.world.radio import OFF_THE_TABLE, Radio
+from emulator.world.site import read_site
 from emulator.world.timing import duration_and_interval, timing_of
 from nodes.layers import flattened, layers_of, never_started
 from nodes.node import Field, Specs
@@ -60,17 +59,21 @@ def build_world(asked: Scenario) -> World:
     if pair := never_started(protocol):
         notes.append(catalog.one_start_only(protocol, pair[1]))
 
-    terrain = placement.terrain_of(scenario, asked)
-    layout = placement.layout_of(scenario, asked, terrain, notes)
+    read: list[str] = []
+    found = read_site(scenario, asked, notes, read)
+    terrain, layout, trace, labels, count = (
+        found.terrain,
+        found.layout,
+        found.trace,
+        found.labels,
+        len(found.labels),
+    )
     if layout and layout.radio_range and asked.radio_range is None:
         scenario = scenario.model_copy(update={"radio_range": layout.radio_range})
-    count = len(layout.positions) if layout else asked.nodes
-    trace, count = _trace_and_count(scenario, count, notes)
-    labels = layout.all_labels() if layout else tuple(map(str, range(count)))
     anchors = placement.anchors_of(scenario, asked, usual, layout, labels)
     gps = not anchors.any() if scenario.gps is None else scenario.gps
 
-    ranges, links = hardware.measured_links(scenario, labels, notes)
+    ranges, links = hardware.measured_links(scenario, layout, labels, notes, read)
     path_loss = hardware.path_loss_of(scenario, asked)
     radio_range = path_loss.range if path_loss else scenario.radio_range
     if ranges is not None and asked.radio_range is None:
@@ -85,13 +88,15 @@ def build_world(asked: Scenario) -> World:
             placement.with_starts(layout, trace).positions[:, :2] if layout else np.empty((0, 2))
         )
         points = np.vstack([points, *(trace.points() if trace else ())])
-        area = placement.field_around(points, asked, radio_range, gps)
+        area = placement.field_around(
+            points, asked, radio_range, gps, notes if layout and layout.rescaled else None
+        )
     else:
         area = placement.field_for_count(asked, usual, count)
     layout = layout or placement.scattered(count, area, terrain, scenario)
     layout = placement.with_starts(layout, trace)
     ids = roles.ids_in(groups, labels)
-    positions, traces = roles.placed(scenario, ids, layout.positions, notes)
+    positions, traces = roles.placed(scenario, ids, labels, layout.positions, notes, read)
     layout, members = dataclasses.replace(layout, positions=positions), roles.members_of(ids, count)
     if terrain is not None:
         placement.check_on_terrain(layout, terrain)
@@ -154,10 +159,14 @@ def build_world(asked: Scenario) -> World:
         notes.append("without --radio log-distance, tx_power sets the draw and not the range")
     projection = terrain.projection if terrain else layout.projection
     senses = any(role.specs.sensing_range for role in cast)
-    site = sensing.Site(specs.field, positions, terrain, projection, senses)
-    sources = sensing.sources_of(scenario, site, notes)
+    site = sensing.Place(specs.field, positions, terrain, projection, senses)
+    sources = sensing.sources_of(scenario, site, notes, read)
     timing = timing_of(protocol, params, specs, scenario)
     duration, interval = duration_and_interval(scenario, timing, bool(layers_of(protocol)), notes)
+    files = (scenario.mobility, *(group.mobility for group in groups))
+    for path, each in zip(files, (trace, *traces), strict=True):
+        if path and each:
+            tracks.note_the_rest(path, each, duration, notes)
     paths = {name: getattr(scenario, name) for name in FILES}
     phenomena = {
         name: sensing.resolved(each, sources[name])
@@ -188,7 +197,7 @@ def build_world(asked: Scenario) -> World:
         roles=tuple(cast),
         members=members,
         positions=positions,
-        labels=layout.labels,
+        labels=layout.labels or (labels if trace and labels != layout.all_labels() else None),
         anchors=anchors,
         blind=blind,
         localizing=not gps or bool(blind.any()),
@@ -213,24 +222,8 @@ def build_world(asked: Scenario) -> World:
         labels=labels,
         projection=projection,
         notes=tuple(notes),
+        inputs=tuple(read),
     )
-
-
-def _trace_and_count(
-    scenario: Scenario, count: int | None, notes: list[str]
-) -> tuple[Trace | None, int]:
-    """A trace that says where all of its nodes start also says how many there are."""
-    assert scenario.nodes is not None
-    if scenario.mobility is None or scenario.mobility == WAYPOINT:
-        return None, count or scenario.nodes
-    trace = read_trace(scenario.mobility)
-    whole = len(trace.starts) == trace.node_count
-    count = count or (trace.node_count if whole else max(trace.node_count, scenario.nodes))
-    if count < trace.node_count:
-        notes.append(
-            f"{scenario.mobility} moves {trace.node_count} nodes; the run has only {count}"
-        )
-    return trace.up_to(count), count
 
 
 def _traced(scenario: Scenario, labels: Sequence[str]) -> NDArray[np.bool_] | None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
+from emulator.inputs.layout import Layout
 from emulator.inputs.pairs import read_links, read_ranges
 from emulator.scenario import Scenario
 from emulator.scenario.conditions import Fault
@@ -55,18 +56,23 @@ def _refuse(asked: Scenario, names: Iterable[str], needs: str) -> None:
 
 
 def measured_links(
-    scenario: Scenario, labels: Sequence[str], notes: list[str]
+    scenario: Scenario,
+    layout: Layout | None,
+    labels: Sequence[str],
+    notes: list[str],
+    read: list[str],
 ) -> tuple[Samples | None, Links | None]:
     ranges: Samples | None = None
     links: Links | None = None
     if scenario.ranges is not None:
-        if scenario.layout is None:
+        if layout is None:
             raise InputError("ranges needs a layout, for the anchors' positions and for the errors")
-        ranges, links = read_ranges(scenario.ranges, scenario.ranges_columns, labels, notes), {}
+        extent, links = math.hypot(*np.ptp(layout.positions, axis=0)) or math.inf, {}
+        ranges = read_ranges(scenario.ranges, scenario.ranges_columns, labels, notes, read, extent)
         for first, second in ranges:
             links.setdefault(first, {})[second] = links.setdefault(second, {})[first] = 1.0
     if scenario.links is not None:
-        links = read_links(scenario.links, scenario.links_columns, labels, notes)
+        links = read_links(scenario.links, scenario.links_columns, labels, notes, read)
     if links is not None and scenario.radio == "log-distance":
         raise InputError("measured links and ranges take the place of the log-distance radio")
     return ranges, links

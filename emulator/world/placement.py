@@ -19,17 +19,24 @@ from nodes import streams
 
 OriginAndSize = tuple[tuple[float, float], tuple[float, float]]
 _DROP_METRES = 20.0
+_STALE_FIELD = "field and origin are not used"
+"""A stored run has both, and they may be from when a file's units were misread."""
 
 
-def terrain_of(scenario: Scenario, asked: Scenario) -> Terrain | None:
+def terrain_of(
+    scenario: Scenario, asked: Scenario, notes: list[str], read: list[str]
+) -> Terrain | None:
     if scenario.terrain is None:
         for name in asked.given().keys() & {*TerrainSettings.model_fields, "terrain_blocks"}:
             raise InputError(f"{name} needs a terrain")
         return None
-    terrain = read_terrain(scenario.terrain, scenario)
+    terrain = read_terrain(scenario.terrain, scenario, notes, read)
     size = terrain.field.width, terrain.field.height
-    if asked.field not in (None, size) or asked.origin not in (None, terrain.origin):
-        raise InputError("a terrain is its own field: use --crop, not --field or --origin")
+    given = (*(asked.field or size), *(asked.origin or terrain.origin))
+    if not np.allclose(given, (*size, *terrain.origin), 1e-7, 1e-3):
+        if not (asked.field and asked.origin and terrain.projection):
+            raise InputError("a terrain is its own field: use --crop, not --field or --origin")
+        notes.append(f"{_STALE_FIELD}: a terrain is its own field")
     if scenario.sensing_range is not None:
         from emulator.terrain.coverage import Coverage  # Numba is slow to import
 
@@ -44,7 +51,7 @@ def layout_of(
         return None
     projection, skip = terrain.projection if terrain else None, bool(scenario.skip_incomplete)
     layout = read_layout(scenario.layout, scenario.layout_columns, notes, skip, projection)
-    if terrain and layout.projection and not projection:
+    if terrain and layout.in_degrees and not projection:
         raise InputError(f"{scenario.layout} is in degrees, but the terrain has no place on Earth")
     if asked.nodes not in (None, len(layout.positions)):
         raise InputError(
@@ -95,8 +102,13 @@ def field_for_count(asked: Scenario, usual: Scenario, count: int) -> OriginAndSi
 
 
 def field_around(
-    points: NDArray[np.float64], asked: Scenario, radio_range: float, gps: bool
+    points: NDArray[np.float64],
+    asked: Scenario,
+    radio_range: float,
+    gps: bool,
+    stale: list[str] | None,
 ) -> OriginAndSize:
+    """`stale` takes a note if a field that does not fit may be passed over."""
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     if asked.field is None:
         # A field that hugs the nodes would tell those without GPS where the outermost ones are.
@@ -108,6 +120,9 @@ def field_around(
         at_zero = (low >= 0).all() and (high <= size).all()
         corner = np.array(asked.origin or ((0.0, 0.0) if at_zero else low))
     if (low < corner - 1e-6).any() or (high > corner + size + 1e-6).any():
+        if stale is not None and asked.field and asked.origin:
+            stale.append(f"{_STALE_FIELD}: the layout is not in metres, and does not fit in them")
+            return field_around(points, Scenario(), radio_range, gps, None)
         raise InputError(
             f"the nodes span ({low[0]:g}, {low[1]:g}) to ({high[0]:g}, {high[1]:g}), "
             "which does not fit in the field: change --field or --origin, or leave them out"

@@ -15,7 +15,7 @@ from emulator.scenario.groups import STILL, Group
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.ground import Terrain
 from emulator.terrain.maps import TerrainMap
-from emulator.world import catalog, parameters
+from emulator.world import catalog, parameters, tracks
 from emulator.world.mobility import ByRole, Script, Waypoints
 from emulator.world.network import Role, nanoseconds
 from emulator.world.placement import ids_of
@@ -116,22 +116,24 @@ def resolved(group: Group, role: Role) -> Group:
 
 
 def placed(
-    scenario: Scenario, ids: _Ids, positions: NDArray[np.float64], notes: list[str]
+    scenario: Scenario,
+    ids: _Ids,
+    labels: Sequence[str],
+    positions: NDArray[np.float64],
+    notes: list[str],
+    read: list[str],
 ) -> tuple[NDArray[np.float64], list[Trace | None]]:
-    """Where the nodes start, and each group's own trace. Its first node is the group's first."""
+    """Where the nodes start, and each group's own trace. An index there counts within the group."""
     positions, traces = positions.copy() if ids else positions, list[Trace | None]()
     for group, own in zip(scenario.groups or (), ids, strict=True):
         trace = None
         if group.mobility is not None and group.mobility not in (WAYPOINT, STILL):
-            whole = read_trace(group.mobility)
-            if whole.node_count != len(own):
-                notes.append(
-                    f"{group.mobility} moves {whole.node_count} nodes; {group.name} has {len(own)}"
-                )
-            part = whole.up_to(len(own))
-            trace = Trace({}, {own[node]: each for node, each in part.stretches.items()})
-            for node, start in part.starts.items():
-                positions[own[node], :2] = start
+            moves, names = read_trace(group.mobility, notes), [labels[id] for id in own]
+            trace = tracks.matched(group.mobility, moves, names, True, notes)
+            trace = trace.renumbered(dict(enumerate(own)))
+            read.append(tracks.describe(group.mobility, moves))
+            for node, start in trace.starts.items():
+                positions[node, :2] = start
         if group.positions:
             positions[own, :2] = group.positions
             if scenario.layout is not None and group.ids is None:

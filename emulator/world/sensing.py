@@ -16,6 +16,7 @@ from emulator.scenario.file import split_file
 from emulator.scenario.phenomena import Phenomenon
 from emulator.scenario.terrain import TerrainSettings
 from emulator.terrain.ground import Projection, Terrain
+from emulator.world import tracks
 from emulator.world.mobility import Waypoints
 from emulator.world.phenomena import Function, Source
 from emulator.world.shipping import Sources
@@ -25,7 +26,7 @@ from nodes.specs import Field
 MOST_TARGETS = 1_000
 
 
-class Site(NamedTuple):
+class Place(NamedTuple):
     field: Field
     positions: NDArray[np.float64]
     terrain: Terrain | None
@@ -34,16 +35,18 @@ class Site(NamedTuple):
     """Whether any node has a sensing range."""
 
 
-def sources_of(scenario: Scenario, site: Site, notes: list[str]) -> dict[str, Source]:
+def sources_of(
+    scenario: Scenario, site: Place, notes: list[str], read: list[str]
+) -> dict[str, Source]:
     sources = {}
     for name, asked in (scenario.phenomena or {}).items():
         try:
             source = Source(asked.noise or 0.0)
             if asked.raster is not None:
-                sources[name] = _raster(source, asked.raster, site, notes)
+                sources[name] = _raster(source, asked.raster, site, notes, read)
             elif asked.target is not None:
                 seed = streams.key(scenario.seed, "target", streams.key(0, name.replace("%", "%%")))
-                sources[name] = _targets(source, asked, site, seed)
+                sources[name] = _targets(source, asked, site, seed, notes, read)
             else:
                 sources[name] = _function(source, asked)
         except InputError as error:
@@ -80,10 +83,11 @@ def _function(source: Source, asked: Phenomenon) -> Source:
     return source
 
 
-def _raster(source: Source, path: Path, site: Site, notes: list[str]) -> Source:
-    raster, field = read_terrain(path, TerrainSettings()), site.field
+def _raster(source: Source, path: Path, site: Place, notes: list[str], read: list[str]) -> Source:
+    raster, field = read_terrain(path, TerrainSettings(height_scale=1), notes, read), site.field
     if not places_itself(path):
         rows, columns = raster.heights.shape
+        read[-1] = f"{path}: {columns:,} x {rows:,} cells, stretched over the field"
         raster = Terrain(raster.heights, (field.width / columns, field.height / rows), field[:2])
     source = source._replace(file=path.absolute(), raster=raster, plane=site.projection)
     missing = int(np.isnan(source.values_at(site.positions)).sum())
@@ -95,7 +99,9 @@ def _raster(source: Source, path: Path, site: Site, notes: list[str]) -> Source:
     return source
 
 
-def _targets(source: Source, asked: Phenomenon, site: Site, seed: int) -> Source:
+def _targets(
+    source: Source, asked: Phenomenon, site: Place, seed: int, notes: list[str], read: list[str]
+) -> Source:
     assert asked.target is not None
     if not site.senses:
         raise InputError("a target needs a sensing_range")
@@ -103,11 +109,13 @@ def _targets(source: Source, asked: Phenomenon, site: Site, seed: int) -> Source
     if asked.target == WAYPOINT:
         x, y = streams.generator(seed, "start").uniform(field[:2], field[2:]).tolist()
         return source._replace(starts=((x, y),), routes=Waypoints(seed, field, asked.speed or 1, 0))
-    trace = read_trace(asked.target)
+    found = read_trace(asked.target, notes)
+    read.append(tracks.describe(asked.target, found))
+    trace = found.trace
     if len(trace.starts) > MOST_TARGETS:
         raise InputError(f"{asked.target} has over the limit of {MOST_TARGETS:,} targets")
     for target in trace.stretches.keys() - trace.starts.keys():
-        raise InputError(f"{asked.target} does not say where its node {target} starts")
+        raise InputError(f"{asked.target} does not say where its node {found.names[target]} starts")
     moves = {at: trace.stretches.get(target, []) for at, target in enumerate(trace.starts)}
     return source._replace(
         file=asked.target.absolute(),

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -24,8 +25,9 @@ from emulator.scenario.file import FORMAT
 from emulator.studies.sweeping.cases import Case, list_cases, shared_settings
 from emulator.studies.sweeping.working import outcomes
 
-_NO_COLUMNS = ("machine", "versions", "code", "over_time")
+_NO_COLUMNS = ("machine", "versions", "code", "over_time", "notes", "inputs")
 """Stored with each case, but no columns of the tables."""
+_MOST_NOTES = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +50,8 @@ class Sweep:
     versions: dict[str, str] | None = field(default=None, repr=False)
     notes: list[str] = field(default_factory=list)
     """What to know before trusting the figures."""
+    inputs: list[str] = field(default_factory=list, repr=False)
+    """How each input file was understood."""
     plot: list[str] = field(default_factory=list)
     """The metrics that were asked to be drawn."""
 
@@ -65,6 +69,7 @@ class Sweep:
             "machine": self.machine,
             "versions": self.versions,
             "notes": self.notes,
+            "inputs": self.inputs,
             "plot": self.plot,
             "means": self.means,
             "runs": self.runs,
@@ -195,9 +200,25 @@ def _gather(
         nodes_per_actor=nodes_per_actor and int(nodes_per_actor),
         machine=_commonest(done, "machine"),
         versions=_commonest(done, "versions"),
-        notes=[*_notes(base, done, weak), *_unequal_lengths(runs, names)],
+        notes=[*_notes(base, done, weak), *_unequal_lengths(runs, names), *_cases_notes(done)],
+        inputs=sorted({line for record in done for line in record.get("inputs", ())}),
     )
     return result, courses
+
+
+def _cases_notes(done: list[Record]) -> Iterator[str]:
+    """Those that differ only in their count of nodes are one."""
+    counts = Counter(
+        text
+        for record in done
+        for text in {
+            re.sub(r"^[\d,]+ nodes?:", "some nodes:", it) for it in record.get("notes", ())
+        }
+    )
+    for text, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:_MOST_NOTES]:
+        yield f"In {count:,} of {len(done):,} cases: {text}"
+    if len(counts) > _MOST_NOTES:
+        yield f"The cases made {len(counts) - _MOST_NOTES:,} more notes, which are in cases/."
 
 
 def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:

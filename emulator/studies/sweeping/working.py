@@ -91,6 +91,8 @@ def _measured(world: World | Exception) -> Record:
         "windows": result.windows,
         **_resources(result, inherited),
         "over_time": course_of(result.history),
+        "notes": result.notes,
+        "inputs": result.inputs,
         "machine": this_machine(),
         "versions": versions(),
     }
