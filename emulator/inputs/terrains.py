@@ -71,7 +71,7 @@ def _placed(
     stated = raster.units or (system and ("metres" if system.unit else "degrees"))
     guessed = "" if settings.terrain_units or stated else " (guessed)"
     if (settings.terrain_units or stated or _guess_units(path, raster, box)) == "degrees":
-        if not _fits_the_globe(box):
+        if not _fits_the_globe(box) or abs(middle[1]) >= 90:
             raise InputError(f"{path} cannot be in degrees: it spans {_describe(box)}")
         plane, scales = equirectangular(*middle), metres_per_degree(middle[1])
         x, y = map(float, plane.to_metres(*raw.origin))
