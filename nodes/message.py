@@ -22,6 +22,7 @@ class Reception:
     """How a message arrived."""
 
     sender: int
+    """The id of the node that sent it."""
     rssi: float | None = None
     """Signal strength in dBm, if the radio model has one."""
 
@@ -39,8 +40,9 @@ class Sent(Message):
     """What became of a frame. It comes to the protocol that sent it, from the node itself."""
 
     message: Message
+    """What the frame carried."""
     to: int | None
-    """None for a broadcast."""
+    """The node that it was for, or None for a broadcast."""
     tries: int
     """How often it went on the air."""
     outcome: str

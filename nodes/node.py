@@ -101,6 +101,10 @@ class Node:
     __slots__ = ("__dict__", "_platform", "_rng", "_second", "_values", "id", "is_anchor")
     _timer_kind = Timer
 
+    id: int
+    """From 0 to one less than the number of nodes. A layout's own ids are labels in the results."""
+    is_anchor: bool
+    """Whether the node is one of those that always know their position."""
     group: str | None = None
     """The name of the node's group, or None."""
     is_layer = False
@@ -191,7 +195,7 @@ class Node:
         self._platform.transmit(self, self._other(to), message, _shape(power, reach, size))
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
-        """Call `method(*arguments)` after a delay."""
+        """Call `method(*arguments)` after a delay. The timer can be cancelled."""
         if not 0 <= seconds < NEVER_SECONDS:
             raise ProtocolError(f"a timer needs a finite delay of 0 or more, not {seconds}")
         if not callable(method):
@@ -228,7 +232,7 @@ class Node:
         return speed
 
     def measure_range(self, to: int) -> None:
-        """Measure the distance to a node. The answer comes to the `@on(Range)` handler."""
+        """Measure the distance to a node. Two radio delays later, `@on(Range)` gets the answer."""
         self._platform.measure_range(self, self._other(to))
 
     def sleep(self) -> None:
@@ -236,10 +240,11 @@ class Node:
         self._platform.doze(self, True)
 
     def wake(self) -> None:
+        """Switch the radio on again."""
         self._platform.doze(self, False)
 
     def report(self, **values: Any) -> None:
-        """Record results; the last value of each name is kept.
+        """Record results. The last value of each name becomes a column of `nodes.csv`.
 
         `est_x` and `est_y` are the node's estimate of its position, in the localization metrics.
         """

@@ -35,6 +35,7 @@ class Timing:
     """The rhythm of a protocol that works in cycles. Metrics are sampled once a cycle."""
 
     cycle_seconds: float
+    """The length of a cycle, from a microsecond to 10⁹ seconds."""
     duration: float | None = None
     """How long a run may last if the scenario does not say."""
 
@@ -64,11 +65,17 @@ class Protocol:
     """
 
     Params: ClassVar[type[Parameters]] = Parameters
+    """The parameters: a pydantic model that is filled from `--param`, and checked before the run."""
     defaults: ClassVar[Mapping[str, Any]] = {}
-    """Scenario settings that suit this protocol. Those of base classes are inherited."""
+    """Settings that suit this protocol, which subclasses inherit.
+
+    `nodes` and `field` together set the density.
+    """
 
     node: Node
+    """The hardware under this instance."""
     params: Any
+    """The values of its `Params`."""
 
     def start(self) -> None:
         """Called when the node is switched on. After a reboot, that is on a new instance."""

@@ -56,9 +56,13 @@ class Specs:
     """The same for all nodes of a group. Metres and seconds."""
 
     field: Field
+    """The rectangle of the deployment: `x_min`, `y_min`, `x_max`, `y_max`, `width` and `height`."""
     radio_range: float
+    """How far the node's frames carry, without shadowing."""
     sensing_range: float | None
+    """How far it senses, if it does."""
     speed: float
+    """The metres a second at which it moves by default."""
     radio_delay: float
     """The least time that a frame takes."""
     disk_radio: bool = True
@@ -78,9 +82,10 @@ class Specs:
     groups: tuple[str, ...] = ()
     """The names of the network's groups."""
     located: int = 0
+    """How many nodes of the network know their position."""
     unlocated: int = 0
-    """How many nodes of the network know their position, and how many do not."""
+    """How many do not."""
     odometry: float = 0.0
     """The standard deviation of `move_by` on each axis, as a share of the distance."""
     map: Map | None = None
-    """If the run has a terrain, and the node a sensing range."""
+    """The terrain, if the run has one and the node has a sensing range."""

@@ -6,6 +6,7 @@ test, and must be the ones listed here.
 
 import os
 import re
+import runpy
 import sys
 import tomllib
 from pathlib import Path
@@ -19,6 +20,7 @@ BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 NOT_RUN = ("make test", "docker compose up")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.stem
 )
@@ -34,6 +36,11 @@ def test_the_examples_run(page, tmp_path):
             runner = {"sh": ("bash", "-ec"), "python": ("python", "-c")}[language]
             with Launched(*runner, text, cwd=tmp_path, env=tools) as example:
                 assert example.finish() == 0, text + example.err.read_text()
+
+
+def test_the_generated_pages_are_those_of_the_code():
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
+        assert path.read_text() == text, "run make docs"
 
 
 def test_make_demo_is_an_example_of_the_readme():

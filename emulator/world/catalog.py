@@ -13,7 +13,7 @@ from nodes.message import ProtocolError
 from nodes.protocol import Protocol, handlers_of
 
 ENTRY_POINT_GROUP = "wsn_emulator.protocols"
-_BUILT_IN = {
+BUILT_IN = {
     "lodico": "protocols.deployment:Lodico",
     "vfa": "protocols.deployment:VirtualForces",
     "voronoi": "protocols.deployment:Voronoi",
@@ -31,7 +31,7 @@ _BUILT_IN = {
 def installed() -> dict[str, str]:
     """The name of each protocol that needs no file, and its `module:Class`."""
     added = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return _BUILT_IN | {name: added[name] for name in sorted(added) if name not in _BUILT_IN}
+    return BUILT_IN | {name: added[name] for name in sorted(added) if name not in BUILT_IN}
 
 
 def find(wanted: str | type | os.PathLike[str]) -> Code:
@@ -56,7 +56,7 @@ def one_start_only(protocol: type[Protocol], hidden: type[Protocol]) -> str:
 def _from_class(kind: type) -> Code:
     if not issubclass(kind, Protocol):
         raise InputError(f"{kind.__name__} is not a subclass of nodes.Protocol")
-    for name, target in _BUILT_IN.items():
+    for name, target in BUILT_IN.items():
         package, _, class_name = target.partition(":")
         if kind.__module__.startswith(f"{package}.") and kind.__name__ == class_name:
             return Importable(name, target)
@@ -66,7 +66,7 @@ def _from_class(kind: type) -> Code:
 def _from_text(text: str) -> Code:
     if (parts := split_file(text)) is not None:
         return _from_file(Path(parts[0]), parts[1])
-    names = _BUILT_IN if text.lower() in _BUILT_IN else installed()
+    names = BUILT_IN if text.lower() in BUILT_IN else installed()
     for name in (text, text.lower()):
         if name in names:
             return Importable(name, names[name])
