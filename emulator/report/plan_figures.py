@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from emulator.report.style import BLUE, INK, ORANGE, RED, add_key, lay, map_of, relief
+from emulator.report.style import BLUE, INK, ORANGE, RED, add_key, figure_of, lay, map_of, relief
 
 _Maps = dict[str, NDArray[Any]]
 
 
-def draw_plan(summary: dict[str, Any], maps: _Maps) -> Figure:
+def draw_plan(summary: dict[str, Any], maps: _Maps, axes: Axes | None = None) -> Figure:
     planner = summary["planner"]
-    figure, axes = map_of(summary["field"], "grid points" if planner == "grid" else "m")
+    axes = map_of(summary["field"], "grid points" if planner == "grid" else "m", axes)
     title, keys = {"terrain": _terrain, "grid": _grid, "airdrop": _airdrop}[planner](
         axes, summary, maps
     )
@@ -30,8 +30,8 @@ def draw_plan(summary: dict[str, Any], maps: _Maps) -> Figure:
             axes.scatter(*points[:anchors].T, color=INK, marker="^", label="anchor", **style)
         )
     axes.set_title(f"{summary['method']}: {title}", fontsize=11)
-    add_key(figure, keys)
-    return figure
+    add_key(axes, keys)
+    return figure_of(axes)
 
 
 def _terrain(axes: Axes, summary: dict[str, Any], maps: _Maps) -> tuple[str, list[Any]]:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from emulator.report import page
-from emulator.report.style import COLOURS, INK, chart, new_figure, save
+from emulator.report.style import COLOURS, INK, add_key, chart, figure_of, save
 from emulator.results.command_line import command_line
 from emulator.results.comparisons import KEY, as_rows
 from emulator.results.writing import write_text
@@ -63,7 +63,7 @@ def _as_markdown(listing: page.Listing) -> str:
 def _draw(table: _Record) -> Figure:
     names, columns = [row["name"] for row in table["rows"]], table["columns"]
     many = len(names) * len(columns) > 40
-    axes = chart(figure := new_figure(9 if many else 5, 3.9), table["across"], table["title"])
+    axes = chart(table["across"], table["title"], (9 if many else 5, 3.5))
     for index, column in enumerate(columns):
         cells = [row["cells"][index] for row in table["rows"]]
         mean, high = (
@@ -82,5 +82,5 @@ def _draw(table: _Record) -> Figure:
         range(len(names)), names, rotation=40 * tilted, ha="right" if tilted else "center"
     )
     axes.set(xlim=(-0.5, len(names) - 0.5), yscale="log" if table["log"] else "linear")
-    figure.legend(loc="outside upper center", ncols=5 if many else 3, frameon=False, fontsize=8)
-    return figure
+    add_key(axes, axes.get_legend_handles_labels()[0])
+    return figure_of(axes)

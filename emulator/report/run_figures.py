@@ -26,6 +26,7 @@ from emulator.report.style import (
     YELLOW,
     add_key,
     chart,
+    figure_of,
     lay,
     literal,
     map_of,
@@ -50,10 +51,15 @@ def unsensed(maps: _Maps) -> NDArray[np.float64]:
 
 
 def draw_map(
-    summary: dict[str, Any], replay: dict[str, Any], maps: _Maps, view: Any, shade: str | None
+    summary: dict[str, Any],
+    replay: dict[str, Any],
+    maps: _Maps,
+    view: Any,
+    shade: str | None,
+    axes: Axes | None = None,
 ) -> Figure:
     """`shade` names the report that colours the nodes."""
-    (figure, axes), moment = map_of(view), telling_moment(replay)
+    axes, moment = map_of(view, axes=axes), telling_moment(replay)
     track, estimates, on, ids = moment.track, moment.estimates, moment.alive, replay["nodes"]["id"]
     points, anchors = track[-1, :, :2], np.array(replay["nodes"]["anchor"]) == 1
     maps = maps if moment.is_last else {name: maps[name] for name in maps.keys() - {"cover"}}
@@ -122,8 +128,8 @@ def draw_map(
     if not moment.is_last:
         remarks.append(f"At {moment.time:,.6g} s, the last frame with most nodes alive")
     axes.set_title("\n".join(remarks), fontsize=10, pad=10)
-    add_key(figure, keys)
-    return figure
+    add_key(axes, keys)
+    return figure_of(axes)
 
 
 def _links(replay: dict[str, Any], positions: Any) -> NDArray[np.int64]:
@@ -178,14 +184,25 @@ def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, reach: Any) -> lis
     return [Patch(color=_SENSED, label="sensed"), Patch(color=_HOLE, label="hole")]
 
 
-def draw_metrics(history: dict[str, NDArray[np.float64]], names: list[str]) -> Figure:
+def draw_metrics(
+    history: dict[str, NDArray[np.float64]], names: list[str], axes: Axes | None = None
+) -> Figure:
+    """A panel for each metric. A user's `axes` take one metric."""
+    if axes or len(names) == 1:
+        (name,) = names
+        return figure_of(_course(history, name, axes))
     columns = min(len(names), 2 if len(names) == 4 else 3) or 1
     rows = -(-len(names) // columns) or 1
     figure = new_figure(3.4 * columns, 2.6 * rows)
     for place, name in enumerate(names, 1):
-        axes = chart(figure, "Simulated time (s)", label_of(name), (rows, columns, place))
-        marker = "." if len(history["time"]) < 40 else ""
-        axes.plot(history["time"], history[name] * scale_of(name), marker=marker)
-        if name == "live_nodes":
-            axes.set_ylim(bottom=0)
+        _course(history, name, figure.add_subplot(rows, columns, place))
     return figure
+
+
+def _course(history: dict[str, NDArray[np.float64]], name: str, axes: Axes | None) -> Axes:
+    axes = chart("Simulated time (s)", label_of(name), (3.6, 2.7), axes)
+    marker = "." if len(history["time"]) < 40 else ""
+    axes.plot(history["time"], history[name] * scale_of(name), marker=marker)
+    if name == "live_nodes":
+        axes.set_ylim(bottom=0)
+    return axes

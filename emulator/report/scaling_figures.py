@@ -10,7 +10,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
-from emulator.report.style import COLOURS, chart, literal, marker_of, new_figure, series_name
+from emulator.report.style import (
+    COLOURS,
+    add_key,
+    chart,
+    figure_of,
+    literal,
+    marker_of,
+    series_name,
+)
 from emulator.results.labels import label_of, scale_of
 from emulator.results.means import mean_over
 from emulator.results.scaling import Line, Record, others, size_lines, strong_lines, weak_lines
@@ -109,7 +117,7 @@ def _curves(study: _Study, metric: str) -> Iterator[_Curve]:
 
 def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
     power, across = study.ideals[metric], "Nodes" if study.along == "nodes" else "Actors"
-    axes = chart(figure := new_figure(4.8, 3.6), across, label_of(metric))
+    axes = chart(across, label_of(metric), (4.8, 3.4))
     axes.set_title(study.title, fontsize=10, fontweight="bold")
     shown, key = [curve.mean for curve in curves], []
     for series, label, x, mean, low, high in curves:
@@ -130,11 +138,8 @@ def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
     _scale_across(axes, places, study.nodes_per_actor)
     _scale_up(axes, np.concatenate(shown), curves, power != 0 and axes.get_xscale() == "log")
     if len(curves) <= 2 * len(COLOURS) and (power is not None or curves[0].label):
-        columns = max(1, min(4, 72 // (6 + max(len(str(it.get_label())) for it in key))))
-        options: Record = {"ncols": columns, "frameon": False, "fontsize": 8}
-        figure.legend(handles=key, loc="outside lower center", **options)
-        figure.set_figheight(3.45 + 0.17 * np.ceil(len(key) / columns))
-    return figure
+        add_key(axes, key, 2.6)
+    return figure_of(axes)
 
 
 def _scale_across(axes: Axes, places: list[int], nodes_per_actor: float | None) -> None:

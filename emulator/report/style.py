@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LightSource, LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from emulator.report.page import embedded
@@ -30,14 +31,27 @@ _MARKERS = "osD^vPX*"
 _LAND = LinearSegmentedColormap.from_list("land", ["#a9c59b", "#e6dfb4", "#c9a67f", "#f4f1ec"])
 
 
+class _OwnFigure(Figure):
+    """Ours to resize and to put a key on, as a user's figure is not."""
+
+
 def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
-    return Figure((width, height), layout="constrained")
+    return _OwnFigure((width, height), layout="constrained")
 
 
-def chart(figure: Figure, x_label: str, y_label: str, place: tuple[int, ...] = (1, 1, 1)) -> Axes:
-    axes: Axes = figure.add_subplot(*place)
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, even if the axes lie in a part of it."""
+    return axes.figure.figure
+
+
+def chart(
+    x_label: str, y_label: str, size: tuple[float, float] = (4.8, 3.2), axes: Axes | None = None
+) -> Axes:
+    """In a new figure of that size, unless `axes` are given."""
+    axes = axes or new_figure(*size).add_subplot()
     axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
-    axes.set_prop_cycle(color=COLOURS)
+    if not axes.has_data():  # or a second curve would take the colour of the first
+        axes.set_prop_cycle(color=COLOURS)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
@@ -60,20 +74,42 @@ def series_name(row: Mapping[str, Any], names: Iterable[str]) -> str:
     return ", ".join(named(name, row[name]) for name in names)
 
 
-def map_of(field: Any, unit: str = "m") -> tuple[Figure, Axes]:
+def map_of(field: Any, unit: str = "m", axes: Axes | None = None) -> Axes:
     west, south, east, north = field
-    figure = new_figure(6.4, float(np.clip(5.4 * (north - south) / (east - west), 1.6, 7)) + 0.9)
-    axes = figure.add_subplot()
+    height = float(np.clip(5.4 * (north - south) / (east - west), 1.6, 7)) + 0.6
+    axes = axes or new_figure(6.4, height).add_subplot()
     axes.set(xlim=(west, east), ylim=(south, north), xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect("equal")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
-    return figure, axes
+    return axes
 
 
-def add_key(figure: Figure, handles: list[Any]) -> None:
-    tight = {"fontsize": 9, "columnspacing": 1.2, "handlelength": 1.3, "handletextpad": 0.5}
-    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, **tight)
+def add_key(axes: Axes, handles: list[Any], handle_length: float = 1.3) -> None:
+    """Below the axes, so never on data, in as many columns as have room."""
+    if not handles:
+        return
+    figure, size = figure_of(axes), 9 if len(handles) <= 6 else 8
+    own = isinstance(figure, _OwnFigure)
+    room = 72 * (figure.get_figwidth() - 0.2 if own else axes.bbox.width / figure.dpi + 0.5)
+    widths = [size * (handle_length + 1.7 + 0.56 * len(str(it.get_label()))) for it in handles]
+    rows = 1
+    while rows < len(widths) and room < sum(
+        max(column) for column in np.array_split(widths, -(-len(widths) // rows))
+    ):
+        rows += 1
+    look: dict[str, Any] = {"ncols": -(-len(widths) // rows), "frameon": False, "fontsize": size}
+    look |= {"columnspacing": 1.2, "handlelength": handle_length, "handletextpad": 0.5}
+    if own:
+        figure.legend(handles=handles, loc="outside lower center", **look)
+        figure.set_figheight(figure.get_figheight() + 0.1 + rows * size / 48)
+        return
+    labels = axes.xaxis.get_tightbbox()
+    drop = max(0, axes.bbox.y0 - labels.y0) / figure.dpi if labels else 0
+    below = offset_copy(axes.transAxes, figure, y=-drop)
+    axes.legend(
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, **look
+    )
 
 
 def lay(axes: Axes, grid: NDArray[Any], field: Any, **options: Any) -> Any:

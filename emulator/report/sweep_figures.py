@@ -2,14 +2,23 @@
 
 import itertools
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from emulator.report.style import COLOURS, INK, chart, literal, marker_of, new_figure, series_name
+from emulator.report.style import (
+    COLOURS,
+    INK,
+    add_key,
+    chart,
+    figure_of,
+    literal,
+    marker_of,
+    series_name,
+)
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_share, label_of, scale_of
 from emulator.results.means import SPLIT, Record
@@ -23,7 +32,9 @@ _DASHES = "-", "--", "-.", ":"
 _Varied = dict[str, list[Any]]
 
 
-def draw_metric(metric: str, varied: _Varied, means: list[Record], runs: list[Record]) -> Figure:
+def draw_metric(
+    metric: str, varied: _Varied, means: list[Record], runs: list[Record], axes: Axes | None = None
+) -> Figure:
     """Against the varied number with the most values; all else that is varied makes the series."""
     ranked = sorted(
         varied, key=lambda it: (it != "actors", not _is_numeric(varied[it]), -len(varied[it]))
@@ -36,7 +47,7 @@ def draw_metric(metric: str, varied: _Varied, means: list[Record], runs: list[Re
         series.setdefault(series_name(row, others), []).append(row)
     width = 4.8 if numeric else float(np.clip(1.8 + 0.5 * len(values) * len(series), 3.2, 6.4))
     title = across.replace("_", " ").capitalize()
-    axes = chart(figure := new_figure(width, 3.2), title, label_of(metric))
+    axes = chart(title, label_of(metric), (width, 3.2), axes)
     limits, key = _limits(metric, [run.get(metric) for run in runs]), []
 
     def place(row: Record) -> Any:
@@ -69,8 +80,8 @@ def draw_metric(metric: str, varied: _Varied, means: list[Record], runs: list[Re
                 )
     _label_across(axes, values, numeric)
     axes.xaxis.grid(numeric)
-    _finish(figure, axes, limits, key if others else [])
-    return figure
+    _finish(axes, limits, key if others else [])
+    return figure_of(axes)
 
 
 def _draw_line(axes: Axes, x: Any, mean: Any, errors: Any, look: Record, points: float) -> Any:
@@ -78,14 +89,12 @@ def _draw_line(axes: Axes, x: Any, mean: Any, errors: Any, look: Record, points:
     line = axes.errorbar(x, mean, errors, capsize=3, markersize=5, **look)
     for part in line.get_children():
         part.set_clip_on(False)
-        part.set_transform(
-            offset_copy(axes.transData, cast(Figure, axes.figure), points, units="points")
-        )
+        part.set_transform(offset_copy(axes.transData, figure_of(axes), points, units="points"))
     return line
 
 
-def draw_over_time(metric: str, bands: list[Band]) -> Figure:
-    axes = chart(figure := new_figure(4.8, 3.2), "Simulated time (s)", label_of(metric))
+def draw_over_time(metric: str, bands: list[Band], axes: Axes | None = None) -> Figure:
+    axes = chart("Simulated time (s)", label_of(metric), axes=axes)
     limits, key = _limits(metric, [it for band in bands for it in band.mean]), []
     # With several things varied, the first gives the colour, and the rest the dashes and marker.
     texts = [[*map(repr, band.varied.values())] for band in bands]
@@ -110,8 +119,8 @@ def draw_over_time(metric: str, bands: list[Band]) -> Figure:
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, least - room), min(top, most + room))
     axes.set_xlim(left=0)
-    _finish(figure, axes, limits, key if bands[0].varied else [])
-    return figure
+    _finish(axes, limits, key if bands[0].varied else [])
+    return figure_of(axes)
 
 
 def _look(series: int) -> Record:
@@ -132,25 +141,13 @@ def _within(limits: tuple[float, float], metric: str, *columns: list[Any]) -> li
     return [mean, np.minimum(low.clip(*limits), mean), np.maximum(high.clip(*limits), mean)]
 
 
-def _finish(figure: Figure, axes: Axes, limits: tuple[float, float], key: list[Any]) -> None:
+def _finish(axes: Axes, limits: tuple[float, float], key: list[Any]) -> None:
     bottom, top = axes.get_ylim()
     bottom, top = max(bottom, limits[0]), min(top, limits[1])
     axes.set_ylim(bottom, top + 0.02 * (top - bottom))
     axes.ticklabel_format(axis="y", useOffset=False)
-    if 0 < len(key) <= MOST_SERIES:
-        longest = max(len(str(it.get_label())) for it in key)
-        columns = max(
-            1, min(4, int((14 if len(key) <= 4 else 17) * figure.get_figwidth()) // (8 + longest))
-        )
-        options: Record = {
-            "ncols": columns,
-            "frameon": False,
-            "handlelength": 2.6,
-            "columnspacing": 1.2,
-        }
-        options["fontsize"] = 9 if len(key) <= 4 else 7.5
-        figure.legend(handles=key, loc="outside upper center", **options)
-        figure.set_figheight(3.2 + 0.2 * np.ceil(len(key) / columns))
+    if len(key) <= MOST_SERIES:
+        add_key(axes, key, 2.6)
 
 
 def _is_numeric(values: list[Any]) -> bool:
@@ -170,7 +167,7 @@ def _label_across(axes: Axes, values: list[Any], numeric: bool) -> None:
 
 
 def draw_split(varied: _Varied, means: list[Record]) -> Figure:
-    axes = chart(figure := new_figure(4.8, 3.4), "Time of the average actor (s)", "")
+    axes = chart("Time of the average actor (s)", "")
     left = np.zeros(1)
     for part in SPLIT:
         rows = [row for row in means if row["metric"] == part][:_MOST_BARS]
@@ -179,7 +176,7 @@ def draw_split(varied: _Varied, means: list[Record]) -> Figure:
         left = left + widths
     names = [literal(series_name(row, varied)) for row in rows]
     axes.set_yticks(range(len(rows)), names, fontsize=8)
-    figure.set_figheight(max(3.4, 1 + 0.17 * len(rows)))
+    figure_of(axes).set_figheight(max(3.4, 1 + 0.17 * len(rows)))
     axes.invert_yaxis()
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return figure
+    add_key(axes, [*axes.containers])
+    return figure_of(axes)
