@@ -101,7 +101,7 @@ def members(kind):
             if "setter" in marks:
                 continue
         elif isinstance(member, ast.AnnAssign | ast.Assign):
-            name = ast.unparse(getattr(member, "target", None) or member.targets[0])
+            name = ast.unparse(getattr(member, "target", None) or member.targets[0]).lstrip("(")
             text = after.value.value if isinstance(after, ast.Expr) else None
             text = text or (name[0] != "_" and inspect.getdoc(getattr(kind, name, None)))
         else:

@@ -65,7 +65,7 @@ class Protocol:
     """
 
     Params: ClassVar[type[Parameters]] = Parameters
-    """The parameters: a pydantic model that is filled from `--param`, and checked before the run."""
+    """A pydantic model of the parameters. It is filled from `--param`, and checked at once."""
     defaults: ClassVar[Mapping[str, Any]] = {}
     """Settings that suit this protocol, which subclasses inherit.
 
