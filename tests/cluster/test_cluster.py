@@ -31,6 +31,7 @@ def nodes_by_network(command):
     return Counter(re.findall(r"ends in (net:\[\d+\])", command.err.read_text()))
 
 
+@pytest.mark.slow
 def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
     flags = [*write_mortal(tmp_path), "--layout", "nodes.txt", "--json"]
     (tmp_path / "nodes.txt").write_text("".join(f"{n} {n * 9} {n % 4 * 20}\n" for n in range(30)))
@@ -86,6 +87,7 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
         assert nodes_by_network(stricken) == {network_of(workers[0]): 30}
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_named(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

@@ -43,6 +43,7 @@ def is_loopback(text):
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
+@pytest.mark.slow
 def test_nothing_leaves_the_machine_and_other_rays_are_left_alone(tmp_path):
     isolated = ["unshare", "--net", "--map-root-user"]
     if not all(map(shutil.which, ("strace", "unshare", "ip"))) or subprocess.call(
@@ -70,6 +71,7 @@ def test_nothing_leaves_the_machine_and_other_rays_are_left_alone(tmp_path):
     assert all(map(is_loopback, addresses))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "number", "whole_group"),
     [("ray", signal.SIGINT, True), ("ray", signal.SIGTERM, False), ("local", signal.SIGINT, False)],
@@ -93,6 +95,7 @@ def test_a_signal_keeps_the_results_and_leaves_no_process(tmp_path, backend, num
     assert all(float(row["last"]) >= 4 for row in read_csv(tmp_path / "run/nodes.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
     """Ending takes longer than the 3 s after which Ray's own SIGTERM handler would abort."""
@@ -106,6 +109,7 @@ def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
     assert "SIGTERM received" not in command.err.read_text()
 
 
+@pytest.mark.slow
 def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
     (tmp_path / "caller.py").write_text(
         "import ray, emulator\n"

@@ -6,6 +6,7 @@ import socket
 import sys
 
 import psutil
+import pytest
 
 from support import EMULATE, Launched, wait_until
 
@@ -53,6 +54,7 @@ def free_port():
         return free.getsockname()[1]
 
 
+@pytest.mark.slow
 def test_a_private_ray_has_a_token_and_an_open_cluster_can_still_be_used(tmp_path):
     command = sys.executable, "-c", PRIVATE, EMULATE, free_port()
     with Launched(*command, cwd=tmp_path, env=CARELESS) as script:
@@ -60,6 +62,7 @@ def test_a_private_ray_has_a_token_and_an_open_cluster_can_still_be_used(tmp_pat
     assert script.out.read_text().split() == ["token", "True", "disabled", "True"]
 
 
+@pytest.mark.slow
 def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
     address = f"127.0.0.1:{(port := free_port())}"
     (tmp_path / "ticking.py").write_text(TICKING)

@@ -44,6 +44,7 @@ def follow(observer, protocol, **settings):
     return execute(emulator.Scenario(protocol=protocol, **settings), None, False, observer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "number"), [(0, signal.SIGKILL), (1, signal.SIGSTOP)])
 def test_deaths_and_freezes_at_random_moments_change_nothing(sessions, seed, number):
     rng, world = random.Random(seed), CHAOS | {"mac": "csma", "duration": 2, "seed": seed}
@@ -90,6 +91,7 @@ class Dawdler(Protocol):
         self.node.report(pid=os.getpid())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["local", "ray"])
 def test_a_slow_handler_is_named_and_left_to_finish(sessions, backend):
     result = follow(listener := Listener(), Dawdler, nodes=3, backend=backend)
@@ -98,6 +100,7 @@ def test_a_slow_handler_is_named_and_left_to_finish(sessions, backend):
     assert result.recoveries == 0 and "pid" in result.reports[2]
 
 
+@pytest.mark.slow
 def test_a_handler_that_holds_the_interpreter_is_not_taken_for_dead(sessions):
     class Hog(Protocol):
         def start(self):
@@ -109,6 +112,7 @@ def test_a_handler_that_holds_the_interpreter_is_not_taken_for_dead(sessions):
     assert (result.recoveries, result.reports) == (0, [{"slept": 0}]), listener.said
 
 
+@pytest.mark.slow
 def test_actors_that_cannot_reach_each_other_end_in_an_error(sessions, monkeypatch):
     class Deaf(Protocol):
         """Stands for a cut link: what its host sends to other hosts never arrives."""

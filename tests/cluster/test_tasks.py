@@ -38,6 +38,7 @@ def test_a_case_that_is_killed_for_memory_fails_with_the_cause(monkeypatch, capl
     assert caplog.text.count("tried again, on its own") == 1
 
 
+@pytest.mark.slow
 def test_a_frozen_worker_is_replaced_and_a_sleeping_one_is_not(hasty, tmp_path, caplog):
     freeze_once = (
         "import os, signal\n"

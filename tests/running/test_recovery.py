@@ -122,6 +122,7 @@ def test_nodes_that_cannot_be_saved_still_run(tmp_path, monkeypatch, holding):
     assert holding in result.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["NodeActor", "driver"])
 def test_a_death_changes_nothing_and_leaves_no_process(emulate, tmp_path, victim):
     flags = write_mortal(tmp_path)
@@ -147,6 +148,7 @@ def test_a_death_changes_nothing_and_leaves_no_process(emulate, tmp_path, victim
     assert (summary["digest"], summary["metrics"]) == (expected["digest"], expected["metrics"])
 
 
+@pytest.mark.slow
 def test_a_handler_that_ends_its_process_is_given_up_on(shared_ray):
     class Fatal(Protocol):
         def start(self):
