@@ -10,6 +10,7 @@ import ray
 from emulator.cluster import census, confinement, joining
 from emulator.cluster.janitor import own_folder
 from emulator.errors import InputError, RunError
+from emulator.waiting import waiting
 
 _lock = threading.Lock()
 _users = 0
@@ -56,6 +57,7 @@ class _Connection:
         census.mind_head()
         joining.check_versions()
 
+    @waiting("Shutting Ray down")
     def close(self) -> None:
         closed = self._thread.submit(self._exits.close)
         while not closed.done():

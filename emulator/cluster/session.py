@@ -25,6 +25,7 @@ from emulator.engine.post import COORDINATOR
 from emulator.engine.saving import State
 from emulator.engine.session import ActorLost, Usage
 from emulator.errors import InputError, RunError
+from emulator.waiting import waiting
 from emulator.world.network import Network
 
 _SALVAGE_SECONDS = 5.0
@@ -69,6 +70,7 @@ class RaySession:
                 self._lost |= {machine.id for machine in gone}
                 self.say(f"The machine {gone[0].ip} does not answer; starting without it")
 
+    @waiting("Starting the actors and their nodes")
     def _launch_on(
         self, machines: list[capacity.Machine], state: State | None, caution: Caution
     ) -> None:
@@ -218,5 +220,6 @@ def ray_session(
         capacity.check_memory(capacity.count_actors(wanted, network.node_count, 1))
     with ray_runtime(address) as ready, contextlib.closing(session):
         prepare()
-        ready.result()
+        with waiting(f"Joining {address}" if address else "Starting Ray"):
+            ready.result()
         yield session

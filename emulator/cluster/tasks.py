@@ -20,6 +20,7 @@ from emulator.cluster import census, checkups, joining
 from emulator.cluster.capacity import Machine
 from emulator.cluster.runtime import ray_runtime
 from emulator.errors import RunError
+from emulator.waiting import waiting
 
 _Label = TypeVar("_Label")
 _RETRIES = 2
@@ -161,7 +162,8 @@ def task_pool(address: str | None) -> Iterator[Callable[..., Iterator[tuple[Any,
         """
         for label, argument in work:  # the first is prepared while Ray starts
             if not (pool.machines or pool.checkups):
-                ready.result()
+                with waiting(f"Joining {address}" if address else "Starting Ray"):
+                    ready.result()
                 pool.machines = joining.wait_for_machines()
             pool.waiting.append(_Job(label, pickle.dumps((function, argument))))
             yield from pool.work(to_the_end=False)

@@ -15,6 +15,7 @@ from emulator.engine.core.compiler import compiled
 from emulator.engine.core.loop import Core
 from emulator.engine.dispatch import stacks_of
 from emulator.errors import RunError
+from emulator.waiting import waiting
 from emulator.world.network import Network
 from emulator.world.shipping import users_traceback
 from nodes.sensing import coverage
@@ -24,6 +25,7 @@ _LONGEST_TURN_SECONDS = 120
 _Say = Callable[[str], None]
 
 
+@waiting("Loading compiled code, or compiling what is new")
 def compile_kernels(network: Network, say: _Say = lambda text: None) -> None:
     """The driver calls this first, so the actors on its machine only load."""
     in_turn(lambda: (_core(network), _protocol(network), _metrics(network)), say)

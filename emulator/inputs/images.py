@@ -12,10 +12,12 @@ from emulator.errors import InputError
 from emulator.inputs.geotiff import is_tiff, open_tiff
 from emulator.inputs.rasters import Raster, Window, check_size, first_bytes, without
 from emulator.scenario.text import decoding
+from emulator.waiting import waiting
 
 _GEO_KEYS_TAG = 34735
 
 
+@waiting("Reading the image")
 def read_image(path: Path, band: int | None = None) -> NDArray[Any]:
     """Rows from the top. NaN where the image is transparent, or has no data."""
     raster = _open_tiff(path, band) if is_tiff(first_bytes(path)) else open_picture(path, band)

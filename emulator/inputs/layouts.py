@@ -21,6 +21,7 @@ from emulator.inputs.tables import MOST_MEGABYTES, Table, arrange, content_of, p
 from emulator.scenario import MOST_NODES
 from emulator.scenario.text import read_unpacked
 from emulator.terrain.ground import Projection
+from emulator.waiting import waiting
 
 _WIDEST_PLANE_METRES = 1e6
 _FARTHEST_METRES = 1e8
@@ -89,6 +90,7 @@ _SCHEMA = Schema(
 )
 
 
+@waiting("Reading the layout")
 def read_layout(
     path: Path,
     columns: Sequence[str] | None = None,

@@ -17,6 +17,7 @@ from emulator.inputs.numbers import is_missing, looks_numeric
 from emulator.inputs.rows import split_text
 from emulator.inputs.tables import MOST_MEGABYTES, Table, arrange, content_of, parse_table
 from emulator.scenario.text import decode, read_unpacked
+from emulator.waiting import waiting
 
 MOST_PAIRS = 2_000_000
 _WILD_FACTOR, _WILD_METRES = 3, 5
@@ -73,6 +74,7 @@ _LINKS = _schema(
 )
 
 
+@waiting("Reading the measured ranges")
 def read_ranges(
     path: Path,
     columns: Sequence[str] | None,
@@ -134,6 +136,7 @@ def _is_wild(distance: float, usual: float) -> bool:
     return max(distance, usual) > _WILD_FACTOR * min(distance, usual) + _WILD_METRES
 
 
+@waiting("Reading the measured links")
 def read_links(
     path: Path,
     columns: Sequence[str] | None,

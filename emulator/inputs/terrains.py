@@ -16,12 +16,14 @@ from emulator.inputs.srtm import open_tile
 from emulator.scenario.terrain import TerrainSettings
 from emulator.scenario.text import decoding
 from emulator.terrain.ground import Terrain
+from emulator.waiting import waiting
 
 _HIGHEST_METRES = 1e9
 """Past this a value can only be a mark for missing data, such as the least float."""
 _WORLD_FILES = (".pgw", ".jgw", ".tfw", ".wld")
 
 
+@waiting("Reading the terrain")
 def read_terrain(
     path: Path,
     settings: TerrainSettings,

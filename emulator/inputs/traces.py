@@ -12,6 +12,7 @@ from emulator.inputs.numbers import looks_numeric
 from emulator.inputs.tables import Table, read_table
 from emulator.scenario import MOST_NODES
 from emulator.scenario.text import read_text
+from emulator.waiting import waiting
 
 _MOST_MEGABYTES = 200
 _NAMINGS: dict[str, Naming] = {"id": "ids", "node": "either", "index": "indices"}
@@ -35,6 +36,7 @@ _TABLE = Schema(
 )
 
 
+@waiting("Reading the trace of movement")
 def read_trace(path: Path, notes: list[str]) -> Moves:
     text = read_text(path, _MOST_MEGABYTES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]

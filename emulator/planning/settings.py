@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from emulator.scenario import MOST_NODES
 from emulator.scenario.settings import (
@@ -98,6 +98,16 @@ class TerrainRequest(TerrainSettings):
     walk: Literal["anywhere", "sub-region"] | None = option(
         None, "anywhere|sub-region", "Where the sds- methods may move a sensor [anywhere]"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nodes_are_sensors(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or "nodes" not in values:
+            return values
+        others = {name: value for name, value in values.items() if name != "nodes"}
+        if others.setdefault("sensors", values["nodes"]) != values["nodes"]:
+            raise ValueError("nodes is another name for sensors: give one of them")
+        return others
 
 
 class GridRequest(Settings):

@@ -10,8 +10,10 @@ from emulator.errors import InputError
 from emulator.results.labels import plot_names
 from emulator.results.summaries import read_summary
 from emulator.results.writing import claim_folder, write_text
+from emulator.waiting import waiting
 
 
+@waiting("Drawing the figures and the report")
 def write_report(
     folder: str | os.PathLike[str], *, plot: str | Iterable[str] | None = None
 ) -> Path:

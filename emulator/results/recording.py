@@ -23,6 +23,7 @@ from emulator.results import pcap
 from emulator.results.replay import Frame, Reel
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import append_trace
+from emulator.waiting import waiting
 from emulator.world import World
 from emulator.world.network import clock
 from emulator.world.radio import Draws
@@ -107,6 +108,7 @@ class Recording:
             Frame(latest.time, latest.positions, latest.estimates, latest.alive), sample.reported
         )
 
+    @waiting("Working out the results")
     def conclude(
         self, outcome: Outcome | None, stopped_by: str | None = None, usages: Sequence[Usage] = ()
     ) -> Snapshot:

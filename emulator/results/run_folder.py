@@ -14,6 +14,7 @@ from emulator.results.summaries import read_summary
 from emulator.results.writing import claim_folder, to_json, write_columns, write_records, write_text
 from emulator.scenario import Scenario
 from emulator.scenario.file import load_scenario, to_toml
+from emulator.waiting import waiting
 from emulator.world import World
 
 SCENARIO = "run.toml"
@@ -48,6 +49,7 @@ def unfinished_scenario(folder: Path) -> Scenario:
     return load_scenario(folder / SCENARIO)
 
 
+@waiting("Writing the results")
 def write_run(result: Result, world: World, folder: Path) -> None:
     # The summary goes last, so a folder that has one is whole.
     (folder / "summary.json").unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from emulator.engine.saving import State
 from emulator.engine.session import Session
 from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
 from emulator.results.recording import Journal, Recording
+from emulator.waiting import waiting
 from emulator.world import World
 from emulator.world.fingerprints import stamp
 
@@ -32,6 +33,7 @@ class Checkpoints:
         self._stamp = stamp(world) if folder else ""
         self._due: float | None = None
 
+    @waiting("Reading the checkpoint")
     def load(self) -> str | None:
         """Returns why the folder's checkpoint is of no use, if it is not."""
         assert self.folder is not None
@@ -51,13 +53,15 @@ class Checkpoints:
         began = time.monotonic()
         if not self.is_due(began):
             return None
-        state = session.save()
+        with waiting("Taking a checkpoint"):
+            state = session.save()
         if isinstance(state, str):
             self._wanted = False
             return state
         self.latest = Checkpoint(state, recording.journal.copy())
         if self.folder is not None:
-            write_checkpoint(self.folder, self._stamp, tuple(self.latest))
+            with waiting("Writing a checkpoint"):
+                write_checkpoint(self.folder, self._stamp, tuple(self.latest))
         now = time.monotonic()
         self._due = now + (self._interval or max(_USUAL_SECONDS, _WORK_PER_PAUSE * (now - began)))
         return None

@@ -10,6 +10,7 @@ from emulator.results.result import Result
 from emulator.running import execute_world
 from emulator.running.driver import Observer
 from emulator.scenario import Scenario
+from emulator.waiting import waiting
 from emulator.world.building import build_world
 
 _ADVICE = (
@@ -45,6 +46,7 @@ def check_determinism(
     return second
 
 
+@waiting("Comparing the events of the two runs")
 def _compare(whole: Path, parts: Path, until_either_ends: bool) -> None:
     with open(whole) as left, open(parts) as right:
         for number, (one, other) in enumerate(itertools.zip_longest(left, right), 1):

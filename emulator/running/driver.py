@@ -15,6 +15,7 @@ from emulator.errors import Interrupted, RunError
 from emulator.results.recording import Recording
 from emulator.results.result import Snapshot
 from emulator.running.checkpoints import Checkpoints
+from emulator.waiting import waiting
 from emulator.world import World
 from emulator.world.network import clock
 from nodes.node import SECOND
@@ -60,7 +61,8 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
                 driver.note(f"stopped while {stuck}")
             with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C: stop waiting
                 if driver.launched:
-                    progress, outcome = session.salvage()
+                    with waiting("Gathering the results so far; Ctrl-C skips that"):
+                        progress, outcome = session.salvage()
                     recording.take_in(progress)
             reason = "error" if error is cause else "interrupt"
             error.result = recording.conclude(outcome, reason).result
@@ -113,7 +115,8 @@ class _Driver:
 
     def _attempt(self) -> _Stretches:
         session, recording, saved = self.session, self.recording, self.checkpoints.latest
-        session.launch(saved.state if saved else None, self.caution)
+        with waiting("Setting up the nodes"):
+            session.launch(saved.state if saved else None, self.caution)
         self.launched = True
         recording.start(session.actors, saved.journal if saved else None)
         self.observer.started(session.actors)
@@ -130,7 +133,8 @@ class _Driver:
             self.observer.advanced(progress.time / SECOND, recording.journal.latest)
             yield snapshots
         self._raise_failure(progress)
-        finished = session.finish()
+        with waiting("Gathering the results from the nodes"):
+            finished = session.finish()
         recording.take_in(finished.closing)
         self._raise_failure(finished.closing)
         yield [recording.conclude(finished, usages=session.usages())]

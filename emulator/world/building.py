@@ -12,6 +12,7 @@ from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
 from emulator.scenario.groups import STILL, merged
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.maps import TerrainMap
+from emulator.waiting import waiting
 from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing, tracks
 from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
 from emulator.world.network import Network, Role, nanoseconds
@@ -50,6 +51,7 @@ def _with_defaults(asked: Scenario, usual: Scenario, protocol: type[Protocol]) -
     return Scenario(**overlay(below, above))
 
 
+@waiting("Building the network")
 def build_world(asked: Scenario) -> World:
     code = catalog.find(asked.protocol)
     protocol = code.load()
