@@ -48,6 +48,7 @@ class Finished:
 def emulate(capsys, tmp_path, monkeypatch):
     """The command, run in this process from an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("emulator.cli.progress.PATIENCE_SECONDS", 30)  # a busy machine says no more
 
     def call(line="", *more):
         status = dispatch([*line.split(), *map(str, more)])

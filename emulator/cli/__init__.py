@@ -23,7 +23,9 @@ COMMANDS = {
     "report": "Rebuild a results folder's report.html and figures",
     "reproduce": "Repeat a paper's experiments",
     "cluster": "Be a cluster's head or worker",
+    "completion": "Let Tab complete commands and flags in bash, zsh or fish",
 }
+COMPLETION_VARIABLE = "_EMULATE_COMPLETE"
 
 
 def main() -> NoReturn:
@@ -39,8 +41,11 @@ def main() -> NoReturn:
 def dispatch(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
-        name, arguments = _pick_command(arguments or ["--help"])
-        command: click.Command = import_module(f"emulator.cli.{name}").command
+        if request := os.environ.get(COMPLETION_VARIABLE):
+            import_module("emulator.cli.completion").answer(request)
+            return 0
+        name, arguments = _pick_command(arguments or ["-h"])
+        command = command_called(name)
         with command.make_context(
             "emulate" if name == "run" else f"emulate {name}",
             list(arguments),
@@ -69,8 +74,15 @@ def dispatch(arguments: list[str]) -> int:
     return 0
 
 
+def command_called(name: str) -> click.Command:
+    command: click.Command = import_module(f"emulator.cli.{name}").command
+    return command
+
+
 def _pick_command(arguments: list[str]) -> tuple[str, list[str]]:
     first = arguments[0]
+    if first == "help":
+        return _pick_command([*arguments[1:], "--help"])
     if first in COMMANDS:
         return first, arguments[1:]
     if first.isalpha() and not os.path.isfile(first):

@@ -1,18 +1,21 @@
 """Makes flags from settings, so that the command line, files and Python cannot drift apart."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
+from emulator.cli import suggestions
 from emulator.errors import InputError
 from emulator.scenario import Scenario, with_nones
 from emulator.scenario.groups import merged
 from emulator.scenario.settings import Settings, choices_of
 
 
-def flags_of(settings: type[Settings]) -> list[click.Parameter]:
+def flags_of(
+    settings: type[Settings], aliases: Mapping[str, str] | None = None
+) -> list[click.Parameter]:
     """Values stay text: the settings themselves check them."""
     flags: list[click.Parameter] = []
     own = settings.__annotations__
@@ -29,15 +32,33 @@ def flags_of(settings: type[Settings]) -> list[click.Parameter]:
                 {"is_flag": False, "flag_value": ""} if metavar == "[FILE]" else {}
             )
             flags.append(
-                click.Option([spelling, name], metavar=metavar, default=None, help=help, **bare)
+                click.Option(
+                    [spelling, *([aliases[name]] if aliases and name in aliases else []), name],
+                    metavar=metavar,
+                    default=None,
+                    help=help,
+                    shell_complete=_suggester(name, metavar, field.annotation),
+                    **bare,
+                )
             )
     return flags
+
+
+def _suggester(name: str, metavar: str, annotation: Any) -> suggestions.Suggester:
+    if name == "protocol":
+        return suggestions.protocols
+    words = [word for word in metavar.split("|") if word.islower()]
+    words += [choice for choice in choices_of(annotation) if isinstance(choice, str)]
+    return suggestions.among(list(dict.fromkeys(words)), files="FILE" in metavar)
 
 
 def output_flags() -> list[click.Parameter]:
     return [
         click.Option(
-            ["--out"], type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results"
+            ["--out"],
+            type=click.Path(path_type=Path),
+            metavar="DIR",
+            help="Folder for the results and their report",
         ),
         click.Option(["--force"], is_flag=True, help="Replace results that --out already holds"),
         json_flag(),
@@ -45,7 +66,9 @@ def output_flags() -> list[click.Parameter]:
 
 
 def json_flag() -> click.Parameter:
-    return click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object, no more")
+    return click.Option(
+        ["--json", "as_json"], is_flag=True, help="Print the results as one JSON object"
+    )
 
 
 def scenario_flags() -> list[click.Parameter]:
@@ -56,7 +79,10 @@ def scenario_flags() -> list[click.Parameter]:
         ),
         protocol,
         click.Option(
-            ["--param"], multiple=True, metavar="KEY=VALUE", help="Set a protocol's parameter"
+            ["--param"],
+            multiple=True,
+            metavar="KEY=VALUE",
+            help="Set one of the protocol's parameters, which emulate protocols lists",
         ),
         *others,
         click.Option(
@@ -92,6 +118,10 @@ def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
             raise InputError(f"{flag} should look like KEY=VALUE, not {text!r}")
         found[key.strip().replace("-", "_")] = value.strip()
     return found
+
+
+def split_values(text: str) -> list[str]:
+    return [value.strip() for value in text.split(";" if ";" in text else ",") if value.strip()]
 
 
 def scenario_from(

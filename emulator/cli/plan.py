@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emulator.cli.flags import flags_of, given, output_flags
+from emulator.cli.telling import report_line, tell_json
+from emulator.cli.typesetting import aligned, count
 from emulator.errors import Interrupted
 from emulator.planning.settings import REQUESTS
+from emulator.waiting import waiting
 
 if TYPE_CHECKING:
     from emulator.results.plan import Plan
@@ -26,15 +29,16 @@ def command() -> None:
 
 
 def _add(planner: str) -> None:
-    flags = [*flags_of(REQUESTS[planner]), *output_flags()]
+    flags = [*flags_of(REQUESTS[planner], {"sensors": "--nodes"}), *output_flags()]
 
-    @command.command(planner, params=flags, help=_PURPOSES[planner])
+    @command.command(planner, params=flags, help=_PURPOSES[planner], short_help=_PURPOSES[planner])
     def plan(out: Path | None, force: bool, as_json: bool, **flags: Any) -> None:
-        from emulator.cli.progress import Display
-        from emulator.planning.planners import execute
+        from emulator.cli.progress import LOADING, Display
 
         try:
-            with Display() as display:
+            with Display("Searching for a plan") as display:
+                with waiting(LOADING):
+                    from emulator.planning.planners import execute
                 result = execute(planner, given(flags), out, force, display.update)
         except Interrupted as stop:
             _show(stop.result, out, as_json)
@@ -47,17 +51,17 @@ for _planner in REQUESTS:
 
 
 def _show(plan: "Plan", out: Path | None, as_json: bool) -> None:
-    from emulator.cli.summary import aligned, count
-    from emulator.results.writing import to_json
-
     for line in (*(f"Read {it}" for it in plan.inputs), *(f"note: {it}" for it in plan.notes)):
         click.echo(line, err=True)
     title = (
         f"{plan.planner} by {plan.settings['method']}: {count(len(plan.positions), 'sensor')}, "
         f"seed {plan.settings['seed']}{'' if plan.complete else ' (INCOMPLETE: interrupted)'}"
     )
-    lines = [*_lines(plan), ("layout", str(out / "layout.csv") if out else "add --out to save it")]
-    click.echo(to_json(plan.summary()) if as_json else aligned(title, lines))
+    if as_json:
+        tell_json(plan.summary(), out)
+    else:
+        layout = [("layout", out / "layout.csv")] if out else []
+        click.echo(aligned(title, [*_lines(plan), *layout, report_line(out)]))
 
 
 def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:

@@ -2,70 +2,101 @@
 
 import inspect
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from emulator.cli import suggestions
 from emulator.cli.flags import json_flag
+from emulator.cli.typesetting import aligned, wrapped
 from emulator.errors import InputError
+from emulator.waiting import waiting
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
 
 
 @click.command(params=[json_flag()])
-@click.argument("names", nargs=-1, metavar="[NAME|FILE.py]...")
+@click.argument(
+    "names", nargs=-1, metavar="[NAME|FILE.py]...", shell_complete=suggestions.protocols
+)
 def command(names: tuple[str, ...], as_json: bool) -> None:
-    """List the protocols, with their parameters and default scenarios."""
-    from emulator.results.writing import to_json
-    from emulator.world import catalog
+    """List the protocols, with their default scenarios and what --param can set."""
+    from emulator.cli.progress import LOADING, Display
 
     entries = {}
-    for name in names or catalog.installed():
-        try:
-            entries[name] = _entry(name)
-        except InputError as error:
-            if names:
-                raise
-            click.echo(f"skipped: {error}", err=True)  # one broken plug-in hides no other
+    with Display("Loading the protocols") as display:
+        with waiting(LOADING):
+            from emulator.results.writing import to_json
+            from emulator.world import catalog
+        for name in names or catalog.installed():
+            try:
+                entries[name] = _entry(name)
+            except InputError as error:
+                if names:
+                    raise
+                display.say(f"skipped: {error}")  # one broken plug-in hides no other
     click.echo(to_json(entries) if as_json else "\n\n".join(map(_describe, entries.items())))
 
 
 def _entry(name: str) -> dict[str, Any]:
-    from emulator.scenario.settings import choices_of
     from emulator.world import catalog
+    from nodes.layers import shared_out, tiers_of
     from nodes.protocol import defaults_of
 
     protocol = catalog.find(name).load()
-    parameters = {
-        key: {
-            "default": None
-            if field.is_required()
-            else field.get_default(call_default_factory=True),
-            "description": field.description or "",
-            "choices": [each for each in choices_of(field.annotation) if isinstance(each, str)],
-        }
-        for key, field in protocol.Params.model_fields.items()
+    defaults, tiers = defaults_of(protocol), tiers_of(protocol)
+    preset = shared_out(protocol, defaults.get("params", {}))
+    return {
+        "description": " ".join(inspect.cleandoc(protocol.__doc__ or "").split("\n\n")[0].split()),
+        "defaults": defaults,
+        "layers": {prefix[:-1]: tier.kind.__name__ for prefix, tier in tiers.items() if prefix},
+        "parameters": {
+            prefix + key: _parameter(field, preset[prefix], key)
+            for prefix in sorted(tiers)
+            for key, field in tiers[prefix].kind.Params.model_fields.items()
+        },
     }
-    purpose = " ".join(inspect.cleandoc(protocol.__doc__ or "").split("\n\n")[0].split())
-    return {"description": purpose, "defaults": defaults_of(protocol), "parameters": parameters}
+
+
+def _parameter(field: "FieldInfo", preset: dict[str, Any], key: str) -> dict[str, Any]:
+    from emulator.scenario.settings import choices_of
+
+    own = None if field.is_required() else field.get_default(call_default_factory=True)
+    return {
+        "default": preset.get(key, own),
+        "required": field.is_required() and key not in preset,
+        "description": field.description or "",
+        "choices": [each for each in choices_of(field.annotation) if isinstance(each, str)],
+    }
 
 
 def _describe(item: tuple[str, dict[str, Any]]) -> str:
-    from emulator.cli.summary import aligned
-
     name, entry = item
     lines = [
         (
-            f"{key}={_show(each['default'])}",
+            f"{key} (required)" if each["required"] else f"{key}={_show(each['default'])}",
             each["description"] + (f" ({', '.join(each['choices'])})" if each["choices"] else ""),
         )
         for key, each in entry["parameters"].items()
     ]
-    defaults = ", ".join(f"{key} {_show(value)}" for key, value in entry["defaults"].items())
-    return aligned(
-        f"{name}: {entry['description']}" + (f"\n  ({defaults})" if defaults else ""), lines
-    )
+    head = [wrapped(f"{name}: {entry['description']}" if entry["description"] else name)]
+    defaults = {key: value for key, value in entry["defaults"].items() if key != "params"}
+    for title, values in (("Scenario", defaults), ("Layers", entry["layers"])):
+        if values:
+            pairs = (
+                f"{key}={_show(value, 'x' if key == 'field' else ',')}"
+                for key, value in values.items()
+            )
+            head.append(wrapped(", ".join(pairs), f"  {title}: ", "    "))
+    return aligned("\n".join(head), lines)
 
 
-def _show(value: Any) -> str:
+def _show(value: Any, between: str = ",") -> str:
     if value is None or isinstance(value, str):
         return value or "none"
-    return "x".join(map(str, value)) if isinstance(value, tuple) else json.dumps(value, default=str)
+    if isinstance(value, float):
+        return repr(float(f"{value:.6g}"))
+    if isinstance(value, tuple):
+        return between.join(map(_show, value))
+    return json.dumps(value, default=str)

@@ -4,13 +4,18 @@ from pathlib import Path
 
 import click
 
+from emulator.cli.flags import split_values
+
 
 @click.command()
 @click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
 @click.option("--plot", multiple=True, metavar="NAME,...", help="The metrics to draw")
 def command(folder: Path, plot: tuple[str, ...]) -> None:
-    """Rebuild report.html and the figures from the results in DIR."""
-    from emulator.cli.sweep import split_values
-    from emulator.report import write_report
+    """Rebuild report.html and the figures from the results in DIR, and print the page's path."""
+    from emulator.cli.progress import LOADING, Display
 
-    click.echo(write_report(folder, plot=[name for text in plot for name in split_values(text)]))
+    with Display(LOADING):
+        from emulator.report import write_report
+
+        page = write_report(folder, plot=[name for text in plot for name in split_values(text)])
+    click.echo(page)

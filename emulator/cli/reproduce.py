@@ -1,13 +1,15 @@
 """`emulate reproduce`."""
 
 import itertools
-import textwrap
 from pathlib import Path
 from typing import Any
 
 import click
 
+from emulator.cli import suggestions
 from emulator.cli.flags import flags_of, given, output_flags
+from emulator.cli.telling import tell_json
+from emulator.cli.typesetting import tabulated, wrapped
 from emulator.errors import unknown
 from emulator.scenario import Scenario
 
@@ -15,8 +17,10 @@ PAPERS = ("lodico", "ade", "wavelet-ga", "parsing-crossover", "cellular-ga")
 _FLAGS = [flag for flag in flags_of(Scenario) if flag.name in ("backend", "address")]
 
 
-@click.command(params=[*_FLAGS, *output_flags()])
-@click.argument("paper", metavar="|".join([*PAPERS, "all"]))
+@click.command(
+    params=[*_FLAGS, *output_flags()], epilog=f"\b\nPAPER is one of {', '.join(PAPERS)}, all."
+)
+@click.argument("paper", metavar="PAPER", shell_complete=suggestions.among([*PAPERS, "all"]))
 @click.option("--quick", is_flag=True, help="Fewer repeats and terrains")
 @click.option(
     "--repeats", type=click.IntRange(2, 10_000), metavar="N", help="Seeds to run [the paper's own]"
@@ -35,21 +39,23 @@ def command(
     **flags: Any,
 ) -> None:
     """Repeat a paper's experiments, and say which of its claims hold."""
-    from emulator import plan_airdrop, write_report
-    from emulator.cli.progress import Display
-    from emulator.results.writing import claim_folder, to_json, write_text
-    from emulator.studies.reproducing import reproduce
+    from emulator.cli.progress import LOADING, Display
 
     if paper not in (*PAPERS, "all"):
         raise unknown("paper", paper, [*PAPERS, "all"])
     where, papers = Scenario(**given(flags)), PAPERS if paper == "all" else [paper]
-    if image is not None:
-        plan_airdrop(image=image, classes=5, nodes=1, method="exact")  # any fault shows now
+    with Display(LOADING):
+        from emulator import plan_airdrop, write_report
+        from emulator.results.writing import claim_folder, to_json, write_text
+        from emulator.studies.reproducing import reproduce
+
+        if image is not None:
+            plan_airdrop(image=image, classes=5, nodes=1, method="exact")  # any fault shows now
     out = out or _free_folder(paper)
     claim_folder(out, ("summary.json", "report.html", "results.md"), force)
     summary: dict[str, Any] = {}
     try:
-        with Display() as display:
+        with Display("Repeating the experiments") as display:
             pixels = image.read_bytes() if image else None
             for summary in reproduce(
                 papers, quick, pixels, where.backend, where.address, display.update, repeats
@@ -58,9 +64,12 @@ def command(
                 write_text(out / "summary.json", to_json(summary) + "\n")
     finally:
         if summary:
-            report = write_report(out)
-            text = "\n\n".join([*map(_describe, summary["papers"]), f"report: {report}"])
-            click.echo(to_json(summary) if as_json else text)
+            with Display("Writing the results"):
+                report = write_report(out)
+            if as_json:
+                tell_json(summary, out)
+            else:
+                click.echo("\n\n".join([*map(_describe, summary["papers"]), f"report: {report}"]))
 
 
 def _free_folder(paper: str) -> Path:
@@ -69,17 +78,17 @@ def _free_folder(paper: str) -> Path:
 
 
 def _describe(paper: dict[str, Any]) -> str:
-    from emulator.cli.summary import tabulated
     from emulator.results.comparisons import KEY, as_rows
 
-    parts = [f"== {paper['paper']}: {paper['title']}\n{paper['repeats']} repeats. {KEY}"]
-    parts += [textwrap.fill(note.replace("**", ""), 100) for note in paper["notes"]]
-    parts += [f"{table['title']}\n{tabulated(as_rows(table))}" for table in paper["tables"]]
+    title = wrapped(f"== {paper['paper']}: {paper['title']}", later="   ")
+    parts = [title + "\n" + wrapped(f"{paper['repeats']} repeats. {KEY}", later="")]
+    parts += [wrapped(note.replace("**", ""), later="") for note in paper["notes"]]
+    parts += [f"{wrapped(it['title'])}\n{tabulated(as_rows(it))}" for it in paper["tables"]]
     lines = []
     for each in paper["claims"]:
         text = f"{each['claim']} ({each['evidence']}). {each['why']}"
         if ours := each["ours"]:
             text = f"{text.strip()} {paper['variant']}: {ours['verdict']} ({ours['evidence']})."
         lead = f"  {each['verdict']:<15}"
-        lines.append(textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * 17))
+        lines.append(wrapped(text, lead, " " * 17))
     return "\n\n".join([*parts, "\n".join(lines)])

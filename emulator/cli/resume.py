@@ -1,13 +1,17 @@
 """`emulate resume`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from emulator.cli.flags import flags_of, given, json_flag
 from emulator.cli.run import watch
 from emulator.scenario import PLACEMENT, Scenario
+
+if TYPE_CHECKING:
+    from emulator.results.result import Result
+    from emulator.running.driver import Observer
 
 _FLAGS = [flag for flag in flags_of(Scenario) if flag.name in PLACEMENT]
 
@@ -16,6 +20,10 @@ _FLAGS = [flag for flag in flags_of(Scenario) if flag.name in PLACEMENT]
 @click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
 def command(folder: Path, as_json: bool, **flags: Any) -> None:
     """Finish the run in DIR, by default on its own backend. A checkpoint is trusted like code."""
-    from emulator.running import execute_rest
 
-    watch(lambda display: execute_rest(folder, given(flags), display), folder, as_json)
+    def work(observer: "Observer") -> "Result":
+        from emulator.running import execute_rest
+
+        return execute_rest(folder, given(flags), observer)
+
+    watch(work, folder, as_json)

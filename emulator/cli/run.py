@@ -8,63 +8,79 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emulator.cli import COMMANDS
 from emulator.cli.flags import output_flags, scenario_flags, scenario_from
+from emulator.cli.helping import ScenarioCommand, help_flags
+from emulator.cli.telling import tell_json, tell_report
 from emulator.errors import Interrupted, RunError
+from emulator.waiting import waiting
 
 if TYPE_CHECKING:
-    from emulator.cli.progress import RunDisplay
     from emulator.results.result import Result
+    from emulator.running.driver import Observer
 
-_EPILOG = "\b\nCommands (emulate COMMAND --help):\n" + "\n".join(
-    f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items()
+
+@click.command(
+    "run",
+    ScenarioCommand,
+    params=[*scenario_flags(), *output_flags(), *help_flags()],
+    options_metavar="[COMMAND] [OPTIONS]",
 )
-
-
-@click.command(params=[*scenario_flags(), *output_flags()], epilog=_EPILOG)
 @click.option(
     "--check-determinism", is_flag=True, help="Run on two partitions, and compare every event"
 )
-@click.version_option(package_name="wsn-emulator", message="wsn-emulator %(version)s")
+@click.version_option(
+    package_name="wsn-emulator", message="wsn-emulator %(version)s", help="Show the version"
+)
 def command(
     out: Path | None, force: bool, as_json: bool, check_determinism: bool, **flags: Any
 ) -> None:
     """Emulate a wireless sensor network. Flags override the scenario file.
 
     \b
-    Example: emulate --nodes 100 --protocol lodico
+    Example: emulate --nodes 100 --protocol lodico --out runs/first
     """
-    from emulator import running
-    from emulator.running import determinism
-
     for name, usual in (("trace", "trace.jsonl"), ("pcap", "frames.pcap")):
         if flags[name] == "":
             flags[name] = (out or Path()) / usual
-    execute = determinism.check_determinism if check_determinism else running.execute
     scenario = scenario_from(**flags)
-    watch(lambda display: execute(scenario, out, force, display), out, as_json)
+
+    def work(observer: "Observer") -> "Result":
+        from emulator import running
+        from emulator.running import determinism
+
+        execute = determinism.check_determinism if check_determinism else running.execute
+        return execute(scenario, out, force, observer)
+
+    watch(work, out, as_json)
     if check_determinism:
         click.echo("Deterministic: both partitions gave the same events and digest", err=True)
 
 
-def watch(work: "Callable[[RunDisplay], Result]", out: Path | None, as_json: bool) -> None:
-    from emulator.cli.progress import RunDisplay
+def watch(work: "Callable[[Observer], Result]", out: Path | None, as_json: bool) -> None:
+    from emulator.cli.progress import LOADING, Display
 
     try:
         # What a protocol prints must not end up in the JSON.
-        with RunDisplay() as display, contextlib.redirect_stdout(sys.stderr):
-            result = work(display)
-            for note in result.notes:
-                display.note(note)
+        with Display("Preparing the run") as display, contextlib.redirect_stdout(sys.stderr):
+            with waiting(LOADING):
+                from emulator.cli.watching import RunWatcher
+            with RunWatcher(display) as watcher:
+                result = work(watcher)
+                for note in result.notes:
+                    watcher.note(note)
     except (Interrupted, RunError) as error:
         if error.result is not None and (as_json or isinstance(error, Interrupted)):
             _show(error.result, out, as_json)
+        elif error.result is not None and out is not None:
+            tell_report(out)
         raise
     _show(result, out, as_json)
 
 
 def _show(result: "Result", out: Path | None, as_json: bool) -> None:
     from emulator.cli.summary import describe_run
-    from emulator.results.writing import to_json
 
-    click.echo(to_json(result.summary()) if as_json else describe_run(result, out))
+    if as_json:
+        tell_json(result.summary(), out)
+    else:
+        click.echo(describe_run(result, out))

@@ -1,12 +1,16 @@
 """Results in words."""
 
+import reprlib
+import shlex
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from emulator.cli.telling import report_line
+from emulator.cli.typesetting import aligned, count, wrapped
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_tally
 from emulator.results.result import Result
@@ -25,21 +29,6 @@ _LIFETIMES = {
 _MOST_REPORTED = 12
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def aligned(title: str, lines: Iterable[tuple[str, str]]) -> str:
-    rows = list(lines)
-    width = max((len(name) for name, _ in rows), default=0)
-    return "\n".join([title, *(f"  {name:<{width}}  {text}".rstrip() for name, text in rows)])
-
-
-def tabulated(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
 def headline(metrics: dict[str, Any]) -> str:
     if metrics.get("unlocalized") is not None:
         return f"{metrics['unlocalized']:,} unlocalized"
@@ -55,21 +44,53 @@ def describe_run(result: Result, out: Path | None) -> str:
     assert scenario.field is not None
     title = (
         f"{Path(str(scenario.protocol)).name}: {count(len(result.labels), 'node')} on "
-        f"{scenario.field[0]:g} x {scenario.field[1]:g} m, seed {scenario.seed}"
+        f"{_short(scenario.field[0])} x {_short(scenario.field[1])} m, seed {scenario.seed}"
     )
-    return aligned(title, _lines(result, out))
+    lines: list[tuple[str, str | Path]] = [*_lines(result), report_line(out)]
+    if out is not None and result.ended_by == "interrupt":
+        lines.append(("to finish", f"emulate resume {shlex.quote(str(out))}"))
+    return aligned(wrapped(title), lines)
 
 
-def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
+def _lines(result: Result) -> Iterator[tuple[str, str]]:
     metrics, wall = result.metrics, result.wall_seconds
     if sizes := Counter(filter(None, result.groups)):
         yield "groups", ", ".join(f"{name} ({size:,})" for name, size in sizes.items())
+    yield from _deployment(result)
+    yield from _localization(result)
+    yield from _end_to_end(metrics)
+    yield from _network(metrics, len(result.labels))
+    yield from _energy(metrics, len(result.labels))
+    yield from _measured(metrics)
+    yield from _reported(result.reports)
+    yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
+    yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"
+    if result.digest is not None:
+        yield "digest", result.digest
+
+
+def _short(number: float) -> str:
+    """Four digits, but all of those before the point. Adding 0 takes the sign from -0."""
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number + 0.0:.4g}"
+
+
+def _each(nodes: int) -> str:
+    return " a node" if nodes > 1 else ""
+
+
+def _deployment(result: Result) -> Iterator[tuple[str, str]]:
+    metrics = result.metrics
     if metrics["coverage"] is not None:
-        yield "coverage", f"{metrics['coverage']:.2%}, from {metrics['initial_coverage']:.2%}"
-    if metrics["convergence_cycle"] is not None:
-        yield "converged", f"in cycle {metrics['convergence_cycle']} of {metrics['cycles']}"
+        last, first = (f"{metrics[name]:.2%}" for name in ("coverage", "initial_coverage"))
+        yield "coverage", last if last == first else f"{last}, from {first}"
     if metrics["mean_distance"]:
-        yield "moved", f"{metrics['mean_distance']:.1f} m a node"
+        if metrics["convergence_cycle"] and result.complete:
+            yield "converged", f"in cycle {metrics['convergence_cycle']} of {metrics['cycles']}"
+        yield "moved", f"{_short(metrics['mean_distance'])} m{_each(len(result.labels))}"
+
+
+def _localization(result: Result) -> Iterator[tuple[str, str]]:
+    metrics, localized = result.metrics, 0
     if metrics["unlocalized"] is not None:
         anchors = int(result.anchors.sum())
         unknown = len(result.labels) - anchors
@@ -79,8 +100,11 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
             sighted = np.array([result.scenario.gps if it is None else it for it in own], bool)
             unknown -= int((sighted & ~result.anchors).sum())
         localized = unknown - metrics["unlocalized"]
-        yield "localized", f"{localized:,} of {unknown:,}, from {count(anchors, 'anchor')}"
-    if metrics["localization_mse"] is not None:
+        text = f"{localized:,} of {unknown:,}, from {count(anchors, 'anchor')}"
+        yield "localized", text if unknown else "every node knew its position from the start"
+    if localized == 1:
+        yield "error", f"{metrics['localization_worst_error']:.3g} m"
+    elif metrics["localization_mse"] is not None:
         yield (
             "error",
             f"mean squared {metrics['localization_mse']:.4g} m², "
@@ -92,7 +116,9 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
         if metrics["localization_crlb_measured"] is not None:
             text += f", {metrics['localization_crlb_measured']:.4g} m² for the readings taken"
         yield "Cramér–Rao", text
-    yield from _end_to_end(metrics)
+
+
+def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
     yield (
         "messages",
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
@@ -101,27 +127,27 @@ def _lines(result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
         causes = ("frames_lost", "collisions", "retries", "sends_failed")
         told = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])
         yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%} per hop", *told])
-    network = f"{count(metrics['live_nodes'], 'live node')}"
-    parts = metrics["components"]
-    yield "network", network if parts is None else f"{network} in {count(parts, 'component')}"
+    live, parts = metrics["live_nodes"], metrics["components"]
+    told_of = [] if live == nodes else [f"{live:,} of {count(nodes, 'node')} alive"]
+    if live > 1 and parts is not None:
+        told_of.append("connected" if parts == 1 else f"split into {parts:,} components")
+    if told_of:
+        yield "network", ", ".join(told_of)
+
+
+def _energy(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
     if metrics["energy"] is not None:
-        yield "energy", f"{metrics['energy'] / len(result.labels):.4g} J a node"
+        yield "energy", f"{_short(metrics['energy'] / nodes)} J{_each(nodes)}"
     if (metrics.get("duty_cycle") or 1) < 0.9999:
         yield "duty cycle", f"radios were on for {100 * metrics['duty_cycle']:.3g}% of the time"
-    if deaths := [
-        f"{which} at {metrics[name]:.6g} s"
-        for name, which in _LIFETIMES.items()
-        if metrics.get(name) is not None
-    ]:
-        yield "lifetime", ", ".join(deaths)
-    yield from _measured(metrics)
-    yield from _reported(result.reports)
-    yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
-    yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"
-    if result.digest is not None:
-        yield "digest", result.digest
-    if out is not None:
-        yield "report", str(out / "report.html")
+    deaths = {
+        which: metrics[name] for name, which in _LIFETIMES.items() if metrics.get(name) is not None
+    }
+    if len(deaths) == len(_LIFETIMES) and len(set(deaths.values())) == 1:
+        which = "all batteries" if nodes > 1 else "the battery"
+        yield "lifetime", f"{which} ran out at {metrics['last_lifetime']:.6g} s"
+    elif deaths:
+        yield "lifetime", ", ".join(f"{which} at {at:.6g} s" for which, at in deaths.items())
 
 
 def _end_to_end(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -137,11 +163,14 @@ def _end_to_end(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _spread(metrics: dict[str, Any], name: str, unit: str = "") -> str:
     words = {"mean": "mean", "p50": "median", "p95": "95th pct.", "max": "max"}
-    return ", ".join(
-        f"{word} {rounded(metrics[f'{name}_{ending}'], 3)}{unit}"
+    figures = {
+        word: f"{rounded(metrics[f'{name}_{ending}'], 3)}{unit}"
         for ending, word in words.items()
         if metrics.get(f"{name}_{ending}") is not None
-    )
+    }
+    if "max" in figures and figures["max"] == figures.get("mean"):
+        return figures["max"]
+    return ", ".join(f"{word} {figure}" for word, figure in figures.items())
 
 
 def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -154,22 +183,44 @@ def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 name,
                 f"{rounded(float(metrics[tally]), 6 - 3 * (metrics[tally] % 1 == 0))} in all",
             )
-        else:
+        elif metrics[tally] == 1:
+            yield name, _spread(metrics, name)
+        elif metrics[tally]:
             yield name, f"{_spread(metrics, name)}, of {count(metrics[tally], 'value')}"
     if len(tallies) > _MOST_REPORTED:
         yield "", f"and {len(tallies) - _MOST_REPORTED} more metrics, which --json shows"
 
 
 def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
-    names = Counter(name for report in reports for name in report if not name.startswith("est_"))
-    for name in list(names)[:_MOST_REPORTED]:
-        values = [report[name] for report in reports if report.get(name) is not None]
-        text = f"reported by {count(len(values), 'node')}"
-        if values and name in ("parent", "cluster"):
-            text = f"{len({*map(repr, values)}):,} different, {text}"
-        elif values and all(isinstance(value, bool) for value in values):
-            text = f"true for {sum(values):,} of {count(len(values), 'node')}"
-        elif values and all(isinstance(value, int | float) for value in values):
-            mean = sum(values) / len(values)
-            text = f"mean {mean:.4g}, {min(values):.4g} to {max(values):.4g}, {text}"
-        yield name, text
+    columns: dict[str, list[Any]] = {}
+    for report in reports:
+        for name, value in report.items():
+            if value is not None and not name.startswith("est_"):
+                columns.setdefault(name, []).append(value)
+    for name, values in list(columns.items())[:_MOST_REPORTED]:
+        yield name, _in_words(name, values, len(reports))
+    if len(columns) > _MOST_REPORTED:
+        yield "", f"and {len(columns) - _MOST_REPORTED} more, which nodes.csv in --out holds"
+
+
+def _in_words(name: str, values: list[Any], nodes: int) -> str:
+    """What some of the nodes reported under one name."""
+    some, first = count(len(values), "node"), values[0]
+    source = "" if len(values) == nodes else f", reported by {some}"
+    ids = name.rpartition(".")[2] in ("parent", "cluster")
+    numbers = not ids and all(
+        isinstance(value, int | float) and abs(value) < 1e300 for value in values
+    )
+    if all(isinstance(value, bool) for value in values):
+        if len(values) == 1:
+            return str(first).lower() + source
+        return f"true for {sum(values):,} of {some}"
+    if numbers and min(values) < max(values):
+        mean = _short(sum(values) / len(values))
+        return f"mean {mean}, {_short(min(values))} to {_short(max(values))}{source}"
+    if not numbers and (different := len({*map(repr, values)})) > 1:
+        return f"{different:,} different{source}"
+    text = _short(first) if numbers else reprlib.repr(first)
+    if ids and isinstance(first, int):
+        return f"the same for all{source}" if len(values) > 1 else f"id {text}{source}"
+    return text + source if len(values) == 1 else f"{text} at each of {some}"

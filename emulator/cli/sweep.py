@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emulator.cli.flags import output_flags, pairs, scenario_flags, scenario_from
+from emulator.cli.flags import output_flags, pairs, scenario_flags, scenario_from, split_values
+from emulator.cli.helping import ScenarioCommand, help_flags
+from emulator.cli.telling import tell_json
+from emulator.cli.typesetting import count, tabulated, wrapped
 from emulator.errors import InputError, Interrupted, RunError
+from emulator.waiting import waiting
 
 if TYPE_CHECKING:
     from emulator.studies.sweeping import Sweep
@@ -33,7 +37,9 @@ _OWN_FLAGS = [
 _FLAGS = [flag for flag in scenario_flags() if flag.name not in ("trace", "trace_nodes", "pcap")]
 
 
-@click.command(params=[*_OWN_FLAGS, *output_flags(), *_FLAGS])
+@click.command(
+    "sweep", ScenarioCommand, params=[*_OWN_FLAGS, *output_flags(), *_FLAGS, *help_flags()]
+)
 def command(
     vary: tuple[str, ...],
     seeds: int,
@@ -47,24 +53,26 @@ def command(
     """Run every combination of some values, with several seeds. Repeat it to do what is missing.
 
     \b
-    Example: emulate sweep --vary nodes=100,1000 --vary protocol=lodico,vfa --seeds 20
+    Example: emulate sweep --vary protocol=lodico,vfa --seeds 20
     """
-    from emulator.cli.progress import Display
-    from emulator.results.labels import plot_names
-    from emulator.studies.sweeping import execute
-    from emulator.studies.sweeping.cases import list_cases
+    from emulator.cli.progress import LOADING, Display
 
     axes = {name: split_values(text) for name, text in pairs(vary, "--vary").items()}
     if len(axes) < len(vary):
         raise InputError("--vary names a setting twice: list all its values at once")
     if nodes_per_actor is not None and flags.get("nodes") is not None:
         raise InputError("give either --nodes or --nodes-per-actor, not both")
-    plots = plot_names(name for text in plot for name in split_values(text))
     base = scenario_from(**flags)
-    cases = list_cases(base, axes, seeds, nodes_per_actor)
+    with Display("Checking the cases"):
+        with waiting(LOADING):
+            from emulator.results.labels import plot_names
+            from emulator.studies.sweeping import execute
+            from emulator.studies.sweeping.cases import list_cases
+        plots = plot_names(name for text in plot for name in split_values(text))
+        cases = list_cases(base, axes, seeds, nodes_per_actor)
     out = out or Path("runs", f"sweep-{cases[0].key[:8]}")
     try:
-        with Display() as display:
+        with Display(f"Running a sweep of {count(len(cases), 'case')}") as display:
             result = execute(
                 base,
                 cases,
@@ -87,27 +95,24 @@ def command(
             )
 
 
-def split_values(text: str) -> list[str]:
-    return [value.strip() for value in text.split(";" if ";" in text else ",") if value.strip()]
-
-
 def _show(result: "Sweep", out: Path, as_json: bool) -> None:
-    from emulator.cli.summary import count, tabulated
     from emulator.results.means import picked, table_of, telling_metrics
-    from emulator.results.writing import to_json
 
     if as_json:
-        click.echo(to_json(result.summary()))
+        tell_json(result.summary(), out)
         return
     metrics = picked(result.plot, result.means) or telling_metrics(result.means)[:_MOST_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
-    click.echo(f"{count(len(result.runs), 'case')}{state}; means ± 95% intervals")
+    key = "; means ± 95% intervals" if any(row["runs"] > 1 for row in result.means) else ""
+    click.echo(f"{count(len(result.runs), 'case')}{state}{key}")
     if result.means:
-        click.echo(tabulated(table_of(result.means, list(result.varied), metrics)))
+        table = table_of(result.means, list(result.varied), metrics)
+        click.echo(tabulated(table, len(result.varied)))
     if "delivery_ratio" in metrics:
         click.echo("delivery_ratio is per hop, not end to end")
-    for line in result.inputs:
-        click.echo(f"Read {line}")
-    for note in result.notes:
-        click.echo(f"note: {note}")
-    click.echo(f"report: {out / 'report.html'}")
+    for line in (*(f"Read {it}" for it in result.inputs), *(f"note: {it}" for it in result.notes)):
+        click.echo(wrapped(line))
+    if not result.complete:
+        click.echo("Repeat the command, without --force, to run the other cases")
+    if result.runs:
+        click.echo(f"report: {out / 'report.html'}")

@@ -20,7 +20,7 @@ def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None
         raise InputError(f"cannot listen on {host}:{port}: {cause}") from None
     if ip == "0.0.0.0":
         raise InputError("--host should be the address at which workers reach this machine")
-    _serve(ip, cpus, lambda: say(f"Ready. Join with --address {ip}:{port}"), port=port)
+    _serve(ip, cpus, say, f"Ready. Join with --address {ip}:{port}", port=port)
 
 
 def serve_worker(address: str, cpus: int | None, say: Callable[[str], None]) -> None:
@@ -36,7 +36,7 @@ def serve_worker(address: str, cpus: int | None, say: Callable[[str], None]) -> 
                     "machine: start its head with emulate cluster head"
                 ) from None
             raise
-    _serve(ip, cpus, lambda: say(f"Ready. Working for {head}"), head=head)
+    _serve(ip, cpus, say, f"Ready. Working for {head}", head=head)
 
 
 def count_ready(address: str, member: bool) -> int:
@@ -53,12 +53,20 @@ def _need_token() -> None:
 
 
 def _serve(
-    ip: str, cpus: int | None, ready: Callable[[], None], port: int | None = None, head: str = ""
+    ip: str,
+    cpus: int | None,
+    say: Callable[[str], None],
+    ready: str,
+    port: int | None = None,
+    head: str = "",
 ) -> None:
     with confinement.auth_mode("token"):
         _need_token()
         with own_folder() as folder, confinement.ray_node(ip, cpus, folder, port, head) as node:
-            ready()
-            while not (dead := node.dead_processes()):
-                time.sleep(0.5)
+            try:
+                say(ready)
+                while not (dead := node.dead_processes()):
+                    time.sleep(0.5)
+            finally:
+                say("Shutting Ray down ...")
     raise RunError(f"Ray's {dead[0][0]} has stopped")

@@ -49,7 +49,7 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
 
         for started in [network.start(each, *SERVICES["worker"]["command"]) for each in workers]:
             started.wait_for("Ready")
-            assert started.err.read_text().startswith("Ready")
+            assert re.match(r"(Joining .*\n)?Ready", started.err.read_text())
         succeed(network.start(head, *SERVICES["head"]["healthcheck"]["test"][1:]))
         succeed(network.start(workers[0], *SERVICES["worker"]["healthcheck"]["test"][1:]))
         succeed(network.start(desk, *SERVICES["study"]["command"], cwd=tmp_path))
@@ -61,7 +61,7 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
         calm = network.start(desk, "emulate", *flags, "--actors", 6, cwd=tmp_path)
         summary = json.loads(succeed(calm))
         assert (summary["digest"], summary["recoveries"]) == (digest, 0)
-        said = calm.err.read_text().splitlines()
+        said = [it for it in calm.err.read_text().splitlines() if not it.endswith(" ...")]
         assert [
             line
             for line in said

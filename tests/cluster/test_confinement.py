@@ -61,7 +61,7 @@ def test_nothing_leaves_the_machine_and_other_rays_are_left_alone(tmp_path):
     with Launched(*isolated, "sh", "-c", script, cwd=tmp_path, env=hostile) as command:
         assert command.finish() == 0, command.err.read_text()
     assert json.loads(command.out.read_text())["digest"] == run(HOP_COUNT, nodes=20).digest
-    lines = command.err.read_text().splitlines()
+    lines = [it for it in command.err.read_text().splitlines() if not it.endswith(" ...")]
     assert [
         line for line in lines if not line.startswith(("Running", "t=", "Compiling", "still at"))
     ] == []
