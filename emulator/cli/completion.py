@@ -7,6 +7,7 @@ from emulator.cli import COMMANDS, COMPLETION_VARIABLE, command_called
 from emulator.errors import unknown
 
 SHELLS = ("bash", "zsh", "fish")
+_PROGRAMS = ("emulate", "wsn-emulate")
 
 
 @click.command()
@@ -17,10 +18,13 @@ def command(shell: str) -> None:
     \b
     Add the line for your shell to its start-up file:
       ~/.bashrc                   eval "$(emulate completion bash)"
-      ~/.zshrc, after compinit    eval "$(emulate completion zsh)"
+      ~/.zshrc, after compinit    eval "$(wsn-emulate completion zsh)"
       ~/.config/fish/config.fish  emulate completion fish | source
+
+    zsh has a built-in called emulate, so type wsn-emulate there, or `command emulate`.
     """
-    click.echo(_completer(shell, command).source())
+    for program in _PROGRAMS:
+        click.echo(_completer(shell, command, program).source())
 
 
 def answer(request: str) -> None:
@@ -43,7 +47,7 @@ def answer(request: str) -> None:
     click.echo("\n".join(map(completer.format_completion, items)))
 
 
-def _completer(shell: str, completed: click.Command) -> ShellComplete:
+def _completer(shell: str, completed: click.Command, program: str = _PROGRAMS[0]) -> ShellComplete:
     if (kind := get_completion_class(shell)) is None:
         raise unknown("shell", shell, SHELLS)
-    return kind(completed, {}, "emulate", COMPLETION_VARIABLE)
+    return kind(completed, {}, program, COMPLETION_VARIABLE)

@@ -38,7 +38,7 @@ class Display:
         )
         self._task = self._bar.add_task(purpose, total=None)
         self._purpose, self._progress = purpose, ""
-        self._last_line = time.monotonic()
+        self._last_line = self._explained = time.monotonic()
         self._exits = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -84,11 +84,13 @@ class Display:
                 self._break_silence(wait, text)
 
     def _break_silence(self, wait: Wait, text: str) -> None:
-        silence = time.monotonic() - self._last_line
-        if silence > PATIENCE_SECONDS and not wait.told:
+        now = time.monotonic()
+        if wait.told:
+            self._explained = now
+        elif now - max(self._last_line, self._explained) > PATIENCE_SECONDS:
             wait.told = True
             self._write(f"{wait.purpose} ..." if text == wait.purpose else text)
-        elif silence > _LONGEST_SILENCE_SECONDS:
+        if now - self._last_line > _LONGEST_SILENCE_SECONDS:
             self._write(f"still at work: {text}")
 
     def _write(self, text: str) -> None:

@@ -1,8 +1,11 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
+
+from support import ROOT
 
 
 @pytest.mark.parametrize(
@@ -41,8 +44,9 @@ def test_what_tab_offers(emulate, monkeypatch, line, offers):
         ),
         (
             "zsh",
-            'compdef() { :; }; compadd() { echo $completions; }; eval "$(emulate completion zsh)"; '
-            "words=(emulate --mac c); CURRENT=3; _emulate_completion",
+            "compdef() { :; }; compadd() { echo $completions; }; "
+            'eval "$(wsn-emulate completion zsh)"; '
+            "words=(wsn-emulate --mac c); CURRENT=3; _wsn_emulate_completion",
         ),
         ("fish", "emulate completion fish | source; complete -C 'emulate --mac c'"),
     ],
@@ -50,8 +54,9 @@ def test_what_tab_offers(emulate, monkeypatch, line, offers):
 def test_a_real_shell_completes(tmp_path, monkeypatch, shell, script):
     if not shutil.which(shell):
         pytest.skip(f"needs {shell}")
-    (tmp_path / "emulate").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m emulator "$@"\n')
-    (tmp_path / "emulate").chmod(0o755)
+    for name in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]:
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" -m emulator "$@"\n')
+        (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     monkeypatch.setenv("HOME", str(tmp_path))
     assert subprocess.check_output([shell, "-c", script], text=True, timeout=60).split() == ["csma"]

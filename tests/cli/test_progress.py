@@ -33,13 +33,13 @@ def test_a_terminal_shows_the_wait_in_place_of_the_progress(capsys, monkeypatch)
 
 
 def test_a_slow_file_is_what_a_run_says_it_waits_for(emulate, tmp_path, monkeypatch):
-    def slowly(path):
+    def slowly(path, limit):
         wait_until(lambda: current_wait().told)
-        return "x,y\n0,0\n1,1\n2,2\n"
+        return b"x,y\n0,0\n1,1\n2,2\n"
 
     (tmp_path / "l.csv").touch()
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr("emulator.inputs.layouts.read_content", slowly)
+    monkeypatch.setattr("emulator.inputs.layouts.read_unpacked", slowly)
     assert "Reading the layout ...\n" in emulate(f"{SMALL} --layout l.csv").err
 
 

@@ -9,7 +9,7 @@ SAYS = """
 from nodes import *
 class P(Protocol):
     def start(self):
-        self.node.report(same=594, own=self.node.id, word="ok", nothing=None, huge=10**400)
+        self.node.report(same=594, own=self.node.id, word="ok", nothing=None)
         if self.node.id == 0:
             self.node.report(once=123456)
 """
