@@ -3,7 +3,7 @@
 import click
 from click.shell_completion import CompletionItem, ShellComplete, get_completion_class
 
-from emulator.cli import COMMANDS, COMPLETION_VARIABLE, command_called
+from emulator.cli import COMMANDS, COMPLETION_VARIABLE, command_called, suggestions
 from emulator.errors import unknown
 
 SHELLS = ("bash", "zsh", "fish")
@@ -11,7 +11,7 @@ _PROGRAMS = ("emulate", "wsn-emulate")
 
 
 @click.command()
-@click.argument("shell", metavar="|".join(SHELLS), type=click.Choice(SHELLS))
+@click.argument("shell", metavar="|".join(SHELLS), shell_complete=suggestions.among(SHELLS))
 def command(shell: str) -> None:
     """Print a script with which Tab completes commands, flags, choices, protocols and files.
 

@@ -24,14 +24,14 @@ class Display:
 
     def __init__(self, purpose: str) -> None:
         console = Console(stderr=True)
-        one_line = Column(no_wrap=True, overflow="ellipsis", ratio=1)
+        # Room is left for the echo of Ctrl-C, which would push the bar to a line of its own.
+        one_line = Column(no_wrap=True, max_width=max(10, console.width - 30))
         self._bar = Progress(
             SpinnerColumn("dots" if console.encoding.startswith("utf") else "line"),
             BarColumn(16),
             TimeElapsedColumn(),
             TextColumn("{task.description}", markup=False, table_column=one_line),
             console=console,
-            expand=True,
             transient=True,
             redirect_stdout=False,
             disable=not console.is_interactive,

@@ -66,4 +66,5 @@ class RunWatcher(Observer):
 
     def advanced(self, seconds: float, latest: Snapshot) -> None:
         done = seconds * SECOND / self._world.network.duration
-        self._display.update(done, f"t={seconds:,.1f} s  {headline(latest.metrics)}")
+        figure = f"  {headline(latest.metrics)}" if latest.time else ""  # none is sampled yet
+        self._display.update(done, f"t={seconds:,.1f} s{figure}")
