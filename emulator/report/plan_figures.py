@@ -10,7 +10,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from emulator.report.style import BLUE, INK, ORANGE, RED, add_key, figure_of, lay, map_of, relief
+from emulator.report.style import (
+    BLUE,
+    INK,
+    ORANGE,
+    RED,
+    add_key,
+    add_scale,
+    figure_of,
+    hatch,
+    lay,
+    map_of,
+)
+from emulator.report.terrain import draw_terrain
 
 _Maps = dict[str, NDArray[Any]]
 
@@ -23,11 +35,13 @@ def draw_plan(summary: dict[str, Any], maps: _Maps, axes: Axes | None = None) ->
     )
     points, anchors = np.array(summary["positions"]), summary.get("anchors", 0)
     style = {"s": np.clip(4000 / len(points), 1, 45), "rasterized": len(points) > 5000}
-    style |= {"edgecolors": "white", "linewidths": 0.7 if len(points) < 2000 else 0}
-    keys.append(axes.scatter(*points[anchors:].T, color=RED, label="sensor", **style))
+    style |= {"clip_on": False, "edgecolors": INK, "linewidths": 0.7 if len(points) < 2000 else 0}
+    keys.append(axes.scatter(*points[anchors:].T, color=RED, zorder=3, label="sensor", **style))
     if anchors:
         keys.append(
-            axes.scatter(*points[:anchors].T, color=INK, marker="^", label="anchor", **style)
+            axes.scatter(
+                *points[:anchors].T, color=INK, marker="^", zorder=3, label="anchor", **style
+            )
         )
     axes.set_title(f"{summary['method']}: {title}", fontsize=11)
     add_key(axes, keys)
@@ -35,35 +49,30 @@ def draw_plan(summary: dict[str, Any], maps: _Maps, axes: Axes | None = None) ->
 
 
 def _terrain(axes: Axes, summary: dict[str, Any], maps: _Maps) -> tuple[str, list[Any]]:
-    lay(axes, relief(maps["heights"], summary["field"]), summary["field"])
-    sensed = np.zeros((*maps["cover"].shape, 4))
-    sensed[:] = matplotlib.colors.to_rgba(BLUE)
-    sensed[..., 3] = 0.45 * maps["cover"]
-    lay(axes, sensed, summary["field"])
-    title = f"{summary['sensors']:,} sensors cover {summary['coverage']:.1%}"
-    return title, [Patch(color=BLUE, alpha=0.45, label="sensed")]
+    keys = draw_terrain(axes, maps, summary["field"])
+    return f"{summary['sensors']:,} sensors cover {summary['coverage']:.1%}", keys
 
 
 def _grid(axes: Axes, summary: dict[str, Any], maps: _Maps) -> tuple[str, list[Any]]:
-    most = int(maps["watchers"].max())
-    shades = matplotlib.colormaps["Blues"](np.linspace(0.15, 0.7, most))
+    least, most = int(maps["watchers"].min()), int(maps["watchers"].max())
+    shades = matplotlib.colormaps["Blues"](np.linspace(0.08, 0.6, most - least + 1))
     lay(
         axes,
         maps["watchers"],
         summary["field"],
         cmap=ListedColormap(shades),
-        vmin=0.5,
+        vmin=least - 0.5,
         vmax=most + 0.5,
     )
     axes.locator_params(integer=True)
-    shown = sorted({1, (most + 1) // 2, most})
-    keys = [Patch(color=shades[n - 1], label=f"detected by {n}") for n in shown]
-    return f"{summary['sensors']:,} sensors, distance error {summary['distance_error']:.3g}", keys
+    bar = add_scale(axes, axes.images[-1], "Sensors that detect the point")
+    bar.set_ticks(range(least, most + 1, 1 + (most - least) // 10))
+    return f"{summary['sensors']:,} sensors, distance error {summary['distance_error']:.3g}", []
 
 
 def _airdrop(axes: Axes, summary: dict[str, Any], maps: _Maps) -> tuple[str, list[Any]]:
     classes, keep = summary["settings"]["classes"], summary["settings"]["keep"]
-    tints = np.linspace(0.35, 0.8, classes)[:, None]
+    tints = np.linspace(0.45, 0.85, classes)[:, None]
     hues = np.array(
         [matplotlib.colors.to_rgb(ORANGE if n in keep else BLUE) for n in range(classes)]
     )
@@ -76,7 +85,9 @@ def _airdrop(axes: Axes, summary: dict[str, Any], maps: _Maps) -> tuple[str, lis
         vmin=-0.5,
         vmax=classes - 0.5,
     )
-    avoided = [n for n in range(classes) if n not in keep]
-    keys = [Patch(color=shades[keep[0]], label="kept")]
-    keys += [Patch(color=shades[n], label="avoided") for n in avoided[:1]]
+    keys: list[Any] = [Patch(color=shades[n], label=f"class {n}, kept") for n in keep]
+    for n in sorted({*range(classes)} - {*keep}):
+        label = f"class {n}, avoided"
+        keys.append(hatch(axes, maps["classes"] == n, summary["field"], "////", "#1d2a55", label))
+        keys[-1].set(fill=True, facecolor=shades[n])
     return "thresholds " + ", ".join(f"{level:g}" for level in summary["thresholds"][:8]), keys

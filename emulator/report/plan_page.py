@@ -5,7 +5,8 @@ from typing import Any
 
 from emulator.report import page
 from emulator.report.plan_figures import draw_plan
-from emulator.report.style import chart, figure_of, save
+from emulator.report.saving import save
+from emulator.report.style import chart, figure_of
 from emulator.results.command_line import command_line
 from emulator.results.intervals import rounded
 from emulator.results.labels import label_of, scale_of

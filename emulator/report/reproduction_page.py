@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from emulator.report import page
-from emulator.report.style import COLOURS, INK, add_key, chart, figure_of, save
+from emulator.report.saving import save
+from emulator.report.series import look_of
+from emulator.report.style import INK, add_key, chart, figure_of
 from emulator.results.command_line import command_line
 from emulator.results.comparisons import KEY, as_rows
 from emulator.results.writing import write_text
@@ -64,6 +66,8 @@ def _draw(table: _Record) -> Figure:
     names, columns = [row["name"] for row in table["rows"]], table["columns"]
     many = len(names) * len(columns) > 40
     axes = chart(table["across"], table["title"], (9 if many else 5, 3.5))
+    compared = any(it["published"] is not None for row in table["rows"] for it in row["cells"])
+    aside = compared * 0.16 / len(columns)
     for index, column in enumerate(columns):
         cells = [row["cells"][index] for row in table["rows"]]
         mean, high = (
@@ -71,16 +75,20 @@ def _draw(table: _Record) -> Figure:
             for it in ("mean", "high")
         )
         x = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(columns) - 0.5)
-        colour, size = COLOURS[index % len(COLOURS)], 3.5 if many else 5
-        axes.errorbar(x, mean, high - mean, fmt="o", color=colour, ms=size, lw=1, label=column)
+        look = look_of(index) | {"linestyle": "", "markersize": 3.5 if many else 5}
+        errors = np.array([high - mean] * 2)
+        if "%" in table["title"] and not ((mean < 0) | (mean > 100)).any():
+            errors = np.minimum(errors, [mean, 100 - mean])
+        axes.errorbar(x - aside, mean, errors, elinewidth=1, label=column, **look)
         published = np.array([cell["published"] for cell in cells], float)
-        axes.plot(x, published, "D", color=colour, mfc="none", ms=size + 1, mew=0.9)
-    if any(cell["published"] is not None for row in table["rows"] for cell in row["cells"]):
-        axes.plot([], "D", color=INK, mfc="none", ms=5, label="published")
+        axes.plot(x + aside, published, mfc="white", mew=0.9, **look)
+    key: list[Any] = [*axes.containers]
+    if aside:
+        key += axes.plot([], "o", color=INK, mfc="white", ms=5, label="hollow: published")
     tilted = sum(map(len, names)) > (90 if many else 40)
     axes.set_xticks(
         range(len(names)), names, rotation=40 * tilted, ha="right" if tilted else "center"
     )
     axes.set(xlim=(-0.5, len(names) - 0.5), yscale="log" if table["log"] else "linear")
-    add_key(axes, axes.get_legend_handles_labels()[0])
+    add_key(axes, key)
     return figure_of(axes)

@@ -1,5 +1,6 @@
 """The pictures of a run: the field at its end, and the metrics over time."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from emulator.engine.geometry import pairs_within
@@ -25,29 +27,22 @@ from emulator.report.style import (
     SKY,
     YELLOW,
     add_key,
+    add_scale,
     chart,
     figure_of,
-    lay,
     literal,
     map_of,
     new_figure,
-    relief,
 )
-from emulator.results.labels import label_of, scale_of
+from emulator.report.terrain import draw_terrain
+from emulator.results.labels import is_share, label_of, scale_of
 
-_SENSED, _HOLE, _GREY = "#dcebf5", "#f3b48b", "#8a96a0"
+_SENSED, _HOLE, _GREY = "#dcebf5", "#e58f55", "#6f7b86"
 _UNKNOWN = "#c3cad0"
 _GROUPS, _SHAPES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, YELLOW), "osDvPph<"
 _KINDS = (*COLOURS[:-1], "#332288", "#882255", "#117733", "#7f4f24", "#44aa99")
 _MOST_LINKS = 12_000
 _Maps = dict[str, NDArray[Any]]
-
-
-def unsensed(maps: _Maps) -> NDArray[np.float64]:
-    """A shade over the ground that no sensor sees."""
-    shade = np.tile(to_rgba("#301828"), (*maps["cover"].shape, 1))
-    shade[..., 3] = np.where(np.isnan(maps["heights"]), 0, 0.5 * (1 - maps["cover"]).clip(0, 1))
-    return shade
 
 
 def draw_map(
@@ -95,12 +90,14 @@ def draw_map(
     lost = ~found & ~anchors & np.array(replay["blind"], bool)
     lines(np.stack([points, estimates], axis=1)[found], RED, 0.9, "error")
     shade = shade or cluster
-    colours = None
+    colours, shapes = None, np.full(len(ids), "o")
     if shade:  # what a node reported before it went off takes up no colour
         values = [
             it if alive else None for it, alive in zip(moment.reported[shade], on, strict=True)
         ]
-        colours = _shades(axes, keys, shade, values, shade == cluster)
+        colours, shapes = _shades(axes, keys, shade, values, shade == cluster)
+        if any(it is None for it in compress(values, on & ~anchors & ~lost)) and shade != cluster:
+            keys.append(_key("not reported", _UNKNOWN, "o", INK))
     groups, usual = np.array([it or "" for it in replay["groups"]]), on & ~anchors & ~lost
     for index, group in enumerate(sorted({"", *groups.tolist()})):
         own = (groups == group) & (on if group else usual & ~leads)
@@ -110,17 +107,27 @@ def draw_map(
         }
         if group and own.sum() <= len(ids) / 5:
             look |= {"s": 2.5 * size + 12, "edgecolor": INK, "zorder": 4}
-        dots(points[own], literal(group or "node"), **look)
-        if colours is not None and own.any():
-            keys[-1].set_color(colours[own])
-            keys[-1].set_edgecolor(look.get("edgecolor", "face"))
-            keys[-1] = _key(keys[-1].get_label(), "white", look["marker"], INK)
+        if maps:
+            look = {"s": 1.6 * size, "edgecolor": "white"} | look
+        if colours is None:
+            dots(points[own], literal(group or "node"), **look)
+        elif own.any():
+            marks = np.full(len(ids), look["marker"]) if group else shapes
+            for mark in np.unique(marks[own]):
+                some = own & (marks == mark)
+                rim = {"s": 1.3 * size, "edgecolor": INK, "linewidths": 0.4 * (size > 5)}
+                dots(points[some], "", **rim | look | {"color": colours[some], "marker": mark})
+                keys.pop()
+            if group or (shapes == "o").all():
+                keys.append(_key(literal(group or "node"), "white", look["marker"], INK))
     if colours is not None and (own := usual & leads & (groups == "")).any():
         dots(points[own], "", color=colours[own], marker="*", s=6 * size, edgecolor=INK, zorder=4)
         keys[-1] = _key("cluster head", "white", "*", INK)
     dots(points[on & lost], "unlocalized", facecolor="white", edgecolor=BLUE)
     dots(points[on & anchors], "anchor", color=INK, marker="^", s=2 * size)
-    dots(estimates[found], "estimate", color=ORANGE, marker="+", clip_on=True)
+    dots(
+        estimates[found], "estimate", color=RED, marker="+", s=2.8 * size, zorder=2.9, clip_on=True
+    )
     dots(points[~on], "off", color=INK, marker="x")
     remarks = [f"Coloured by {literal(shade)}"] if shade else []
     if len(points) < summary["nodes"]:
@@ -150,29 +157,30 @@ def _key(label: str, colour: Any, marker: str = "o", rim: Any = None) -> Line2D:
 
 
 def _shades(axes: Axes, keys: list[Any], name: str, values: list[Any], nominal: bool) -> Any:
-    """A colour for each node. It adds a scale for numbers, or a key for a few other values."""
+    """Each node's colour and shape. It adds a scale for numbers, or a key for a few others."""
+    shapes = np.full(len(values), "o")
     known = [value for value in values if value is not None]
     if known and not nominal and all(type(value) in (int, float) for value in known):
         scale = ScalarMappable(Normalize(min(known), max(known)), "viridis")
-        axes.figure.colorbar(scale, ax=axes, label=literal(name), shrink=0.8)
+        bar = add_scale(axes, scale, name)
+        if all(type(value) is int for value in known):
+            bar.locator = MaxNLocator(6, integer=True)
         colours = scale.to_rgba(np.array(values, float))
         colours[[value is None for value in values]] = to_rgba(_UNKNOWN)
     else:
         kinds = sorted({*map(str, known)}, key=lambda it: (len(it), it))
         palette = {kind: _KINDS[at % len(_KINDS)] for at, kind in enumerate(kinds)}
         colours = to_rgba_array([_UNKNOWN if it is None else palette[str(it)] for it in values])
+        marks = {kind: _SHAPES[at % len(_SHAPES)] for at, kind in enumerate(kinds)}
+        shapes[:] = ["o" if it is None else marks[str(it)] for it in values]
         if len(kinds) <= len(_KINDS) and not nominal:
-            keys += [_key(literal(kind), colour) for kind, colour in palette.items()]
-    return colours
+            keys += [_key(literal(kind), palette[kind], marks[kind], INK) for kind in kinds]
+    return colours, shapes
 
 
 def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, reach: Any) -> list[Any]:
     if maps:
-        lay(axes, relief(maps["heights"], field), field)
-        if "cover" not in maps:
-            return []
-        lay(axes, unsensed(maps), field)
-        return [Patch(color="#301828", alpha=0.5, label="not sensed")]
+        return draw_terrain(axes, maps, field)
     if reach is None:
         return []
     size = field[2] - field[0], field[3] - field[1]
@@ -205,4 +213,9 @@ def _course(history: dict[str, NDArray[np.float64]], name: str, axes: Axes | Non
     axes.plot(history["time"], history[name] * scale_of(name), marker=marker)
     if name == "live_nodes":
         axes.set_ylim(bottom=0)
+    if all(float(it).is_integer() for it in history[name] * scale_of(name) if np.isfinite(it)):
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    if is_share(name) and axes.get_ylim()[1] > 101:
+        axes.set_ylim(top=100 + 0.03 * (100 - axes.get_ylim()[0]))
+    axes.ticklabel_format(useOffset=False)
     return axes

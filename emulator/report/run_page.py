@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from emulator.report import page
 from emulator.report.moments import Moment, name_for, telling_moment
-from emulator.report.run_figures import draw_map, draw_metrics, unsensed
-from emulator.report.style import relief, save
+from emulator.report.run_figures import draw_map, draw_metrics
+from emulator.report.saving import copy_saved, file_stem, save
+from emulator.report.terrain import gaps, height_scale, relief
 from emulator.results.intervals import rounded
 from emulator.results.labels import check_plots, is_tally, is_users, label_of, scale_of
 from emulator.scenario.text import read_text
@@ -57,9 +58,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     }
     replay = alike | {"reported": {}, "atEndOnly": []} | replay | {"field": field}
     save(draw_map(summary, replay, maps, view, shade), folder / "map")
-    save(draw_metrics(history, charted), folder / "metrics")
-    if "live_nodes" in charted:
-        save(draw_metrics(history, ["live_nodes"]), folder / "live_nodes")
+    _save_metrics(folder, history, charted)
 
     kept = np.unique(np.linspace(0, len(history["time"]) - 1, _MOST_CHART_POINTS).astype(int))
     moment = telling_moment(replay)
@@ -70,7 +69,11 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         "cluster": name_for("cluster", replay["reported"]),
         "opening": replay["times"].index(moment.time) if not moment.is_last else None,
         "terrain": _picture(relief(maps["heights"], field)) if maps else None,
-        "unsensed": _picture(unsensed(maps)) if "cover" in maps else None,
+        "heights": height_scale(maps["heights"]) if maps else None,
+        "gaps": [
+            {"label": label, "pattern": pattern, "mask": _picture(cells[..., None] * np.ones(4))}
+            for label, pattern, cells in gaps(maps)
+        ],
         "sampleTimes": plain(history["time"][kept]),
         "charts": [
             {"label": label_of(it), "values": plain(history[it][kept] * scale_of(it))}
@@ -94,6 +97,21 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         ],
         data=data,
     )
+
+
+def _save_metrics(folder: Path, history: dict[str, NDArray[np.float64]], names: list[str]) -> None:
+    """All on one sheet, and each by itself."""
+    save(draw_metrics(history, names), folder / "metrics")
+    (folder / "figures").mkdir(exist_ok=True)
+    stems: set[str] = set()
+    for name in names:
+        stems.add(stem := file_stem(name, stems))
+        if len(names) == 1:
+            copy_saved(folder / "metrics", folder / "figures" / stem)
+        else:
+            save(draw_metrics(history, [name]), folder / "figures" / stem)
+    if "live_nodes" in names:
+        copy_saved(folder / "figures/live_nodes", folder / "live_nodes")
 
 
 def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:

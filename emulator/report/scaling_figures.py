@@ -10,14 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
+from emulator.report.series import look_of, series_name, set_apart
 from emulator.report.style import (
     COLOURS,
     add_key,
     chart,
     figure_of,
     literal,
-    marker_of,
-    series_name,
 )
 from emulator.results.labels import label_of, scale_of
 from emulator.results.means import mean_over
@@ -119,12 +118,12 @@ def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
     power, across = study.ideals[metric], "Nodes" if study.along == "nodes" else "Actors"
     axes = chart(across, label_of(metric), (4.8, 3.4))
     axes.set_title(study.title, fontsize=10, fontweight="bold")
-    shown, key = [curve.mean for curve in curves], []
+    shown, lines, key = [curve.mean for curve in curves], [], []
     for series, label, x, mean, low, high in curves:
-        colour = COLOURS[series % len(COLOURS)]
-        look: Record = {"color": colour, "marker": marker_of(series), "markersize": 5}
-        key += axes.plot(x, mean, label=literal(label or "measured"), **look)
-        axes.errorbar(x, mean, (mean - low, high - mean), fmt="none", color=colour, capsize=3)
+        errors, name = (mean - low, high - mean), literal(label or "measured")
+        lines.append(axes.errorbar(x, mean, errors, capsize=3, elinewidth=0.9, **look_of(series)))
+        key.append(lines[-1].lines[0])
+        key[-1].set_label(name)
     if power is not None:
         shared = len({(curve.x[0], curve.mean[0]) for curve in curves}) == 1
         for curve in [max(curves, key=lambda it: it.x[-1])] if shared else curves:
@@ -136,6 +135,8 @@ def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
         key.append(Line2D([], [], linestyle=":", color=_GREY, label=label))
     places = sorted({point[0][study.along] for _, line in study.lines for point in line})
     _scale_across(axes, places, study.nodes_per_actor)
+    set_apart(axes, lines, places)
+    axes.set_xlim(left=max(0, axes.get_xlim()[0]))
     _scale_up(axes, np.concatenate(shown), curves, power != 0 and axes.get_xscale() == "log")
     if len(curves) <= 2 * len(COLOURS) and (power is not None or curves[0].label):
         add_key(axes, key, 2.6)
@@ -158,7 +159,6 @@ def _scale_across(axes: Axes, places: list[int], nodes_per_actor: float | None) 
     axes.minorticks_off()
     axes.update_datalim([(places[0], 1), (places[-1], 1)], updatey=False)
     axes.autoscale_view()
-    axes.set_xlim(left=max(0, axes.get_xlim()[0]))
     if nodes_per_actor:
         top = axes.secondary_xaxis("top")
         top.set_xticks(ticks, [f"{tick * nodes_per_actor:,.0f}" for tick in ticks])

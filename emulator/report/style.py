@@ -1,20 +1,16 @@
 """The look that all figures share. They are drawn without pyplot, so no window or state is made."""
 
-import warnings
-from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LightSource, LinearSegmentedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
-
-from emulator.report.page import embedded
-from emulator.results.writing import atomically
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (
@@ -27,8 +23,8 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (
     "#b8a900",
     "#222222",
 )
-_MARKERS = "osD^vPX*"
-_LAND = LinearSegmentedColormap.from_list("land", ["#a9c59b", "#e6dfb4", "#c9a67f", "#f4f1ec"])
+_MOST_TRACED = 500
+THIN_HATCHING: dict[Any, Any] = {"hatch.linewidth": 0.45}
 
 
 class _OwnFigure(Figure):
@@ -36,7 +32,7 @@ class _OwnFigure(Figure):
 
 
 def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
-    return _OwnFigure((width, height), layout="constrained")
+    return _OwnFigure((width, height), layout="compressed")
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -55,29 +51,15 @@ def chart(
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
+    axes.locator_params(nbins=5)
     return axes
-
-
-def marker_of(series: int) -> str:
-    """When the colours come round again, they have other markers."""
-    return _MARKERS[(series + series // len(COLOURS)) % len(_MARKERS)]
-
-
-def series_name(row: Mapping[str, Any], names: Iterable[str]) -> str:
-    def named(name: str, value: Any) -> str:
-        if name in ("nodes", "actors") and isinstance(value, int):
-            return f"{value:,} {name[:-1] if value == 1 else name}"
-        if name == "protocol":
-            return Path(str(value)).name
-        return value if isinstance(value, str) else f"{name} {value}"
-
-    return ", ".join(named(name, row[name]) for name in names)
 
 
 def map_of(field: Any, unit: str = "m", axes: Axes | None = None) -> Axes:
     west, south, east, north = field
-    height = float(np.clip(5.4 * (north - south) / (east - west), 1.6, 7)) + 0.6
-    axes = axes or new_figure(6.4, height).add_subplot()
+    shape = (north - south) / (east - west)
+    size = float(np.clip(1.2 + 6.5 / shape, 4.6, 6.4)), float(np.clip(5.4 * shape, 1.6, 6.5)) + 0.6
+    axes = axes or new_figure(*size).add_subplot()
     axes.set(xlim=(west, east), ylim=(south, north), xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect("equal")
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -100,6 +82,7 @@ def add_key(axes: Axes, handles: list[Any], handle_length: float = 1.3) -> None:
         rows += 1
     look: dict[str, Any] = {"ncols": -(-len(widths) // rows), "frameon": False, "fontsize": size}
     look |= {"columnspacing": 1.2, "handlelength": handle_length, "handletextpad": 0.5}
+    look["handleheight"] = 1.1
     if own:
         figure.legend(handles=handles, loc="outside lower center", **look)
         figure.set_figheight(figure.get_figheight() + 0.1 + rows * size / 48)
@@ -118,30 +101,33 @@ def lay(axes: Axes, grid: NDArray[Any], field: Any, **options: Any) -> Any:
     return axes.imshow(grid, origin="lower", extent=extent, interpolation="nearest", **options)
 
 
-def relief(heights: NDArray[Any], field: Any) -> NDArray[np.float64]:
-    """Colours for a terrain, lit from the north-west; clear where it has no data."""
-    missing = np.isnan(heights)
-    level = np.where(missing, np.nanmean(heights) if not missing.all() else 0, heights)
-    colours: NDArray[np.float64] = _LAND((level - level.min()) / (np.ptp(level) or 1))
-    if min(heights.shape) > 1:
-        dx, dy = (field[2] - field[0]) / level.shape[1], (field[3] - field[1]) / level.shape[0]
-        light = LightSource().hillshade(level[::-1], dx=dx, dy=dy)[::-1]
-        colours[..., :3] *= 0.62 + 0.38 * light[..., None]
-    colours[missing] = 0
-    return colours
+def add_scale(axes: Axes, scale: ScalarMappable, label: str) -> Colorbar:
+    """A colour bar beside the axes."""
+    bar = axes.figure.colorbar(scale, ax=axes, label=literal(label), pad=0.03, fraction=0.06)
+    if isinstance(figure := figure_of(axes), _OwnFigure):
+        figure.set_figwidth(figure.get_figwidth() + 0.8)
+    bar.ax.ticklabel_format(useOffset=False)
+    return bar
+
+
+def hatch(
+    axes: Axes, cells: NDArray[np.bool_], field: Any, pattern: str, colour: str, label: str
+) -> Patch:
+    """Hatches and outlines some cells of a grid over the field. Returns the entry for the key."""
+    edges, picks = [], []
+    for count, start, end in zip(cells.shape, field[1::-1], field[:1:-1], strict=True):
+        traced = min(count * max(1, 150 // count), _MOST_TRACED)
+        middles = np.r_[0, (np.arange(traced) + 0.5) / traced, 1]
+        edges.append(start + (end - start) * middles)
+        picks.append(np.minimum(middles * count, count - 1).astype(int))
+    area = axes.contourf(edges[1], edges[0], cells[np.ix_(*picks)], [0.5, 2])
+    area.remove()
+    look: dict[str, Any] = {"fill": False, "hatch": pattern, "color": colour, "linewidth": 0.6}
+    with matplotlib.rc_context(THIN_HATCHING):
+        axes.add_artist(PathPatch(area.get_paths()[0], zorder=2, **look))
+        return Patch(label=label, **look)
 
 
 def literal(text: object) -> str:
     """Text that Matplotlib will not take for a formula, nor hide from a legend."""
     return str(text).replace("$", r"\$").replace("_", " ", str(text).startswith("_"))
-
-
-def save(figure: Figure, stem: Path) -> str:
-    """As PNG and SVG. Returns the lighter of the two, as a page can embed it."""
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "wsn"}):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for kind, options in (("png", {}), ("svg", {"metadata": {"Date": None}})):
-            with atomically(stem.with_name(f"{stem.name}.{kind}")) as draft:
-                figure.savefig(draft, format=kind, dpi=200, **options)  # type: ignore[arg-type]
-    png, svg = (stem.with_name(f"{stem.name}.{kind}").read_bytes() for kind in ("png", "svg"))
-    return embedded(svg, "svg+xml") if len(svg) < 2 * len(png) else embedded(png, "png")

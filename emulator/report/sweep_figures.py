@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
 
+from emulator.report.series import DASHES, HATCHES, look_of, series_name, set_apart
 from emulator.report.style import (
     COLOURS,
     INK,
@@ -16,8 +17,6 @@ from emulator.report.style import (
     chart,
     figure_of,
     literal,
-    marker_of,
-    series_name,
 )
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_share, label_of, scale_of
@@ -27,8 +26,9 @@ from emulator.results.over_time import Band
 MOST_SERIES = 2 * len(COLOURS)
 _MOST_BARS = 24
 _MOST_LABELLED = 10
-_HATCHES = "", "///", "...", "xxx"
-_DASHES = "-", "--", "-.", ":"
+_MOST_BANDS = 2
+_MOST_IN_KEY = 64
+_MARKS = 8
 _Varied = dict[str, list[Any]]
 
 
@@ -45,7 +45,10 @@ def draw_metric(
     series: dict[str, list[Record]] = {}
     for row in (row for row in means if row["metric"] == metric):
         series.setdefault(series_name(row, others), []).append(row)
-    width = 4.8 if numeric else float(np.clip(1.8 + 0.5 * len(values) * len(series), 3.2, 6.4))
+    count = len(values) * len(series)
+    width = float(
+        np.clip(1 + 0.15 * count, 4.8, 7.2) if numeric else np.clip(1.8 + 0.5 * count, 3.2, 7.2)
+    )
     title = across.replace("_", " ").capitalize()
     axes = chart(title, label_of(metric), (width, 3.2), axes)
     limits, key = _limits(metric, [run.get(metric) for run in runs]), []
@@ -59,15 +62,17 @@ def draw_metric(
         mean, low, high = _within(
             limits, metric, *([row[it] for row in rows] for it in ("mean", "low", "high"))
         )
-        errors, look = (mean - low, high - mean), _look(index) | {"label": literal(label)}
-        if numeric:  # a little apart, or equal series would hide each other
-            key.append(_draw_line(axes, x, mean, errors, look, aside * min(3, 12 / len(series))))
+        errors, look = (mean - low, high - mean), look_of(index) | {"label": literal(label)}
+        if numeric:
+            key.append(axes.errorbar(x, mean, errors, capsize=3, elinewidth=0.9, **look))
+            for part in key[-1].get_children():
+                part.set(clip_on=False, in_layout=False)
             continue
         thickness, each = 0.7 / len(series), x if len(series) == 1 else [index]
         bars = axes.bar(x + aside * thickness, mean, 0.9 * thickness, label=literal(label))
         for bar, at in zip(bars, itertools.cycle(each), strict=False):
-            bar.set(facecolor=COLOURS[at % len(COLOURS)], edgecolor="white", alpha=0.8)
-            bar.set_hatch(_HATCHES[index % len(_HATCHES)])
+            bar.set(facecolor=_tint(at), edgecolor=INK, linewidth=0.6)
+            bar.set_hatch(HATCHES[(index + index // len(COLOURS)) % len(HATCHES)])
         key.append(bars)
         axes.errorbar(x + aside * thickness, mean, errors, fmt="none", color=INK, capsize=3, lw=1)
         if len(values) * len(series) <= _MOST_LABELLED:
@@ -78,56 +83,66 @@ def draw_metric(
                 axes.annotate(
                     rounded(value, 4), (spot, max(top, 0)), (0, 3), annotation_clip=False, **above
                 )
+    measured = {place(row) for rows in series.values() for row in rows}
+    for spot in [] if numeric else sorted({*range(len(values))} - measured):
+        foot = axes.get_xaxis_transform()
+        axes.text(spot, 0.03, "no value", transform=foot, ha="center", fontsize=8)
     _label_across(axes, values, numeric)
+    if numeric:
+        set_apart(axes, key, values)
     axes.xaxis.grid(numeric)
     _finish(axes, limits, key if others else [])
     return figure_of(axes)
 
 
-def _draw_line(axes: Axes, x: Any, mean: Any, errors: Any, look: Record, points: float) -> Any:
-    """`points` to the right of its true place."""
-    line = axes.errorbar(x, mean, errors, capsize=3, markersize=5, **look)
-    for part in line.get_children():
-        part.set_clip_on(False)
-        part.set_transform(offset_copy(axes.transData, figure_of(axes), points, units="points"))
-    return line
-
-
 def draw_over_time(metric: str, bands: list[Band], axes: Axes | None = None) -> Figure:
     axes = chart("Simulated time (s)", label_of(metric), axes=axes)
     limits, key = _limits(metric, [it for band in bands for it in band.mean]), []
-    # With several things varied, the first gives the colour, and the rest the dashes and marker.
+    # With several things varied, the first gives the colour and marker, and the rest the dashes.
     texts = [[*map(repr, band.varied.values())] for band in bands]
     firsts, rests = ([*dict.fromkeys(str(it[part]) for it in texts)] for part in np.s_[:1, 1:])
     for index, (band, text) in enumerate(zip(bands, texts, strict=True)):
         mean, low, high = _within(limits, metric, band.mean, band.low, band.high)
-        look = _look(index)
-        if len(rests) > 1 and 1 < len(firsts) <= len(COLOURS):
-            look = _look(rests.index(str(text[1:])))
-            look["color"] = COLOURS[firsts.index(str(text[:1]))]
-        look |= {"markersize": 4, "markevery": (0.1 * index / len(bands), 0.1)}
-        if np.isfinite(mean).sum() < 10:
-            look["markevery"] = None
-        key += axes.plot(
-            band.time, mean, label=literal(series_name(band.varied, band.varied)), **look
-        )
-        axes.fill_between(band.time, low, high, color=look["color"], alpha=0.18, linewidth=0)
+        look = look_of(index)
+        if 1 < len(rests) <= len(DASHES) and len(firsts) > 1:
+            look = look_of(firsts.index(str(text[:1])))
+            look["linestyle"] = DASHES[rests.index(str(text[1:]))]
+        label = literal(series_name(band.varied, band.varied))
+        turns = _turns(band, mean, index / len(bands))
+        look |= {"markersize": 4, "label": label, "markevery": turns}
+        if len(bands) <= _MOST_BANDS:
+            key += axes.plot(band.time, mean, **look)
+            axes.fill_between(band.time, low, high, color=look["color"], alpha=0.18, linewidth=0)
+        else:  # more bands would run together
+            bars: Record = {"errorevery": turns, "elinewidth": 0.8, "capsize": 1.5}
+            key.append(axes.errorbar(band.time, mean, (mean - low, high - mean), **look, **bars))
+    if len(bands) > _MOST_BANDS and max(len(it.time) for it in bands) < 2 * _MARKS:
+        set_apart(axes, key, [time for band in bands for time in band.time])
+    else:
+        axes.set_xlim(left=0)
     # The first few values of a ratio give a band that would dwarf all the rest.
     means = np.concatenate([np.array(band.mean, float) for band in bands]) * scale_of(metric)
     least, most = np.nanmin(means), np.nanmax(means)
     room = max(most - least, 0.05 * abs(most)) or np.inf
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, least - room), min(top, most + room))
-    axes.set_xlim(left=0)
     _finish(axes, limits, key if bands[0].varied else [])
     return figure_of(axes)
 
 
-def _look(series: int) -> Record:
-    """Series differ in grey too."""
-    dashes = _DASHES[series % len(_DASHES)]
-    colour = COLOURS[series % len(COLOURS)]
-    return {"color": colour, "marker": marker_of(series), "linestyle": dashes, "linewidth": 1.4}
+def _turns(band: Band, mean: Any, phase: float) -> list[int]:
+    """The samples that get a marker. Series take turns, if there are samples enough."""
+    known = np.flatnonzero(np.isfinite(mean))
+    if len(known) < 2 * _MARKS:
+        return [*map(int, known)]
+    times = np.array(band.time)[known]
+    wanted = times[0] + np.ptp(times) * (np.arange(_MARKS) + phase) / _MARKS
+    return [*map(int, np.unique(known[np.searchsorted(times, wanted)]))]
+
+
+def _tint(series: int) -> Any:
+    """Light enough for hatching and error bars to show on it."""
+    return 0.4 + 0.6 * np.array(to_rgb(COLOURS[series % len(COLOURS)]))
 
 
 def _limits(metric: str, values: list[Any]) -> tuple[float, float]:
@@ -146,8 +161,10 @@ def _finish(axes: Axes, limits: tuple[float, float], key: list[Any]) -> None:
     bottom, top = max(bottom, limits[0]), min(top, limits[1])
     axes.set_ylim(bottom, top + 0.02 * (top - bottom))
     axes.ticklabel_format(axis="y", useOffset=False)
-    if len(key) <= MOST_SERIES:
-        add_key(axes, key, 2.6)
+    if len(key) <= _MOST_IN_KEY:
+        add_key(axes, key, 2.8)
+    else:
+        axes.set_title(f"{len(key):,} series, too many for a key", fontsize=9)
 
 
 def _is_numeric(values: list[Any]) -> bool:
@@ -169,10 +186,11 @@ def _label_across(axes: Axes, values: list[Any], numeric: bool) -> None:
 def draw_split(varied: _Varied, means: list[Record]) -> Figure:
     axes = chart("Time of the average actor (s)", "")
     left = np.zeros(1)
-    for part in SPLIT:
+    for index, part in enumerate(SPLIT):
         rows = [row for row in means if row["metric"] == part][:_MOST_BARS]
         widths = np.array([max(0, row["mean"]) for row in rows])
-        axes.barh(range(len(rows)), widths, left=left, label=part.removesuffix("_seconds"))
+        look: Record = {"color": _tint(index), "hatch": HATCHES[index], "ec": INK, "lw": 0.6}
+        axes.barh(range(len(rows)), widths, left=left, label=part.removesuffix("_seconds"), **look)
         left = left + widths
     names = [literal(series_name(row, varied)) for row in rows]
     axes.set_yticks(range(len(rows)), names, fontsize=8)

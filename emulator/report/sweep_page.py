@@ -1,6 +1,5 @@
 """A sweep's report."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from emulator.report import page
+from emulator.report.saving import file_stem, save
 from emulator.report.scaling_figures import draw_scaling
-from emulator.report.style import save
 from emulator.report.sweep_figures import MOST_SERIES, draw_metric, draw_over_time, draw_split
 from emulator.results.command_line import command_line
 from emulator.results.labels import check_plots, label_of
@@ -38,9 +37,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     (folder / "figures").mkdir(exist_ok=True)
     figures: dict[str, tuple[str, str]] = {}
     for name, caption, figure in _figures(summary | {"means": means}, metrics, read_bands(folder)):
-        stem = re.sub(r"\W", "_", name).encode()[:200].decode(errors="ignore")
-        while stem in figures:
-            stem += "_"
+        stem = file_stem(name, figures)
         figures[stem] = caption, save(figure, folder / "figures" / stem)
     each = summary.get("nodes_per_actor")
     asked = {name: values for name, values in varied.items() if not (each and name == "nodes")}

@@ -140,7 +140,11 @@ def test_a_run_on_terrain(browser, page, tmp_path):
         sensing_range=6,
         out=tmp_path,
     )
-    assert "not sensed" in page()("#legend").text
+    find = page()
+    assert "not sensed" in find("#legend").text and find("#heights").text.startswith("height ")
+    hatched = find("#map").screenshot_as_png
+    find("#holes").click()
+    assert find("#map").screenshot_as_png != hatched
     assert browser.execute_script("return map.terrain.naturalWidth") == 20
 
 

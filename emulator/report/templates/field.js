@@ -1,13 +1,25 @@
 // Draws the field at one moment.
 
-const MOST_LINKS = 20000, SENSED = "#dcebf5", HOLE = "#f3b48b";
+const MOST_LINKS = 20000, SENSED = "#dcebf5", HOLE = "#e58f55", HATCHING = "#1d2a55";
+
+/** A tile of lines or of dots, or of that size a sample for the key. */
+function hatching(pattern, size = 6) {
+  const tile = Object.assign(document.createElement("canvas"), { width: size, height: size });
+  const pen = Object.assign(tile.getContext("2d"), { fillStyle: HATCHING });
+  for (let x = 0; x < size; x++) {
+    for (let y = 0; y < size; y++) {
+      if (pattern[0] === "/" ? (x + y) % 6 === 5 : x % 6 < 2 && y % 6 < 2) pen.fillRect(x, y, 1, 1);
+    }
+  }
+  return tile;
+}
 
 class FieldMap {
   constructor(canvas, run, redraw) {
     Object.assign(this, { canvas, run, pen: canvas.getContext("2d"), zoom: 1, shift: [0, 0] });
-    for (const name of ["terrain", "unsensed"]) {
-      if (run[name]) this[name] = Object.assign(new Image(), { onload: redraw, src: run[name] });
-    }
+    const picture = (src) => Object.assign(new Image(), { onload: redraw, src });
+    this.terrain = run.terrain && picture(run.terrain);
+    this.gaps = run.gaps.map(({ mask, pattern }) => [picture(mask), hatching(pattern)]);
   }
 
   fit() {
@@ -57,7 +69,8 @@ class FieldMap {
       else if (run.blind[node] && !guesses[node]) this.disc(spot, size, "white", colour);
       else if (run.groups[node] !== null) this.square(spot, size * 1.3, colour);
       else if (heads[node] === node) this.disc(spot, size * 1.8, colour, INK, 1.5);
-      else this.disc(spot, shades ? size * 1.2 : size, colour, size > 2 && "white");
+      else if (shades?.shapes[node]) this.polygon(spot, size * 1.6, colour, shades.shapes[node]);
+      else this.disc(spot, shades ? size * 1.2 : size, colour, size > 2 && (shades ? INK : "white"), shades ? 0.5 : 1);
     });
     guesses.forEach((guess, node) => {
       if (!guess || !layers.estimates) return;
@@ -80,7 +93,7 @@ class FieldMap {
     pen.imageSmoothingEnabled = false;
     if (this.terrain) {
       pen.drawImage(this.terrain, ...field);
-      if (layers.holes && atRest) pen.drawImage(this.unsensed, ...field);
+      if (layers.holes && atRest) for (const gap of this.gaps) this.hatch(...gap, field);
     } else if (layers.holes) {
       pen.fillStyle = HOLE;
       pen.fillRect(...field);
@@ -93,6 +106,16 @@ class FieldMap {
     pen.restore();
     pen.strokeStyle = "#8a96a0";
     pen.strokeRect(...field);
+  }
+
+  hatch(mask, tile, field) {
+    const { width, height } = this;
+    const sheet = Object.assign(document.createElement("canvas"), { width, height });
+    const pen = Object.assign(sheet.getContext("2d"), { imageSmoothingEnabled: false });
+    pen.drawImage(mask, ...field);
+    Object.assign(pen, { globalCompositeOperation: "source-in", fillStyle: pen.createPattern(tile, "repeat") });
+    pen.fillRect(0, 0, width, height);
+    this.pen.drawImage(sheet, 0, 0);
   }
 
   /** The measured links if there are any, and else the pairs within each other's range. */
@@ -149,6 +172,15 @@ class FieldMap {
     Object.assign(this.pen, { fillStyle: colour, strokeStyle: INK, lineWidth: half / 5 });
     this.pen.fillRect(x - half, y - half, 2 * half, 2 * half);
     this.pen.strokeRect(x - half, y - half, 2 * half, 2 * half);
+  }
+
+  polygon([x, y], radius, colour, { corners, turn }) {
+    const corner = (_, at) => {
+      const angle = 2 * Math.PI * (turn + at / corners);
+      return [x + radius * Math.sin(angle), y - radius * Math.cos(angle)];
+    };
+    this.stroke([Array.from({ length: corners + 1 }, corner)], INK, 1);
+    Object.assign(this.pen, { fillStyle: colour }).fill();
   }
 
   triangle([x, y], size, colour) {

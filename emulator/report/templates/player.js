@@ -45,7 +45,7 @@ function showLegend({ alive, atRest, heads, shades }, allLinks) {
   byId("legend").replaceChildren();
   for (const [wanted, mark, colour, text] of [
     [!shades, "●", BLUE, localizing ? "true position" : "node"],
-    ...(shades?.key ?? []).map(([colour, text]) => [true, "●", colour, text]),
+    ...(shades?.key ?? []).map(([colour, text, mark = "●"]) => [true, mark, colour, text]),
     [grouped, "□", INK, "in a group"],
     [heads.some((head, node) => head === node), "◯", INK, "cluster head"],
     [layers.parents, "—", "#4a5560", "to parent"],
@@ -55,16 +55,28 @@ function showLegend({ alive, atRest, heads, shades }, allLinks) {
     [layers.estimates, "—", RED, "error"],
     [alive.includes(0), "×", INK, "off"],
     [layers.holes && !run.terrain, "■", HOLE, "hole"],
-    [layers.holes && run.terrain, "■", "#6b5a60", `not sensed${atRest ? "" : " (at the end only)"}`],
+    ...run.gaps.map(({ label, pattern }) =>
+      [layers.holes, hatching(pattern, 14), null, `${label}${atRest ? "" : " (at the end only)"}`]),
+    [run.heights?.missing, "□", "#8a96a0", "no data"],
+    [run.heights, run.heights && heightScale(run.heights), null, ""],
     [layers.links, "—", "#8a96a0", run.links ? "measured link" : "within nominal radio range"],
     [!allLinks, "", INK, `thinned to ${short(MOST_LINKS)} links`],
   ]) {
     if (!wanted) continue;
     const key = add(byId("legend"), "span");
-    add(key, "b", mark).style.color = colour;
+    if (typeof mark === "string") add(key, "b", mark).style.color = colour;
+    else key.append(mark);
     key.append(` ${text}`);
     byId("legend").append(" ");
   }
+}
+
+function heightScale({ low, high, colours }) {
+  const scale = Object.assign(document.createElement("output"), { id: "heights" });
+  scale.append(`height ${short(low)} m `);
+  add(scale, "canvas").style.background = `linear-gradient(to right, ${colours})`;
+  if (high > low) scale.append(` ${short(high)} m`);
+  return scale;
 }
 
 function showNode({ positions, estimates }) {
@@ -102,7 +114,7 @@ function play(before) {
 }
 
 for (const [name, label, offered, on] of [
-  ["discs", "Sensing discs", sensing, true],
+  ["discs", "Sensing discs", sensing, !run.terrain],
   ["holes", "Holes", sensing, true],
   ["links", "Links", true, !sensing && run.parent === null && run.cluster === null],
   ["parents", "Parents", run.parent !== null, true],
@@ -117,7 +129,7 @@ for (const [name, label, offered, on] of [
   byId("layers").append(" ");
 }
 const choices = [["nothing", () => null]];
-if (grouped) choices.push(["group", () => shading(run.times.map(() => run.groups), true, "no group")]);
+if (grouped) choices.push(["group", () => shading(run.times.map(() => run.groups), true, "no group", false)]);
 let choice = choices.length - 1;
 for (const [name, frames] of Object.entries(run.reported)) {
   if (name === run.shade) choice = choices.length;
