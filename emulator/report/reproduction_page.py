@@ -75,7 +75,7 @@ def _draw(table: _Record) -> Figure:
             for it in ("mean", "high")
         )
         x = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(columns) - 0.5)
-        look = look_of(index) | {"linestyle": "", "markersize": 3.5 if many else 5}
+        look: _Record = look_of(index) | {"linestyle": "", "markersize": 3.5 if many else 5}
         errors = np.array([high - mean] * 2)
         if "%" in table["title"] and not ((mean < 0) | (mean > 100)).any():
             errors = np.minimum(errors, [mean, 100 - mean])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from emulator.report import page
 from emulator.report.moments import Moment, name_for, telling_moment
 from emulator.report.run_figures import draw_map, draw_metrics
-from emulator.report.saving import copy_saved, file_stem, save
+from emulator.report.saving import file_stem, save
 from emulator.report.terrain import gaps, height_scale, relief
 from emulator.results.intervals import rounded
 from emulator.results.labels import check_plots, is_tally, is_users, label_of, scale_of
@@ -101,17 +101,14 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
 
 def _save_metrics(folder: Path, history: dict[str, NDArray[np.float64]], names: list[str]) -> None:
     """All on one sheet, and each by itself."""
-    save(draw_metrics(history, names), folder / "metrics")
+    if len(names) != 1:
+        save(draw_metrics(history, names), folder / "metrics")
     (folder / "figures").mkdir(exist_ok=True)
     stems: set[str] = set()
     for name in names:
         stems.add(stem := file_stem(name, stems))
-        if len(names) == 1:
-            copy_saved(folder / "metrics", folder / "figures" / stem)
-        else:
-            save(draw_metrics(history, [name]), folder / "figures" / stem)
-    if "live_nodes" in names:
-        copy_saved(folder / "figures/live_nodes", folder / "live_nodes")
+        copies = [folder / "metrics"] * (len(names) == 1) + [folder / name] * (name == "live_nodes")
+        save(draw_metrics(history, [name]), folder / "figures" / stem, *copies)
 
 
 def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:

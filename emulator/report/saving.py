@@ -34,23 +34,19 @@ def file_stem(name: str, taken: Container[str]) -> str:
     return stem
 
 
-def copy_saved(stem: Path, other: Path) -> None:
-    """Gives a saved figure a second name."""
-    for kind in _FORMATS:
-        with atomically(other.with_name(f"{other.name}.{kind}")) as draft:
-            shutil.copyfile(stem.with_name(f"{stem.name}.{kind}"), draft)
-
-
-def save(figure: Figure, stem: Path) -> str:
+def save(figure: Figure, stem: Path, *copies: Path) -> str:
     """As PNG, SVG and PDF. Returns the lighter of the first two, as a page can embed it."""
     with warnings.catch_warnings(), matplotlib.rc_context(_SAVING | THIN_HATCHING), _lean_fonts():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        if engine := figure.get_layout_engine():  # once, and not anew for each format
+        if figure.axes and (engine := figure.get_layout_engine()):  # once for all formats
             engine.execute(figure)
-            figure.set_layout_engine(None)
+        figure.set_layout_engine(None)
         for kind, options in _FORMATS.items():
             with atomically(stem.with_name(f"{stem.name}.{kind}")) as draft:
                 figure.savefig(draft, format=kind, dpi=_DPI, **options)
+                for copy in copies:
+                    with atomically(copy.with_name(f"{copy.name}.{kind}")) as second:
+                        shutil.copyfile(draft, second)
     png, svg = (stem.with_name(f"{stem.name}.{kind}").read_bytes() for kind in ("png", "svg"))
     return embedded(svg, "svg+xml") if len(svg) < 2 * len(png) else embedded(png, "png")
 

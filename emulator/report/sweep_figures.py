@@ -51,7 +51,8 @@ def draw_metric(
     )
     title = across.replace("_", " ").capitalize()
     axes = chart(title, label_of(metric), (width, 3.2), axes)
-    limits, key = _limits(metric, [run.get(metric) for run in runs]), []
+    limits = _limits(metric, [run.get(metric) for run in runs])
+    key: list[Any] = []
 
     def place(row: Record) -> Any:
         return row[across] if numeric else values.index(row.get(across, values[0]))
@@ -62,7 +63,8 @@ def draw_metric(
         mean, low, high = _within(
             limits, metric, *([row[it] for row in rows] for it in ("mean", "low", "high"))
         )
-        errors, look = (mean - low, high - mean), look_of(index) | {"label": literal(label)}
+        errors, look = (mean - low, high - mean), look_of(index)
+        look["label"] = literal(label)
         if numeric:
             key.append(axes.errorbar(x, mean, errors, capsize=3, elinewidth=0.9, **look))
             for part in key[-1].get_children():
@@ -97,7 +99,8 @@ def draw_metric(
 
 def draw_over_time(metric: str, bands: list[Band], axes: Axes | None = None) -> Figure:
     axes = chart("Simulated time (s)", label_of(metric), axes=axes)
-    limits, key = _limits(metric, [it for band in bands for it in band.mean]), []
+    limits = _limits(metric, [it for band in bands for it in band.mean])
+    key: list[Any] = []
     # With several things varied, the first gives the colour and marker, and the rest the dashes.
     texts = [[*map(repr, band.varied.values())] for band in bands]
     firsts, rests = ([*dict.fromkeys(str(it[part]) for it in texts)] for part in np.s_[:1, 1:])

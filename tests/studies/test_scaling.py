@@ -119,7 +119,7 @@ def test_bad_weak_studies(emulate, line, complaint):
 
 
 def test_a_run_s_report_names_the_machine(tmp_path, monkeypatch):
-    monkeypatch.setattr("emulator.report.run_page.save", lambda figure, stem: None)
+    monkeypatch.setattr("emulator.report.run_page.save", lambda figure, *stems: None)
     summary = emulator.run(protocol="flood", backend="local", nodes=3, out=tmp_path).summary()
     page = (tmp_path / "report.html").read_text()
     assert summary["versions"]["wsn-emulator"] in page and this_machine()["system"] in page
