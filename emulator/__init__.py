@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from emulator.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
+    from emulator.interactive.progress import partial_result
+    from emulator.loading import load
     from emulator.planning.planners import plan_airdrop, plan_grid, plan_terrain
     from emulator.report import write_report
     from emulator.results.plan import Plan
@@ -24,7 +26,9 @@ __all__ = [
     "Scenario",
     "Snapshot",
     "Sweep",
+    "load",
     "load_scenario",
+    "partial_result",
     "plan_airdrop",
     "plan_grid",
     "plan_terrain",
@@ -42,7 +46,9 @@ _HOMES = {
     "Scenario": "scenario",
     "Snapshot": "results.result",
     "Sweep": "studies.sweeping",
+    "load": "loading",
     "load_scenario": "scenario.file",
+    "partial_result": "interactive.progress",
     "plan_airdrop": "planning.planners",
     "plan_grid": "planning.planners",
     "plan_terrain": "planning.planners",
@@ -52,6 +58,11 @@ _HOMES = {
     "sweep": "studies.sweeping",
     "write_report": "report",
 }
+
+
+def __dir__() -> list[str]:
+    """For completion in a notebook."""
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:

@@ -101,7 +101,7 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     if as_json:
         tell_json(result.summary(), out)
         return
-    metrics = picked(result.plot, result.means) or telling_metrics(result.means)[:_MOST_COLUMNS]
+    metrics = picked(result.plotted, result.means) or telling_metrics(result.means)[:_MOST_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
     key = "; means ± 95% intervals" if any(row["runs"] > 1 for row in result.means) else ""
     click.echo(f"{count(len(result.runs), 'case')}{state}{key}")

@@ -1,6 +1,8 @@
 """Reads node positions."""
 
+import csv
 import dataclasses
+import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,13 +14,14 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.inputs import cooja, doubts, units, waymarks
-from emulator.inputs.headers import Schema
+from emulator.inputs.headers import Schema, find_header
 from emulator.inputs.layout import Layout
 from emulator.inputs.numbers import is_missing, looks_numeric, parse_angle, unguard
 from emulator.inputs.projection import on_wgs84, tangent_plane
 from emulator.inputs.systems import System, system_beside, system_named
 from emulator.inputs.tables import MOST_MEGABYTES, Table, arrange, content_of, parse_table
 from emulator.scenario import MOST_NODES
+from emulator.scenario.layout_table import LayoutTable
 from emulator.scenario.text import read_unpacked
 from emulator.terrain.ground import Projection
 from emulator.waiting import waiting
@@ -92,7 +95,7 @@ _SCHEMA = Schema(
 
 @waiting("Reading the layout")
 def read_layout(
-    path: Path,
+    source: Path | LayoutTable,
     columns: Sequence[str] | None = None,
     notes: list[str] | None = None,
     skip_incomplete: bool = False,
@@ -100,7 +103,11 @@ def read_layout(
 ) -> Layout:
     """Degrees go through `projection`, or else onto the plane that touches their middle."""
     notes = [] if notes is None else notes
-    table, radio_range = _table(path, columns, notes)
+    if isinstance(source, LayoutTable):
+        table, radio_range = _given(source, columns, notes), None
+    else:
+        table, radio_range = _table(source, columns, notes)
+    path = table.path
     system = _system(table, notes)
     if columns is None and table.columns.keys() >= {"x", "y"} and _holds_degrees(table, system):
         renamed = {"x": "lon", "y": "lat"}
@@ -158,6 +165,24 @@ def read_layout(
         in_degrees="lat" in axes,
         rescaled=rescaled,
     )
+
+
+def _given(source: LayoutTable, columns: Sequence[str] | None, notes: list[str]) -> Table:
+    """Read as its file will be, when the run is resumed. Rows count from 0, as in Python."""
+    header, *rows = csv.reader(io.StringIO(source.text))
+    if columns is None and not find_header([(1, header), (2, rows[0])], _SCHEMA)[1]:
+        raise InputError(
+            f"the layout has the columns {', '.join(header)[:100]}, and needs x and y, or lat and "
+            "lon: rename them, or say what they hold in layout_columns"
+        )
+    table = parse_table(Path("the layout"), source.text, _SCHEMA, columns, notes)
+    if len(table.rows) != len(rows):
+        raise InputError(
+            f"{abs(len(rows) - len(table.rows)):,} of the layout's rows are empty, or look like a "
+            "comment or a total: drop them, or make x the first column"
+        )
+    numbered = [(at, cells) for at, (_, cells) in enumerate(table.rows)]
+    return dataclasses.replace(table, rows=numbered, noun="row")
 
 
 def _table(

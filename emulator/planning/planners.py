@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.errors import Interrupted
+from emulator.interactive.progress import Bar
 from emulator.planning.following import Watcher
 from emulator.planning.settings import REQUESTS
 from emulator.report import write_report
@@ -17,17 +18,23 @@ _Folder = str | os.PathLike[str] | None
 
 def plan_terrain(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
     """Place sensors on terrain. Keywords are the flags of `emulate plan terrain`."""
-    return execute("terrain", settings, out, force)
+    return _watched("terrain", settings, out, force)
 
 
 def plan_grid(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
     """Place sensors that locate a target on a grid. Keywords are those of `emulate plan grid`."""
-    return execute("grid", settings, out, force)
+    return _watched("grid", settings, out, force)
 
 
 def plan_airdrop(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
     """Drop nodes on an image's usable ground. Keywords are those of `emulate plan airdrop`."""
-    return execute("airdrop", settings, out, force)
+    return _watched("airdrop", settings, out, force)
+
+
+def _watched(planner: str, settings: dict[str, Any], out: _Folder, force: bool) -> Plan:
+    with Bar() as bar:
+        bar.say("planning")
+        return execute(planner, settings, out, force, bar.update)
 
 
 def execute(

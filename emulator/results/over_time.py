@@ -74,14 +74,17 @@ def _bands(group: list[Record], varied: Sequence[str], metrics: list[str]) -> It
             yield Band({name: group[0][name] for name in varied}, metric, times, *ends)
 
 
-def write_bands(folder: Path, varied: list[str], bands: list[Band]) -> None:
-    rows: Iterator[list[Any]] = (
+def rows_of(bands: Sequence[Band]) -> Iterator[list[Any]]:
+    return (
         [*band.varied.values(), band.metric, *point]
         for band in bands
         for point in zip(band.time, band.mean, band.low, band.high, band.runs, strict=True)
         if point[-1]
     )
-    write_csv(folder / "over_time.csv", [*varied, *Band._fields[1:]], rows)
+
+
+def write_bands(folder: Path, varied: list[str], bands: list[Band]) -> None:
+    write_csv(folder / "over_time.csv", [*varied, *Band._fields[1:]], rows_of(bands))
     write_text(folder / _FOR_THE_REPORT, json.dumps(bands, separators=(",", ":"), default=plain))
 
 

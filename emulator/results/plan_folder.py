@@ -34,8 +34,7 @@ def claim_plan_folder(folder: Path, force: bool) -> None:
     claim_folder(folder, _FILES, force)
 
 
-def write_plan(plan: Plan, folder: Path) -> None:
-    (folder / "summary.json").unlink(missing_ok=True)
+def sensor_columns(plan: Plan) -> dict[str, Any]:
     x, y = plan.positions.T.tolist()
     columns: dict[str, Any] = {"id": range(len(x)), "x": x, "y": y}
     if plan.anchors is not None:
@@ -43,7 +42,12 @@ def write_plan(plan: Plan, folder: Path) -> None:
     if plan._projection is not None:
         latitude, longitude = lat_lon(plan._projection, plan.positions).T
         columns |= {"latitude": latitude.tolist(), "longitude": longitude.tolist()}
-    write_columns(folder / "layout.csv", columns | plan._columns)
+    return columns | plan._columns
+
+
+def write_plan(plan: Plan, folder: Path) -> None:
+    (folder / "summary.json").unlink(missing_ok=True)
+    write_columns(folder / "layout.csv", sensor_columns(plan))
     write_records(folder / "history.csv", plan.history)
     maps = {name: thinned(grid) for name, grid in plan._maps.items()}
     write_arrays(folder / "maps.npz", maps)

@@ -22,6 +22,7 @@ from emulator.inputs.projection import lat_lon
 from emulator.results import pcap
 from emulator.results.replay import Frame, Reel
 from emulator.results.result import Result, Snapshot
+from emulator.results.scenery import LiveScenery
 from emulator.results.trace_file import append_trace
 from emulator.waiting import waiting
 from emulator.world import World
@@ -162,7 +163,10 @@ class Recording:
             windows=efforts[0].windows,
             resources=self._resources(outcome, usages),
             recoveries=self.recoveries,
-            _reel=self.journal.reel,
+            _estimated_lat_lon=lat_lon(world.projection, latest.estimates)
+            if world.projection and not np.isnan(latest.estimates).all()
+            else None,
+            _scenery=LiveScenery(world, self.journal.reel),
         )
         return dataclasses.replace(latest, result=result)
 

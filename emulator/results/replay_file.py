@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.results.command_line import run_command
-from emulator.results.replay import Frame
+from emulator.results.replay import Frame, Reel
 from emulator.results.result import Result
 from emulator.results.writing import thinned, write_arrays, write_text
 from emulator.scenario.file import FORMAT
@@ -20,13 +21,22 @@ _LONGEST_SHADE = 40
 _MOST_SHADES = 64
 
 
-def write_replay(result: Result, world: World, columns: dict[str, Any], folder: Path) -> None:
+def write_replay(
+    result: Result, world: World, reel: Reel, columns: dict[str, Any], folder: Path
+) -> None:
+    replay = replay_of(result, world, reel, columns)
+    write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
+    if maps := maps_of(result, world):
+        write_arrays(folder / "maps.npz", maps)
+
+
+def replay_of(result: Result, world: World, reel: Reel, columns: dict[str, Any]) -> dict[str, Any]:
     """In a frame, null stands for the same as in the frame before."""
-    reel, field = result._reel, world.network.specs.field
+    field = world.network.specs.field
     frames, shown = reel.all_frames(), reel.shown.tolist()
     digits = 3 if max(field.width, field.height) < 1000 else 1
     ranges = [role.specs.radio_range for role in world.network.roles]
-    replay = {
+    return {
         "format": FORMAT,
         "command": run_command(world),
         "radioRange": world.network.specs.radio_range,
@@ -45,15 +55,18 @@ def write_replay(result: Result, world: World, columns: dict[str, Any], folder: 
             name: [_short(values[node]) for node in shown] for name, values in columns.items()
         },
     }
-    write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
-    if (terrain := world.network.terrain) is not None:
-        maps = {"heights": terrain.heights}
-        if (network := world.network).senses_terrain:
-            from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
 
-            coverage, on = MixedCoverage(terrain, [it.sensor for it in network.roles]), result.alive
-            maps["cover"] = coverage.map(result.positions[on], network.role_numbers()[on])
-        write_arrays(folder / "maps.npz", {name: thinned(grid) for name, grid in maps.items()})
+
+def maps_of(result: Result, world: World) -> dict[str, NDArray[Any]]:
+    if (terrain := world.network.terrain) is None:
+        return {}
+    maps = {"heights": terrain.heights}
+    if (network := world.network).senses_terrain:
+        from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
+
+        coverage, on = MixedCoverage(terrain, [it.sensor for it in network.roles]), result.alive
+        maps["cover"] = coverage.map(result.positions[on], network.role_numbers()[on])
+    return {name: thinned(grid) for name, grid in maps.items()}
 
 
 def _changes(arrays: list[Any]) -> list[Any]:

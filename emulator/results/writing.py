@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError, RunError
 from emulator.inputs.numbers import FORMULA, looks_numeric
+from emulator.scenario import Scenario
+from emulator.scenario.layout_table import LayoutTable
 from emulator.world.plain import plain
 
 _MOST_PIXELS = 800
@@ -53,6 +55,12 @@ def to_json(value: Any) -> str:
 def write_text(path: Path, text: str) -> None:
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def keep_layout(scenario: Scenario, folder: Path) -> None:
+    """One that was given as data becomes the file that the stored settings name."""
+    if isinstance(table := scenario.layout, LayoutTable):
+        write_text(folder / table.name, table.text)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.errors import InputError, Interrupted, RunError, unknown
+from emulator.interactive.progress import Bar
 from emulator.report import write_report
 from emulator.results.result import Result, Snapshot
 from emulator.results.run_folder import begin_run, claim_run_folder, unfinished_scenario, write_run
@@ -18,6 +19,17 @@ from emulator.running.driver import Observer, follow
 from emulator.scenario import PLACEMENT, Scenario
 from emulator.world import World
 from emulator.world.building import build_world
+
+
+class _RunBar(Bar, Observer):
+    def starting(self, world: World) -> None:
+        self._duration = world.scenario.duration or 1.0
+        if world.scenario.backend == "ray":
+            self.say("starting Ray's actors")
+
+    def advanced(self, seconds: float, latest: Snapshot) -> None:
+        text = f"{seconds:,.1f} of at most {self._duration:,.6g} s simulated"
+        self.update(seconds / self._duration, text)
 
 
 def run(
@@ -32,7 +44,8 @@ def run(
 
     `out` names a folder for the results; `force` allows replacing those that it holds.
     """
-    return execute(changed(scenario, changes), Path(out) if out else None, force, Observer())
+    with _RunBar() as bar:
+        return execute(changed(scenario, changes), Path(out) if out else None, force, bar)
 
 
 async def stream(scenario: Scenario | None = None, /, **changes: Any) -> AsyncIterator[Snapshot]:
@@ -58,7 +71,8 @@ def resume(folder: str | os.PathLike[str], /, **changes: Any) -> Result:
     from the calling program needs that class again, as `protocol` or in `groups`; so too a
     function in `phenomena`.
     """
-    return execute_rest(Path(folder), changes, Observer())
+    with _RunBar() as bar:
+        return execute_rest(Path(folder), changes, bar)
 
 
 def execute(scenario: Scenario, out: Path | None, force: bool, observer: Observer) -> Result:
@@ -106,7 +120,7 @@ def _to_the_end(checkpoints: Checkpoints, observer: Observer, fresh: bool) -> Re
         raise
     finally:
         if out is not None and result is not None:
-            write_run(result, world, out)
+            write_run(result, out)
             write_report(out)
     assert result is not None
     return result

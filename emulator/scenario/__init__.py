@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from emulator.scenario.conditions import Conditions
 from emulator.scenario.groups import MOST_GROUPS, Group
+from emulator.scenario.layout_table import LayoutSource
 from emulator.scenario.phenomena import Phenomenon, by_name
 from emulator.scenario.settings import (
     BY,
@@ -84,7 +85,9 @@ class Scenario(TerrainSettings, Conditions):
         None, "corner|centre|X,Y", "Drop all nodes at one place, and not over the whole field"
     )
     start_size: Metres | None = option(None, "M", "Width of the square in which they land [20]")
-    layout: Path | None = option(None, "FILE", "Node positions: CSV, xlsx, JSON, GeoJSON or Cooja")
+    layout: LayoutSource | None = option(
+        None, "FILE", "Node positions: CSV, xlsx, JSON, GeoJSON or Cooja"
+    )
     layout_columns: Columns | None = option(
         None, "A,B,C", "What the layout's columns hold, if it does not say; - skips one"
     )

@@ -137,5 +137,5 @@ def choices_of(annotation: Any) -> list[Any]:
 
 
 def _shorten(value: Any) -> str:
-    text = repr(value)
+    text = " ".join(repr(value).split()) if hasattr(value, "shape") else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

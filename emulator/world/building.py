@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -190,7 +191,11 @@ def build_world(asked: Scenario) -> World:
             if path_loss and asked.radio_range is None
             else {"radio_range": asked.radio_range or radio_range}
         ),
-        **{name: path.absolute() for name, path in paths.items() if path not in (None, WAYPOINT)},
+        **{
+            name: path.absolute()
+            for name, path in paths.items()
+            if isinstance(path, Path) and path != WAYPOINT
+        },
     )
     assert resolved.storm_limit is not None
     network = Network(

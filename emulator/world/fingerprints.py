@@ -12,6 +12,7 @@ from xxhash import xxh3_64
 
 from emulator.scenario import EXECUTION, FILES, WAYPOINT, Scenario
 from emulator.scenario.groups import STILL
+from emulator.scenario.layout_table import LayoutTable
 from emulator.world import World
 from emulator.world.code_marks import mark_of
 from emulator.world.network import Network
@@ -81,6 +82,9 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     ]
     paths += [source.file for _, source in sorted(network.phenomena.items())]
     for path in filter(None, paths):
+        if isinstance(path, LayoutTable):
+            mark.update(path.text.encode())
+            continue
         with contextlib.suppress(OSError), open(path, "rb") as file:
             while piece := file.read(1 << 24):
                 mark.update(piece)

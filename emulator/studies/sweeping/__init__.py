@@ -9,51 +9,82 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from emulator.cluster.usage import PEAK
 from emulator.cluster.versions import versions
 from emulator.errors import InputError, Interrupted
+from emulator.interactive.progress import Bar
 from emulator.report import write_report
 from emulator.results.labels import check_plots, is_tally, plot_names
 from emulator.results.means import Record, add_speed_up, means_of
-from emulator.results.over_time import bands_of
+from emulator.results.over_time import Band, bands_of
+from emulator.results.showing import Shown, counted, interactive
 from emulator.results.sweep_folder import SweepFolder
+from emulator.results.writing import keep_layout
 from emulator.running import changed
 from emulator.scenario import Scenario
 from emulator.scenario.file import FORMAT
 from emulator.studies.sweeping.cases import Case, list_cases, shared_settings
 from emulator.studies.sweeping.working import outcomes
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
 _NO_COLUMNS = ("machine", "versions", "code", "over_time", "notes", "inputs")
 """Stored with each case, but no columns of the tables."""
 _MOST_NOTES = 10
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Sweep:
-    scenario: Scenario = field(repr=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sweep(Shown):
+    scenario: Scenario
     """What all cases share."""
     varied: dict[str, list[Any]]
     seeds: list[int]
-    runs: list[dict[str, Any]] = field(repr=False)
+    runs: list[dict[str, Any]]
     """The rows of runs.csv."""
-    means: list[dict[str, Any]] = field(repr=False)
+    means: list[dict[str, Any]]
     """The rows of means.csv."""
     failed: int
     complete: bool
     """False if Ctrl-C left some cases untried."""
     nodes_per_actor: int | None = None
     """If set, only the combinations of `varied` with this many nodes for each actor were run."""
-    machine: dict[str, Any] | None = field(default=None, repr=False)
+    machine: dict[str, Any] | None = None
     """That of most cases, as are `versions`. None if no case has recorded one."""
-    versions: dict[str, str] | None = field(default=None, repr=False)
+    versions: dict[str, str] | None = None
     notes: list[str] = field(default_factory=list)
     """What to know before trusting the figures."""
-    inputs: list[str] = field(default_factory=list, repr=False)
+    inputs: list[str] = field(default_factory=list)
     """How each input file was understood."""
-    plot: list[str] = field(default_factory=list)
+    plotted: list[str] = field(default_factory=list)
     """The metrics that were asked to be drawn."""
+    _bands: list[Band] = field(default_factory=list)
+
+    def to_pandas(self, table: Literal["runs", "means", "over_time"] = "runs") -> "DataFrame":
+        """The rows of the CSV file of that name."""
+        frame: DataFrame = interactive("tables").of_sweep(self.summary(), self._bands, table)
+        return frame
+
+    def plot(
+        self, metric: str | None = None, *, ax: "Axes | None" = None, over_time: bool = False
+    ) -> "Axes":
+        """Draw a metric, by default the most telling, against what was varied or over time."""
+        plots = interactive("plots")
+        axes: Axes = plots.into(
+            ax, plots.of_sweep, self.summary(), self._bands, metric, over_time=over_time
+        )
+        return axes
+
+    def _repr_html_(self) -> str:
+        return str(interactive("cards").of_sweep(self._title(), self.summary()))
+
+    def _facts(self) -> list[str]:
+        runs = f"{counted(len(self.runs), 'run')} over {' and '.join(self.varied) or 'seeds'}"
+        failed = [f"{self.failed:,} failed"] if self.failed else []
+        return [runs, counted(len(self.seeds), "seed"), *failed]
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -70,7 +101,7 @@ class Sweep:
             "versions": self.versions,
             "notes": self.notes,
             "inputs": self.inputs,
-            "plot": self.plot,
+            "plot": self.plotted,
             "means": self.means,
             "runs": self.runs,
         }
@@ -99,12 +130,20 @@ def sweep(
     if (plots := plot_names(plot)) and not out:
         raise InputError("plot needs out, the folder for the figures")
     base = changed(scenario, changes)
-    cases = list_cases(base, vary or {}, seeds, nodes_per_actor)
+    cases = list_cases(base, _with_named_layouts(vary or {}), seeds, nodes_per_actor)
     folder = Path(out) if out else None
-    with PEAK.kept():
-        return execute(
-            base, cases, folder, force, lambda done, text: None, nodes_per_actor, plots, _warn
-        )
+    with PEAK.kept(), Bar() as bar:
+        bar.say(f"starting {counted(len(cases), 'case')}")
+        return execute(base, cases, folder, force, bar.update, nodes_per_actor, plots, _warn)
+
+
+def _with_named_layouts(vary: Mapping[str, Iterable[Any]]) -> Mapping[str, Iterable[Any]]:
+    """The tables show an array by the name of its file."""
+    layouts = vary.get("layout")
+    if isinstance(layouts, str) or not isinstance(layouts, Iterable):
+        return vary
+    named = [it if isinstance(it, str) else Scenario(layout=it).layout for it in layouts]
+    return {**vary, "layout": named}
 
 
 def _warn(text: str) -> None:
@@ -139,9 +178,12 @@ def execute(
     result, courses = _gather(base, cases, records, nodes_per_actor)
     result.notes.extend(outdated)
     measured = {row["metric"] for row in result.means}
-    result.plot.extend(name for name in plot if {name, f"measured_{name}"} & measured)
+    result.plotted.extend(name for name in plot if {name, f"measured_{name}"} & measured)
+    result._bands.extend(bands_of(courses, list(result.varied)))
     if folder and records:
-        folder.conclude(result.summary(), bands_of(courses, list(result.varied)))
+        for scenario in {case.scenario.layout: case.scenario for case in cases}.values():
+            keep_layout(scenario, folder.path)
+        folder.conclude(result.summary(), result._bands)
         write_report(folder.path)
     if interrupted:
         error = Interrupted()

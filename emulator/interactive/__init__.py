@@ -1,0 +1,1 @@
+"""Results in a Python session or a notebook: tables, graphs, plots, displays and progress."""

@@ -1,0 +1,98 @@
+"""The reports' figures, drawn from results in memory. Without axes, each makes its own figure."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emulator.errors import InputError
+from emulator.report.plan_figures import draw_plan
+from emulator.report.run_figures import draw_map, draw_metrics
+from emulator.report.staging import staged
+from emulator.report.style import chart, figure_of
+from emulator.report.sweep_figures import MOST_SERIES, draw_metric, draw_over_time
+from emulator.results.labels import check_plots, label_of, scale_of
+from emulator.results.means import picked, telling_metrics
+from emulator.results.over_time import Band
+from emulator.results.plan import Plan
+from emulator.results.result import Result
+from emulator.results.writing import thinned
+from emulator.world.plain import plain
+
+
+def into(axes: Axes | None, draw: Callable[..., Figure], *data: Any, **options: Any) -> Axes:
+    """The last of `data` is the metric. New axes are pyplot's, so that `plt.show()` shows them."""
+    if not isinstance(data[-1], str | None) or not isinstance(axes, Axes | None):
+        raise InputError('plot takes one metric and one axes, as in plot("coverage", ax=ax)')
+    if axes is not None:
+        draw(*data, axes, **options)
+        return axes
+    from matplotlib import pyplot
+
+    figure, fresh = pyplot.subplots(layout="constrained")
+    try:
+        return into(fresh, draw, *data, **options)
+    except InputError:
+        pyplot.close(figure)
+        raise
+
+
+def of_run(result: Result, metric: str | None, axes: Axes | None) -> Figure:
+    measured = dict.fromkeys(it for row in result.history for it in row if row[it] is not None)
+    if metric is not None and metric in measured:
+        columns = {
+            name: np.array([row.get(name) for row in result.history], float)
+            for name in ("time", metric)
+        }
+        return draw_metrics(columns, [metric], axes)
+    replay = result._scenery.replay(result)
+    shades = {
+        prefix + name: name for prefix in ("", "reported_") for name in replay.get("reported", ())
+    }
+    if metric is not None and metric not in shades and result.metrics.get(metric) is not None:
+        raise InputError(f"{metric} is one figure for the whole run: see metrics[{metric!r}]")
+    check_plots([] if metric is None else [metric], [*shades, *measured])
+    summary = plain(result.summary())
+    replay, view = staged(summary, replay)
+    return draw_map(
+        summary, replay, result._scenery.maps(result), view, shades.get(metric or ""), axes
+    )
+
+
+def of_sweep(
+    summary: dict[str, Any],
+    bands: Sequence[Band],
+    metric: str | None,
+    axes: Axes | None,
+    over_time: bool,
+) -> Figure:
+    means, changing = summary["means"], {band.metric for band in bands}
+    if metric is not None:
+        check_plots([metric], {row["metric"] for row in means})
+    names = picked([metric] if metric else [*summary["plot"], *telling_metrics(means)], means)
+    if not names:
+        raise InputError("this sweep has no finished case to plot")
+    if not over_time:
+        return draw_metric(names[0], summary["varied"], means, summary["runs"], axes)
+    for name in filter(changing.__contains__, names):
+        own = [band for band in bands if band.metric == name]
+        if len(own) > MOST_SERIES:
+            raise InputError(
+                f"{len(own):,} combinations are too many for one plot: pick some from "
+                'to_pandas("over_time")'
+            )
+        return draw_over_time(name, own, axes)
+    raise InputError(f"this sweep has no values of {names[0]} that change over time")
+
+
+def of_plan(plan: Plan, metric: str | None, axes: Axes | None) -> Figure:
+    if metric is None:
+        maps = {name: thinned(grid) for name, grid in plan._maps.items()}
+        return draw_plan(plain(plan.summary()), maps, axes)
+    check_plots([metric], [name for row in plan.history[:1] for name in row if name != "iteration"])
+    steps, scores = np.array([(row["iteration"], row[metric]) for row in plan.history], float).T
+    axes = chart("Iteration", f"Best so far: {label_of(metric)}", axes=axes)
+    axes.step(steps, scores * scale_of(metric), where="post", marker="." * (len(steps) == 1))
+    return figure_of(axes)

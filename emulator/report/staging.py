@@ -1,0 +1,25 @@
+"""Makes a stored replay ready to be drawn."""
+
+from typing import Any
+
+import numpy as np
+
+
+def staged(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, Any], list[float]]:
+    """The replay, with its field and all that earlier versions left out; and the area to show."""
+    scenario, count = summary["scenario"], len(replay["nodes"]["id"])
+    (x, y), (width, height) = scenario["origin"], scenario["field"]
+    field = [x, y, x + width, y + height]
+    if count < summary["nodes"]:
+        points = np.array(replay["positions"][0])[:, :2]
+    else:
+        frames = (np.array(it)[:, :2] for it in replay["positions"] if it is not None)
+        points = np.vstack([*frames, field[:2], field[2:]])
+    view = [*points.min(axis=0), *np.maximum(points.max(axis=0), points.min(axis=0) + 1e-3)]
+    alike = {  # as they were in all runs of earlier versions
+        "sensingRanges": [scenario["sensing_range"] or 0] * count,
+        "radioRanges": [replay["radioRange"]] * count,
+        "blind": [not scenario["gps"]] * count,
+        "groups": [None] * count,
+    }
+    return alike | {"reported": {}, "atEndOnly": []} | replay | {"field": field}, view
