@@ -106,10 +106,15 @@ def read_ranges(
         else:
             skipped.append(line)
             beyond += distance > 0
-    if 2 * beyond > len(usable.rows) or not readings:
-        remedy = f". If they are in mm, {table.advice(distance='distance_mm')}" * bool(beyond)
+    if 2 * beyond > len(usable.rows):
         raise InputError(
-            f"{path}: most distances cannot be right for a layout {extent:.3g} m across{remedy}"
+            f"{path}: most distances cannot be right for a layout {extent:.3g} m across. "
+            f"If they are in mm, {table.advice(distance='distance_mm')}"
+        )
+    if not readings:
+        raise InputError(
+            f"{path}, line {min(skipped)}: a distance must be a number from 0 to {longest:.3g} m, "
+            "and no line has one"
         )
     samples = {}
     for pair in sorted(readings):

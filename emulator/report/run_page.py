@@ -14,6 +14,7 @@ from emulator.report import page
 from emulator.report.moments import Moment, name_for, telling_moment
 from emulator.report.run_figures import draw_map, draw_metrics
 from emulator.report.saving import file_stem, save
+from emulator.report.staging import staged
 from emulator.report.terrain import gaps, height_scale, relief
 from emulator.results.intervals import rounded
 from emulator.results.labels import check_plots, is_tally, is_users, label_of, scale_of
@@ -34,29 +35,15 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     replay = json.loads(read_text(folder / "replay.json", 100))
     history = page.read_numbers(folder / "metrics.csv")
     maps = page.read_maps(folder) if scenario["terrain"] else {}
-    (x, y), (width, height) = scenario["origin"], scenario["field"]
-    field = [x, y, x + width, y + height]
+    replay, view = staged(summary, replay)
+    field, (width, height), plot = replay["field"], scenario["field"], summary.get("plot", [])
     thinned = len(replay["nodes"]["id"]) < summary["nodes"]
-    if thinned:
-        points = np.array(replay["positions"][0])[:, :2]
-    else:
-        frames = (np.array(it)[:, :2] for it in replay["positions"] if it is not None)
-        points = np.vstack([*frames, field[:2], field[2:]])
-    view = [*points.min(axis=0), *np.maximum(points.max(axis=0), points.min(axis=0) + 1e-3)]
-    plot, count = summary.get("plot", []), len(replay["nodes"]["id"])
-    shades = {f"reported_{name}": name for name in replay.get("reported", {})}
+    shades = {f"reported_{name}": name for name in replay["reported"]}
     check_plots(plot, [*shades, *(it for it in history if not np.isnan(history[it]).all())])
     shade = next((shades[name] for name in plot if name in shades), None)
     for name in filter(is_tally, history):
         history[name] = np.nan_to_num(history[name])
     charted = [name for name in plot if name not in shades] or _charted(history)
-    alike = {  # as they were in all runs of earlier versions
-        "sensingRanges": [scenario["sensing_range"] or 0] * count,
-        "radioRanges": [replay["radioRange"]] * count,
-        "blind": [not scenario["gps"]] * count,
-        "groups": [None] * count,
-    }
-    replay = alike | {"reported": {}, "atEndOnly": []} | replay | {"field": field}
     save(draw_map(summary, replay, maps, view, shade), folder / "map")
     _save_metrics(folder, history, charted)
 

@@ -65,7 +65,7 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
         assert [
             line
             for line in said
-            if not line.startswith(("Run", "Compiling", "still at", "t=", "under", "ends"))
+            if not line.startswith(("Read ", "Run", "Compiling", "still at", "t=", "under", "ends"))
         ] == []
         shares = nodes_by_network(calm)  # the nodes at the ends of the row weigh less
         assert sorted(shares[network_of(each)] for each in workers) == [14, 16]

@@ -8,6 +8,7 @@ import emulator
 from emulator import InputError, Scenario
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.capacity import count_actors
+from emulator.engine.orders import Caution
 from emulator.engine.partition import regions_of
 from emulator.world.building import build_world
 
@@ -37,8 +38,8 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
     (region,) = regions_of(network, 1)
     host, coordinator = NodeActor(b"secret", 0), CoordinatorActor(b"secret")
     addresses = [host.load(pickle.dumps(region), None)]
+    await coordinator.load(pickle.dumps(network), [region.ids], None, Caution())
     serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses, False))
-    await coordinator.load(pickle.dumps(network), [region.ids], None, True)
     await coordinator.connect(addresses)
     times = []
     while True:
