@@ -27,6 +27,7 @@ from ray._raylet import AuthenticationTokenLoader, Config, GcsClient  # type: ig
 from ray.exceptions import AuthenticationError, RayError
 from ray.job_config import JobConfig
 
+from emulator.cluster.environment import variables
 from emulator.errors import InputError, RunError
 
 _NODE_SECONDS = 5
@@ -62,7 +63,7 @@ def no_outside_calls() -> Iterator[None]:
     skipped: Any = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), _skip)
     with (
         mock.patch.multiple(Node, **skipped),
-        mock.patch.dict(os.environ, _NO_TELEMETRY),
+        variables(**_NO_TELEMETRY),
         mock.patch.object(services, "get_node", _get_node_promptly),
     ):
         yield
@@ -90,7 +91,7 @@ def _bound_to(ip: str) -> Iterator[None]:
             mock.patch.object(services, "node_ip_address_from_perspective", return_value=ip)
         )
         if ipaddress.ip_address(ip).is_loopback:
-            stack.enter_context(mock.patch.dict(os.environ, _LOOPBACK))
+            stack.enter_context(variables(**_LOOPBACK))
             stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
         yield
 
@@ -109,7 +110,7 @@ def forget_token() -> None:
 def auth_mode(mode: str) -> Iterator[None]:
     """For this process and those that it starts, whatever the shell says."""
     try:
-        with mock.patch.dict(os.environ, RAY_AUTH_MODE=mode):
+        with variables(RAY_AUTH_MODE=mode):
             forget_token()
             yield
     finally:
@@ -144,7 +145,7 @@ def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
             stack.enter_context(no_outside_calls())
             # A token of its own, or Ray would write one into the home folder and say so.
             token = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_AUTH_MODE": "token"}
-            stack.enter_context(mock.patch.dict(os.environ, token))
+            stack.enter_context(variables(**token))
             forget_token()
             options |= _BARE
         else:

@@ -39,7 +39,7 @@ class _Pools:
                 os.environ.update(dict.fromkeys(self.variables, "1"))
             self.runs += 1
             for pool in pools:
-                pool.set_num_threads(1)
+                _set(pool, 1)
             return before
 
     def restore(self, before: dict[str, int]) -> None:
@@ -47,9 +47,9 @@ class _Pools:
             self.runs -= 1
             for pool in _loaded(len(sys.modules)):
                 if pool.user_api == "openmp" and self.runs:
-                    pool.set_num_threads(before.get(pool.filepath, 1))
+                    _set(pool, before.get(pool.filepath, 1))
                 elif not self.runs:
-                    pool.set_num_threads(self.usual.get(pool.filepath) or self._default(pool))
+                    _set(pool, self.usual.get(pool.filepath) or self._default(pool))
             for name, value in () if self.runs else self.variables.items():
                 if value is None:
                     os.environ.pop(name, None)
@@ -64,6 +64,14 @@ class _Pools:
                 return int(value)
         affinity = getattr(os, "sched_getaffinity", None)
         return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _set(pool: Any, count: int) -> None:
+    """threadpoolctl 3.8 ignores all threads but the first that set OpenBLAS, until told not to."""
+    free = getattr(pool, "clear_controlling_thread", lambda force: None)
+    free(force=True)
+    pool.set_num_threads(count)
+    free(force=True)
 
 
 @functools.lru_cache(1)

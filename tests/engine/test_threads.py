@@ -55,7 +55,7 @@ def test_the_last_of_overlapping_runs_gives_the_threads_back():
 
 
 LATE_IMPORT = """
-import json
+import json, os
 from threadpoolctl import threadpool_info
 from emulator.engine.threads import one_blas_thread
 
@@ -67,11 +67,13 @@ with one_blas_thread():
     import scipy.linalg
     during = counts()
 print(json.dumps([before, during, counts()]))
+assert "OMP_NUM_THREADS" not in os.environ
 """
 
 
 def test_a_library_that_loads_during_a_run_is_held_and_freed_too():
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    others = {name: it for name, it in os.environ.items() if not name.endswith("_THREADS")}
+    environment = others | {"OPENBLAS_NUM_THREADS": "2"}
     printed = subprocess.check_output([sys.executable, "-c", LATE_IMPORT], env=environment)
     before, during, after = json.loads(printed)
     if len(during) == len(before):
