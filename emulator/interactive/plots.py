@@ -8,12 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emulator.errors import InputError
-from emulator.report.plan_figures import draw_plan
+from emulator.report.plan_figures import draw_convergence, draw_plan
 from emulator.report.run_figures import draw_map, draw_metrics
 from emulator.report.staging import staged
-from emulator.report.style import chart, figure_of
 from emulator.report.sweep_figures import MOST_SERIES, draw_metric, draw_over_time
-from emulator.results.labels import check_plots, label_of, scale_of
+from emulator.results.labels import check_plots
 from emulator.results.means import picked, telling_metrics
 from emulator.results.over_time import Band
 from emulator.results.plan import Plan
@@ -93,6 +92,4 @@ def of_plan(plan: Plan, metric: str | None, axes: Axes | None) -> Figure:
         return draw_plan(plain(plan.summary()), maps, axes)
     check_plots([metric], [name for row in plan.history[:1] for name in row if name != "iteration"])
     steps, scores = np.array([(row["iteration"], row[metric]) for row in plan.history], float).T
-    axes = chart("Iteration", f"Best so far: {label_of(metric)}", axes=axes)
-    axes.step(steps, scores * scale_of(metric), where="post", marker="." * (len(steps) == 1))
-    return figure_of(axes)
+    return draw_convergence(metric, steps, scores, axes)

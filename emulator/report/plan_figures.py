@@ -1,4 +1,4 @@
-"""The picture of a plan."""
+"""The pictures of a plan."""
 
 from typing import Any
 
@@ -17,12 +17,14 @@ from emulator.report.style import (
     RED,
     add_key,
     add_scale,
+    chart,
     figure_of,
     hatch,
     lay,
     map_of,
 )
 from emulator.report.terrain import draw_terrain
+from emulator.results.labels import label_of, scale_of
 
 _Maps = dict[str, NDArray[Any]]
 
@@ -45,6 +47,15 @@ def draw_plan(summary: dict[str, Any], maps: _Maps, axes: Axes | None = None) ->
         )
     axes.set_title(f"{summary['method']}: {title}", fontsize=11)
     add_key(axes, keys)
+    return figure_of(axes)
+
+
+def draw_convergence(
+    metric: str, iterations: NDArray[Any], scores: NDArray[Any], axes: Axes | None = None
+) -> Figure:
+    axes = chart("Iteration", f"Best so far: {label_of(metric)}", (5.4, 4), axes)
+    marker = "." if len(iterations) == 1 else None
+    axes.step(iterations, scores * scale_of(metric), where="post", marker=marker)
     return figure_of(axes)
 
 

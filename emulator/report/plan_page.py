@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from emulator.report import page
-from emulator.report.plan_figures import draw_plan
+from emulator.report.plan_figures import draw_convergence, draw_plan
 from emulator.report.saving import save
-from emulator.report.style import chart, figure_of
 from emulator.results.command_line import command_line
 from emulator.results.intervals import rounded
 from emulator.results.labels import label_of, scale_of
@@ -19,9 +18,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     history = page.read_numbers(folder / "history.csv")
     if len(history["iteration"]) > 1:
         score = list(history)[-1]
-        axes = chart("Iteration", f"Best so far: {label_of(score)}", (5.4, 4))
-        axes.plot(history["iteration"], history[score] * scale_of(score), drawstyle="steps-post")
-        figures.append(("Convergence", save(figure_of(axes), folder / "history")))
+        figure = draw_convergence(score, history["iteration"], history[score])
+        figures.append(("Convergence", save(figure, folder / "history")))
     sensors = [{"id": id, "x": x, "y": y} for id, (x, y) in enumerate(summary["positions"])]
     results = {
         name: value
