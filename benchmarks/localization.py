@@ -138,7 +138,7 @@ def settling(seeds=20):
 
 
 def large(seeds):
-    bounds.MOST_NODES = 5_000  # a run gives no bound at this size, because that takes long
+    bounds.MAX_NODES = 5_000  # a run gives no bound at this size, because that takes long
     for nodes in (500, 5_000):
         results = []
         for seed in range(seeds):

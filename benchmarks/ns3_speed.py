@@ -10,7 +10,7 @@ RADIUS, SCHEDULER = 120, "PriorityQueue"
 RADII = 110, 115, 120, 125, 130, 150, 200
 SCHEDULERS = "Map", "Heap", "PriorityQueue", "Calendar"
 TOLERANCE = 0.01
-MOST_PAIRS = 10_000_000
+MAX_PAIRS = 10_000_000
 """The stock channel visits every node for each frame. Its run is cut short at this many visits."""
 
 
@@ -21,7 +21,7 @@ def theirs(motes, channel, radius=RADIUS, scheduler=SCHEDULER, seconds=SECONDS):
 
 
 def stock_seconds(nodes):
-    return min(SECONDS, MOST_PAIRS / nodes**2)
+    return min(SECONDS, MAX_PAIRS / nodes**2)
 
 
 def show(name, cost, remark=""):

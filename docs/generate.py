@@ -10,7 +10,7 @@ from pathlib import Path
 import nodes
 from emulator.cli.flags import scenario_flags
 from emulator.cli.topics import TOPICS
-from emulator.world import catalog
+from emulator.usercode import catalog
 from emulator.world.building import usual_scenario
 from nodes.protocol import defaults_of
 from nodes.specs import Map

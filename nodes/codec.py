@@ -19,7 +19,7 @@ import numpy as np
 from nodes.message import Message, ProtocolError
 
 PLAIN = frozenset({type(None), bool, int, float, str, bytes})
-MOST_LEVELS = 200
+MAX_LEVELS = 200
 """Of containers within each other, in one field or one reported value."""
 _LEVELS_ON_THE_STACK = 4
 """Each `unpackb` under way takes 40 kB of the C stack. An `Unpacker` has that on the heap."""
@@ -155,7 +155,7 @@ class Codec:
             return None, True
         return self._builders[number](*values), not self._met_mutable
 
-    def encode_value(self, value: Any, levels: int = MOST_LEVELS + 1) -> bytes:
+    def encode_value(self, value: Any, levels: int = MAX_LEVELS + 1) -> bytes:
         """By default there is a level to spare, for a tuple of values that are within the limit."""
         try:
             return self._pack(self._lower(value, levels))
@@ -177,7 +177,7 @@ class Codec:
                 )
         return _UNHANDLED, _field_reader(kind)
 
-    def _lower(self, value: Any, room: int = MOST_LEVELS + 1) -> Any:
+    def _lower(self, value: Any, room: int = MAX_LEVELS + 1) -> Any:
         """Rewrite a value in the types that msgpack keeps apart. It may be `room` levels deep."""
         kind = type(value)
         if kind in PLAIN:
@@ -265,7 +265,7 @@ def _sort_of_dict(value: dict[Any, Any]) -> tuple[int, tuple[Any, ...]]:
 
 def _reason(error: Exception) -> str:
     if isinstance(error, RecursionError):
-        return f"it contains itself, or is nested more than {MOST_LEVELS} levels deep"
+        return f"it contains itself, or is nested more than {MAX_LEVELS} levels deep"
     if isinstance(error, OverflowError):
         return "it holds an integer of more than 64 bits"
     return str(error)

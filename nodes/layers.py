@@ -12,10 +12,10 @@ from typing import Any, TypeVar, cast
 
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import Node
-from nodes.protocol import Handler, Parameters, Protocol, defaults_of, equip, handlers_of
+from nodes.protocol import Handler, Parameters, Protocol, bind, defaults_of, handlers_of
 from nodes.specs import Specs
 
-MOST_TIERS = 100
+MAX_STACK_ENTRIES = 100
 _Protocol = TypeVar("_Protocol", bound=Protocol)
 
 
@@ -53,44 +53,44 @@ def walk(own: Layer, prefix: str = "", above: tuple[type, ...] = ()) -> Iterator
     yield prefix, own
 
 
-def tiers_of(protocol: type[Protocol]) -> dict[str, Layer]:
-    tiers = {}
+def entries_of(protocol: type[Protocol]) -> dict[str, Layer]:
+    entries = {}
     for prefix, each in walk(Layer(protocol, {})):
-        tiers[prefix] = each
-        if len(tiers) > MOST_TIERS:
-            raise ProtocolError(f"{protocol.__name__} has over {MOST_TIERS} layers")
-    return tiers
+        entries[prefix] = each
+        if len(entries) > MAX_STACK_ENTRIES:
+            raise ProtocolError(f"{protocol.__name__} has over {MAX_STACK_ENTRIES} layers")
+    return entries
 
 
 def parameter_names(protocol: type[Protocol]) -> list[str]:
-    tiers = reversed(tiers_of(protocol).items())
-    return [prefix + name for prefix, each in tiers for name in each.kind.Params.model_fields]
+    entries = reversed(entries_of(protocol).items())
+    return [prefix + name for prefix, each in entries for name in each.kind.Params.model_fields]
 
 
 def flattened(protocol: type[Protocol], params: Mapping[str, Any]) -> dict[str, Any]:
     """TOML makes a table of `routing.period`."""
-    tiers, flat = tiers_of(protocol), dict(params)
-    while names := [it for it in flat if f"{it}." in tiers and isinstance(flat[it], Mapping)]:
+    entries, flat = entries_of(protocol), dict(params)
+    while names := [it for it in flat if f"{it}." in entries and isinstance(flat[it], Mapping)]:
         for name in names:
             flat = {f"{name}.{key}": value for key, value in flat.pop(name).items()} | flat
     return flat
 
 
-def shared_out(protocol: type[Protocol], params: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def split_params(protocol: type[Protocol], params: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The values for each tier. Those of an owner beat the defaults of its layers."""
-    tiers, flat = tiers_of(protocol), dict[str, Any]()
-    for prefix, each in tiers.items():
+    entries, flat = entries_of(protocol), dict[str, Any]()
+    for prefix, each in entries.items():
         usual = {**defaults_of(each.kind).get("params", {}), **each.params} if prefix else params
         flat |= {prefix + name: value for name, value in flattened(each.kind, usual).items()}
-    shares: dict[str, dict[str, Any]] = {prefix: {} for prefix in tiers}
+    shares: dict[str, dict[str, Any]] = {prefix: {} for prefix in entries}
     for name, value in flat.items():
-        prefix = max((each for each in tiers if name.startswith(each)), key=len)
+        prefix = max((each for each in entries if name.startswith(each)), key=len)
         shares[prefix][name.removeprefix(prefix)] = value
     return shares
 
 
 @dataclass
-class Tier:
+class StackEntry:
     prefix: str
     kind: type[Protocol]
     params: Parameters
@@ -103,61 +103,64 @@ class Tier:
 
 class Stack:
     def __init__(self, protocol: type[Protocol], params: Mapping[str, Any], specs: Specs) -> None:
-        every, shares = tiers_of(protocol), shared_out(protocol, params)
+        every, shares = entries_of(protocol), split_params(protocol, params)
         unwanted = tuple(at for at, it in every.items() if it.wanted and not it.wanted(specs))
-        self.tiers = [
-            Tier(at, it.kind, it.kind.Params.model_validate(shares[at]), handlers_of(it.kind))
+        self.entries = [
+            StackEntry(at, it.kind, it.kind.Params.model_validate(shares[at]), handlers_of(it.kind))
             for at, it in every.items()
             if not at.startswith(unwanted)
         ]
-        self.top, places = self.tiers[-1], {tier.prefix: at for at, tier in enumerate(self.tiers)}
-        for at, tier in enumerate(self.tiers):
-            for name in layers_of(tier.kind):
-                inner = tier.layers[name] = places.get(f"{tier.prefix}{name}.")
+        self.top, places = (
+            self.entries[-1],
+            {entry.prefix: at for at, entry in enumerate(self.entries)},
+        )
+        for at, entry in enumerate(self.entries):
+            for name in layers_of(entry.kind):
+                inner = entry.layers[name] = places.get(f"{entry.prefix}{name}.")
                 if inner is not None:
-                    self.tiers[inner].owner = at
-            for kind, handler in tier.handlers.items():
+                    self.entries[inner].owner = at
+            for kind, handler in entry.handlers.items():
                 rivals = sum(
-                    not other.prefix.startswith(tier.prefix) or other.handlers[kind] is handler
-                    for other in self.tiers[:at]
+                    not other.prefix.startswith(entry.prefix) or other.handlers[kind] is handler
+                    for other in self.entries[:at]
                     if kind in other.handlers and kind not in (Range, Sent)
                 )
-                tier.ports |= {kind: rivals} if rivals else {}
+                entry.ports |= {kind: rivals} if rivals else {}
 
     def kinds(self) -> list[type[Message]]:
-        return [kind for tier in reversed(self.tiers) for kind in tier.handlers]
+        return [kind for entry in reversed(self.entries) for kind in entry.handlers]
 
     def route(self, kind: type[Message], port: int) -> list[tuple[int, Handler]]:
         return [
-            (at, tier.handlers[kind])
-            for at, tier in enumerate(self.tiers)
-            if kind in tier.handlers and tier.ports.get(kind, 0) == port
+            (at, entry.handlers[kind])
+            for at, entry in enumerate(self.entries)
+            if kind in entry.handlers and entry.ports.get(kind, 0) == port
         ]
 
     def start(self, top: Protocol, node: Node) -> None:
         """All are equipped before any starts, so a layer can pass a message up at once."""
         if not self.top.layers:
-            equip(top, node, self.top.params).start()
+            bind(top, node, self.top.params).start()
             return
-        protocols = [*(tier.kind.__new__(tier.kind) for tier in self.tiers[:-1]), top]
+        protocols = [*(entry.kind.__new__(entry.kind) for entry in self.entries[:-1]), top]
         node._protocols = protocols
-        for at, (tier, protocol) in enumerate(zip(self.tiers, protocols, strict=True)):
-            for name, inner in tier.layers.items():
+        for at, (entry, protocol) in enumerate(zip(self.entries, protocols, strict=True)):
+            for name, inner in entry.layers.items():
                 setattr(protocol, name, None if inner is None else protocols[inner])
             own = node if protocol is top else copy.copy(node)
             if own is not node:
-                own._main, own._tier, own.is_layer = node, at, True
-            equip(protocol, own, tier.params)
+                own._main, own._stack_index, own.is_layer = node, at, True
+            bind(protocol, own, entry.params)
         for protocol in protocols:
             protocol.start()
 
     def pass_up(self, protocol: Protocol, message: Message, reception: Reception) -> None:
         if not (isinstance(message, Message) and isinstance(reception, Reception)):
             raise ProtocolError("pass_up needs a Message and a Reception")
-        tier = self.tiers[protocol.node._tier]
-        if tier.owner is not None:
-            protocol, tier = protocol.node._protocols[tier.owner], self.tiers[tier.owner]
-        if (handler := tier.handlers.get(type(message))) is not None:
+        entry = self.entries[protocol.node._stack_index]
+        if entry.owner is not None:
+            protocol, entry = protocol.node._protocols[entry.owner], self.entries[entry.owner]
+        if (handler := entry.handlers.get(type(message))) is not None:
             handler(protocol, message, reception)
 
 

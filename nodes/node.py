@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from nodes import stamps, streams
-from nodes.codec import MOST_LEVELS, PLAIN, Codec
-from nodes.measures import Measures, number
+from nodes.codec import MAX_LEVELS, PLAIN, Codec
 from nodes.message import Message, ProtocolError
+from nodes.metrics import ProtocolMetrics, number
 from nodes.specs import Field, Specs
 
 __all__ = ["Field", "Node", "Specs", "Timer"]
@@ -29,7 +29,7 @@ _VALUES = Codec(lenient=True)
 _TRUE_SECOND = float(SECOND)
 
 
-class Shape(NamedTuple):
+class TxOptions(NamedTuple):
     """What a protocol has asked of one frame."""
 
     power: float | None
@@ -61,14 +61,14 @@ class Platform(typing.Protocol):
     seed: int
     node_count: int
     specs: Specs
-    measures: Measures
+    metrics: ProtocolMetrics
     stack: Any
     """That of the nodes which are in no group."""
 
     @property
     def now(self) -> int: ...
     def transmit(
-        self, node: "Node", to: int | None, message: Message, shape: Shape | None
+        self, node: "Node", to: int | None, message: Message, shape: TxOptions | None
     ) -> None: ...
     def schedule(self, node: "Node", delay: int, timer: Timer) -> None: ...
     def locate(self, node: "Node") -> tuple[float, float] | None: ...
@@ -115,7 +115,7 @@ class Node:
     _specs: Specs | None = None
     _main: "Node | None" = None
     """In a layer's node, that of the uppermost protocol, which keeps what they share."""
-    _tier = -1
+    _stack_index = -1
     _stack: Any = None
     _protocols: Sequence[Any] = ()
     """By tier, if there are layers."""
@@ -271,11 +271,11 @@ class Node:
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the metric `NAME_total`, which is over all nodes."""
-        self._platform.measures.count(name, number(amount, f"count({name!r:.70})"))
+        self._platform.metrics.count(name, number(amount, f"count({name!r:.70})"))
 
     def observe(self, name: str, value: float) -> None:
         """Feed the metrics `NAME_count`, `NAME_mean`, `NAME_p50`, `NAME_p95` and `NAME_max`."""
-        self._platform.measures.observe(name, number(value, f"observe({name!r:.70})"))
+        self._platform.metrics.observe(name, number(value, f"observe({name!r:.70})"))
 
     def originate(self) -> int:
         """A stamp for a message to carry. It counts as lost until some node calls `arrived`."""
@@ -313,7 +313,7 @@ class Node:
         raise ProtocolError(f"there is no node {id!r}: ids run from 0 to {last}")
 
 
-def _shape(power: Any, reach: Any, size: Any) -> Shape | None:
+def _shape(power: Any, reach: Any, size: Any) -> TxOptions | None:
     if power is reach is size is None:
         return None
     if power is not None and reach is not None:
@@ -326,12 +326,12 @@ def _shape(power: Any, reach: Any, size: Any) -> Shape | None:
         if (size := number(size, "size")) % 1 or not 0 <= size <= _LARGEST_FRAME_BYTES:
             raise ProtocolError(f"size should be a whole number of bytes, up to 1e8, not {size}")
         size = int(size)
-    return Shape(power, reach, size)
+    return TxOptions(power, reach, size)
 
 
 def _plain_copy(name: str, value: Any) -> Any:
     try:
-        return _VALUES.decode_value(_VALUES.encode_value(value, MOST_LEVELS))
+        return _VALUES.decode_value(_VALUES.encode_value(value, MAX_LEVELS))
     except ProtocolError as error:
         raise ProtocolError(f"cannot report {name}: {error}") from None
 

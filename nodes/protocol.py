@@ -130,8 +130,8 @@ _Protocol = TypeVar("_Protocol", bound=Protocol)
 _FEW_TO_LEARN_FROM = 32
 
 
-def blanks_of(protocol: type[_Protocol], expected: int) -> Iterator[_Protocol]:
-    """Instances for `equip`, without end.
+def allocate(protocol: type[_Protocol], expected: int) -> Iterator[_Protocol]:
+    """Instances for `bind`, without end.
 
     Those that are expected are made in one go, so that they lie side by side in memory and not
     among what each one's `start` makes. But Python learns a class's attributes from its first few.
@@ -140,7 +140,7 @@ def blanks_of(protocol: type[_Protocol], expected: int) -> Iterator[_Protocol]:
         yield from [protocol.__new__(protocol) for _ in range(batch)]
 
 
-def equip(blank: _Protocol, node: Node, params: Parameters) -> _Protocol:
+def bind(blank: _Protocol, node: Node, params: Parameters) -> _Protocol:
     blank.node = node
     blank.params = params
     type(blank).__init__(blank)

@@ -8,15 +8,15 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from nodes import message as messages
 from nodes.codec import Codec
-from nodes.layers import Stack, flattened, tiers_of
-from nodes.measures import Measures
+from nodes.layers import Stack, entries_of, flattened
 from nodes.message import Message, ProtocolError, Range, Reception
-from nodes.node import DEAF, SECOND, Field, Node, Shape, Specs, Timer
+from nodes.metrics import ProtocolMetrics
+from nodes.node import DEAF, SECOND, Field, Node, Specs, Timer, TxOptions
 from nodes.protocol import Protocol, defaults_of, handlers_of
 
 __all__ = ["Harness", "Sent"]
 _Protocol = TypeVar("_Protocol", bound=Protocol)
-_MOST_TIMERS_AT_ONCE = 100_000
+_MAX_TIMERS_AT_ONCE = 100_000
 
 
 class Sent(NamedTuple):
@@ -50,7 +50,7 @@ class Harness(Generic[_Protocol]):
         told |= {"located": 1} if told["gps"] else {"located": 3, "unlocated": 1}
         self._bench = bench = _Bench(protocol, position, seed, told | specs)
         bench.battery, bench.phenomena = battery, dict(phenomena or {})
-        self.shapes: list[Shape] = bench.shapes
+        self.shapes: list[TxOptions] = bench.shapes
         """The `power`, `reach` and `size` of each frame of `sent`."""
         self.notes: list[str] = bench.notes
         self.sent: list[Sent] = bench.sent
@@ -79,7 +79,7 @@ class Harness(Generic[_Protocol]):
             "end_to_end_originated": bench.originated,
             "end_to_end_arrived": len(bench.arrivals),
         }
-        return bench.measures.figures() | ends
+        return bench.metrics.figures() | ends
 
     def jam(self, busy: bool = True) -> None:
         """Set what `channel_clear` finds."""
@@ -95,20 +95,20 @@ class Harness(Generic[_Protocol]):
             raise ProtocolError(f"{name} has no handler for {type(message).__name__}")
         if isinstance(message, Range) and sender in bench.askers:
             route = [each for each in route if each[0] == bench.askers[sender]]
-        for tier, handler in route if own or not self.asleep else ():
-            handler(self._at(tier), received, Reception(sender, rssi))
+        for entry, handler in route if own or not self.asleep else ():
+            handler(self._at(entry), received, Reception(sender, rssi))
 
     def settle(self, outcome: str = "acked", tries: int = 1) -> None:
         """Tell the protocol what became of its oldest frame that has had no `Sent` yet."""
         if not self._bench.unsettled:
             raise ProtocolError("no frame is waiting for its Sent")
-        tier, to, message = self._bench.unsettled.pop(0)
+        entry, to, message = self._bench.unsettled.pop(0)
         news = messages.Sent(message, to, tries, outcome)
-        handler = self._bench.stack.tiers[tier].handlers[messages.Sent]
-        handler(self._at(tier), news, Reception(self._node.id))
+        handler = self._bench.stack.entries[entry].handlers[messages.Sent]
+        handler(self._at(entry), news, Reception(self._node.id))
 
-    def _at(self, tier: int) -> Any:
-        return self._node._protocols[tier] if self._node._protocols else self.protocol
+    def _at(self, entry: int) -> Any:
+        return self._node._protocols[entry] if self._node._protocols else self.protocol
 
     def advance(self, seconds: float) -> None:
         """Let time pass, and fire the timers that are due by then."""
@@ -119,7 +119,7 @@ class Harness(Generic[_Protocol]):
         while bench.timers and bench.timers[0][0] <= until:
             time, _, timer = heapq.heappop(bench.timers)
             fired = fired + 1 if time == bench.now else 0
-            if fired > _MOST_TIMERS_AT_ONCE:
+            if fired > _MAX_TIMERS_AT_ONCE:
                 raise ProtocolError("timer loop: a timer renews itself with no delay")
             if (method := timer._method) is not None:
                 bench.now, timer._method = time, None
@@ -156,11 +156,11 @@ class _Bench:
         chosen = {name: usual.get(name, value) for name, value in general.items()}
         self.specs = Specs(**{"field": Field(0.0, 0.0, width, height), **chosen, **specs})
         self.now, self.seed, self.asleep, self.gps = 0, seed, False, position is not None
-        tiers = reversed(tiers_of(protocol).values())
-        self.codec = Codec(kind for tier in tiers for kind in handlers_of(tier.kind))
-        self.measures, self.originated, self.busy = Measures(), 0, False
+        entries = reversed(entries_of(protocol).values())
+        self.codec = Codec(kind for entry in entries for kind in handlers_of(entry.kind))
+        self.metrics, self.originated, self.busy = ProtocolMetrics(), 0, False
         self.arrivals: set[int] = set()
-        self.shapes: list[Shape] = []
+        self.shapes: list[TxOptions] = []
         self.notes: list[str] = []
         self.unsettled: list[tuple[int, int | None, Message]] = []
         self.askers: dict[int, int] = {}
@@ -172,10 +172,12 @@ class _Bench:
         self._order = itertools.count()
         self._leg = 0, 0, complex(*position or (0, 0)), complex(*position or (0, 0))
 
-    def transmit(self, node: Node, to: int | None, message: Message, shape: Shape | None) -> None:
-        self.shapes.append(shape or Shape(None, None, None))
-        if messages.Sent in self.stack.tiers[node._tier].handlers:
-            self.unsettled.append((node._tier, to, message))
+    def transmit(
+        self, node: Node, to: int | None, message: Message, shape: TxOptions | None
+    ) -> None:
+        self.shapes.append(shape or TxOptions(None, None, None))
+        if messages.Sent in self.stack.entries[node._stack_index].handlers:
+            self.unsettled.append((node._stack_index, to, message))
         copy = self.codec.decode(self.codec.encode(message))[0]
         self.sent.append(Sent(node.now, to, message if copy is None else copy))
 
@@ -199,7 +201,7 @@ class _Bench:
 
     def measure_range(self, node: Node, to: int) -> None:
         self.measured.append(to)
-        self.askers[to] = node._tier % len(self.stack.tiers)
+        self.askers[to] = node._stack_index % len(self.stack.entries)
 
     def doze(self, node: Node, asleep: bool) -> None:
         self.asleep = asleep

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emulator.cli.flags import flags_of, given, output_flags
-from emulator.cli.telling import report_line, tell_json
-from emulator.cli.typesetting import aligned, count
+from emulator.cli.formatting import aligned, count
+from emulator.cli.output import report_line, tell_json
 from emulator.errors import Interrupted
 from emulator.planning.settings import REQUESTS
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 if TYPE_CHECKING:
     from emulator.results.plan import Plan

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from emulator.waiting import Wait, current_wait, waiting
+from emulator.status import Wait, current_wait, waiting
 
 LOADING = "Loading the emulator"
 PATIENCE_SECONDS = 1.5

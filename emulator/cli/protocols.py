@@ -8,9 +8,9 @@ import click
 
 from emulator.cli import suggestions
 from emulator.cli.flags import json_flag
-from emulator.cli.typesetting import aligned, wrapped
+from emulator.cli.formatting import aligned, wrapped
 from emulator.errors import InputError
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -28,7 +28,7 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
     with Display("Loading the protocols") as display:
         with waiting(LOADING):
             from emulator.results.writing import to_json
-            from emulator.world import catalog
+            from emulator.usercode import catalog
         for name in names or catalog.installed():
             try:
                 entries[name] = _entry(name)
@@ -40,21 +40,21 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
 
 
 def _entry(name: str) -> dict[str, Any]:
-    from emulator.world import catalog
-    from nodes.layers import shared_out, tiers_of
+    from emulator.usercode import catalog
+    from nodes.layers import entries_of, split_params
     from nodes.protocol import defaults_of
 
     protocol = catalog.find(name).load()
-    defaults, tiers = defaults_of(protocol), tiers_of(protocol)
-    preset = shared_out(protocol, defaults.get("params", {}))
+    defaults, entries = defaults_of(protocol), entries_of(protocol)
+    preset = split_params(protocol, defaults.get("params", {}))
     return {
         "description": " ".join(inspect.cleandoc(protocol.__doc__ or "").split("\n\n")[0].split()),
         "defaults": defaults,
-        "layers": {prefix[:-1]: tier.kind.__name__ for prefix, tier in tiers.items() if prefix},
+        "layers": {prefix[:-1]: entry.kind.__name__ for prefix, entry in entries.items() if prefix},
         "parameters": {
             prefix + key: _parameter(field, preset[prefix], key)
-            for prefix in sorted(tiers)
-            for key, field in tiers[prefix].kind.Params.model_fields.items()
+            for prefix in sorted(entries)
+            for key, field in entries[prefix].kind.Params.model_fields.items()
         },
     }
 

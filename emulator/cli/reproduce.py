@@ -8,8 +8,8 @@ import click
 
 from emulator.cli import suggestions
 from emulator.cli.flags import flags_of, given, output_flags
-from emulator.cli.telling import tell_json
-from emulator.cli.typesetting import tabulated, wrapped
+from emulator.cli.formatting import tabulated, wrapped
+from emulator.cli.output import tell_json
 from emulator.errors import unknown
 from emulator.scenario import Scenario
 

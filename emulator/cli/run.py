@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emulator.cli.flags import output_flags, scenario_flags, scenario_from
-from emulator.cli.helping import ScenarioCommand, help_flags
-from emulator.cli.telling import tell_json, tell_report
+from emulator.cli.help import ScenarioCommand, help_flags
+from emulator.cli.output import tell_json, tell_report
 from emulator.errors import Interrupted, RunError
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 if TYPE_CHECKING:
     from emulator.results.result import Result
@@ -63,7 +63,7 @@ def watch(work: "Callable[[Observer], Result]", out: Path | None, as_json: bool)
         # What a protocol prints must not end up in the JSON.
         with Display("Preparing the run") as display, contextlib.redirect_stdout(sys.stderr):
             with waiting(LOADING):
-                from emulator.cli.watching import RunWatcher
+                from emulator.cli.run_progress import RunWatcher
             with RunWatcher(display) as watcher:
                 result = work(watcher)
                 for note in result.notes:

@@ -18,6 +18,6 @@ def among(words: Iterable[str], files: bool = False) -> Suggester:
 
 
 def protocols(context: click.Context, flag: click.Parameter, begun: str) -> list[CompletionItem]:
-    from emulator.world.catalog import installed
+    from emulator.usercode.catalog import installed
 
     return among(installed(), files=True)(context, flag, begun)

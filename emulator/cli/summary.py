@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from emulator.cli.telling import report_line
-from emulator.cli.typesetting import aligned, count, wrapped
+from emulator.cli.formatting import aligned, count, wrapped
+from emulator.cli.output import report_line
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_tally
 from emulator.results.result import Result
@@ -26,7 +26,7 @@ _LIFETIMES = {
     "half_lifetime": "half",
     "last_lifetime": "the last",
 }
-_MOST_REPORTED = 12
+_MAX_REPORTED = 12
 
 
 def headline(metrics: dict[str, Any]) -> str:
@@ -176,7 +176,7 @@ def _spread(metrics: dict[str, Any], name: str, unit: str = "") -> str:
 def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """What the protocol counted and observed."""
     tallies = [name for name in metrics if is_tally(name) and metrics[name] is not None]
-    for tally in tallies[:_MOST_REPORTED]:
+    for tally in tallies[:_MAX_REPORTED]:
         name, _, ending = tally.rpartition("_")
         if ending == "total":
             yield (
@@ -187,8 +187,8 @@ def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield name, _spread(metrics, name)
         elif metrics[tally]:
             yield name, f"{_spread(metrics, name)}, of {count(metrics[tally], 'value')}"
-    if len(tallies) > _MOST_REPORTED:
-        yield "", f"and {len(tallies) - _MOST_REPORTED} more metrics, which --json shows"
+    if len(tallies) > _MAX_REPORTED:
+        yield "", f"and {len(tallies) - _MAX_REPORTED} more metrics, which --json shows"
 
 
 def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
@@ -197,10 +197,10 @@ def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
         for name, value in report.items():
             if value is not None and not name.startswith("est_"):
                 columns.setdefault(name, []).append(value)
-    for name, values in list(columns.items())[:_MOST_REPORTED]:
+    for name, values in list(columns.items())[:_MAX_REPORTED]:
         yield name, _in_words(name, values, len(reports))
-    if len(columns) > _MOST_REPORTED:
-        yield "", f"and {len(columns) - _MOST_REPORTED} more, which nodes.csv in --out holds"
+    if len(columns) > _MAX_REPORTED:
+        yield "", f"and {len(columns) - _MAX_REPORTED} more, which nodes.csv in --out holds"
 
 
 def _in_words(name: str, values: list[Any], nodes: int) -> str:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emulator.cli.flags import output_flags, pairs, scenario_flags, scenario_from, split_values
-from emulator.cli.helping import ScenarioCommand, help_flags
-from emulator.cli.telling import tell_json
-from emulator.cli.typesetting import count, tabulated, wrapped
+from emulator.cli.formatting import count, tabulated, wrapped
+from emulator.cli.help import ScenarioCommand, help_flags
+from emulator.cli.output import tell_json
 from emulator.errors import InputError, Interrupted, RunError
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 if TYPE_CHECKING:
     from emulator.studies.sweeping import Sweep
 
-_MOST_COLUMNS = 6
+_MAX_COLUMNS = 6
 _OWN_FLAGS = [
     click.Option(
         ["--vary"],
@@ -101,7 +101,7 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
     if as_json:
         tell_json(result.summary(), out)
         return
-    metrics = picked(result.plotted, result.means) or telling_metrics(result.means)[:_MOST_COLUMNS]
+    metrics = picked(result.plotted, result.means) or telling_metrics(result.means)[:_MAX_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
     key = "; means ± 95% intervals" if any(row["runs"] > 1 for row in result.means) else ""
     click.echo(f"{count(len(result.runs), 'case')}{state}{key}")

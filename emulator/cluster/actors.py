@@ -13,17 +13,17 @@ from typing import Any, NoReturn, TypeVar, cast
 import msgpack
 from ray.util import get_node_ip_address
 
-from emulator.cluster import wires
-from emulator.cluster.switchboard import Switchboard
-from emulator.cluster.usage import usage_since
+from emulator.cluster import connections
+from emulator.cluster.transport import Switchboard
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps
 from emulator.engine.geometry import Ids
 from emulator.engine.host import Host
 from emulator.engine.orders import Caution, Pulse
 from emulator.engine.post import CALL, COORDINATOR, RANGES, Talk
 from emulator.engine.saving import State
-from emulator.engine.session import STRETCH_SECONDS, Usage, rare_garbage_collection
+from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
+from emulator.resources import Usage, usage_since
 from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
@@ -41,17 +41,17 @@ class NodeActor:
     def pid(self) -> int:
         return os.getpid()
 
-    def load(self, shipped: bytes, state: State | None) -> wires.Address:
+    def load(self, shipped: bytes, state: State | None) -> connections.Address:
         with rare_garbage_collection(), one_blas_thread():
-            from emulator.cluster.warming import compile_kernels  # Numba is slow to import
+            from emulator.engine.precompile import compile_kernels  # Numba is slow to import
 
             region = pickle.loads(shipped)
             compile_kernels(region.network)
             self._began = time.process_time()
             self.host = Host(region, state, self.board)
-        return wires.listen(get_node_ip_address(), self.board.secret, self.board.answer)
+        return connections.listen(get_node_ip_address(), self.board.secret, self.board.answer)
 
-    def serve(self, addresses: list[wires.Address], has_cpu: bool) -> NoReturn:
+    def serve(self, addresses: list[connections.Address], has_cpu: bool) -> NoReturn:
         """Do as the coordinator says, until this actor is killed."""
         assert self.host is not None
         self.board.addresses, self._has_cpu = addresses, has_cpu
@@ -124,7 +124,7 @@ class CoordinatorActor:
 
         await asyncio.to_thread(load)
 
-    async def connect(self, addresses: list[wires.Address]) -> None:
+    async def connect(self, addresses: list[connections.Address]) -> None:
         self.board.addresses = addresses
 
     async def advance(self) -> Progress:

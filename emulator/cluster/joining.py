@@ -12,10 +12,10 @@ import ray
 from ray.exceptions import AuthenticationError, GetTimeoutError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from emulator.cluster import capacity, census, confinement
+from emulator.cluster import capacity, membership, ray_internals
 from emulator.cluster.capacity import Machine
-from emulator.cluster.versions import versions
 from emulator.errors import InputError
+from emulator.versions import versions
 
 USUAL_PORT = 6379
 _ANSWER_SECONDS = 8
@@ -44,7 +44,7 @@ def find_head(address: str) -> tuple[str, str]:
 def greet(head: str) -> list[str]:
     """The addresses of the cluster's Ray nodes that run on this machine."""
     try:
-        return _promptly(lambda: confinement.nodes_here(head))
+        return _promptly(lambda: ray_internals.nodes_here(head))
     except TimeoutError:
         raise InputError(f"something listens at {head}, but does not answer as Ray would") from None
     except AuthenticationError:
@@ -72,7 +72,7 @@ def _promptly(call: Callable[[], _Result]) -> _Result:
 def wait_for_machines() -> list[Machine]:
     """Those that offer CPUs, and answer."""
     deadline = time.monotonic() + _ANSWER_SECONDS
-    while not (found := census.answering()):
+    while not (found := membership.answering()):
         if time.monotonic() > deadline:
             raise InputError("the cluster has no CPUs: start a worker with emulate cluster worker")
         time.sleep(0.2)
@@ -91,7 +91,7 @@ def _answer_of(machine: Machine, task: Any) -> Any:
         try:
             return ray.get(task, timeout=1)
         except RayError as error:
-            if machine not in census.listed() or not capacity.answers(machine):
+            if machine not in membership.listed() or not capacity.answers(machine):
                 return None
             if not isinstance(error, GetTimeoutError) or time.monotonic() > deadline:
                 cause = " ".join(str(error).split())[:400]
@@ -103,7 +103,7 @@ def _answer_of(machine: Machine, task: Any) -> Any:
 def check_versions() -> None:
     def theirs() -> dict[str, str]:  # travels as code, so it runs where we are not installed
         try:
-            from emulator.cluster.versions import versions
+            from emulator.versions import versions
         except ImportError:
             return {}
         return versions()
@@ -112,7 +112,7 @@ def check_versions() -> None:
     asked = {it: ask.options(scheduling_strategy=on(it)).remote() for it in wait_for_machines()}
     for machine, answer in asked.items():
         if (found := _answer_of(machine, answer)) is None:
-            census.report(machine)
+            membership.report(machine)
             continue
         for name, ours in versions().items():
             if found.get(name) != ours:

@@ -7,10 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import ray
 
-from emulator.cluster import census, confinement, joining
-from emulator.cluster.janitor import own_folder
+from emulator.cluster import joining, membership, ray_internals
+from emulator.cluster.cleanup import own_folder
 from emulator.errors import InputError, RunError
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 _lock = threading.Lock()
 _users = 0
@@ -37,24 +37,24 @@ class _Connection:
         folder = self._exits.enter_context(own_folder())
         self._exits.callback(_disconnect)
         try:
-            confinement.connect("local", _temp_dir=folder)
+            ray_internals.connect("local", _temp_dir=folder)
         except Exception as error:
             raise RunError(f"Ray did not start ({error}); --backend local needs no Ray") from None
 
     def _join(self, address: str) -> None:
-        self._exits.callback(confinement.forget_token)
-        head, ip = joining.find_head(confinement.usual_head() if address == "auto" else address)
+        self._exits.callback(ray_internals.forget_token)
+        head, ip = joining.find_head(ray_internals.usual_head() if address == "auto" else address)
         if here := joining.greet(head):
             ip = ip if ip in here else here[0]
         else:  # a driver needs a Ray node on its own machine
             folder = self._exits.enter_context(own_folder())
-            self._exits.enter_context(confinement.ray_node(ip, 0, folder, None, head))
+            self._exits.enter_context(ray_internals.ray_node(ip, 0, folder, None, head))
         self._exits.callback(_disconnect)
         try:
-            confinement.connect(head, ip)
+            ray_internals.connect(head, ip)
         except Exception as error:
             raise InputError(f"cannot join {address}: {error}") from None
-        census.mind_head()
+        membership.mind_head()
         joining.check_versions()
 
     @waiting("Shutting Ray down")
@@ -68,7 +68,7 @@ class _Connection:
 
 def _disconnect() -> None:
     ray.shutdown()
-    confinement.forget_token()
+    ray_internals.forget_token()
 
 
 @contextlib.contextmanager

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from ray.exceptions import AuthenticationError
 
-from emulator.cluster import confinement, joining
-from emulator.cluster.janitor import own_folder
+from emulator.cluster import joining, ray_internals
+from emulator.cluster.cleanup import own_folder
 from emulator.errors import InputError, RunError
 
 
@@ -25,12 +25,12 @@ def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None
 
 def serve_worker(address: str, cpus: int | None, say: Callable[[str], None]) -> None:
     head, ip = joining.find_head(address)
-    with confinement.auth_mode("token"):
+    with ray_internals.auth_mode("token"):
         _need_token()
         try:
             joining.greet(head)
         except InputError as error:  # Ray gives one answer for a wrong token and a needless one
-            if isinstance(error.__context__, AuthenticationError) and confinement.is_open(head):
+            if isinstance(error.__context__, AuthenticationError) and ray_internals.is_open(head):
                 raise InputError(
                     f"the cluster at {head} asks for no token, so anyone could run code on this "
                     "machine: start its head with emulate cluster head"
@@ -44,11 +44,11 @@ def count_ready(address: str, member: bool) -> int:
     head, _ = joining.find_head(address)
     if not joining.greet(head) and member:
         raise InputError(f"this machine is not part of the cluster at {address}")
-    return sum(bool(node.resources_total.get("CPU")) for node in confinement.live_nodes(head))
+    return sum(bool(node.resources_total.get("CPU")) for node in ray_internals.live_nodes(head))
 
 
 def _need_token() -> None:
-    if not confinement.has_token():
+    if not ray_internals.has_token():
         raise InputError("set RAY_AUTH_TOKEN to one secret on every machine of the cluster")
 
 
@@ -60,9 +60,9 @@ def _serve(
     port: int | None = None,
     head: str = "",
 ) -> None:
-    with confinement.auth_mode("token"):
+    with ray_internals.auth_mode("token"):
         _need_token()
-        with own_folder() as folder, confinement.ray_node(ip, cpus, folder, port, head) as node:
+        with own_folder() as folder, ray_internals.ray_node(ip, cpus, folder, port, head) as node:
             try:
                 say(ready)
                 while not (dead := node.dead_processes()):

@@ -13,20 +13,21 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from emulator.cluster import capacity, census, joining
+from emulator.cluster import capacity, joining, membership
+from emulator.cluster.actor_health import MachineLost, Watch, Watched
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.runtime import ray_runtime
-from emulator.cluster.watch import MachineLost, Watch, Watched
 from emulator.engine.coordinator import Outcome, Outpaced, Progress
 from emulator.engine.orders import Caution
 from emulator.engine.partition import regions_of
 from emulator.engine.pickling import Unrestorable
 from emulator.engine.post import COORDINATOR
 from emulator.engine.saving import State
-from emulator.engine.session import ActorLost, Usage
+from emulator.engine.session import ActorLost
 from emulator.errors import InputError, RunError
-from emulator.waiting import waiting
-from emulator.world.network import Network
+from emulator.network import Network
+from emulator.resources import Usage
+from emulator.status import waiting
 
 _SALVAGE_SECONDS = 5.0
 _STRETCH_SECONDS = 0.5
@@ -59,7 +60,7 @@ class RaySession:
                 self._launch_on(machines, state, caution)
                 return
             except ActorLost:
-                listed = census.listed()
+                listed = membership.listed()
                 gone = [
                     it
                     for it in machines
@@ -179,13 +180,13 @@ class RaySession:
             for reference in references:
                 # A wait without a limit would not notice Ctrl-C.
                 while not (ready := ray.wait([reference, *self._serving], timeout=0.25)[0]):
-                    census.check_head()
+                    membership.check_head()
                     self._watch.look()
                     if time.monotonic() > deadline:
                         return False
                 if ready != [reference]:
                     ray.get(ready)
-            census.check_head()
+            membership.check_head()
             self._watch.look()
         return True
 

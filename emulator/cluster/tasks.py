@@ -16,11 +16,11 @@ from typing import Any, TypeVar
 import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
-from emulator.cluster import census, checkups, joining
+from emulator.cluster import joining, membership, task_health
 from emulator.cluster.capacity import Machine
 from emulator.cluster.runtime import ray_runtime
 from emulator.errors import RunError
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 _Label = TypeVar("_Label")
 _RETRIES = 2
@@ -51,7 +51,7 @@ class _Pool:
         self.running: dict[Any, tuple[_Job, Machine]] = {}
         self.ended: deque[tuple[Any, Any]] = deque()
         self.machines: list[Machine] = []
-        self.checkups: dict[Machine, checkups.Checkup] = {}
+        self.checkups: dict[Machine, task_health.Checkup] = {}
         self._looked_at = time.monotonic()
         self._vacant_since: float | None = None
 
@@ -103,7 +103,7 @@ class _Pool:
             if job.alone:
                 self.ended.append((job.label, RunError(cause)))
             else:
-                census.log.warning(f"A task is tried again, on its own: {cause}")
+                membership.log.warning(f"A task is tried again, on its own: {cause}")
                 job.alone = True
                 self.waiting.append(job)
         except RayError as error:
@@ -116,15 +116,15 @@ class _Pool:
             failure = RunError(f"lost {job.losses} times, last on {machine.ip}: {cause}")
             self.ended.append((job.label, failure))
         else:
-            census.log.warning(f"A task on {machine.ip} was lost, and is tried again: {cause}")
+            membership.log.warning(f"A task on {machine.ip} was lost, and is tried again: {cause}")
             self.waiting.appendleft(job)
 
     def _look(self) -> None:
-        found, now = census.answering(), time.monotonic()
-        late = now - checkups.QUIET_SECONDS
+        found, now = membership.answering(), time.monotonic()
+        late = now - task_health.QUIET_SECONDS
         overdue = {machine for job, machine in self.running.values() if job.sent_at < late}
         for machine in found:
-            checkup = self.checkups.setdefault(machine, checkups.Checkup(machine, self.name))
+            checkup = self.checkups.setdefault(machine, task_health.Checkup(machine, self.name))
             checkup.look(machine in overdue)
         self.machines, self._looked_at = [it for it in found if not self.checkups[it].silent], now
         for reference, (job, machine) in list(self.running.items()):
@@ -135,7 +135,7 @@ class _Pool:
             self._vacant_since = None
         elif self._vacant_since is None:
             self._vacant_since = now
-            census.log.warning(f"No machine offers CPUs; waiting {_VACANT_SECONDS:g} s for one")
+            membership.log.warning(f"No machine offers CPUs; waiting {_VACANT_SECONDS:g} s for one")
         elif now > self._vacant_since + _VACANT_SECONDS:
             raise RunError(
                 f"no machine has offered CPUs for {_VACANT_SECONDS:g} s: start one with "

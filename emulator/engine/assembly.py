@@ -35,9 +35,9 @@ from emulator.engine.core.reception import CHANNELS, Reception
 from emulator.engine.core.structs import Slots, blank, dtype_of, rows
 from emulator.engine.core.timers import Timers
 from emulator.engine.geometry import Ids
-from emulator.world import ieee802154 as standard
-from emulator.world.network import Network, Strike
-from emulator.world.radio import Draws, Radio
+from emulator.models import ieee802154 as standard
+from emulator.network import FaultEvent, Network
+from emulator.network.radio import PowerProfile, Radio
 from nodes import streams
 
 _WIDEST_SHADOW_SIGMAS = 3.0
@@ -53,14 +53,14 @@ def classes_for(network: Network) -> tuple[type, ...]:
     radio = network.radio
     wanted: dict[type, object] = {
         Csma: radio.contention,
-        Energy: network.draws,
+        Energy: network.power_profile,
         type(_ground(radio)): radio.obstacles,
     }
     return tuple(kind for kind, cause in wanted.items() if cause is not None)
 
 
-def stops_of(network: Network) -> list[Strike]:
-    return [strike for strike in network.strikes if strike.kind in ("crash", "reboot")]
+def stops_of(network: Network) -> list[FaultEvent]:
+    return [fault for fault in network.faults if fault.kind in ("crash", "reboot")]
 
 
 def reach_of(radio: Radio) -> float:
@@ -95,7 +95,11 @@ def assemble(network: Network, ids: Ids, keys: Ids) -> Core:
     book = ledger.Ledger(counts=len(ledger.NAMES), hearers=own, levels=own)
     book.set(traced=0 if network.traced is None else network.traced)
     power = _power(network, agenda, places)
-    meter = Meter() if network.draws is None else _energy(network, network.draws, agenda, places)
+    meter = (
+        Meter()
+        if network.power_profile is None
+        else _energy(network, network.power_profile, agenda, places)
+    )
     fate = Fate(agenda=agenda, places=places, power=power, ledger=book, fades=propagation.fades)
     fate.set(
         losses=Stream.of(network.seed, "loss"),
@@ -125,9 +129,9 @@ def first_events(network: Network) -> NDArray[Any]:
     starts = network.start_times()
     parts = [_switches(np.flatnonzero(starts < network.duration), 0, RELEASE)]
     parts[0]["time"] = starts[parts[0]["rank"]]
-    for number, strike in enumerate(stops_of(network)):
-        if strike.at < network.duration:
-            parts.append(_switches(np.flatnonzero(strike.nodes), strike.at, number))
+    for number, fault in enumerate(stops_of(network)):
+        if fault.at < network.duration:
+            parts.append(_switches(np.flatnonzero(fault.nodes), fault.at, number))
     return np.concatenate(parts)
 
 
@@ -161,7 +165,8 @@ def _scale(network: Network) -> tuple[float, float, float]:
         return 0.0, strongest, 1.0
     floor = model.sensitivity - standard.SENSITIVITY_SNR
     peak = (
-        max(role.beam.strength for role in network.roles) + _WIDEST_SHADOW_SIGMAS * model.shadowing
+        max(node_type.tx.strength for node_type in network.node_types)
+        + _WIDEST_SHADOW_SIGMAS * model.shadowing
     )
     noise = min(_FINEST_NOISE, max(_COARSEST_NOISE, strongest / 10 ** ((peak - floor) / 10)))
     return floor - 10 * math.log10(noise), strongest, noise
@@ -187,7 +192,7 @@ def _ground(radio: Radio) -> Ground:
 def _propagation(network: Network, places: Places) -> Propagation:
     radio, ground = network.radio, _ground(network.radio)
     propagation = Propagation(places=places, ground=ground, reach=reach_of(radio))
-    propagation.set(usual=radio.beam().strength)
+    propagation.set(usual=radio.tx().strength)
     if radio.links is not None:
         lists = [radio.links.get(id, {}) for id in rows(places.ids).tolist()]
         starts, listed = np.cumsum([0, *map(len, lists)]), blank(Listed, sum(map(len, lists)))
@@ -215,34 +220,39 @@ def _power(network: Network, agenda: Agenda, places: Places) -> Power:
     own = places.own
     marks = [np.empty(0, bool)]
 
-    def table(strikes: list[Strike]) -> NDArray[Any]:
-        faults = []
-        for strike in strikes:
-            chosen = -1 if strike.nodes.all() else (len(marks) - 1) * own
-            marks.extend([strike.nodes] * (chosen >= 0))
-            until = NEVER if strike.until is None else strike.until
-            faults.append(
-                (strike.at, until, *(strike.region or (0, 0, 0)), chosen, strike.kind != "jam")
+    def table(faults: list[FaultEvent]) -> NDArray[Any]:
+        found = []
+        for fault in faults:
+            chosen = -1 if fault.nodes.all() else (len(marks) - 1) * own
+            marks.extend([fault.nodes] * (chosen >= 0))
+            until = NEVER if fault.until is None else fault.until
+            found.append(
+                (fault.at, until, *(fault.region or (0, 0, 0)), chosen, fault.kind != "jam")
             )
-        return np.array(faults, dtype_of(Fault))
+        return np.array(found, dtype_of(Fault))
 
     power = Power(agenda=agenda, places=places, switches=own, stops=table(stops_of(network)))
-    power.set(jams=table([strike for strike in network.strikes if strike.kind == "jam"]))
-    power.set(pledges=own * any(strike.region for strike in stops_of(network)))
+    power.set(jams=table([fault for fault in network.faults if fault.kind == "jam"]))
+    power.set(pledges=own * any(fault.region for fault in stops_of(network)))
     rows(power.switches)["holds"] = 1
     return power.set(marks=np.concatenate(marks))
 
 
-def _energy(network: Network, draws: Draws, agenda: Agenda, places: Places) -> Energy:
-    meter = Energy(agenda=agenda, places=places, watts=draws.watts, gauges=places.own)
-    meter.set(joules_a_metre=draws.joules_a_metre, bills=places.own)
-    ids, costs = rows(places.ids), np.array([draws.cost(role.beam) for role in network.roles])
-    if draws.first_order or (costs != draws.watts[0]).any():
-        meter.set(costs=costs[network.role_numbers(ids)])
-    if draws.first_order:
-        meter.set(by_bits=1, joules_a_bit=draws.first_order.electronics)
+def _energy(
+    network: Network, power_profile: PowerProfile, agenda: Agenda, places: Places
+) -> Energy:
+    meter = Energy(agenda=agenda, places=places, watts=power_profile.watts, gauges=places.own)
+    meter.set(joules_a_metre=power_profile.joules_a_metre, bills=places.own)
+    ids, costs = (
+        rows(places.ids),
+        np.array([power_profile.cost(node_type.tx) for node_type in network.node_types]),
+    )
+    if power_profile.first_order or (costs != power_profile.watts[0]).any():
+        meter.set(costs=costs[network.type_numbers(ids)])
+    if power_profile.first_order:
+        meter.set(by_bits=1, joules_a_bit=power_profile.first_order.electronics)
     rows(meter.gauges)["state"] = DARK
-    if any(role.battery for role in network.roles):
+    if any(node_type.battery for node_type in network.node_types):
         rows(meter.set(batteries=places.own).batteries)["capacity"] = network.batteries(ids)
         rows(meter.batteries)["empty_at"] = rows(meter.batteries)["alarm_at"] = NEVER
     return meter
@@ -260,8 +270,8 @@ def _mac(network: Network, rooms: dict[str, Any]) -> Mac:
         reception.set(loud=rooms["fate"].noise * 10 ** (above_noise / 10))
     radios = rows(reception.set(bands=own * CHANNELS).radios)
     rows(reception.antennas)["lock"] = -1
-    radios["deaf_until"] = radios["busy_until"] = -standard.CHANNEL_ASSESSMENT
-    mac = Csma(**rooms, reception=reception, longest=standard.MOST_FRAME_BYTES, senders=own)
+    radios["deaf_until"] = radios["busy_until"] = -standard.CCA_DURATION
+    mac = Csma(**rooms, reception=reception, longest=standard.MAX_FRAME_BYTES, senders=own)
     mac.set(listens=contention.listens, retries=contention.retries)
     rows(mac.senders)["head"] = rows(mac.senders)["own"] = -1
     return mac.set(receipts=Receipts(), backoffs=Stream.of(network.seed, "backoff"))

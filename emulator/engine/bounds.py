@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.ranging import Ranging
-from emulator.world.network import Network, Ranger
+from emulator.network import Network, RangingModel
 
-MOST_NODES = 2_000
-_MOST_LINKS = 100_000
+MAX_NODES = 2_000
+_MAX_LINKS = 100_000
 _COLUMNS_AT_ONCE = 256
 _NAMES = ("localization_crlb", "localization_crlb_measured")
 _UNIFORM = "the Cramér–Rao bound is that for Gaussian noise with the variance of this uniform noise"
@@ -18,8 +18,8 @@ _UNIFORM = "the Cramér–Rao bound is that for Gaussian noise with the variance
 
 def most_links_for(network: Network, localized: NDArray[np.bool_]) -> int:
     """How many links, counted from both ends, the bounds could use. 0 if they need none."""
-    wanted = localized.any() and network.node_count <= MOST_NODES
-    return 2 * _MOST_LINKS if wanted else 0
+    wanted = localized.any() and network.node_count <= MAX_NODES
+    return 2 * _MAX_LINKS if wanted else 0
 
 
 def localization_bounds(
@@ -34,25 +34,25 @@ def localization_bounds(
     bounds: dict[str, float | None] = dict.fromkeys(_NAMES)
     if not localized.any():
         return bounds, []
-    if (reason := _misfit(network.ranger)) is not None:
+    if (reason := _misfit(network.ranging_model)) is not None:
         return bounds, [f"no Cramér–Rao bound: it does not describe {reason}"]
     links = {(min(ends), max(ends)): 1 for ends in linked}
-    if network.node_count > MOST_NODES or len(links) > _MOST_LINKS:
-        limit = f"{MOST_NODES:,} nodes and {_MOST_LINKS:,} links"
+    if network.node_count > MAX_NODES or len(links) > _MAX_LINKS:
+        limit = f"{MAX_NODES:,} nodes and {_MAX_LINKS:,} links"
         return bounds, [f"no Cramér–Rao bound: the limit is {limit}"]
     for name, readings in zip(_NAMES, (links, {} if moved else ranging.readings), strict=True):
         if readings:
             variances = _least_variances(network, positions, readings, ranging)
-            bounds[name] = float(variances[localized[network.blind]].mean())
-    return bounds, [] if network.ranger.gaussian else [_UNIFORM]
+            bounds[name] = float(variances[localized[network.without_gps]].mean())
+    return bounds, [] if network.ranging_model.gaussian else [_UNIFORM]
 
 
-def _misfit(ranger: Ranger) -> str | None:
+def _misfit(ranging_model: RangingModel) -> str | None:
     reasons = {
-        "ranges from signal strength": ranger.by_signal,
-        "measured ranges": ranger.samples is not None,
-        "ranges with a bias": ranger.bias,
-        "ranges that obstacles lengthen": ranger.obstructed_share,
+        "ranges from signal strength": ranging_model.by_signal,
+        "measured ranges": ranging_model.samples is not None,
+        "ranges with a bias": ranging_model.bias,
+        "ranges that obstacles lengthen": ranging_model.obstructed_share,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -72,14 +72,14 @@ def _least_variances(
     distances = np.linalg.norm(offsets, axis=1)
     sigmas = np.array([ranging.sigma(distance) for distance in distances.tolist()])
     if not sigmas.any():
-        return np.zeros(np.count_nonzero(network.blind))
+        return np.zeros(np.count_nonzero(network.without_gps))
     sigmas = sigmas.clip(min=sigmas.max() * 1e-3)
     slopes = offsets[:, :2] * (np.sqrt(counts) / sigmas / distances.clip(min=1e-12))[:, None]
     columns = (2 * pairs[:, :, None] + [0, 1]).ravel()
     jacobian = sparse.csc_array(
         (np.hstack([slopes, -slopes]).ravel(), (np.arange(len(pairs)).repeat(4), columns)),
         shape=(len(pairs), 2 * network.node_count),
-    )[:, np.flatnonzero(network.blind.repeat(2))]
+    )[:, np.flatnonzero(network.without_gps.repeat(2))]
     information = jacobian.T @ jacobian
     # All that is known of a node with too few links is that it lies in the field.
     vague = math.hypot(network.specs.field.width, network.specs.field.height) ** -2

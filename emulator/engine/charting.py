@@ -12,7 +12,7 @@ import numpy as np
 from emulator.engine.assembly import reach_of
 from emulator.engine.geometry import CELL_STRIDE, Ids, cells_of, owners_of, spread
 from emulator.engine.orders import Chart, Floats, Profiles
-from emulator.world.network import Network
+from emulator.network import Network
 from nodes.node import SECOND
 
 _CELLS_A_WIDTH = 2
@@ -24,7 +24,7 @@ class Charting:
     def __init__(self, network: Network, members: list[Ids], longest: float) -> None:
         self.members, self.owners = members, owners_of(members)
         radio, sensing = network.radio, network.widest_sensing
-        self.range = max(longest, *(role.beam.reach for role in network.roles))
+        self.range = max(longest, *(node_type.tx.reach for node_type in network.node_types))
         self.reach = max(
             reach_of(radio) * (self.range / radio.range) if radio.links is None else 0.0,
             2 * sensing if sensing and network.terrain is None else 0.0,

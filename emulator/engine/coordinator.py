@@ -39,7 +39,7 @@ from emulator.engine.orders import (
 from emulator.engine.ranging import Ranging
 from emulator.engine.roster import Roster
 from emulator.engine.saving import State
-from emulator.world.network import Network
+from emulator.network import Network
 
 _Result = TypeVar("_Result")
 Calls = tuple[str, list[tuple[Any, ...]]]
@@ -176,9 +176,11 @@ class Coordinator:
             self._gather((yield from self._ask("close", end)))
         self._tallied = False
         last = yield from self._sample(end)
-        localized = ~np.isnan(metrics.estimates[:, 0]) & network.blind
+        localized = ~np.isnan(metrics.estimates[:, 0]) & network.without_gps
         harvests = yield from self._ask("harvest", end, most_links_for(network, localized))
-        used = np.zeros((network.node_count * (network.draws is not None), READINGS + len(BILLS)))
+        used = np.zeros(
+            (network.node_count * (network.power_profile is not None), READINGS + len(BILLS))
+        )
         for ids, own in filter(None, (harvest.consumption for harvest in harvests)):
             used[ids] = own
         links = (link for harvest in harvests for link in harvest.links)
@@ -230,7 +232,7 @@ class Coordinator:
         yield from self._chart(time)
         metrics, tallies = self.books.metrics, []
         # Even idle nodes use energy, and move on.
-        if not self._tallied or metrics.moving or self.network.draws is not None:
+        if not self._tallied or metrics.moving or self.network.power_profile is not None:
             tallies, self._tallied = (yield from self._ask("tally", time)), True
         self.books.last_sample = time
         sample = metrics.sample(time, tallies)

@@ -20,12 +20,12 @@ from emulator.engine.senses import Senses
 from emulator.engine.station import Alarm, CarefulStation, Station, TracedStation
 from emulator.engine.tracing import Tracer
 from emulator.engine.transmitter import Transmitter
-from emulator.world.network import describe
+from emulator.network import describe
 from nodes import streams
-from nodes.layers import Tier
+from nodes.layers import StackEntry
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
-from nodes.node import CHANNELS, DEAF, SECOND, Shape
-from nodes.protocol import Protocol, blanks_of
+from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
+from nodes.protocol import Protocol, allocate
 from nodes.stamps import stamp_of
 
 
@@ -47,11 +47,11 @@ class Crew:
         self.network, self.machine, self.ids = network, machine, own.tolist()
         self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
         self.stacks = stacks_of(network, (region.index + 1) * network.own_modules)
-        self.stack, self.roles = self.stacks[0], network.role_numbers(own).tobytes()
+        self.stack, self.node_types = self.stacks[0], network.type_numbers(own).tobytes()
         self.tracer = Tracer(machine, self.ids, network.labels)
         self.note, self.logbook, self.senses = self.tracer.note, Logbook(), Senses(network)
         dispatch = Dispatch(self.stacks, self.tracer.watching)
-        self.codec, self.measures = dispatch.codec, self.logbook.measures
+        self.codec, self.metrics = dispatch.codec, self.logbook.metrics
         self.transmitter = Transmitter(machine, self.codec, self.tracer, self.logbook)
         self.motion = Motion(
             machine,
@@ -59,24 +59,26 @@ class Crew:
             network.positions,
             network.script,
             network.lookahead,
-            max(role.specs.speed for role in network.roles),
+            max(node_type.specs.speed for node_type in network.node_types),
         )
         traced = self.tracer.traced or [False] * len(own)
         facts = zip(traced, self.ids, network.anchors.tolist(), strict=True)
-        careful = any(it.ports or Sent in it.handlers for each in self.stacks for it in each.tiers)
+        careful = any(
+            it.ports or Sent in it.handlers for each in self.stacks for it in each.entries
+        )
         usual = CarefulStation if careful else Station
         self.stations = [
             (TracedStation if watched else usual)(self, id, is_anchor, row)
             for row, (watched, id, is_anchor) in enumerate(facts)
         ]
-        for row in network.role_numbers(own).nonzero()[0].tolist():
-            node, role = self.stations[row], network.roles[self.roles[row]]
-            node.group, node._specs = role.name, role.specs
-            node._stack = self.stacks[self.roles[row]]
-        for strike in network.strikes:
-            if strike.drifts is not None:
-                for row in strike.struck_at(network.positions).nonzero()[0].tolist():
-                    self.stations[row]._second = SECOND / (1 + float(strike.drifts[row]))
+        for row in network.type_numbers(own).nonzero()[0].tolist():
+            node, node_type = self.stations[row], network.node_types[self.node_types[row]]
+            node.group, node._specs = node_type.name, node_type.specs
+            node._stack = self.stacks[self.node_types[row]]
+        for fault in network.faults:
+            if fault.drifts is not None:
+                for row in fault.struck_at(network.positions).nonzero()[0].tolist():
+                    self.stations[row]._second = SECOND / (1 + float(fault.drifts[row]))
         self.protocols: list[Any] = [None] * len(own)
         """None for a node that is off."""
         self.restarts: dict[int, int] = {}
@@ -89,7 +91,7 @@ class Crew:
         self.reported: set[int] = set()
         """The rows that have reported since the last tally."""
         self._blanks = [
-            blanks_of(stack.top.kind, self.roles.count(number))
+            allocate(stack.top.kind, self.node_types.count(number))
             for number, stack in enumerate(self.stacks)
         ]
         machine.connect(self.protocols, dispatch.decode, dispatch.decoded)
@@ -119,9 +121,9 @@ class Crew:
                 self.switches.append((now, self.ids[row], None))
             if self.tracer.traced:
                 self.note(row, "start")
-            role = self.roles[row]
-            blank = self.protocols[row] = next(self._blanks[role])
-            self.stacks[role].start(blank, self.stations[row])
+            node_type = self.node_types[row]
+            blank = self.protocols[row] = next(self._blanks[node_type])
+            self.stacks[node_type].start(blank, self.stations[row])
         elif answer == loop.SETTLED:
             row = self.machine.node[0] = self.transmitter.outcome_node[0]
             self._answer(now, *self.transmitter.settle(self.stations[row]), self.ids[row])
@@ -141,7 +143,7 @@ class Crew:
             self.machine.make_room()
 
     def end(self) -> None:
-        if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.tiers):
+        if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.entries):
             return
         for row, top in enumerate(self.protocols):
             if top is not None:
@@ -192,11 +194,11 @@ class Crew:
             self.note(row, "range", to=sender, message=message)
         elif self.tracer.traced:
             self.note(row, "sent", to=message.to, tries=message.tries, outcome=message.outcome)
-        protocol = node._protocols[node._tier] if node.is_layer else top
-        self._tier(node).handlers[type(message)](protocol, message, Reception(sender))
+        protocol = node._protocols[node._stack_index] if node.is_layer else top
+        self._stack_index(node).handlers[type(message)](protocol, message, Reception(sender))
 
-    def _tier(self, node: Station) -> Tier:
-        return (node._stack or self.stack).tiers[node._tier]
+    def _stack_index(self, node: Station) -> StackEntry:
+        return (node._stack or self.stack).entries[node._stack_index]
 
     # What nodes ask
 
@@ -204,8 +206,10 @@ class Crew:
     def now(self) -> int:
         return int(self.machine.clock[0])
 
-    def transmit(self, node: Any, to: int | None, message: Message, shape: Shape | None) -> None:
-        if settled := self.transmitter.send(node, self._tier(node), to, message, shape):
+    def transmit(
+        self, node: Any, to: int | None, message: Message, shape: TxOptions | None
+    ) -> None:
+        if settled := self.transmitter.send(node, self._stack_index(node), to, message, shape):
             now, serial = self.now, self._counted(loop.COUNT_TIMER, node)
             self._answer_at(now + self.network.lookahead, now, serial, *settled, node.id)
 
@@ -246,7 +250,7 @@ class Crew:
         return move.end - self.now
 
     def measure_range(self, node: Any, to: int) -> None:
-        if Range not in self._tier(node).handlers:
+        if Range not in self._stack_index(node).handlers:
             raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
         serial, now = self._counted(loop.COUNT_TIMER, node), self.now
         self.requests.append(Request(now, node, serial, to, *self.machine.sight(node.row, to, now)))
@@ -293,7 +297,10 @@ class Crew:
         return bool(answer)
 
     def sense(self, node: Any, name: str, serial: int) -> float | None:
-        role, here = self.network.roles[self.roles[node.row]], self.machine.position(node.row)
-        value = self.senses.read(name, role, here, self.now, node.id, serial)
+        node_type, here = (
+            self.network.node_types[self.node_types[node.row]],
+            self.machine.position(node.row),
+        )
+        value = self.senses.read(name, node_type, here, self.now, node.id, serial)
         self.note(node.row, "sense", name=name, value=value)
         return value

@@ -4,26 +4,28 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from emulator.world.network import Network
-from emulator.world.shipping import Sources
+from emulator.network import Network
+from emulator.usercode.shipping import Sources
 from nodes.codec import Codec
 from nodes.layers import Stack
 from nodes.message import Reception
 from nodes.protocol import Handler
 
-_MOST_DECODED = 256
+_MAX_DECODED = 256
 FIRST_ARRAY_BYTE = 0x80
 """A payload that starts with a lower byte has its port there."""
 
 
 def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
     codes = [
-        dataclasses.replace(role.code, copy=copy) if isinstance(role.code, Sources) else role.code
-        for role in network.roles
+        dataclasses.replace(node_type.code, copy=copy)
+        if isinstance(node_type.code, Sources)
+        else node_type.code
+        for node_type in network.node_types
     ]
     return [
-        Stack(code.load(), role.params, role.specs)
-        for code, role in zip(codes, network.roles, strict=True)
+        Stack(code.load(), node_type.params, node_type.specs)
+        for code, node_type in zip(codes, network.node_types, strict=True)
     ]
 
 
@@ -43,7 +45,7 @@ class Dispatch:
             handler = self._handlers[key] = self._watching(self._handler(*key))
         if not shareable:
             return (lambda own, data, how: handler(own, decode(data)[0], how)), content
-        if len(self.decoded) >= _MOST_DECODED:
+        if len(self.decoded) >= _MAX_DECODED:
             self.decoded.clear()
         self.decoded[payload] = handler, message
         return handler, message
@@ -52,15 +54,15 @@ class Dispatch:
         """It is called with a node's uppermost protocol."""
         routes = {stack: stack.route(kind, port) for stack in self.stacks}
         handlers = {tuple(handler for _, handler in route) for route in routes.values()}
-        if len(handlers) == 1 and all(len(stack.tiers) == 1 for stack in routes):
+        if len(handlers) == 1 and all(len(stack.entries) == 1 for stack in routes):
             return next(iter(handlers.pop()), _ignore)
         usual = routes[self.stacks[0]]
 
         def deliver(top: Any, message: Any, reception: Reception) -> None:
             node = top.node
             protocols = node._protocols
-            for tier, handler in routes.get(node._stack, usual):
-                handler(protocols[tier] if protocols else top, message, reception)
+            for entry, handler in routes.get(node._stack, usual):
+                handler(protocols[entry] if protocols else top, message, reception)
 
         return deliver
 

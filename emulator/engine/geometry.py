@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Ids = NDArray[np.int64]
 CELL_STRIDE = 2**31
-_MOST_CANDIDATES_A_NODE = 40
+_MAX_CANDIDATES_A_NODE = 40
 _SPARE_CANDIDATES = 3_000_000
 
 
@@ -36,7 +36,7 @@ def pairs_within(points: NDArray[np.float64], reach: float) -> tuple[Ids, Ids] |
     # The rest of a point's own cell and the cell above; then the three in the next column.
     firsts = np.append(np.arange(1, count + 1), np.searchsorted(cells, cells + stride - 1))
     lengths = np.searchsorted(cells, np.append(cells + 2, cells + stride + 2)) - firsts
-    if lengths.sum() > _MOST_CANDIDATES_A_NODE * count + _SPARE_CANDIDATES:
+    if lengths.sum() > _MAX_CANDIDATES_A_NODE * count + _SPARE_CANDIDATES:
         return None
     one = np.tile(np.arange(count), 2).repeat(lengths)
     other = spread(firsts, lengths)

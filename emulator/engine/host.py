@@ -36,7 +36,7 @@ from emulator.engine.partition import Region
 from emulator.engine.post import COORDINATOR, LETTER, RANGES, Carrier, Post, Talk
 from emulator.engine.roster import Roster
 from emulator.engine.surveying import Surveyor
-from emulator.world.shipping import users_traceback
+from emulator.usercode.shipping import users_traceback
 from nodes.codec import Codec
 
 _PAUSE_SECONDS = 0.2
@@ -128,7 +128,7 @@ class Host:
         for row, id in enumerate(self.crew.ids) if most_links else ():
             if len(links) <= most_links:
                 links += ((id, other) for other in machine.neighbours(row, time))
-        used = None if self.network.draws is None else (self.ids, machine.consumption(time))
+        used = None if self.network.power_profile is None else (self.ids, machine.consumption(time))
         exchange = max(0.0, self._seconds - self._compute_seconds - self.post.waited)
         effort = Effort(self._compute_seconds, exchange, self.post.sent_bytes, self.pacer.windows)
         return Harvest(digest, Reported(values), used, links, effort)

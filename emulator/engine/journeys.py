@@ -6,11 +6,11 @@ import numpy as np
 
 from emulator.engine.logbook import Logbook
 from emulator.engine.orders import Failure
-from nodes.measures import LATENCY, Spread
+from nodes.metrics import LATENCY, Histogram
 from nodes.node import SECOND
 from nodes.stamps import COUNT_BITS, forged, stamp_of
 
-MOST_UNDER_WAY = 4_000_000
+MAX_UNDER_WAY = 4_000_000
 
 
 class Journeys:
@@ -18,7 +18,7 @@ class Journeys:
         self.keys, self.times = np.empty(0, np.int64), np.empty(0, np.int64)
         """Of the stamps that have not arrived, in order of key."""
         self.given = np.zeros(node_count, np.uint32)
-        self.latencies, self.originated, self.forgotten = Spread(), 0, 0
+        self.latencies, self.originated, self.forgotten = Histogram(), 0, 0
 
     def take_in(self, book: Logbook) -> Failure | None:
         """Empties the book of its stamps."""
@@ -41,7 +41,7 @@ class Journeys:
             for span in (ends[firsts, 1] - self.times[at])[found].tolist():
                 self.latencies.add(span / SECOND)
             self._drop(at[found])
-        if (excess := len(self.keys) - MOST_UNDER_WAY) > 0:
+        if (excess := len(self.keys) - MAX_UNDER_WAY) > 0:
             self._drop(self.times.argsort(kind="stable")[:excess])
             self.forgotten += excess
         return None
@@ -60,7 +60,7 @@ class Journeys:
 
     def notes(self) -> list[str]:
         text = (
-            f"over {MOST_UNDER_WAY:,} stamps were under way or lost, so the oldest "
+            f"over {MAX_UNDER_WAY:,} stamps were under way or lost, so the oldest "
             f"{self.forgotten:,} count as lost even if they arrived later"
         )
         return [text] * bool(self.forgotten)

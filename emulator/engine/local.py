@@ -19,19 +19,20 @@ from emulator.engine.post import COORDINATOR, Talk
 from emulator.engine.saving import State
 from emulator.engine.vigil import Vigil
 from emulator.errors import InputError
-from emulator.world.network import Network
+from emulator.network import Network
+from emulator.resources import Usage
 
 _Result = TypeVar("_Result")
 _Paused = Generator[None, None, _Result]
-MOST_HOSTS = 2_000
+MAX_HOSTS = 2_000
 _PULSE_SECONDS = 0.5
 
 
 def count_hosts(wanted: str | int, nodes: int) -> int:
     hosts = 1 if wanted == "auto" else nodes if wanted == "per-node" else min(int(wanted), nodes)
-    if hosts > MOST_HOSTS:
+    if hosts > MAX_HOSTS:
         raise InputError(
-            f"one process runs at most {MOST_HOSTS:,} hosts, not {hosts:,}. Use --actors auto: "
+            f"one process runs at most {MAX_HOSTS:,} hosts, not {hosts:,}. Use --actors auto: "
             "the results are the same"
         )
     return hosts
@@ -103,7 +104,7 @@ class LocalSession:
     def finish(self) -> Outcome:
         return self._complete(self.coordinator.finish())
 
-    def usages(self) -> list[session.Usage]:
+    def usages(self) -> list[Usage]:
         return []
 
     def salvage(self) -> tuple[Progress, Outcome | None]:

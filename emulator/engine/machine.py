@@ -21,7 +21,7 @@ _PARCEL_BYTES = dtype_of(Parcel).itemsize
 BILLS = ("transmit", "receive", "other")
 _LIMB = 2**40
 PARTS_A_JOULE = _LIMB**2
-_MOST_FRAMES_IN_FLIGHT = 2_000_000
+_MAX_FRAMES_IN_FLIGHT = 2_000_000
 
 
 class Machine:
@@ -60,7 +60,7 @@ class Machine:
         if core.ledger.room() < (records := 2 * self.own + loop.RECORDS_AT_ONCE):
             core.ledger.grow("records", 2 * (records + core.ledger.recorded), core.ledger.recorded)
         in_flight = len(core.air.frames) - core.air.slots.left
-        if in_flight > _MOST_FRAMES_IN_FLIGHT + 64 * self.own:
+        if in_flight > _MAX_FRAMES_IN_FLIGHT + 64 * self.own:
             raise ProtocolError(f"message storm: {in_flight:,} frames are in the air")
         core.air.make_room(parcels)
         core.mac.make_room()
@@ -84,9 +84,12 @@ class Machine:
         known = len(self.core.places.ids)
         self.core.components.set(alive=known, roots=known, sizes=known, forest=2 * known, joined=0)
         self.core.set(readings=max(3 * known, READINGS * self.own))
-        if len(set(strengths := [role.beam.strength for role in self.network.roles])) > 1:
-            roles = self.network.role_numbers(rows(self.core.places.ids))
-            self.core.propagation.set(strengths=np.array(strengths)[roles])
+        if (
+            len(set(strengths := [node_type.tx.strength for node_type in self.network.node_types]))
+            > 1
+        ):
+            node_types = self.network.type_numbers(rows(self.core.places.ids))
+            self.core.propagation.set(strengths=np.array(strengths)[node_types])
         self.make_room()
 
     def connect(
@@ -145,7 +148,11 @@ class Machine:
         The distance is the true one, or that which the signal's strength makes it seem.
         """
         row, ends = self.door(loop.SIGHT, node, time, id), self.numbers
-        if self.network.ranger.by_signal and (model := self.network.radio.path_loss) and row >= 0:
+        if (
+            self.network.ranging_model.by_signal
+            and (model := self.network.radio.path_loss)
+            and row >= 0
+        ):
             return row, model.distance_at(model.at_one_metre - ends[6])
         return row, math.dist(ends[:3], ends[3:6])
 

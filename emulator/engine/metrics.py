@@ -17,7 +17,7 @@ from emulator.engine.logbook import Logbook
 from emulator.engine.machine import BILLS, PARTS_A_JOULE
 from emulator.engine.orders import Failure, Floats, Shape, Tally
 from emulator.engine.roster import Roster
-from emulator.world.network import Network
+from emulator.network import Network
 from nodes.message import ProtocolError
 from nodes.node import FIELD_PARTS, SECOND
 
@@ -117,7 +117,7 @@ class Metrics:
         except ProtocolError as error:
             self.failure = Failure(time, -1, str(error))
         self.failure = self.failure or self.journeys.take_in(self.logbook)
-        self._told = self.journeys.figures() | self.logbook.measures.figures()
+        self._told = self.journeys.figures() | self.logbook.metrics.figures()
 
     def _shape(self) -> Row:
         covered, inner, border, roots = zip(*self._shapes.values(), strict=True)
@@ -130,9 +130,9 @@ class Metrics:
 
     def _energy(self, totals: Counter[str]) -> Row:
         names = [f"energy_{use}" for use in USES]
-        if (draws := self.network.draws) is None:
+        if (power_profile := self.network.power_profile) is None:
             return dict.fromkeys(["energy", *names, "energy_other", "duty_cycle"])
-        rates = zip(names, (*draws.watts, draws.joules_a_metre), strict=True)
+        rates = zip(names, (*power_profile.watts, power_profile.joules_a_metre), strict=True)
         parts = {name: totals[name] / SECOND * rate for name, rate in rates}
         for use in BILLS:
             billed = totals[f"billed_{use}"] / PARTS_A_JOULE
@@ -150,15 +150,17 @@ class Metrics:
         if self._on_terrain is None:
             from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
 
-            self._on_terrain = MixedCoverage(network.terrain, [it.sensor for it in network.roles])
-        return dict(self._on_terrain.metrics(self.positions[alive], network.role_numbers()[alive]))
+            self._on_terrain = MixedCoverage(
+                network.terrain, [it.sensor for it in network.node_types]
+            )
+        return dict(self._on_terrain.metrics(self.positions[alive], network.type_numbers()[alive]))
 
     def _localization(self) -> Row:
         row: Row = dict.fromkeys(_LOCALIZATION)
         if not self.network.localizing:
             return row
         errors = np.sort(np.concatenate([np.empty(0), *self._errors.values()]))
-        row["unlocalized"] = int(np.count_nonzero(self.network.blind)) - len(errors)
+        row["unlocalized"] = int(np.count_nonzero(self.network.without_gps)) - len(errors)
         if len(errors):
             row["localization_mse"] = float(np.mean(errors**2))
             row["localization_median_error"] = float(np.median(errors))

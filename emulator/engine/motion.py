@@ -17,8 +17,8 @@ from emulator.engine.core.structs import rows
 from emulator.engine.leash import Leash
 from emulator.engine.machine import Machine
 from emulator.engine.orders import Floats, Move
-from emulator.inputs.movement import Stretch
-from emulator.world.mobility import Script
+from emulator.inputs.movement import ScriptedMove
+from emulator.network.mobility import Script
 from nodes.node import SECOND
 
 
@@ -30,7 +30,7 @@ class Itinerary:
     origin: tuple[float, float]
     scripted: bool = False
     done: int = 0
-    stretch: Stretch | None = None
+    stretch: ScriptedMove | None = None
     """The next of its script."""
 
     def at(self, time: int) -> tuple[float, float]:
@@ -65,7 +65,7 @@ class Motion:
         for node, id in enumerate(self.ids) if self.script is not None else ():
             assert self.script is not None
             itinerary = self._itinerary(node)
-            itinerary.stretch = self.script.stretch(id, 0, Stretch(0, *itinerary.origin, 0))
+            itinerary.stretch = self.script.move(id, 0, ScriptedMove(0, *itinerary.origin, 0))
             self.follow_script(node)
 
     def follow_script(self, node: int) -> None:
@@ -75,7 +75,7 @@ class Motion:
             span, x, y = stretch.leg(itinerary.at(stretch.start))
             self._set_off(node, stretch.start, span, x, y, scripted=True)
             itinerary.done += 1
-            itinerary.stretch = self.script.stretch(self.ids[node], itinerary.done, stretch)
+            itinerary.stretch = self.script.move(self.ids[node], itinerary.done, stretch)
         if stretch is not None:
             self.machine.order(loop.SET_SCRIPT, node, min(stretch.start - self.lookahead, FAR))
 

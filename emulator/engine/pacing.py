@@ -31,7 +31,7 @@ LEAPS_A_VERDICT = 8
 OUTPUT_SECONDS = 0.2
 """An epoch ends early after this long, if there are logs or a trace to hand over."""
 _CHILDREN = 8
-_FEWEST_STRIDES, _MOST_STRIDES, _STRIDING_SECONDS = 8, 512, 0.5
+_MIN_STRIDES, _MAX_STRIDES, _STRIDING_SECONDS = 8, 512, 0.5
 
 
 class Outlook(NamedTuple):
@@ -110,7 +110,7 @@ class Pacer:
         start = outlook.first
         while outlook.first < (end := min(end, outlook.stop)):
             room = min(end - outlook.first, outlook.striding_time) // self.lookahead
-            strides = min(self._strides, room) if may_stride and room >= _FEWEST_STRIDES else 0
+            strides = min(self._strides, room) if may_stride and room >= _MIN_STRIDES else 0
             if strides:
                 since, self._busy = wall.perf_counter(), 0
                 yield from self._follow(
@@ -135,13 +135,13 @@ class Pacer:
             return self._leaps + 1
         windows = max(LEAPS_A_VERDICT, (time - self._counted_since) / self.lookahead)
         busy = self._busy >= BUSY_SHARE * self.hosts * windows
-        self._strides = max(self._strides, _FEWEST_STRIDES) if busy else 0
+        self._strides = max(self._strides, _MIN_STRIDES) if busy else 0
         return 0
 
     def _judge_strides(self, count: int, seconds: float) -> None:
-        most = min(_MOST_STRIDES, 2 * self._strides, math.ceil(count * _STRIDING_SECONDS / seconds))
+        most = min(_MAX_STRIDES, 2 * self._strides, math.ceil(count * _STRIDING_SECONDS / seconds))
         busy = self._busy >= BUSY_SHARE * self.hosts * count
-        self._strides = max(most, _FEWEST_STRIDES) if busy else 0
+        self._strides = max(most, _MIN_STRIDES) if busy else 0
 
     def _follow(self, kind: int, end: int, bound: int) -> Talk[None]:
         """For a leap, `bound` is the next event outside this subtree; strides start at it."""

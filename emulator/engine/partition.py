@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.engine.geometry import Ids, cells_of, partition
-from emulator.world.network import Network
+from emulator.network import Network
 from nodes import streams
 
-_MOST_THAT_FIT_THE_CACHE = 1_000
+_MAX_THAT_FIT_THE_CACHE = 1_000
 _CROWD_THAT_DOUBLES_WORK = 16
 """Nodes in a square of two radio ranges. Their receptions cost as much as all else."""
 
@@ -44,6 +44,6 @@ def keys_of(network: Network) -> Ids:
     count, points = network.node_count, network.positions
     keys = streams.generator(network.seed, "keys").integers(1, 2**24, count)
     places = np.arange(count)
-    if count > _MOST_THAT_FIT_THE_CACHE:
+    if count > _MAX_THAT_FIT_THE_CACHE:
         places = np.lexsort((points[:, 1], points[:, 0] // (2 * network.radio.range))).argsort()
     return places << 24 | keys

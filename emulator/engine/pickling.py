@@ -19,7 +19,7 @@ import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.engine.statics import Statics
+from emulator.usercode.module_state import Statics
 
 _DICT_VIEWS = {type(getattr({}, name)()): name for name in ("keys", "values", "items")}
 _ODD = {*_DICT_VIEWS, types.MappingProxyType, memoryview, types.FunctionType}

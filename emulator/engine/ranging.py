@@ -3,7 +3,7 @@
 import math
 import statistics
 
-from emulator.world.network import Network
+from emulator.network import Network
 from nodes import streams
 
 _UNIFORM_BOUND_PER_SIGMA = math.sqrt(3)
@@ -11,9 +11,13 @@ _UNIFORM_BOUND_PER_SIGMA = math.sqrt(3)
 
 class Ranging:
     def __init__(self, network: Network) -> None:
-        self.ranger, self.seed, self.samples = network.ranger, network.seed, network.ranger.samples
+        self.ranging_model, self.seed, self.samples = (
+            network.ranging_model,
+            network.seed,
+            network.ranging_model.samples,
+        )
         self._fades, self._share = network.radio.fades, 0.0
-        if self.ranger.by_signal and (model := network.radio.path_loss):
+        if self.ranging_model.by_signal and (model := network.radio.path_loss):
             self._nepers = math.log(10) / (10 * model.exponent)
             """Of distance, for each decibel."""
             fading = 0.0 if self._fades is None else float(self._fades.std())
@@ -21,22 +25,22 @@ class Ranging:
         self.readings: dict[tuple[int, int], int] = {}
         """How often each node has measured each other."""
         self._spread = None
-        if self.samples is not None and self.ranger.sigma is None:
+        if self.samples is not None and self.ranging_model.sigma is None:
             repeated = [each for each in self.samples.values() if len(each) > 1]
             squares = math.fsum(statistics.variance(each) * (len(each) - 1) for each in repeated)
             self._spread = squares and math.sqrt(squares / sum(len(each) - 1 for each in repeated))
 
     def sigma(self, distance: float) -> float:
-        if self.ranger.by_signal:
+        if self.ranging_model.by_signal:
             return distance * self._share
-        if self._spread or self.ranger.percent is None:
-            return self._spread or self.ranger.sigma or 0.0
-        spread = distance * self.ranger.percent / 100
-        return spread if self.ranger.gaussian else spread / _UNIFORM_BOUND_PER_SIGMA
+        if self._spread or self.ranging_model.percent is None:
+            return self._spread or self.ranging_model.sigma or 0.0
+        spread = distance * self.ranging_model.percent / 100
+        return spread if self.ranging_model.gaussian else spread / _UNIFORM_BOUND_PER_SIGMA
 
     def measure(self, node: int, other: int, distance: float) -> tuple[float | None, float]:
         """A reading, and its stated sigma. That follows from the reading, to give nothing away."""
-        ranger, link = self.ranger, (min(node, other), max(node, other))
+        ranging_model, link = self.ranging_model, (min(node, other), max(node, other))
         if self.samples is not None and link not in self.samples:
             return None, 0.0
         count = self.readings[node, other] = self.readings.get((node, other), 0) + 1
@@ -46,22 +50,24 @@ class Ranging:
             samples = self.samples[link]
             order = streams.generator(self.seed, "replay", *link).permutation(len(samples))
             reading = samples[order[(count - 1 if node < other else -count) % len(samples)]]
-        elif ranger.by_signal:  # the distance is the one that shadowing makes it seem
+        elif ranging_model.by_signal:  # the distance is the one that shadowing makes it seem
             reading = distance
             if self._fades is not None:
                 fade = self._fades[round(streams.uniform(*stream) * (len(self._fades) - 1))]
                 reading *= math.exp(-self._nepers * fade)
-        elif ranger.gaussian:
+        elif ranging_model.gaussian:
             reading = distance + streams.normal(*stream) * self.sigma(distance)
         else:
             noise = (2 * streams.uniform(*stream) - 1) * _UNIFORM_BOUND_PER_SIGMA
             reading = distance + noise * self.sigma(distance)
-        reading = max(0.0, reading + ranger.bias + self._detour(link))
+        reading = max(0.0, reading + ranging_model.bias + self._detour(link))
         return reading, self.sigma(reading)
 
     def _detour(self, link: tuple[int, int]) -> float:
         """An obstacle stays where it is, so it lengthens every reading of a link alike."""
-        share = self.ranger.obstructed_share
+        share = self.ranging_model.obstructed_share
         if not share or streams.uniform(self.seed, "nlos", *link) >= share:
             return 0.0
-        return -self.ranger.mean_detour * math.log(streams.uniform(self.seed, "detour", *link))
+        return -self.ranging_model.mean_detour * math.log(
+            streams.uniform(self.seed, "detour", *link)
+        )

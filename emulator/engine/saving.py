@@ -23,7 +23,7 @@ from emulator.engine.crew import Crew
 from emulator.engine.geometry import Ids, owners_of, spread
 from emulator.engine.logbook import Logbook
 from emulator.engine.orders import Move
-from emulator.engine.statics import Statics
+from emulator.usercode.module_state import Statics
 
 _NODES_A_BUNDLE = 500
 _Rows = NDArray[Any]
@@ -78,16 +78,20 @@ class State:
 
 def _shared(crew: Crew) -> list[Any]:
     """The protocol's classes are among these, since a copy of a message's would have no handler."""
-    tiers = [tier for stack in crew.stacks for tier in stack.tiers]
-    classes = (kind for it in tiers for kind in (*it.kind.__mro__[:-1], it.kind.Params))
-    given = *crew.stacks, *(it.params for it in tiers), *(it.specs for it in crew.network.roles)
-    maps = (it.specs.map for it in crew.network.roles if it.specs.map)
+    entries = [entry for stack in crew.stacks for entry in stack.entries]
+    classes = (kind for it in entries for kind in (*it.kind.__mro__[:-1], it.kind.Params))
+    given = (
+        *crew.stacks,
+        *(it.params for it in entries),
+        *(it.specs for it in crew.network.node_types),
+    )
+    maps = (it.specs.map for it in crew.network.node_types if it.specs.map)
     return [crew, crew.machine, crew.tracer, *given, *maps, *classes, *crew.codec.kinds]
 
 
 def _statics(crew: Crew) -> Statics:
-    tiers = [tier for stack in crew.stacks for tier in stack.tiers]
-    return Statics([tier.kind for tier in tiers], [tier.params for tier in tiers])
+    entries = [entry for stack in crew.stacks for entry in stack.entries]
+    return Statics([entry.kind for entry in entries], [entry.params for entry in entries])
 
 
 def _tables(core: loop.Core) -> dict[str, _Rows]:

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from emulator.errors import unknown
-from emulator.inputs.movement import Stretch
+from emulator.inputs.movement import ScriptedMove
+from emulator.network import Network, NodeType
+from emulator.network.phenomena import Source
 from emulator.terrain.ground import Terrain
 from emulator.terrain.sensor import Sensor
-from emulator.world.network import Network, Role
-from emulator.world.phenomena import Source
 from nodes import streams
-from nodes.measures import number
 from nodes.message import ProtocolError
+from nodes.metrics import number
 from nodes.node import SECOND
 
 _Point = tuple[float, float]
@@ -26,7 +26,7 @@ class _Target:
         self.routes, self.index, self.done = source.routes, index, 0
         self.origin = self.goal = complex(*source.starts[index])
         self.start = self.span = 0
-        self.next = self.routes.stretch(index, 0, Stretch(0, *source.starts[index], 0))
+        self.next = self.routes.move(index, 0, ScriptedMove(0, *source.starts[index], 0))
 
     def at(self, time: int) -> _Point:
         while (stretch := self.next) is not None and stretch.start <= time:
@@ -34,7 +34,7 @@ class _Target:
             self.span, x, y = stretch.leg(here)
             self.origin, self.goal, self.start = complex(*here), complex(x, y), stretch.start
             self.done += 1
-            self.next = self.routes.stretch(self.index, self.done, stretch)
+            self.next = self.routes.move(self.index, self.done, stretch)
         return self._on_leg(time)
 
     def _on_leg(self, time: int) -> _Point:
@@ -53,7 +53,9 @@ class Senses:
             for name, source in self.sources.items()
         }
 
-    def read(self, name: str, role: Role, here: _Point, time: int, *draw: int) -> float | None:
+    def read(
+        self, name: str, node_type: NodeType, here: _Point, time: int, *draw: int
+    ) -> float | None:
         """`draw` names the reading's random numbers."""
         if not isinstance(name, str) or (source := self.sources.get(name)) is None:
             raise ProtocolError(str(unknown("phenomenon", str(name), self.sources)))
@@ -63,8 +65,10 @@ class Senses:
         elif source.raster is not None:
             value = source.values_at(np.array([here]))[0]
         else:
-            luck = streams.uniform(self.seed, "detection", *draw) if role.sensor else 0.0
-            seen = (_sensed(source, role, here, it.at(time), luck) for it in self.targets[name])
+            luck = streams.uniform(self.seed, "detection", *draw) if node_type.sensor else 0.0
+            seen = (
+                _sensed(source, node_type, here, it.at(time), luck) for it in self.targets[name]
+            )
             value = min((each for each in seen if each is not None), default=math.nan)
         if math.isnan(value):
             return None
@@ -73,10 +77,12 @@ class Senses:
         return float(max(value, 0.0) if source.starts else value)
 
 
-def _sensed(source: Source, role: Role, here: _Point, there: _Point, luck: float) -> float | None:
-    if role.sensor is not None and source.ground is not None:
-        return _on_terrain(source.ground, role.sensor, np.array([here, there]), luck)
-    distance, reach = math.dist(here, there), role.specs.sensing_range
+def _sensed(
+    source: Source, node_type: NodeType, here: _Point, there: _Point, luck: float
+) -> float | None:
+    if node_type.sensor is not None and source.ground is not None:
+        return _on_terrain(source.ground, node_type.sensor, np.array([here, there]), luck)
+    distance, reach = math.dist(here, there), node_type.specs.sensing_range
     return distance if reach and distance <= reach else None
 
 

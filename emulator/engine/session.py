@@ -4,11 +4,11 @@ import contextlib
 import gc
 import typing
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.orders import Caution
 from emulator.engine.saving import State
+from emulator.resources import Usage
 
 STRETCH_SECONDS = 0.2
 _RARELY = 500_000, 50, 100
@@ -16,13 +16,6 @@ _RARELY = 500_000, 50, 100
 
 class ActorLost(Exception):
     """The session must be launched again."""
-
-
-class Usage(NamedTuple):
-    """Of one process."""
-
-    peak_bytes: int
-    cpu_seconds: float
 
 
 class Session(typing.Protocol):

@@ -12,7 +12,7 @@ from emulator.engine.geometry import Ids
 from emulator.engine.orders import Floats, Shape, Tally
 from emulator.engine.roster import Roster
 
-_MOST_SHOWN, _LONGEST_TEXT = 16, 40
+_MAX_SHOWN, _LONGEST_TEXT = 16, 40
 
 
 def _simple(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -45,7 +45,7 @@ class Surveyor:
     def tally(self, time: int) -> Tally:
         machine, places, own = self.machine, self.machine.core.places, len(self.ids)
         tally = Tally(machine.counts(), logbook=self.crew.logbook.take(), reported=self._reported())
-        if self.network.draws is not None:
+        if self.network.power_profile is not None:
             tally.counts |= machine.usage(time)
         machine.advance(time)
         self.roster.advance(time)
@@ -59,7 +59,7 @@ class Surveyor:
             if moved or seen != self._seen:
                 tally.shape = self._shape(time, points[:, :2])
             if self._estimates is not None and self.network.localizing:
-                errors = np.hypot(*(self._estimates - points[:own, :2]).T)[self.network.blind]
+                errors = np.hypot(*(self._estimates - points[:own, :2]).T)[self.network.without_gps]
                 tally.errors = errors[~np.isnan(errors)]
         return tally
 
@@ -68,7 +68,7 @@ class Surveyor:
         if (watched := self.network.watched) is None:
             return None
         nodes = (self.crew.stations[row] for row in changed if watched[row])
-        return {node.id: dict(islice(_simple(node._values), _MOST_SHOWN)) for node in nodes}
+        return {node.id: dict(islice(_simple(node._values), _MAX_SHOWN)) for node in nodes}
 
     def _new_estimates(self) -> tuple[Ids, Floats] | None:
         changed, self.crew.estimates = self.crew.estimates, {}

@@ -11,9 +11,9 @@ from emulator.engine.core.structs import rows
 from emulator.engine.geometry import Ids
 from emulator.engine.machine import Machine
 from emulator.engine.partition import regions_of
-from emulator.world.network import Network
+from emulator.network import Network
 
-MOST_LINKS = 5_000_000
+MAX_LINKS = 5_000_000
 
 
 def links_among(
@@ -30,6 +30,6 @@ def links_among(
         for other in near[alive[near] & (one_way | (near > id))].tolist():
             if machine.door(loop.SIGHT, row, 0, other) >= 0:
                 ends.extend((id, other))
-        if len(ends) > 2 * MOST_LINKS:
+        if len(ends) > 2 * MAX_LINKS:
             return None
     return np.unique(np.sort(np.array(ends, np.int64).reshape(-1, 2)), axis=0)

@@ -11,7 +11,7 @@ from emulator.engine.core import ledger, loop
 from emulator.engine.core.structs import rows, view_of
 from emulator.engine.machine import Machine
 from emulator.engine.orders import Aired
-from emulator.world.plain import plain
+from emulator.json_values import plain
 from nodes.message import Message, Reception
 from nodes.node import SECOND, Timer
 from nodes.protocol import Handler

@@ -11,12 +11,12 @@ from emulator.engine.core.structs import view_of
 from emulator.engine.logbook import Logbook
 from emulator.engine.machine import Machine
 from emulator.engine.tracing import Tracer
-from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
-from emulator.world.radio import OFF_THE_TABLE
+from emulator.models.ieee802154 import MAX_PAYLOAD_BYTES
+from emulator.network.radio import OFF_THE_TABLE
 from nodes.codec import Codec
-from nodes.layers import Tier
+from nodes.layers import StackEntry
 from nodes.message import Message, ProtocolError, Sent
-from nodes.node import Shape
+from nodes.node import TxOptions
 
 _OUTCOMES = dict(enumerate(ledger.NAMES)) | {ledger.TRANSMIT: "sent", ledger.ACK: "acked"}
 
@@ -32,14 +32,19 @@ class Transmitter:
         """The range that the rim was drawn for; and a longer one, if a frame has had that."""
 
     def send(
-        self, node: Any, tier: Tier, to: int | None, message: Message, shape: Shape | None
+        self,
+        node: Any,
+        entry: StackEntry,
+        to: int | None,
+        message: Message,
+        shape: TxOptions | None,
     ) -> tuple[Any, Sent] | None:
         """Returns the node and the news, if the frame is watched and is settled at once."""
         machine, payload = self.machine, self.codec.encode(message)
-        if tier.ports and (port := tier.ports.get(type(message))):
+        if entry.ports and (port := entry.ports.get(type(message))):
             payload = bytes([port]) + payload
         size = len(payload) if shape is None or shape.size is None else shape.size
-        watched, numbers = Sent in tier.handlers, machine.numbers
+        watched, numbers = Sent in entry.handlers, machine.numbers
         numbers[0], numbers[1] = float(watched), 0.0
         if shape is not None and not (shape.power is shape.reach is None):
             numbers[1], (numbers[2], numbers[3]) = 1.0, self._strength_and_cost(shape)
@@ -71,7 +76,7 @@ class Transmitter:
         if answer == loop.TOO_LONG:
             raise ProtocolError(
                 f"this message takes {size} bytes, and an IEEE 802.15.4 frame holds "
-                f"{MOST_PAYLOAD_BYTES}: split it, or use --mac ideal"
+                f"{MAX_PAYLOAD_BYTES}: split it, or use --mac ideal"
             )
         if answer == loop.STORM:
             raise ProtocolError(
@@ -80,16 +85,16 @@ class Transmitter:
                 "raise --storm-limit"
             )
 
-    def _strength_and_cost(self, shape: Shape) -> tuple[float, float]:
-        radio, draws = self.network.radio, self.network.draws
+    def _strength_and_cost(self, shape: TxOptions) -> tuple[float, float]:
+        radio, power_profile = self.network.radio, self.network.power_profile
         if radio.links is not None:
             raise ProtocolError(
                 "measured links hold for the power that they were measured at, so a frame can have "
                 "no power or reach of its own"
             )
-        beam = radio.beam(shape.power, shape.reach)
-        if beam.reach > self.charted:
-            self.outreach = max(self.outreach, beam.reach)
-        if draws and draws.is_off_the_table(beam):
+        tx = radio.tx(shape.power, shape.reach)
+        if tx.reach > self.charted:
+            self.outreach = max(self.outreach, tx.reach)
+        if power_profile and power_profile.is_off_the_table(tx):
             self.logbook.remark(OFF_THE_TABLE, 0)
-        return float(beam.strength), draws.cost(beam) if draws else 0.0
+        return float(tx.strength), power_profile.cost(tx) if power_profile else 0.0

@@ -4,7 +4,7 @@ import time as wall
 from collections.abc import Callable
 
 from emulator.engine.orders import Pulse
-from emulator.world.network import clock
+from emulator.network import clock
 
 SLOW_SECONDS = 10.0
 _REPEAT_SECONDS = 30.0

@@ -12,7 +12,7 @@ from emulator.inputs.rows import split_text
 from emulator.inputs.tables import Table, arrange
 from emulator.scenario.text import read_text
 
-_MOST_MEGABYTES = 10
+_MAX_MEGABYTES = 10
 _SCHEMA = Schema(
     names={"x": ["x", "column", "col"], "y": ["y", "row"], "cost": ["cost", "price"]},
     needed=[("x", "y", "cost")],
@@ -24,7 +24,7 @@ _SCHEMA = Schema(
 
 def read_costs(path: Path, width: int, height: int) -> NDArray[np.float64]:
     """Costs by row and column, from a matrix, or from a table in which other points cost 1."""
-    rows, semicolons = split_text(path, read_text(path, _MOST_MEGABYTES), _SCHEMA.most_rows)
+    rows, semicolons = split_text(path, read_text(path, _MAX_MEGABYTES), _SCHEMA.most_rows)
     rows = [row for row in rows if any(row[1])]
     data = [row for row in rows if not row[1][0].startswith("#")]
     if all(looks_numeric(cells[0]) for _, cells in data):

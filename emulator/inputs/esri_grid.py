@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
+from emulator.inputs.crs import system_beside
 from emulator.inputs.numbers import parse_number
 from emulator.inputs.rasters import Raster, check_size, without
-from emulator.inputs.systems import system_beside
 from emulator.scenario.text import read_text
 
-_MOST_MEGABYTES = 200
+_MAX_MEGABYTES = 200
 _NO_DATA = -9999.0
 _KEYS = "ncols|nrows|[xy]llcorner|[xy]llcent(?:er|re)|cellsize|dx|dy|nodata_value|nodata"
 _HEADER_LINE = re.compile(rf"(?:\s|#[^\n]*\n)*({_KEYS})[ \t:=]+(\S+)[^\n]*", re.IGNORECASE)
 
 
 def open_esri_grid(path: Path) -> Raster:
-    text = read_text(path, _MOST_MEGABYTES)
+    text = read_text(path, _MAX_MEGABYTES)
     header, end = _read_header(path, text)
     rows, columns = int(header["nrows"]), int(header["ncols"])
     check_size(path, rows, columns)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
+from emulator.inputs.crs import system_beside, system_named
 from emulator.inputs.rasters import Raster, Window, without
-from emulator.inputs.systems import system_beside, system_named
 from emulator.scenario.text import decoding
 
 _LUMINANCE = 0.299, 0.587, 0.114

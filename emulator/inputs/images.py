@@ -12,7 +12,7 @@ from emulator.errors import InputError
 from emulator.inputs.geotiff import is_tiff, open_tiff
 from emulator.inputs.rasters import Raster, Window, check_size, first_bytes, without
 from emulator.scenario.text import decoding
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 _GEO_KEYS_TAG = 34735
 

@@ -12,7 +12,7 @@ _Record = dict[str, Any]
 _LISTS = ("nodes", "sensors", "motes", "items", "devices", "data", "links", "ranges", "positions")
 _LINK_LISTS = ("connections", "edges")
 _PLACES = ("position", "pos", "location", "loc", "coordinates", "coords", "xy", "xyz")
-_MOST_KEYS = 256
+_MAX_KEYS = 256
 _REMARK = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
@@ -42,7 +42,7 @@ def json_rows(path: Path, text: str, notes: list[str]) -> tuple[list[Row], Said]
     if all(isinstance(entry, list) for entry in entries):
         return [(number, [*map(as_cell, entry)]) for number, entry in enumerate(entries, 1)], said
     records = [_flat(entry) for entry in entries]
-    header = list(dict.fromkeys(key for record in records for key in record))[:_MOST_KEYS]
+    header = list(dict.fromkeys(key for record in records for key in record))[:_MAX_KEYS]
     rows = ([as_cell(record.get(key)) for key in header] for record in records)
     return [(0, header), *enumerate(rows, 1)], said
 

@@ -13,18 +13,18 @@ from defusedxml.ElementTree import fromstring
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs import cooja, doubts, units, waymarks
+from emulator.inputs import cooja, kml_gpx, layout_checks, units
+from emulator.inputs.crs import System, system_beside, system_named
 from emulator.inputs.headers import Schema, find_header
 from emulator.inputs.layout import Layout
 from emulator.inputs.numbers import is_missing, looks_numeric, parse_angle, unguard
 from emulator.inputs.projection import on_wgs84, tangent_plane
-from emulator.inputs.systems import System, system_beside, system_named
-from emulator.inputs.tables import MOST_MEGABYTES, Table, arrange, content_of, parse_table
-from emulator.scenario import MOST_NODES
+from emulator.inputs.tables import MAX_MEGABYTES, Table, arrange, content_of, parse_table
+from emulator.scenario import MAX_NODES
 from emulator.scenario.layout_table import LayoutTable
 from emulator.scenario.text import read_unpacked
+from emulator.status import waiting
 from emulator.terrain.ground import Projection
-from emulator.waiting import waiting
 
 _WIDEST_PLANE_METRES = 1e6
 _FARTHEST_METRES = 1e8
@@ -88,7 +88,7 @@ _SCHEMA = Schema(
     needed=[("x", "y"), ("lat", "lon")],
     guess=_guess,
     flag="--layout-columns",
-    most_rows=MOST_NODES,
+    most_rows=MAX_NODES,
     dimensions=dict.fromkeys("xyz", units.LENGTH) | dict.fromkeys(("lat", "lon"), units.ANGLE),
 )
 
@@ -150,7 +150,7 @@ def read_layout(
         else:
             projection = None
             if columns is None and table.noun != "mote":
-                doubts.check_metres(table, positions, notes)
+                layout_checks.check_metres(table, positions, notes)
     for row in np.flatnonzero(~(np.abs(positions).max(axis=1) <= _FARTHEST_METRES)):
         raise table.error(table.rows[row][0], f"a coordinate is beyond {_FARTHEST_METRES:g} m")
     if not positions[:, 2:].any():
@@ -189,18 +189,18 @@ def _table(
     path: Path, columns: Sequence[str] | None, notes: list[str]
 ) -> tuple[Table, float | None]:
     """And the radio range, if the file has one."""
-    data = read_unpacked(path, MOST_MEGABYTES)
+    data = read_unpacked(path, MAX_MEGABYTES)
     for start, kind in _FOREIGN.items():
         if data.startswith(start):
             raise InputError(f"{path} is {kind}: export its points as CSV, GeoJSON or KML")
-    content = content_of(path, waymarks.unzipped(path, data))
+    content = content_of(path, kml_gpx.unzipped(path, data))
     if isinstance(content, bytes) or not _XML.match(content[:400]):
         return parse_table(path, content, _SCHEMA, columns, notes), None
     try:
         root = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", content))
     except (ParseError, ValueError) as error:
         raise InputError(f"{path} is not valid XML: {str(error)[:100]}") from None
-    readers = {"kml": waymarks.read_placemarks, "gpx": waymarks.read_waypoints}
+    readers = {"kml": kml_gpx.read_placemarks, "gpx": kml_gpx.read_waypoints}
     if reader := readers.get(root.tag.rpartition("}")[2]):
         return arrange(path, reader(path, root, notes), _SCHEMA, columns, notes, noun="entry"), None
     rows, radio_range = cooja.read_motes(path, root, notes)

@@ -13,7 +13,7 @@ from nodes.node import SECOND
 Naming = Literal["ids", "indices", "either"]
 
 
-class Stretch(NamedTuple):
+class ScriptedMove(NamedTuple):
     """A move, from wherever the node is at `start`. A coordinate that is None stays as it is."""
 
     start: int
@@ -35,49 +35,49 @@ class Stretch(NamedTuple):
 @dataclass(frozen=True)
 class Trace:
     starts: dict[int, tuple[float, float]]
-    stretches: dict[int, list[Stretch]]
+    moves: dict[int, list[ScriptedMove]]
 
     @property
     def node_count(self) -> int:
-        return max([*self.starts, *self.stretches], default=-1) + 1
+        return max([*self.starts, *self.moves], default=-1) + 1
 
     def renumbered(self, numbers: Mapping[int, int]) -> "Trace":
         """Without the nodes that get no new number."""
         return Trace(
             {numbers[node]: start for node, start in self.starts.items() if node in numbers},
-            {numbers[node]: own for node, own in self.stretches.items() if node in numbers},
+            {numbers[node]: own for node, own in self.moves.items() if node in numbers},
         )
 
     def ends_at(self) -> int:
         """When its last move is over."""
         latest = 0
-        for node, own in self.stretches.items():
+        for node, own in self.moves.items():
             origin = goal = complex(*self.starts.get(node, (0, 0)))
             start = span = 0
-            for stretch in own:
-                done = min(1.0, (stretch.start - start) / span) if span else 1.0
+            for move in own:
+                done = min(1.0, (move.start - start) / span) if span else 1.0
                 origin += (goal - origin) * done
-                span, x, y = stretch.leg((origin.real, origin.imag))
-                goal, start = complex(x, y), stretch.start
+                span, x, y = move.leg((origin.real, origin.imag))
+                goal, start = complex(x, y), move.start
             latest = max(latest, start + span)
         return latest
 
     def of(self, ids: list[int]) -> "Trace":
         """What the host of these nodes needs."""
-        return Trace({}, {id: self.stretches[id] for id in ids if id in self.stretches})
+        return Trace({}, {id: self.moves[id] for id in ids if id in self.moves})
 
     def points(self) -> list[tuple[float, float]]:
         """No node leaves the rectangle around these."""
         targets = (
             (self.starts[node][0] if x is None else x, self.starts[node][1] if y is None else y)
-            for node, own in self.stretches.items()
+            for node, own in self.moves.items()
             for _, x, y, _, _ in own
         )
         return [*self.starts.values(), *targets]
 
-    def stretch(self, node: int, done: int, last: Stretch) -> Stretch | None:
+    def move(self, node: int, done: int, last: ScriptedMove) -> ScriptedMove | None:
         """A node's move after it has made `done`, of which `last` was the last."""
-        own = self.stretches.get(node, ())
+        own = self.moves.get(node, ())
         return own[done] if done < len(own) else None
 
 

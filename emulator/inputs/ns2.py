@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from emulator.errors import InputError
-from emulator.inputs.movement import Stretch, Trace, time_of, values_of
+from emulator.inputs.movement import ScriptedMove, Trace, time_of, values_of
 
 PLACES = re.compile(r"\bsetdest\b|\bset\s+[XYZ]_(?!\w)")
 _MOVEMENT = re.compile(
@@ -30,7 +30,7 @@ def _commands(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, bool]]:
 
 def read_script(path: Path, lines: list[tuple[int, str]], notes: list[str]) -> Trace:
     starts: dict[int, dict[str, float]] = {}
-    orders: dict[int, list[Stretch]] = {}
+    orders: dict[int, list[ScriptedMove]] = {}
     heights = set()
     for line, text, nested in _commands(lines):
         if text.startswith("source "):
@@ -64,10 +64,10 @@ def read_script(path: Path, lines: list[tuple[int, str]], notes: list[str]) -> T
     )
 
 
-def _stretch(time: int, verb: str, values: list[float]) -> Stretch:
+def _stretch(time: int, verb: str, values: list[float]) -> ScriptedMove:
     if verb in "XY":
-        return Stretch(
+        return ScriptedMove(
             time, values[0] if verb == "X" else None, values[0] if verb == "Y" else None, time
         )
     x, y, speed = values
-    return Stretch(time, x, y, speed=speed) if speed else Stretch(time, None, None, time)
+    return ScriptedMove(time, x, y, speed=speed) if speed else ScriptedMove(time, None, None, time)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs.systems import System
-from emulator.terrain.ground import MOST_CELLS
+from emulator.inputs.crs import System
+from emulator.terrain.ground import MAX_CELLS
 
 Window = tuple[slice, slice]
 
@@ -34,9 +34,9 @@ class Raster:
 
 
 def check_size(path: Path, rows: int, columns: int, remedy: str = "") -> None:
-    if rows * columns > MOST_CELLS:
+    if rows * columns > MAX_CELLS:
         raise InputError(
-            f"{path} has {columns:,} x {rows:,} cells, over the limit of {MOST_CELLS:,}{remedy}"
+            f"{path} has {columns:,} x {rows:,} cells, over the limit of {MAX_CELLS:,}{remedy}"
         )
 
 

@@ -11,14 +11,14 @@ from emulator.errors import InputError
 from emulator.inputs.rasters import Raster, Window, without
 from emulator.scenario.text import MEGABYTE, decoding, read_unpacked
 
-_MOST_MEGABYTES = 30
+_MAX_MEGABYTES = 30
 _VOID = -32768
 _NARROW_TILES = {3601 * 1801: (3601, 1801), 1201 * 601: (1201, 601)}
 """Past 50° of latitude, a tile may have only every second column."""
 
 
 def open_tile(path: Path, zipped: bool) -> Raster:
-    name, data = _unzip(path) if zipped else (path.name, read_unpacked(path, _MOST_MEGABYTES))
+    name, data = _unzip(path) if zipped else (path.name, read_unpacked(path, _MAX_MEGABYTES))
     side = math.isqrt(len(data) // 2)
     rows, columns = _NARROW_TILES.get(len(data) // 2, (side, side))
     if side < 2 or len(data) != 2 * rows * columns:
@@ -53,6 +53,6 @@ def _unzip(path: Path) -> tuple[str, bytes]:
         ]
         if len(tiles) != 1:
             raise InputError(f"{path} should hold one .hgt tile, not {len(tiles)}: unzip it")
-        if tiles[0].file_size > _MOST_MEGABYTES * MEGABYTE:
-            raise InputError(f"{path} unpacks to over the limit of {_MOST_MEGABYTES} MB")
+        if tiles[0].file_size > _MAX_MEGABYTES * MEGABYTE:
+            raise InputError(f"{path} unpacks to over the limit of {_MAX_MEGABYTES} MB")
         return Path(tiles[0].filename).name, archive.read(tiles[0])

@@ -13,8 +13,8 @@ from emulator.inputs.numbers import decimal_mark, looks_numeric, parse_number
 from emulator.inputs.rows import LOOK_AT, Row, split_text, too_many_rows
 from emulator.scenario.text import MEGABYTE, decode, read_unpacked
 
-MOST_MEGABYTES = 200
-_MOST_MEGABYTES_AS_A_TREE = 50
+MAX_MEGABYTES = 200
+_MAX_MEGABYTES_AS_A_TREE = 50
 """JSON and XML take ten times their size in memory."""
 _TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|count)\W*")
 
@@ -101,7 +101,7 @@ def read_table(
 
 
 def read_content(path: Path) -> str | bytes:
-    return content_of(path, read_unpacked(path, MOST_MEGABYTES))
+    return content_of(path, read_unpacked(path, MAX_MEGABYTES))
 
 
 def content_of(path: Path, data: bytes) -> str | bytes:
@@ -109,8 +109,8 @@ def content_of(path: Path, data: bytes) -> str | bytes:
     if workbooks.is_workbook(data):
         return data
     first = data[:99].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
-    if first in b"{[<" and len(data) > _MOST_MEGABYTES_AS_A_TREE * MEGABYTE:
-        raise InputError(f"{path} is over the limit of {_MOST_MEGABYTES_AS_A_TREE} MB: use CSV")
+    if first in b"{[<" and len(data) > _MAX_MEGABYTES_AS_A_TREE * MEGABYTE:
+        raise InputError(f"{path} is over the limit of {_MAX_MEGABYTES_AS_A_TREE} MB: use CSV")
     return decode(data, path)
 
 

@@ -15,8 +15,8 @@ from emulator.inputs.rasters import Raster, Window, check_size, first_bytes, wit
 from emulator.inputs.srtm import open_tile
 from emulator.scenario.terrain import TerrainSettings
 from emulator.scenario.text import decoding
+from emulator.status import waiting
 from emulator.terrain.ground import Terrain
-from emulator.waiting import waiting
 
 _HIGHEST_METRES = 1e9
 """Past this a value can only be a mark for missing data, such as the least float."""

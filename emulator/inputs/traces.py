@@ -7,14 +7,14 @@ from emulator.errors import InputError
 from emulator.inputs import ns2, units
 from emulator.inputs.headers import Schema
 from emulator.inputs.layouts import node_label
-from emulator.inputs.movement import Moves, Naming, Stretch, Trace, time_of, values_of
+from emulator.inputs.movement import Moves, Naming, ScriptedMove, Trace, time_of, values_of
 from emulator.inputs.numbers import looks_numeric
 from emulator.inputs.tables import Table, read_table
-from emulator.scenario import MOST_NODES
+from emulator.scenario import MAX_NODES
 from emulator.scenario.text import read_text
-from emulator.waiting import waiting
+from emulator.status import waiting
 
-_MOST_MEGABYTES = 200
+_MAX_MEGABYTES = 200
 _NAMINGS: dict[str, Naming] = {"id": "ids", "node": "either", "index": "indices"}
 _TABLE = Schema(
     names={
@@ -38,7 +38,7 @@ _TABLE = Schema(
 
 @waiting("Reading the trace of movement")
 def read_trace(path: Path, notes: list[str]) -> Moves:
-    text = read_text(path, _MOST_MEGABYTES)
+    text = read_text(path, _MAX_MEGABYTES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not line.startswith("#")]
     solid = text.lstrip().startswith("#3D")
@@ -53,12 +53,12 @@ def read_trace(path: Path, notes: list[str]) -> Moves:
         moves = Moves(trace, names, "indices", "BonnMotion's line of time, x and y for each node")
         if solid:
             notes.append(f"{path}: its heights are not used")
-        if not any(trace.stretches.values()):
+        if not any(trace.moves.values()):
             notes.append(f"{path} is read as one time, x and y for each node, so nothing moves")
     else:
         moves = _from_table(read_table(path, _TABLE, None, notes), notes)
-    if not 0 < len(moves.names) <= MOST_NODES:
-        raise InputError(f"{path} should move between 1 and {MOST_NODES:,} nodes")
+    if not 0 < len(moves.names) <= MAX_NODES:
+        raise InputError(f"{path} should move between 1 and {MAX_NODES:,} nodes")
     return moves
 
 
@@ -76,7 +76,7 @@ def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Tr
             raise InputError(f"{path}, line {line}: should be waypoints, in order of time")
         xs, ys = values[1::width], values[2::width]
         trace.starts[node] = xs[0], ys[0]
-        trace.stretches[node] = list(map(Stretch, times, xs[1:], ys[1:], times[1:]))
+        trace.moves[node] = list(map(ScriptedMove, times, xs[1:], ys[1:], times[1:]))
     return trace
 
 
@@ -98,7 +98,7 @@ def _from_table(table: Table, notes: list[str]) -> Moves:
                 line, f"should be a node's {who}, a time, x and y; or add {_TABLE.flag}"
             )
         if time := time_of(table.path, line, seconds):
-            trace.stretches.setdefault(numbers[label], []).append(Stretch(time, x, y, time))
+            trace.moves.setdefault(numbers[label], []).append(ScriptedMove(time, x, y, time))
         else:
             trace.starts[numbers[label]] = x, y
     if "z" in table.columns and len(set(table.texts("z"))) > 1:

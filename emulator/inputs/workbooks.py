@@ -9,8 +9,8 @@ from emulator.errors import InputError
 from emulator.inputs.rows import Row, as_cell, too_many_rows
 from emulator.scenario.text import MEGABYTE, decoding
 
-_MOST_MEGABYTES_UNPACKED = 200
-_MOST_COLUMNS = 256
+_MAX_MEGABYTES_UNPACKED = 200
+_MAX_COLUMNS = 256
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -26,8 +26,8 @@ def read_sheets(path: Path, data: bytes, most_rows: int) -> Iterator[list[Row]]:
         members = [] if data.startswith(_OLD_EXCEL) else zipfile.ZipFile(io.BytesIO(data)).filelist
         if not any(member.filename.startswith("xl/") for member in members):
             raise InputError(f"cannot read {path}: save it as xlsx or CSV, and do not zip it")
-        if sum(member.file_size for member in members) > _MOST_MEGABYTES_UNPACKED * MEGABYTE:
-            raise InputError(f"{path} unpacks to over the limit of {_MOST_MEGABYTES_UNPACKED} MB")
+        if sum(member.file_size for member in members) > _MAX_MEGABYTES_UNPACKED * MEGABYTE:
+            raise InputError(f"{path} unpacks to over the limit of {_MAX_MEGABYTES_UNPACKED} MB")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
         rows = []
@@ -36,7 +36,7 @@ def read_sheets(path: Path, data: bytes, most_rows: int) -> Iterator[list[Row]]:
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                 if number > 2 * most_rows:
                     raise too_many_rows(path, most_rows)
-                cells = [as_cell(value) for value in values[:_MOST_COLUMNS]]
+                cells = [as_cell(value) for value in values[:_MAX_COLUMNS]]
                 while cells and not cells[-1]:
                     cells.pop()
                 rows += [(number, cells)] if cells else []

@@ -16,7 +16,7 @@ from emulator.results.means import picked, table_of, telling_metrics
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_NOTES = 12, 4, 5
+_MAX_ROWS, _MAX_COLUMNS, _MAX_NOTES = 12, 4, 5
 _DOTS_AN_INCH = 72
 _OF_A_RUN = (
     *("coverage", "mean_distance", "unlocalized", "localization_mse", "localization_median_error"),
@@ -40,7 +40,7 @@ def of_run(result: Result) -> str:
     metrics = result.metrics
     own = [name for name in metrics if is_users(name) and name.endswith(("_total", "_mean"))]
     names = [name for name in _OF_A_RUN if name != "mean_distance" or metrics[name]]
-    rows = _figures([*names, *own[:_MOST_COLUMNS], *_OF_ANY_RUN], metrics)
+    rows = _figures([*names, *own[:_MAX_COLUMNS], *_OF_ANY_RUN], metrics)
     return _card(result._title(), [], rows, plots.of_run(result, None, None), result.notes)
 
 
@@ -51,14 +51,14 @@ def of_plan(plan: Plan) -> str:
 
 def of_sweep(title: str, summary: dict[str, Any]) -> str:
     means, notes = summary["means"], list(summary["notes"])
-    metrics = (picked(summary["plot"], means) or telling_metrics(means))[:_MOST_COLUMNS]
+    metrics = (picked(summary["plot"], means) or telling_metrics(means))[:_MAX_COLUMNS]
     header, *rows = table_of(means, list(summary["varied"]), metrics)
-    if len(rows) > _MOST_ROWS:
-        notes.insert(0, f'{_MOST_ROWS} of {len(rows):,} rows; to_pandas("means") has all.')
+    if len(rows) > _MAX_ROWS:
+        notes.insert(0, f'{_MAX_ROWS} of {len(rows):,} rows; to_pandas("means") has all.')
     if errors := [run["error"] for run in summary["runs"] if run["status"] == "failed"]:
         notes.insert(0, f"The first failure: {errors[0][-300:]}")
     figure = plots.of_sweep(summary, [], metrics[0], None, False) if metrics else None
-    return _card(title, header, rows[:_MOST_ROWS], figure, notes)
+    return _card(title, header, rows[:_MAX_ROWS], figure, notes)
 
 
 def _figures(names: Sequence[str], metrics: dict[str, Any]) -> list[list[str]]:
@@ -79,6 +79,6 @@ def _card(
             figure.savefig(file := io.BytesIO(), format="png", dpi=2 * _DOTS_AN_INCH)
         width = round(figure.get_figwidth() * _DOTS_AN_INCH)
         picture = {"picture": embedded(file.getvalue(), "png"), "width": str(width)}
-    if len(notes) > _MOST_NOTES:
-        notes = [*notes[:_MOST_NOTES], "There are more in notes."]
+    if len(notes) > _MAX_NOTES:
+        notes = [*notes[:_MAX_NOTES], "There are more in notes."]
     return _CARD.render(picture, title=title, header=header, rows=rows, notes=notes)

@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emulator.errors import InputError
+from emulator.json_values import plain
 from emulator.report.plan_figures import draw_convergence, draw_plan
+from emulator.report.replay_layout import staged
 from emulator.report.run_figures import draw_map, draw_metrics
-from emulator.report.staging import staged
-from emulator.report.sweep_figures import MOST_SERIES, draw_metric, draw_over_time
+from emulator.report.sweep_figures import MAX_SERIES, draw_metric, draw_over_time
 from emulator.results.labels import check_plots
 from emulator.results.means import picked, telling_metrics
 from emulator.results.over_time import Band
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 from emulator.results.writing import thinned
-from emulator.world.plain import plain
 
 
 def into(axes: Axes | None, draw: Callable[..., Figure], *data: Any, **options: Any) -> Axes:
@@ -77,7 +77,7 @@ def of_sweep(
         return draw_metric(names[0], summary["varied"], means, summary["runs"], axes)
     for name in filter(changing.__contains__, names):
         own = [band for band in bands if band.metric == name]
-        if len(own) > MOST_SERIES:
+        if len(own) > MAX_SERIES:
             raise InputError(
                 f"{len(own):,} combinations are too many for one plot: pick some from "
                 'to_pandas("over_time")'

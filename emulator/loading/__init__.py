@@ -11,12 +11,12 @@ import numpy as np
 from emulator.errors import InputError
 from emulator.loading.csv_files import fields_from_csv, read_records
 from emulator.report.page import read_maps
-from emulator.results import exact_file
+from emulator.results import npz_file
+from emulator.results.map_data import StoredScenery
 from emulator.results.over_time import read_bands
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 from emulator.results.run_folder import SCENARIO
-from emulator.results.scenery import StoredScenery
 from emulator.results.summaries import read_summary
 from emulator.scenario import EXECUTION, Scenario, layout_table
 from emulator.scenario.file import read_settings
@@ -74,8 +74,8 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
         execution |= {"backend": summary["backend"], "address": None}
     scenario = _scenario(folder, summary["scenario"] | execution)
     replay = json.loads(read_text(folder / "replay.json", 100))
-    if (folder / exact_file.NAME).exists():
-        fields, links = exact_file.read_exact(folder)
+    if (folder / npz_file.NAME).exists():
+        fields, links = npz_file.read_exact(folder)
     else:
         has_heights = len(replay["positions"][0][0]) > 2
         fields, links = fields_from_csv(folder, scenario, summary["metrics"], has_heights), None

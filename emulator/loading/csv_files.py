@@ -15,7 +15,7 @@ from emulator.results.node_table import can_die
 from emulator.scenario import Scenario
 from emulator.scenario.text import read_text
 
-_MOST_MEGABYTES = 2_000
+_MAX_MEGABYTES = 2_000
 _WORDS = {"": None, "True": True, "False": False, "inf": np.inf, "-inf": -np.inf}
 _FIXED = ("id", "label", "x", "y", "start_x", "start_y", "anchor", "est_x", "est_y")
 
@@ -31,7 +31,7 @@ def _value(cell: str) -> Any:
 
 
 def _read_columns(path: Path) -> dict[str, list[str]]:
-    text = read_text(path, _MOST_MEGABYTES)
+    text = read_text(path, _MAX_MEGABYTES)
     usual = csv.field_size_limit(len(text))
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from emulator.errors import InputError
 from emulator.inputs.images import read_image
-from emulator.planning.following import Step, Watcher, follow
+from emulator.planning.progress import Step, Watcher, follow
 from emulator.planning.settings import AirdropRequest
 from emulator.planning.thresholds import Histogram, exact_cuts, optimized_cuts
 from emulator.results.plan import Plan

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from emulator.planning.following import Step
+from emulator.planning.progress import Step
 from emulator.terrain.coverage import STORE_ENTRIES, Coverage
 from emulator.terrain.ground import Cells, Terrain
 from emulator.terrain.sight import Viewsheds, add_sensors, drain, fused, survey
 from nodes.kernels import Floats, Ints, kernel
 
-_MOST_ROUNDS = 1000
+_MAX_ROUNDS = 1000
 _WORK_FOR_ROUNDS = 2e9
 """By default the rounds end when they have looked at this many cells: a few seconds."""
 _WORTH_A_SWAP = 1e-6
@@ -186,12 +186,12 @@ def greedy(
     yield step(0.0)
     yield from (step(0.05) for _ in swapper.settle(list(range(count))))
     swapper.state.work[0] = 0
-    for rounds in range(1, (iterations or _MOST_ROUNDS) + 1):
+    for rounds in range(1, (iterations or _MAX_ROUNDS) + 1):
         spent = 0 if iterations else swapper.state.work[0] / _WORK_FOR_ROUNDS
         if spent >= 1 or swapper.score() >= 1:
             break
         swapper.knock(rng)
-        yield step(0.05 + 0.9 * min(1, max(spent, rounds / (iterations or _MOST_ROUNDS))))
+        yield step(0.05 + 0.9 * min(1, max(spent, rounds / (iterations or _MAX_ROUNDS))))
     while True:
         sensors = swapper.state.sensors
         if stride > 1:

@@ -17,17 +17,17 @@ from scipy.spatial.distance import pdist
 
 from emulator.errors import InputError, RunError
 from emulator.inputs.costs import read_costs
-from emulator.planning import hitting_set, redrawing
-from emulator.planning.following import Step, Watcher, follow
+from emulator.planning import hitting_set, rejection_search
 from emulator.planning.hitting_set import Choice
+from emulator.planning.progress import Step, Watcher, follow
 from emulator.planning.settings import GridRequest
 from emulator.results.plan import Plan
 from nodes import streams
 from nodes.kernels import Floats, Ints
 from nodes.node import Field
 
-MOST_POINTS = 10_000
-_MOST_ENTRIES = 30_000_000
+MAX_POINTS = 10_000
+_MAX_ENTRIES = 30_000_000
 _ROUNDING = 1e-9
 
 
@@ -76,7 +76,7 @@ class _Solver:
                 chosen = next(hitting_set.search("ga", matrix, costs, 0, self.rng)).best
             history = [{"cost": math.fsum(costs[chosen])}]
         else:
-            search = hitting_set.search if request.mend else redrawing.search
+            search = hitting_set.search if request.mend else rejection_search.search
             steps = search(request.method, matrix, costs, request.iterations, self.rng)
             as_costs = (Step(best, -score, done) for best, score, done in steps)
             chosen, history, self.complete = follow(as_costs, "cost", self.watch)
@@ -136,11 +136,11 @@ def solve(request: GridRequest, watch: Watcher) -> Plan:
 
 def _check_size(request: GridRequest) -> None:
     points = request.grid[0] * request.grid[1]
-    if points > MOST_POINTS:
-        raise InputError(f"grid is over the limit of {MOST_POINTS:,} points")
+    if points > MAX_POINTS:
+        raise InputError(f"grid is over the limit of {MAX_POINTS:,} points")
     detected = min(points, math.pi * request.radius**2)
     pairs = min(points / 2, 2 * detected) if request.discriminate else 1
-    if points * pairs * detected > _MOST_ENTRIES:
+    if points * pairs * detected > _MAX_ENTRIES:
         raise InputError("this grid and radius are over the limit on size: lower either")
 
 

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from emulator.planning import operators
-from emulator.planning.following import Step
+from emulator.planning.progress import Step
 from nodes.kernels import Floats, Ints, kernel
 from protocols.optimizers.draws import State, below, new_state, uniform
 
@@ -22,7 +22,7 @@ Choice = NDArray[np.bool_]
 SIDE = 12
 """Of the square on which the population lives."""
 MUTATION_CHANCE = 0.05
-_MOST_FLIPS = 2.0
+_MAX_FLIPS = 2.0
 """On a grid larger than the paper's, 5% of all genes would undo what a child inherits."""
 
 
@@ -104,7 +104,7 @@ def search(
     indices = (rows.indptr, rows.indices, columns.indptr, columns.indices)
     problem = _Problem._make([*(each.astype(np.int64) for each in indices), costs])
     state, size = new_state(rng), SIDE * SIDE
-    chance = min(MUTATION_CHANCE, _MOST_FLIPS / len(costs))
+    chance = min(MUTATION_CHANCE, _MAX_FLIPS / len(costs))
     pools = mating_pools(method)
 
     def score(choices: Choice) -> Floats:

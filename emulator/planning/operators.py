@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from emulator.planning.following import Step
+from emulator.planning.progress import Step
 
 Genomes = NDArray[Any]
 Scores = NDArray[np.float64]

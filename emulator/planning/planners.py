@@ -7,7 +7,7 @@ from typing import Any
 
 from emulator.errors import Interrupted
 from emulator.interactive.progress import Bar
-from emulator.planning.following import Watcher
+from emulator.planning.progress import Watcher
 from emulator.planning.settings import REQUESTS
 from emulator.report import write_report
 from emulator.results.plan import Plan

@@ -9,9 +9,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from emulator.planning import operators
-from emulator.planning.following import Step
 from emulator.planning.operators import Genomes
 from emulator.planning.patterns import at_random
+from emulator.planning.progress import Step
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import Cells, Terrain
 from nodes.kernels import Floats

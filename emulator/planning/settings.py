@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from emulator.scenario import MOST_NODES
+from emulator.scenario import MAX_NODES
 from emulator.scenario.settings import (
     BY,
     COMMA,
@@ -21,7 +21,7 @@ from emulator.scenario.settings import (
 from emulator.scenario.terrain import TerrainSettings
 from protocols.optimizers.methods import Method
 
-MOST_SENSORS = 10_000
+MAX_SENSORS = 10_000
 PAPERS: dict[str, dict[str, Any]] = {
     "unaldi": {
         "terrain": "undulating",
@@ -69,7 +69,7 @@ class TerrainRequest(TerrainSettings):
     terrain: _Name = option(
         "undulating", "FILE|KIND", "A file of heights, or smooth, undulating, rough or gaussian"
     )
-    sensors: Annotated[_Count, Field(le=MOST_SENSORS)] = option(16, "N", "Sensors to place")
+    sensors: Annotated[_Count, Field(le=MAX_SENSORS)] = option(16, "N", "Sensors to place")
     sensing_range: Metres | None = option(
         None, "M", "How far a sensor senses [three quarters of the mean distance between sensors]"
     )
@@ -134,7 +134,7 @@ class AirdropRequest(Settings):
     keep: Annotated[tuple[Whole, ...], split_on(COMMA, "1,2")] | None = option(
         None, "A,B", "Classes to drop nodes on; 0 is the darkest [all others]"
     )
-    nodes: Annotated[_Count, Field(le=MOST_NODES)] = option(48, "N", "Nodes, anchors included")
+    nodes: Annotated[_Count, Field(le=MAX_NODES)] = option(48, "N", "Nodes, anchors included")
     anchors: Annotated[Whole, Field(ge=0)] | None = option(
         None, "K", "Nodes that know their position [a sixth of them]"
     )

@@ -12,14 +12,14 @@ from numpy.random import Generator
 from emulator.errors import InputError, unknown
 from emulator.inputs.terrains import read_terrain
 from emulator.planning import patterns, searches
-from emulator.planning.following import Step, Watcher, follow
 from emulator.planning.greedy import greedy
+from emulator.planning.progress import Step, Watcher, follow
 from emulator.planning.settings import PAPERS, TerrainMethod, TerrainRequest
 from emulator.planning.wavelet_ga import wavelet_ga
 from emulator.results.plan import Plan
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.coverage import Coverage
-from emulator.terrain.ground import MOST_CELLS, SMOOTHING_CELLS, Cells, Terrain, generate
+from emulator.terrain.ground import MAX_CELLS, SMOOTHING_CELLS, Cells, Terrain, generate
 from nodes import streams
 
 _PATTERNS: dict[str, Callable[..., Cells]] = {
@@ -73,8 +73,8 @@ def _terrain(request: TerrainRequest, notes: list[str], read: list[str]) -> Terr
         for name in {"crop", "terrain_units", "height_scale", "no_data"} & request.given().keys():
             raise InputError(f"{name} is for a terrain file, not a generated terrain")
         size = request.size or (64, 64)
-        if size[0] * size[1] > MOST_CELLS:
-            raise InputError(f"size is over the limit of {MOST_CELLS:,} cells")
+        if size[0] * size[1] > MAX_CELLS:
+            raise InputError(f"size is over the limit of {MAX_CELLS:,} cells")
         sigma = 1.0 if request.sigma is None else request.sigma
         seed = request.seed if request.terrain_seed is None else request.terrain_seed
         return generate(request.terrain, size, sigma, request.cell_size or 1.0, seed)

@@ -11,7 +11,7 @@ from nodes.kernels import Floats, Ints, kernel
 from protocols.optimizers.interface import minimize
 from protocols.optimizers.objective import cached_objective
 
-_MOST_LEVELS = 65_536
+_MAX_LEVELS = 65_536
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Histogram:
         shares = counts / max(1, int(counts.sum()))
         centred = levels - (shares * levels).sum()
         sums = np.cumsum([np.append(0, shares), np.append(0, shares * centred)], axis=1).T
-        kept = np.unique(np.linspace(0, len(levels), _MOST_LEVELS + 1).round().astype(np.int64))
+        kept = np.unique(np.linspace(0, len(levels), _MAX_LEVELS + 1).round().astype(np.int64))
         return cls(levels[kept[1:] - 1], np.ascontiguousarray(sums[kept]))
 
     def variance(self, cuts: Ints) -> float:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from emulator.engine.geometry import owners_of, partition
 from emulator.planning import operators
-from emulator.planning.following import Step
+from emulator.planning.progress import Step
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import Cells, Terrain
 from emulator.terrain.sight import Viewsheds, add_sensors, drain

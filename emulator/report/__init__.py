@@ -10,7 +10,7 @@ from emulator.errors import InputError
 from emulator.results.labels import plot_names
 from emulator.results.summaries import read_summary
 from emulator.results.writing import claim_folder, write_text
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 
 @waiting("Drawing the figures and the report")

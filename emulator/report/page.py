@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from emulator.inputs.numbers import FORMULA
 from emulator.inputs.rows import split_text
-from emulator.inputs.tables import MOST_MEGABYTES
+from emulator.inputs.tables import MAX_MEGABYTES
 from emulator.results.intervals import rounded
 from emulator.scenario.text import read_text
 
-MOST_ROWS = 300
+MAX_ROWS = 300
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("emulator.report"),
     autoescape=True,
@@ -62,14 +62,14 @@ def records_listing(
     title: str, records: Sequence[Mapping[str, Any]], names: Iterable[str]
 ) -> Listing:
     header = list(dict.fromkeys(names))
-    rows = ([as_text(each.get(name)) for name in header] for each in records[:MOST_ROWS])
-    cut = f"The first {MOST_ROWS} of {len(records):,} rows." if len(records) > MOST_ROWS else ""
+    rows = ([as_text(each.get(name)) for name in header] for each in records[:MAX_ROWS])
+    cut = f"The first {MAX_ROWS} of {len(records):,} rows." if len(records) > MAX_ROWS else ""
     return Listing(title, [header, *rows], cut)
 
 
 def read_numbers(path: Path) -> dict[str, NDArray[np.float64]]:
     """The columns of one of our CSV files, even after a spreadsheet has saved it."""
-    rows, _ = split_text(path, read_text(path, MOST_MEGABYTES), 10**7)
+    rows, _ = split_text(path, read_text(path, MAX_MEGABYTES), 10**7)
     header, *body = (cells for _, cells in rows if cells)
     numbers = np.full((len(body), len(header)), np.nan)
     for row, cells in zip(numbers, body, strict=True):

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from emulator.engine.geometry import pairs_within
-from emulator.report.moments import name_for, parents_and_heads, telling_moment
+from emulator.report.frame_state import name_for, parents_and_heads, telling_moment
 from emulator.report.style import (
     BLUE,
     COLOURS,
@@ -41,7 +41,7 @@ _SENSED, _HOLE, _GREY = "#dcebf5", "#e58f55", "#6f7b86"
 _UNKNOWN = "#c3cad0"
 _GROUPS, _SHAPES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, YELLOW), "osDvPph<"
 _KINDS = (*COLOURS[:-1], "#332288", "#882255", "#117733", "#7f4f24", "#44aa99")
-_MOST_LINKS = 12_000
+_MAX_LINKS = 12_000
 _Maps = dict[str, NDArray[Any]]
 
 
@@ -80,7 +80,7 @@ def draw_map(
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
     elif not maps and not joined.any():
         pairs = _links(replay, track[-1])
-        if len(pairs) <= _MOST_LINKS:
+        if len(pairs) <= _MAX_LINKS:
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
     edges = np.stack([points, points[parents]], axis=1)[joined]
     lines(

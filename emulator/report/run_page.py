@@ -10,24 +10,24 @@ import numpy as np
 from matplotlib.image import imsave
 from numpy.typing import NDArray
 
+from emulator.json_values import plain
 from emulator.report import page
-from emulator.report.moments import Moment, name_for, telling_moment
+from emulator.report.frame_state import Moment, name_for, telling_moment
+from emulator.report.replay_layout import staged
 from emulator.report.run_figures import draw_map, draw_metrics
 from emulator.report.saving import file_stem, save
-from emulator.report.staging import staged
 from emulator.report.terrain import gaps, height_scale, relief
 from emulator.results.intervals import rounded
 from emulator.results.labels import check_plots, is_tally, is_users, label_of, scale_of
 from emulator.scenario.text import read_text
-from emulator.world.plain import plain
 
 _LEADING = (
     *("coverage", "k_coverage", "mean_distance", "unlocalized", "localization_mse"),
     *("localization_median_error", "end_to_end_delivery", "end_to_end_latency_mean"),
 )
 _TRAILING = ("energy", "duty_cycle", "delivery_ratio", "collisions", "components", "messages_sent")
-_MOST_OF_USERS = 6
-_MOST_CHART_POINTS = 600
+_MAX_OF_USERS = 6
+_MAX_CHART_POINTS = 600
 
 
 def build(folder: Path, summary: dict[str, Any]) -> str:
@@ -47,7 +47,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     save(draw_map(summary, replay, maps, view, shade), folder / "map")
     _save_metrics(folder, history, charted)
 
-    kept = np.unique(np.linspace(0, len(history["time"]) - 1, _MOST_CHART_POINTS).astype(int))
+    kept = np.unique(np.linspace(0, len(history["time"]) - 1, _MAX_CHART_POINTS).astype(int))
     moment = telling_moment(replay)
     data = replay | {
         "view": view,
@@ -103,7 +103,7 @@ def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:
         return [name for name in names if name in history and _is_telling(name, history[name])]
 
     users = telling(it for it in history if is_users(it) and it.endswith(("_total", "_mean")))
-    return [*telling([*_LEADING, "live_nodes"]), *users[:_MOST_OF_USERS], *telling(_TRAILING)]
+    return [*telling([*_LEADING, "live_nodes"]), *users[:_MAX_OF_USERS], *telling(_TRAILING)]
 
 
 def _is_telling(name: str, values: NDArray[np.float64]) -> bool:

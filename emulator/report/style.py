@@ -23,7 +23,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW, INK = COLOURS = (
     "#b8a900",
     "#222222",
 )
-_MOST_TRACED = 500
+_MAX_TRACED = 500
 THIN_HATCHING: dict[Any, Any] = {"hatch.linewidth": 0.45}
 
 
@@ -116,7 +116,7 @@ def hatch(
     """Hatches and outlines some cells of a grid over the field. Returns the entry for the key."""
     edges, picks = [], []
     for count, start, end in zip(cells.shape, field[1::-1], field[:1:-1], strict=True):
-        traced = min(count * max(1, 150 // count), _MOST_TRACED)
+        traced = min(count * max(1, 150 // count), _MAX_TRACED)
         middles = np.r_[0, (np.arange(traced) + 0.5) / traced, 1]
         edges.append(start + (end - start) * middles)
         picks.append(np.minimum(middles * count, count - 1).astype(int))

@@ -23,11 +23,11 @@ from emulator.results.labels import is_share, label_of, scale_of
 from emulator.results.means import SPLIT, Record
 from emulator.results.over_time import Band
 
-MOST_SERIES = 2 * len(COLOURS)
-_MOST_BARS = 24
-_MOST_LABELLED = 10
-_MOST_BANDS = 2
-_MOST_IN_KEY = 64
+MAX_SERIES = 2 * len(COLOURS)
+_MAX_BARS = 24
+_MAX_LABELLED = 10
+_MAX_BANDS = 2
+_MAX_IN_KEY = 64
 _MARKS = 8
 _Varied = dict[str, list[Any]]
 
@@ -77,7 +77,7 @@ def draw_metric(
             bar.set_hatch(HATCHES[(index + index // len(COLOURS)) % len(HATCHES)])
         key.append(bars)
         axes.errorbar(x + aside * thickness, mean, errors, fmt="none", color=INK, capsize=3, lw=1)
-        if len(values) * len(series) <= _MOST_LABELLED:
+        if len(values) * len(series) <= _MAX_LABELLED:
             for spot, value, top in zip(
                 x + aside * thickness, mean, np.fmax(high, mean), strict=True
             ):
@@ -113,13 +113,13 @@ def draw_over_time(metric: str, bands: list[Band], axes: Axes | None = None) -> 
         label = literal(series_name(band.varied, band.varied))
         turns = _turns(band, mean, index / len(bands))
         look |= {"markersize": 4, "label": label, "markevery": turns}
-        if len(bands) <= _MOST_BANDS:
+        if len(bands) <= _MAX_BANDS:
             key += axes.plot(band.time, mean, **look)
             axes.fill_between(band.time, low, high, color=look["color"], alpha=0.18, linewidth=0)
         else:  # more bands would run together
             bars: Record = {"errorevery": turns, "elinewidth": 0.8, "capsize": 1.5}
             key.append(axes.errorbar(band.time, mean, (mean - low, high - mean), **look, **bars))
-    if len(bands) > _MOST_BANDS and max(len(it.time) for it in bands) < 2 * _MARKS:
+    if len(bands) > _MAX_BANDS and max(len(it.time) for it in bands) < 2 * _MARKS:
         set_apart(axes, key, [time for band in bands for time in band.time])
     else:
         axes.set_xlim(left=0)
@@ -164,7 +164,7 @@ def _finish(axes: Axes, limits: tuple[float, float], key: list[Any]) -> None:
     bottom, top = max(bottom, limits[0]), min(top, limits[1])
     axes.set_ylim(bottom, top + 0.02 * (top - bottom))
     axes.ticklabel_format(axis="y", useOffset=False)
-    if len(key) <= _MOST_IN_KEY:
+    if len(key) <= _MAX_IN_KEY:
         add_key(axes, key, 2.8)
     else:
         axes.set_title(f"{len(key):,} series, too many for a key", fontsize=9)
@@ -190,7 +190,7 @@ def draw_split(varied: _Varied, means: list[Record]) -> Figure:
     axes = chart("Time of the average actor (s)", "")
     left = np.zeros(1)
     for index, part in enumerate(SPLIT):
-        rows = [row for row in means if row["metric"] == part][:_MOST_BARS]
+        rows = [row for row in means if row["metric"] == part][:_MAX_BARS]
         widths = np.array([max(0, row["mean"]) for row in rows])
         look: Record = {"color": _tint(index), "hatch": HATCHES[index], "ec": INK, "lw": 0.6}
         axes.barh(range(len(rows)), widths, left=left, label=part.removesuffix("_seconds"), **look)

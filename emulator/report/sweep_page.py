@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from emulator.report import page
 from emulator.report.saving import file_stem, save
 from emulator.report.scaling_figures import draw_scaling
-from emulator.report.sweep_figures import MOST_SERIES, draw_metric, draw_over_time, draw_split
+from emulator.report.sweep_figures import MAX_SERIES, draw_metric, draw_over_time, draw_split
 from emulator.results.command_line import command_line
 from emulator.results.labels import check_plots, label_of
 from emulator.results.means import (
@@ -23,8 +23,8 @@ from emulator.results.means import (
 )
 from emulator.results.over_time import Band, read_bands
 
-_MOST_PLOTS = 6
-_MOST_COURSES = 3
+_MAX_PLOTS = 6
+_MAX_COURSES = 3
 
 
 def build(folder: Path, summary: dict[str, Any]) -> str:
@@ -50,7 +50,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         *varied,
         "seed",
         "status",
-        *metrics[:_MOST_PLOTS],
+        *metrics[:_MAX_PLOTS],
         *["error"] * bool(summary["failed"]),
     ]
     table = table_of(means, list(varied), metrics if plot else metrics[:10])
@@ -63,8 +63,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         inputs=summary.get("inputs", ()),
         notes=[f"{summary['failed']:,} cases failed; see the runs below."] * bool(summary["failed"])
         + summary.get("notes", [])
-        + [f"Plots over time show the first {MOST_SERIES} combinations; over_time.csv has all."]
-        * (len(table) > MOST_SERIES + 1 and any(it.endswith("_over_time") for it in figures)),
+        + [f"Plots over time show the first {MAX_SERIES} combinations; over_time.csv has all."]
+        * (len(table) > MAX_SERIES + 1 and any(it.endswith("_over_time") for it in figures)),
         figures=list(figures.values()),
         listings=[page.Listing("Means", table, per_hop * ("delivery_ratio" in table[0]))],
         command=command_line("sweep", settings),
@@ -85,15 +85,15 @@ def _figures(
     scaling = [] if asked else list(draw_scaling(runs, list(varied)))
     on_actors = not asked and SPLIT[0] in metrics
     if not (on_actors and scaling):
-        drawn = metrics if asked else [name for name in metrics if name not in SPLIT][:_MOST_PLOTS]
+        drawn = metrics if asked else [name for name in metrics if name not in SPLIT][:_MAX_PLOTS]
         for name in drawn:
             yield name, label_of(name), draw_metric(name, varied, means, runs)
         changing = {band.metric for band in bands}
         if not asked and any(row["metric"] == "network_lifetime" for row in means):
             drawn = ["live_nodes", *drawn]
         courses = [name for name in drawn if name in changing]
-        for name in courses if asked else courses[: _MOST_COURSES + ("live_nodes" in courses)]:
-            own = [band for band in bands if band.metric == name][:MOST_SERIES]
+        for name in courses if asked else courses[: _MAX_COURSES + ("live_nodes" in courses)]:
+            own = [band for band in bands if band.metric == name][:MAX_SERIES]
             yield f"{name}_over_time", f"{label_of(name)}, over time", draw_over_time(name, own)
     yield from scaling
     if on_actors:

@@ -15,7 +15,7 @@ from emulator.report.style import add_scale, hatch, lay
 # It grows lighter all the way up, so it reads in grey.
 _LAND = LinearSegmentedColormap.from_list("land", ["#6f9f7c", "#aeb77e", "#e0c795", "#f8ecd6"])
 _HATCHING, _CONTOUR = "#1d2a55", "#5b4a32"
-_MOST_TRACED = 400
+_MAX_TRACED = 400
 _Maps = dict[str, NDArray[Any]]
 
 
@@ -34,7 +34,7 @@ def draw_terrain(axes: Axes, maps: _Maps, field: Any) -> list[Any]:
         bar = add_scale(axes, ScalarMappable(Normalize(low, high), _LAND), "Height (m)")
         ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
         bar.set_ticks(levels := [it for it in ticks if low <= it <= high])
-        step = -(-max(heights.shape) // _MOST_TRACED)
+        step = -(-max(heights.shape) // _MAX_TRACED)
         if min(heights.shape) > step:
             rows, columns = (np.arange(0, it, step) for it in heights.shape)
             x = field[0] + (columns + 0.5) * (field[2] - field[0]) / heights.shape[1]

@@ -8,8 +8,8 @@ from typing import Any
 
 from xxhash import xxh3_128_digest
 
-from emulator.cluster.versions import versions
 from emulator.results.writing import atomically
+from emulator.versions import versions
 
 NAME = "checkpoint.bin"
 _HASH_BYTES = 16

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emulator.json_values import plain
 from emulator.results.labels import is_tally
 from emulator.results.scaling import Record, grouped
 from emulator.results.writing import write_csv, write_text
 from emulator.scenario.text import read_text
-from emulator.world.plain import plain
 
-_MOST_POINTS = 128
+_MAX_POINTS = 128
 _FOR_THE_REPORT = "over_time.json"
 
 
@@ -32,7 +32,7 @@ class Band(NamedTuple):
 def course_of(history: Sequence[Record]) -> Record:
     """The metrics that vary. Strides are powers of two, so that a longer run's times are among
     those of a shorter one."""
-    stride = 1 << ((len(history) - 1) // _MOST_POINTS).bit_length()
+    stride = 1 << ((len(history) - 1) // _MAX_POINTS).bit_length()
     rows = [*history[:-1:stride], history[-1]]
     columns = {
         name: [row.get(name) or 0 if is_tally(name) else row.get(name) for row in rows]

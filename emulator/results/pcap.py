@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable
 
 from emulator.engine.orders import Aired
-from emulator.world.ieee802154 import BYTE, MAC_OVERHEAD_BYTES, PHY_HEADER_BYTES
+from emulator.models.ieee802154 import BYTE, MAC_OVERHEAD_BYTES, PHY_HEADER_BYTES
 from nodes.node import SECOND
 
 _IN_NANOSECONDS, _WITH_CHECKSUM, _LONGEST = 0xA1B23C4D, 195, 65_535

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.results.showing import Shown, counted, interactive
+from emulator.results.display import Shown, counted, interactive
 from emulator.scenario.file import FORMAT
 from emulator.terrain.ground import Projection, Terrain
 from nodes.node import Field

@@ -11,39 +11,38 @@ from typing import Any
 
 import numpy as np
 
-from emulator.cluster.usage import usage_since
 from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.core.meter import READINGS, SLEEPING, USES
 from emulator.engine.machine import BILLS
 from emulator.engine.metrics import Row, Sample, summarize
 from emulator.engine.orders import Effort, Floats
-from emulator.engine.session import Usage
 from emulator.inputs.projection import lat_lon
+from emulator.network import clock
+from emulator.network.radio import PowerProfile
+from emulator.resources import Usage, usage_since
 from emulator.results import pcap
-from emulator.results.replay import Frame, Reel
+from emulator.results.map_data import LiveScenery
+from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.result import Result, Snapshot
-from emulator.results.scenery import LiveScenery
 from emulator.results.trace_file import append_trace
-from emulator.waiting import waiting
+from emulator.status import waiting
 from emulator.world import World
-from emulator.world.network import clock
-from emulator.world.radio import Draws
 
 node_log = logging.getLogger("emulator.nodes")
 
 
 @dataclass
-class Journal:
+class RunLog:
     """All that the driver knows of a run so far."""
 
     history: list[Row]
     latest: Snapshot
-    reel: Reel
+    reel: ReplayBuffer
     logs: int = 0
     trace_bytes: int = 0
     pcap_bytes: int = 0
 
-    def copy(self) -> "Journal":
+    def copy(self) -> "RunLog":
         return dataclasses.replace(self, history=list(self.history), reel=self.reel.copy())
 
 
@@ -57,7 +56,7 @@ class Recording:
             estimates=np.full((world.network.node_count, 2), np.nan),
             alive=np.ones(world.network.node_count, bool),
         )
-        self._blank = Journal([], start, Reel(world.network.positions))
+        self._blank = RunLog([], start, ReplayBuffer(world.network.positions))
         self.journal = self._blank.copy()
         self.notes = list(world.notes)
         self.actors = self.recoveries = 0
@@ -65,7 +64,7 @@ class Recording:
         self._cpu_seconds = time.process_time()
         self._logs_told = self._samples_told = 0
 
-    def start(self, actors: int, journal: Journal | None) -> None:
+    def start(self, actors: int, journal: RunLog | None) -> None:
         """After a failure too. What is then gone over again is not told twice."""
         self.actors, self._started = actors, self._started or time.perf_counter()
         self.journal = (journal or self._blank).copy()
@@ -106,7 +105,8 @@ class Recording:
         )
         latest = journal.latest
         journal.reel.add(
-            Frame(latest.time, latest.positions, latest.estimates, latest.alive), sample.reported
+            ReplayFrame(latest.time, latest.positions, latest.estimates, latest.alive),
+            sample.reported,
         )
 
     @waiting("Working out the results")
@@ -125,9 +125,9 @@ class Recording:
             values |= reported.read()
         network, history = world.network, _completed(history)
         energy = by_state = duty_cycle = None
-        if outcome and network.draws:
-            energy, by_state, duty_cycle = _energies(outcome.consumption, network.draws)
-        names = [role.name for role in network.roles]
+        if outcome and network.power_profile:
+            energy, by_state, duty_cycle = _energies(outcome.consumption, network.power_profile)
+        names = [node_type.name for node_type in network.node_types]
         seconds = time.perf_counter() - self._started
         efforts = outcome.efforts if outcome else [Effort(0.0, 0.0, 0, 0)]
         compute = statistics.fmean(effort.compute_seconds for effort in efforts)
@@ -152,7 +152,7 @@ class Recording:
             energy=energy,
             energy_by_state=by_state,
             duty_cycle=duty_cycle,
-            groups=[names[role] for role in network.role_numbers().tolist()],
+            groups=[names[node_type] for node_type in network.type_numbers().tolist()],
             reports=[values.get(id) or {} for id in range(world.network.node_count)],
             actors=self.actors,
             wall_seconds={
@@ -194,10 +194,12 @@ def _completed(history: list[Row]) -> list[Row]:
     return [row if len(row) == len(blank) else blank | row for row in history]
 
 
-def _energies(consumption: Floats, draws: Draws) -> tuple[Floats, dict[str, Floats], Floats]:
+def _energies(
+    consumption: Floats, power_profile: PowerProfile
+) -> tuple[Floats, dict[str, Floats], Floats]:
     """For each node: joules in all and by state, and the share of its life with the radio on."""
     total, amounts, bills = consumption.T[0], consumption.T[1:READINGS], consumption.T[READINGS:]
-    rates = (*draws.watts, draws.joules_a_metre)
+    rates = (*power_profile.watts, power_profile.joules_a_metre)
     by_state = {use: it * rate for use, it, rate in zip(USES, amounts, rates, strict=True)}
     for use, bill in zip(BILLS, bills, strict=True):
         by_state[use] = (by_state.get(use, 0.0) + bill).clip(min=0)

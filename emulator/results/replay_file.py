@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.json_values import plain
 from emulator.results.command_line import run_command
-from emulator.results.replay import Frame, Reel
+from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.result import Result
 from emulator.results.writing import thinned, write_arrays, write_text
 from emulator.scenario.file import FORMAT
 from emulator.world import World
-from emulator.world.plain import plain
 
 _LONGEST_VALUE = 300
-_MOST_LINKS = 50_000
+_MAX_LINKS = 50_000
 _LONGEST_SHADE = 40
-_MOST_SHADES = 64
+_MAX_SHADES = 64
 
 
 def write_replay(
-    result: Result, world: World, reel: Reel, columns: dict[str, Any], folder: Path
+    result: Result, world: World, reel: ReplayBuffer, columns: dict[str, Any], folder: Path
 ) -> None:
     replay = replay_of(result, world, reel, columns)
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
@@ -30,20 +30,22 @@ def write_replay(
         write_arrays(folder / "maps.npz", maps)
 
 
-def replay_of(result: Result, world: World, reel: Reel, columns: dict[str, Any]) -> dict[str, Any]:
+def replay_of(
+    result: Result, world: World, reel: ReplayBuffer, columns: dict[str, Any]
+) -> dict[str, Any]:
     """In a frame, null stands for the same as in the frame before."""
     field = world.network.specs.field
     frames, shown = reel.all_frames(), reel.shown.tolist()
     digits = 3 if max(field.width, field.height) < 1000 else 1
-    ranges = [role.specs.radio_range for role in world.network.roles]
+    ranges = [node_type.specs.radio_range for node_type in world.network.node_types]
     return {
         "format": FORMAT,
         "command": run_command(world),
         "radioRange": world.network.specs.radio_range,
         "sensingRanges": world.network.sensing_ranges(reel.shown).tolist(),
-        "blind": world.network.blind[reel.shown].astype(int).tolist(),
+        "blind": world.network.without_gps[reel.shown].astype(int).tolist(),
         "groups": [result.groups[node] for node in shown],
-        "radioRanges": [ranges[role] for role in world.network.role_numbers(reel.shown)],
+        "radioRanges": [ranges[node_type] for node_type in world.network.type_numbers(reel.shown)],
         "every": reel.stride,
         "times": [frame.time for frame in frames],
         "positions": _changes([frame.positions.round(digits) for frame in frames]),
@@ -64,8 +66,11 @@ def maps_of(result: Result, world: World) -> dict[str, NDArray[Any]]:
     if (network := world.network).senses_terrain:
         from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
 
-        coverage, on = MixedCoverage(terrain, [it.sensor for it in network.roles]), result.alive
-        maps["cover"] = coverage.map(result.positions[on], network.role_numbers()[on])
+        coverage, on = (
+            MixedCoverage(terrain, [it.sensor for it in network.node_types]),
+            result.alive,
+        )
+        maps["cover"] = coverage.map(result.positions[on], network.type_numbers()[on])
     return {name: thinned(grid) for name, grid in maps.items()}
 
 
@@ -77,12 +82,12 @@ def _changes(arrays: list[Any]) -> list[Any]:
     ]
 
 
-def _reported(frames: list[Frame], final: list[dict[str, Any]]) -> dict[str, Any]:
+def _reported(frames: list[ReplayFrame], final: list[dict[str, Any]]) -> dict[str, Any]:
     """The values that can colour the map. Those that the reel lacks are known at the end only."""
     followed = frames[-1].reported
     names = dict.fromkeys([*followed, *(name for report in final for name in report)])
     blank, changes = [None] * len(final), {}
-    for name in [name for name in names if name not in ("est_x", "est_y")][:_MOST_SHADES]:
+    for name in [name for name in names if name not in ("est_x", "est_y")][:_MAX_SHADES]:
         columns = [frame.reported.get(name, blank) for frame in frames]
         if any(final):  # a run that was interrupted has no final reports
             columns[-1] = [report.get(name) for report in final]
@@ -111,7 +116,7 @@ def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | Non
         for other in world.network.radio.links.get(node, ())
         if other in places
     }
-    return sorted(pairs)[:_MOST_LINKS]
+    return sorted(pairs)[:_MAX_LINKS]
 
 
 def _short(value: Any, longest: int = _LONGEST_VALUE) -> Any:

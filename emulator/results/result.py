@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.cluster.usage import this_machine
-from emulator.cluster.versions import versions
-from emulator.results.showing import Shown, counted, interactive
+from emulator.resources import this_machine
+from emulator.results.display import Shown, counted, interactive
 from emulator.scenario import EXECUTION, Scenario
 from emulator.scenario.file import FORMAT
+from emulator.versions import versions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

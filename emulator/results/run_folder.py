@@ -4,11 +4,11 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.results import checkpoint_file
-from emulator.results.exact_file import write_exact
+from emulator.results.map_data import LiveScenery
 from emulator.results.node_table import node_columns
+from emulator.results.npz_file import write_exact
 from emulator.results.replay_file import write_replay
 from emulator.results.result import Result
-from emulator.results.scenery import LiveScenery
 from emulator.results.summaries import read_summary
 from emulator.results.writing import (
     claim_folder,
@@ -20,7 +20,7 @@ from emulator.results.writing import (
 )
 from emulator.scenario import Scenario
 from emulator.scenario.file import load_scenario, to_toml
-from emulator.waiting import waiting
+from emulator.status import waiting
 
 SCENARIO = "run.toml"
 _RESULTS = ("summary.json", "metrics.csv", "nodes.csv", "report.html", "map.png", "replay.json")

@@ -8,7 +8,7 @@ from emulator.errors import InputError
 from emulator.scenario.file import FORMAT
 from emulator.scenario.text import read_text
 
-_MOST_MEGABYTES = 500
+_MAX_MEGABYTES = 500
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
         cause = "emulate resume finishes its run" if unfinished else "there is no summary.json"
         raise InputError(f"{folder} holds no results: {cause}")
     try:
-        summary: dict[str, Any] = json.loads(read_text(path, _MOST_MEGABYTES))
+        summary: dict[str, Any] = json.loads(read_text(path, _MAX_MEGABYTES))
         version, kind = summary["format"], summary.get("kind")
     except (json.JSONDecodeError, RecursionError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not one of ours") from None

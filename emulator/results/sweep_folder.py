@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from emulator.errors import InputError
+from emulator.json_values import plain
 from emulator.results.over_time import Band, write_bands
 from emulator.results.writing import claim_folder, to_json, write_records, write_text
 from emulator.scenario.file import FORMAT
 from emulator.world.fingerprints import code_differs
-from emulator.world.plain import plain
 
 _RESULTS = ("summary.json", "runs.csv", "means.csv", "over_time.csv", "report.html")
 

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError, RunError
 from emulator.inputs.numbers import FORMULA, looks_numeric
+from emulator.json_values import plain
 from emulator.scenario import Scenario
 from emulator.scenario.layout_table import LayoutTable
-from emulator.world.plain import plain
 
-_MOST_PIXELS = 800
+_MAX_PIXELS = 800
 
 
 def claim_folder(folder: Path, results: Iterable[str], force: bool) -> None:
@@ -85,7 +85,7 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
 def thinned(grid: NDArray[Any]) -> NDArray[np.float32]:
     """A grid with no more cells than a picture can show."""
     rows, columns = (
-        ((np.arange(min(size, _MOST_PIXELS)) + 0.5) * size / min(size, _MOST_PIXELS)).astype(int)
+        ((np.arange(min(size, _MAX_PIXELS)) + 0.5) * size / min(size, _MAX_PIXELS)).astype(int)
         for size in grid.shape
     )
     return np.asarray(grid[np.ix_(rows, columns)], np.float32)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from emulator.engine.saving import State
 from emulator.engine.session import Session
 from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
-from emulator.results.recording import Journal, Recording
-from emulator.waiting import waiting
+from emulator.results.recording import Recording, RunLog
+from emulator.status import waiting
 from emulator.world import World
 from emulator.world.fingerprints import stamp
 
@@ -19,7 +19,7 @@ _WORK_PER_PAUSE = 10
 
 class Checkpoint(NamedTuple):
     state: State
-    journal: Journal
+    journal: RunLog
 
 
 class Checkpoints:

@@ -10,7 +10,7 @@ from emulator.results.result import Result
 from emulator.running import execute_world
 from emulator.running.driver import Observer
 from emulator.scenario import Scenario
-from emulator.waiting import waiting
+from emulator.status import waiting
 from emulator.world.building import build_world
 
 _ADVICE = (

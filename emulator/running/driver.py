@@ -12,15 +12,15 @@ from emulator.engine.pickling import Unrestorable
 from emulator.engine.session import ActorLost, Session, rare_garbage_collection
 from emulator.engine.threads import one_blas_thread
 from emulator.errors import Interrupted, RunError
+from emulator.network import clock
 from emulator.results.recording import Recording
 from emulator.results.result import Snapshot
 from emulator.running.checkpoints import Checkpoints
-from emulator.waiting import waiting
+from emulator.status import waiting
 from emulator.world import World
-from emulator.world.network import clock
 from nodes.node import SECOND
 
-_MOST_LOSSES_IN_A_ROW = 3
+_MAX_LOSSES_IN_A_ROW = 3
 _Stretches = Generator[list[Snapshot], None, None]
 
 
@@ -99,7 +99,7 @@ class _Driver:
             except ActorLost as loss:
                 self.launched = False
                 losses = 1 if self.furthest > reached else losses + 1
-                if losses >= _MOST_LOSSES_IN_A_ROW:
+                if losses >= _MAX_LOSSES_IN_A_ROW:
                     raise RunError(
                         f"actors died {losses} times with no progress, after {clock(self.furthest)}"
                         f": {loss}. Is memory short or a link down, or does a handler end its "
@@ -157,7 +157,7 @@ def _session(world: World, observer: Observer) -> Iterator[Session]:
     network, scenario = world.network, world.scenario
 
     def prepare() -> None:
-        from emulator.cluster.warming import compile_kernels  # Numba loads while Ray starts
+        from emulator.engine.precompile import compile_kernels  # Numba loads while Ray starts
 
         compile_kernels(network, observer.say)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from emulator.scenario.conditions import Conditions
-from emulator.scenario.groups import MOST_GROUPS, Group
+from emulator.scenario.groups import MAX_GROUPS, Group
 from emulator.scenario.layout_table import LayoutSource
 from emulator.scenario.phenomena import Phenomenon, by_name
 from emulator.scenario.settings import (
@@ -28,7 +28,7 @@ from emulator.scenario.settings import (
 from emulator.scenario.settings import with_nones as with_nones
 from emulator.scenario.terrain import TerrainSettings
 
-MOST_NODES = 2_000_000
+MAX_NODES = 2_000_000
 EXCLUSIVE = (
     ("anchors", "anchor_ids"),
     ("noise_percent", "noise_sigma"),
@@ -68,7 +68,7 @@ class Scenario(TerrainSettings, Conditions):
         "lodico", "NAME|FILE.py", "What the nodes run; FILE.py:Class picks one of several"
     )
     params: dict[str, Any] = Field(default_factory=dict)
-    nodes: Annotated[Whole, Field(gt=0, le=MOST_NODES)] | None = option(
+    nodes: Annotated[Whole, Field(gt=0, le=MAX_NODES)] | None = option(
         None, "N", "Number of nodes, anchors included"
     )
     seed: Seed = option(0, "S", "Seed of every random draw")
@@ -158,8 +158,8 @@ class Scenario(TerrainSettings, Conditions):
         if self.trace is not None and self.trace == self.pcap:
             raise ValueError("trace and pcap need a file each")
         names = [group.name for group in self.groups or ()]
-        if len(names) > MOST_GROUPS:
-            raise ValueError(f"{len(names):,} groups are over the limit of {MOST_GROUPS}")
+        if len(names) > MAX_GROUPS:
+            raise ValueError(f"{len(names):,} groups are over the limit of {MAX_GROUPS}")
         for name in (name for name in names if names.count(name) > 1):
             raise ValueError(f"there are two groups called {name}")
         return self

@@ -15,7 +15,7 @@ from emulator.scenario.text import read_text
 
 FORMAT = 1
 """Of scenario files and results folders."""
-_MOST_MEGABYTES = 10
+_MAX_MEGABYTES = 10
 _CODE = ("protocol", "function")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
 _QUOTED_PATH = re.compile(
@@ -34,7 +34,7 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    text = _QUOTED_PATH.sub(_forward_slashes, read_text(path, _MOST_MEGABYTES))
+    text = _QUOTED_PATH.sub(_forward_slashes, read_text(path, _MAX_MEGABYTES))
     try:
         given = tomllib.loads(text.replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

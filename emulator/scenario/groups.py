@@ -23,7 +23,7 @@ from emulator.scenario.settings import (
     with_nones,
 )
 
-MOST_GROUPS = 100
+MAX_GROUPS = 100
 STILL = Path("none")
 """The `mobility` of a group that stays put while others move."""
 _RIVALS = ({"count", "ids", "positions"}, {"battery", "mains"}, {"tx_power", "radio_range"})

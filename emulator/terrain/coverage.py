@@ -18,7 +18,7 @@ from nodes.kernels import Floats
 
 STORE_ENTRIES = 48_000_000
 """Cells that all kept viewsheds may hold together, at 8 bytes each."""
-MOST_CELLS_IN_REACH = 250_000
+MAX_CELLS_IN_REACH = 250_000
 
 
 class Coverage:
@@ -27,9 +27,9 @@ class Coverage:
         rows, columns = terrain.heights.shape
         wide, high = (int((sensor.range + sensor.uncertainty) / size) for size in terrain.cell_size)
         self.cells_in_reach = min(rows, 2 * high + 3) * min(columns, 2 * wide + 3)
-        if self.cells_in_reach > MOST_CELLS_IN_REACH:
+        if self.cells_in_reach > MAX_CELLS_IN_REACH:
             raise InputError(
-                f"a sensor would reach over the limit of {MOST_CELLS_IN_REACH:,} cells: "
+                f"a sensor would reach over the limit of {MAX_CELLS_IN_REACH:,} cells: "
                 "lower --sensing-range, or use a coarser terrain"
             )
         entries = min(STORE_ENTRIES, self.cells_in_reach * (len(terrain.usable) + 1)) + 1

@@ -12,7 +12,7 @@ from nodes.node import Field
 
 SMOOTHING_CELLS = {"smooth": 8.0, "undulating": 3.0, "rough": 1.0, "gaussian": 0.0}
 """The generated terrains: white noise, blurred by a Gaussian of this width."""
-MOST_CELLS = 16_000_000
+MAX_CELLS = 16_000_000
 Cells = NDArray[np.int64]
 """Cells by number: row × columns + column."""
 _Pair = tuple[NDArray[np.float64], NDArray[np.float64]]

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from emulator.network import Network
 from emulator.scenario import Scenario
 from emulator.terrain.ground import Projection
-from emulator.world.network import Network
 
 
 @dataclass(frozen=True, kw_only=True)

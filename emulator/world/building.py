@@ -9,16 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
+from emulator.models.ieee802154 import MAX_PAYLOAD_BYTES
+from emulator.network import Network, NodeType, nanoseconds
+from emulator.network.radio import OFF_THE_TABLE, Radio
 from emulator.scenario import FILES, WAYPOINT, Scenario, overlay
 from emulator.scenario.groups import STILL, merged
 from emulator.scenario.terrain import sensor_from
+from emulator.status import waiting
 from emulator.terrain.maps import TerrainMap
-from emulator.waiting import waiting
-from emulator.world import World, catalog, hardware, parameters, placement, roles, sensing, tracks
-from emulator.world.ieee802154 import MOST_PAYLOAD_BYTES
-from emulator.world.network import Network, Role, nanoseconds
-from emulator.world.radio import OFF_THE_TABLE, Radio
-from emulator.world.site import read_site
+from emulator.usercode import catalog
+from emulator.world import (
+    World,
+    hardware,
+    node_types,
+    parameters,
+    phenomena,
+    placement,
+    trace_matching,
+)
+from emulator.world.site_files import read_site
 from emulator.world.timing import duration_and_interval, timing_of
 from nodes.layers import flattened, layers_of, never_started
 from nodes.node import Field, Specs
@@ -82,7 +91,7 @@ def build_world(asked: Scenario) -> World:
     if ranges is not None and asked.radio_range is None:
         radio_range = max(1e-3, *(samples[-1] for samples in ranges.values()))
     assert radio_range and scenario.speed
-    strikes = hardware.strikes_of(scenario, labels)
+    faults = hardware.strikes_of(scenario, labels)
 
     if terrain is not None:
         area = terrain.origin, (terrain.field.width, terrain.field.height)
@@ -98,9 +107,12 @@ def build_world(asked: Scenario) -> World:
         area = placement.field_for_count(asked, usual, count)
     layout = layout or placement.scattered(count, area, terrain, scenario)
     layout = placement.with_starts(layout, trace)
-    ids = roles.ids_in(groups, labels)
-    positions, traces = roles.placed(scenario, ids, labels, layout.positions, notes, read)
-    layout, members = dataclasses.replace(layout, positions=positions), roles.members_of(ids, count)
+    ids = node_types.ids_in(groups, labels)
+    positions, traces = node_types.placed(scenario, ids, labels, layout.positions, notes, read)
+    layout, members = (
+        dataclasses.replace(layout, positions=positions),
+        node_types.members_of(ids, count),
+    )
     if terrain is not None:
         placement.check_on_terrain(layout, terrain)
 
@@ -119,7 +131,7 @@ def build_world(asked: Scenario) -> World:
     alike = not any(group.radio_range or group.tx_power is not None for group in groups)
     hindered = scenario.loss or scenario.links or path_loss or radio.contention
     with_gps = np.array([gps, *(gps if it.gps is None else it.gps for it in groups)])
-    blind = ~anchors & ~with_gps[0 if members is None else members]
+    without_gps = ~anchors & ~with_gps[0 if members is None else members]
     reach = scenario.sensing_range
     sensor = sensor_from(scenario, reach) if terrain and reach else None
     specs = Specs(
@@ -129,56 +141,60 @@ def build_world(asked: Scenario) -> World:
         speed=scenario.speed,
         radio_delay=hardware.radio_delay_of(scenario, asked),
         disk_radio=alike and links is None and path_loss is None and not scenario.terrain_blocks,
-        lossless=not hindered and all(strike.kind != "jam" for strike in strikes),
+        lossless=not hindered and all(fault.kind != "jam" for fault in faults),
         acknowledged=radio.contention is not None,
-        longest_message=radio.contention and MOST_PAYLOAD_BYTES,
+        longest_message=radio.contention and MAX_PAYLOAD_BYTES,
         path_loss=hardware.signal_of(path_loss, scenario),
         gps=gps,
         mobile=any(
             it not in (None, STILL) for it in (scenario.mobility, *(it.mobility for it in groups))
         ),
         groups=tuple(group.name for group, own in zip(groups, ids, strict=True) if own),
-        located=count - int(blind.sum()),
-        unlocated=int(blind.sum()),
+        located=count - int(without_gps.sum()),
+        unlocated=int(without_gps.sum()),
         odometry=(scenario.odometry_percent or 0.0) / 100,
         map=TerrainMap(terrain, sensor) if terrain and sensor else None,
     )
     params, stored = parameters.checked(protocol, scenario.params, specs)
-    cast = [Role(None, code, stored, specs, radio.beam(), scenario.battery, sensor)]
+    cast = [NodeType(None, code, stored, specs, radio.tx(), scenario.battery, sensor)]
     for group in groups:
         try:
-            cast.append(roles.role_of(group, cast[0], scenario, asked, radio, terrain))
+            cast.append(node_types.role_of(group, cast[0], scenario, asked, radio, terrain))
         except InputError as error:
             raise InputError(f"in the group {group.name}: {error}") from None
-    if blind.any() and positions.shape[1] > 2 and (rise := float(np.ptp(positions[:, 2]))) > 0:
+    if (
+        without_gps.any()
+        and positions.shape[1] > 2
+        and (rise := float(np.ptp(positions[:, 2]))) > 0
+    ):
         notes.append(
             f"the nodes' heights differ by up to {rise:.3g} m, and localization takes slant ranges "
             "for distances on the plane: errors may be larger than a stated uncertainty"
         )
-    draws = hardware.draws_of(scenario, asked)
-    if draws and any(draws.is_off_the_table(role.beam) for role in cast):
+    power_profile = hardware.power_profile_of(scenario, asked)
+    if power_profile and any(power_profile.is_off_the_table(node_type.tx) for node_type in cast):
         notes.append(OFF_THE_TABLE)
     if asked.tx_power and path_loss is None:
         notes.append("without --radio log-distance, tx_power sets the draw and not the range")
     projection = terrain.projection if terrain else layout.projection
-    senses = any(role.specs.sensing_range for role in cast)
-    site = sensing.Place(specs.field, positions, terrain, projection, senses)
-    sources = sensing.sources_of(scenario, site, notes, read)
+    senses = any(node_type.specs.sensing_range for node_type in cast)
+    site = phenomena.Place(specs.field, positions, terrain, projection, senses)
+    sources = phenomena.sources_of(scenario, site, notes, read)
     timing = timing_of(protocol, params, specs, scenario)
     duration, interval = duration_and_interval(scenario, timing, bool(layers_of(protocol)), notes)
     files = (scenario.mobility, *(group.mobility for group in groups))
     for path, each in zip(files, (trace, *traces), strict=True):
         if path and each:
-            tracks.note_the_rest(path, each, duration, notes)
+            trace_matching.note_the_rest(path, each, duration, notes)
     paths = {name: getattr(scenario, name) for name in FILES}
-    phenomena = {
-        name: sensing.resolved(each, sources[name])
+    stored_phenomena = {
+        name: phenomena.resolved(each, sources[name])
         for name, each in (scenario.phenomena or {}).items()
     }
     resolved = scenario.model_copy(update={"params": stored}).replace(
         protocol=code.name,
-        groups=scenario.groups and tuple(map(roles.resolved, groups, cast[1:])),
-        phenomena=phenomena or None,
+        groups=scenario.groups and tuple(map(node_types.resolved, groups, cast[1:])),
+        phenomena=stored_phenomena or None,
         nodes=count,
         origin=area[0],
         field=area[1],
@@ -201,20 +217,20 @@ def build_world(asked: Scenario) -> World:
     network = Network(
         node_count=count,
         seed=scenario.seed,
-        roles=tuple(cast),
+        node_types=tuple(cast),
         members=members,
         positions=positions,
         labels=layout.labels or (labels if trace and labels != layout.all_labels() else None),
         anchors=anchors,
-        blind=blind,
-        localizing=not gps or bool(blind.any()),
+        without_gps=without_gps,
+        localizing=not gps or bool(without_gps.any()),
         terrain=terrain,
         phenomena=sources,
         radio=radio,
-        ranger=hardware.ranger_of(scenario, asked, ranges),
-        draws=draws,
-        strikes=strikes,
-        script=roles.script_of(scenario, cast, [trace, *traces], members),
+        ranging_model=hardware.ranger_of(scenario, asked, ranges),
+        power_profile=power_profile,
+        faults=faults,
+        script=node_types.script_of(scenario, cast, [trace, *traces], members),
         captured=scenario.pcap is not None,
         traced=_traced(scenario, labels),
         storm_limit=resolved.storm_limit,

@@ -10,26 +10,26 @@ from typing import Any
 
 from xxhash import xxh3_64
 
+from emulator.json_values import plain
+from emulator.network import Network
 from emulator.scenario import EXECUTION, FILES, WAYPOINT, Scenario
 from emulator.scenario.groups import STILL
 from emulator.scenario.layout_table import LayoutTable
+from emulator.usercode.code_hash import hash_of
+from emulator.usercode.modules import UserPackage
+from emulator.usercode.shipping import Code, Sources
+from emulator.usercode.source_files import imported_names
 from emulator.world import World
-from emulator.world.code_marks import mark_of
-from emulator.world.network import Network
-from emulator.world.plain import plain
-from emulator.world.shelves import Shelf
-from emulator.world.shipping import Code, Sources
-from emulator.world.source_files import imported_names
 
 
 def stamp(world: World) -> str:
     """Both marks, for a checkpoint."""
-    return f"{fingerprint(world.scenario, world)} {code_mark(world.network)}"
+    return f"{fingerprint(world.scenario, world)} {code_hash(world.network)}"
 
 
-def code_mark(network: Network) -> str:
+def code_hash(network: Network) -> str:
     """Changes with any code of a user's that the run can reach, which `fingerprint` may miss."""
-    return f"{sys.implementation.cache_tag}:{mark_of(_roots(network))}"
+    return f"{sys.implementation.cache_tag}:{hash_of(_roots(network))}"
 
 
 def code_differs(stored: str | None, now: str) -> bool:
@@ -38,9 +38,9 @@ def code_differs(stored: str | None, now: str) -> bool:
 
 
 def _roots(network: Network) -> Iterator[Any]:
-    yield from (role.code.load() for role in network.roles)
+    yield from (node_type.code.load() for node_type in network.node_types)
     yield from (source.function() for source in network.phenomena.values())
-    codes = [it.code for it in network.roles], [it.code for it in network.phenomena.values()]
+    codes = [it.code for it in network.node_types], [it.code for it in network.phenomena.values()]
     for code in itertools.chain(*codes):
         if isinstance(code, Sources):
             yield from _taken_from_elsewhere(code)
@@ -48,7 +48,7 @@ def _roots(network: Network) -> Iterator[Any]:
 
 def _taken_from_elsewhere(code: Sources) -> Iterator[Any]:
     """What the files' globals hold from modules of a user's that do not travel with them."""
-    shelf = Shelf.of(code.folder, code.copy)
+    shelf = UserPackage.of(code.folder, code.copy)
     for file, source in sorted(code.files.items()):
         for *parts, name in imported_names(file, source, lazy=False):
             if parts and not shelf.provides(parts[0]):
@@ -70,9 +70,9 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     settings = scenario.model_dump(exclude=left_out, exclude_none=True)
     mark, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
     mark.update(_text_of(network.code))
-    for role in network.roles:
-        if role.code != network.code:
-            mark.update(ascii(role.name).encode() + _text_of(role.code))
+    for node_type in network.node_types:
+        if node_type.code != network.code:
+            mark.update(ascii(node_type.name).encode() + _text_of(node_type.code))
     for _, source in sorted(network.phenomena.items()):
         if isinstance(source.code, Sources):
             mark.update(_text_of(source.code))

@@ -8,21 +8,21 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.inputs.layout import Layout
-from emulator.inputs.pairs import read_links, read_ranges
-from emulator.scenario import Scenario
-from emulator.scenario.conditions import Fault
-from emulator.world.ieee802154 import RETRIES, TURNAROUND
-from emulator.world.network import Ranger, Samples, Strike, nanoseconds
-from emulator.world.placement import ids_of
-from emulator.world.radio import (
+from emulator.inputs.link_tables import read_links, read_ranges
+from emulator.models.ieee802154 import RETRIES, TURNAROUND
+from emulator.network import FaultEvent, RangingModel, Samples, nanoseconds
+from emulator.network.radio import (
     QUANTILE_STEPS,
     Contention,
-    Draws,
     FirstOrder,
     Links,
     PathLoss,
+    PowerProfile,
     cc2420_milliwatts,
 )
+from emulator.scenario import Scenario
+from emulator.scenario.conditions import Fault
+from emulator.world.placement import ids_of
 from nodes import streams
 from nodes.node import SECOND
 from nodes.specs import Signal
@@ -82,8 +82,12 @@ def path_loss_of(scenario: Scenario, asked: Scenario) -> PathLoss | None:
     """A `radio_range` that the user gives sets the sensitivity."""
     if scenario.radio != "log-distance":
         _refuse(asked, _LOG_DISTANCE, "--radio log-distance")
-        draws = draws_of(scenario, asked)
-        _refuse(asked, ["tx_power"] * (not (draws and draws.follows_power)), "--radio log-distance")
+        power_profile = power_profile_of(scenario, asked)
+        _refuse(
+            asked,
+            ["tx_power"] * (not (power_profile and power_profile.follows_power)),
+            "--radio log-distance",
+        )
         return None
     given = scenario.given()
     at_one_metre = given.get("tx_power", 0.0) - given.get("reference_loss", _REFERENCE_LOSS)
@@ -127,7 +131,7 @@ def contention_of(scenario: Scenario, asked: Scenario) -> Contention | None:
     )
 
 
-def ranger_of(scenario: Scenario, asked: Scenario, samples: Samples | None) -> Ranger:
+def ranger_of(scenario: Scenario, asked: Scenario, samples: Samples | None) -> RangingModel:
     if by_signal := scenario.ranging == "rssi":
         if scenario.radio != "log-distance":
             raise InputError("ranging by rssi needs --radio log-distance")
@@ -137,7 +141,7 @@ def ranger_of(scenario: Scenario, asked: Scenario, samples: Samples | None) -> R
             ["noise_sigma", *["noise_percent"] * (not usual)],
             "--ranging gaussian or uniform: the noise of rssi comes from --shadowing and --fading",
         )
-    return Ranger(
+    return RangingModel(
         by_signal=by_signal,
         gaussian=scenario.ranging == "gaussian",
         percent=scenario.noise_percent,
@@ -158,7 +162,7 @@ def radio_delay_of(scenario: Scenario, asked: Scenario) -> float:
     return TURNAROUND / SECOND
 
 
-def draws_of(scenario: Scenario, asked: Scenario) -> Draws | None:
+def power_profile_of(scenario: Scenario, asked: Scenario) -> PowerProfile | None:
     given, first_order = scenario.given(), scenario.energy_model == "first-order"
     wanted = given.keys() & {*_CC2420_MILLIWATTS, "move_energy", "battery", "energy_model"}
     wanted |= {"battery" for group in scenario.groups or () if group.battery}
@@ -171,20 +175,20 @@ def draws_of(scenario: Scenario, asked: Scenario) -> Draws | None:
     moving = given.get("move_energy", 1.0)
     if first_order:
         rates = (given.get(name, usual) / unit for name, (usual, unit) in _FIRST_ORDER.items())
-        return Draws((0.0,) * 4, moving, False, FirstOrder(*rates))
+        return PowerProfile((0.0,) * 4, moving, False, FirstOrder(*rates))
     usual = _CC2420_MILLIWATTS | {"transmit_draw": cc2420_milliwatts(scenario.tx_power or 0.0)}
     watts = tuple(given.get(name, draw) / 1000 for name, draw in usual.items())
-    return Draws(watts, moving, scenario.transmit_draw is None, None)
+    return PowerProfile(watts, moving, scenario.transmit_draw is None, None)
 
 
-def strikes_of(scenario: Scenario, labels: Sequence[str]) -> tuple[Strike, ...]:
+def strikes_of(scenario: Scenario, labels: Sequence[str]) -> tuple[FaultEvent, ...]:
     return tuple(
         _strike(fault, number, labels, scenario.seed)
         for number, fault in enumerate(scenario.faults or ())
     )
 
 
-def _strike(fault: Fault, number: int, labels: Sequence[str], seed: int) -> Strike:
+def _strike(fault: Fault, number: int, labels: Sequence[str], seed: int) -> FaultEvent:
     rng, nodes = streams.generator(seed, "fault", number), np.ones(len(labels), bool)
     if fault.nodes is not None:
         nodes = np.isin(np.arange(len(labels)), ids_of(fault.nodes, labels, "node in a fault"))
@@ -200,4 +204,4 @@ def _strike(fault: Fault, number: int, labels: Sequence[str], seed: int) -> Stri
         spread = np.ones(len(labels)) if fault.nodes else rng.uniform(-1, 1, len(labels))
         drifts = fault.ppm * 1e-6 * spread
     end = None if until is None else nanoseconds(until)
-    return Strike(fault.kind, nanoseconds(at), end, nodes, fault.region, drifts)
+    return FaultEvent(fault.kind, nanoseconds(at), end, nodes, fault.region, drifts)

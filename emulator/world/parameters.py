@@ -5,8 +5,8 @@ from typing import Any
 
 from emulator.errors import InputError, unknown
 from emulator.scenario.settings import validate
-from emulator.world.shipping import users_traceback
-from nodes.layers import parameter_names, shared_out, tiers_of
+from emulator.usercode.shipping import users_traceback
+from nodes.layers import entries_of, parameter_names, split_params
 from nodes.protocol import Parameters, Protocol
 from nodes.specs import Specs
 
@@ -15,9 +15,9 @@ def checked(
     protocol: type[Protocol], given: Mapping[str, Any], specs: Specs
 ) -> tuple[Parameters, dict[str, Any]]:
     """The protocol's own parameters, and values from which those of all tiers come out the same."""
-    tiers, stored = tiers_of(protocol), dict[str, Any]()
-    unwanted = tuple(at for at, it in tiers.items() if it.wanted and not it.wanted(specs))
-    for prefix, values in shared_out(protocol, given).items():
+    entries, stored = entries_of(protocol), dict[str, Any]()
+    unwanted = tuple(at for at, it in entries.items() if it.wanted and not it.wanted(specs))
+    for prefix, values in split_params(protocol, given).items():
         params = _validated(protocol, prefix, values)
         lasting = values if prefix.startswith(unwanted) else _lasting(params, values)
         stored = {prefix + name: value for name, value in lasting.items()} | stored
@@ -26,7 +26,7 @@ def checked(
 
 def _validated(protocol: type[Protocol], prefix: str, values: dict[str, Any]) -> Parameters:
     try:
-        return validate(tiers_of(protocol)[prefix].kind.Params, values, "parameter")
+        return validate(entries_of(protocol)[prefix].kind.Params, values, "parameter")
     except InputError as error:
         known = parameter_names(protocol)
         strays = [prefix + name for name in values if prefix + name not in known]

@@ -7,7 +7,7 @@ from typing import Any
 
 from emulator.errors import InputError
 from emulator.scenario import Scenario
-from emulator.world.shipping import users_traceback
+from emulator.usercode.shipping import users_traceback
 from nodes.message import ProtocolError
 from nodes.node import Specs
 from nodes.protocol import Parameters, Protocol, Timing
@@ -15,7 +15,7 @@ from nodes.protocol import Parameters, Protocol, Timing
 DEFAULT_DURATION_SECONDS = 60.0
 LAYERED_DURATION_SECONDS = 600.0
 """Routes and the like must form before the work of the protocol above them shows."""
-MOST_SAMPLES = 200_000
+MAX_SAMPLES = 200_000
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 1e-6, 1e9
 
 
@@ -59,9 +59,9 @@ def duration_and_interval(
     interval = scenario.sample_interval or (
         timing.cycle_seconds if timing else 10.0 ** max(-6, math.floor(math.log10(duration / 20)))
     )
-    if scenario.sample_interval and duration / interval > MOST_SAMPLES:
-        raise InputError(f"sample_interval gives over {MOST_SAMPLES:,} samples in {duration:g} s")
-    if timing and duration / interval > MOST_SAMPLES:  # but it may fall silent long before
+    if scenario.sample_interval and duration / interval > MAX_SAMPLES:
+        raise InputError(f"sample_interval gives over {MAX_SAMPLES:,} samples in {duration:g} s")
+    if timing and duration / interval > MAX_SAMPLES:  # but it may fall silent long before
         notes.append(
             f"a sample in each cycle of {interval:g} s makes up to {duration / interval:,.0f} of "
             "them: --sample-interval would make fewer"

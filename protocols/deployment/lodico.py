@@ -22,7 +22,7 @@ _LITTLE_SHARE = 0.3
 """Of what a node senses. One that cannot add more than this to its neighbours' may be pushed."""
 _CROWD, _THINNED_CROWD = 1.6, 0.8
 """Densities, as multiples of the network's: at which a node starts to be pushed, and stops."""
-_STIFFNESS, _MOMENTUM, _LEAST_PUSH = 0.3, 0.8, 0.02
+_STIFFNESS, _MOMENTUM, _MIN_PUSH = 0.3, 0.8, 0.02
 
 
 class Lodico(Spreading):
@@ -130,4 +130,4 @@ class Lodico(Spreading):
         """Overlapping discs push each other apart. Momentum carries a node out of a wide crowd."""
         self._was_pushed, reach = True, self.sensing_range
         step = _MOMENTUM * self._velocity + force_on(self, complex(x, y), 2 * reach, _STIFFNESS, 0)
-        return self.towards(x, y, x + step.real, y + step.imag, _LEAST_PUSH * reach)
+        return self.towards(x, y, x + step.real, y + step.imag, _MIN_PUSH * reach)

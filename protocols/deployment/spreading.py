@@ -17,7 +17,7 @@ from nodes import (
 from protocols.localization import Coop
 
 BLIND_TO_RELIEF = "keeps to the ground, but takes no account of what the terrain hides"
-_FEWEST_ANCHORS = 3
+_MIN_ANCHORS = 3
 _SURE_SHARE = 0.25
 """A node without GPS acts on an estimate whose uncertainty is within this share of its disc."""
 
@@ -64,9 +64,9 @@ class Spreading(Protocol):
     def timing(cls, params: Params, specs: Specs) -> Timing:
         if specs.sensing_range is None:
             raise ProtocolError("every node needs a sensing_range")
-        if specs.unlocated and specs.located < _FEWEST_ANCHORS:
+        if specs.unlocated and specs.located < _MIN_ANCHORS:
             raise ProtocolError(
-                f"nodes without GPS locate themselves from {_FEWEST_ANCHORS} anchors or more, and "
+                f"nodes without GPS locate themselves from {_MIN_ANCHORS} anchors or more, and "
                 f"there are {specs.located}: add --anchors 10"
             )
         cycle = (params.slots + 2) * params.slot_seconds + specs.sensing_range / specs.speed

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from nodes import Message, Parameters, Range, Reception, Specs, Timing, on, param
-from protocols.localization.locating import MOST_CYCLES, Locating
+from protocols.localization.base import MAX_CYCLES, Locating
 from protocols.optimizers.methods import Method
 
 
@@ -54,7 +54,7 @@ class Ade(Locating):
     @classmethod
     def timing(cls, params: Params, specs: Specs) -> Timing:
         cycle = super().timing(params, specs).cycle_seconds
-        return Timing(cycle_seconds=cycle, duration=cycle * (params.iterations or MOST_CYCLES))
+        return Timing(cycle_seconds=cycle, duration=cycle * (params.iterations or MAX_CYCLES))
 
     @classmethod
     def prepare(cls, params: Params) -> None:

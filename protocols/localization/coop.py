@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nodes import Message, Parameters, Range, Reception, Specs, Timer, Timing, on, param
-from protocols.localization import rumours
+from protocols.localization import two_hop
+from protocols.localization.base import Locating
 from protocols.localization.beliefs import RECORD, SHADOWS, exactly, shifted
 from protocols.localization.links import Links, Readings
-from protocols.localization.locating import Locating
-from protocols.localization.rumours import Place, Rumours
+from protocols.localization.two_hop import Place, Rumours
 
 _SHARP_SHARE = 0.1
 """A fix is vague if its error among its neighbours is more than this share of its ranges."""
@@ -95,7 +95,7 @@ class Coop(Locating):
 
     @classmethod
     def prepare(cls, params: Params) -> None:
-        from protocols.localization.fixing import calibrate, fix
+        from protocols.localization.update import calibrate, fix
 
         others, ranges = np.frombuffer(exactly(0, 0), RECORD), np.ones((1, 3))
         calibrate(others.copy(), others, ranges)
@@ -269,11 +269,11 @@ class Coop(Locating):
                 if not it.stay and (asked or node in self.passed_on):
                     x, y, _, _, xx, _, yy = struct.unpack_from("<ddfffff", it.record)
                     places[node] = x, y, math.inf if it.doubtful else 4 * (xx + yy)
-            for topic, frame in rumours.news(places, self.passed_on, specs.radio_range / 100):
+            for topic, frame in two_hop.news(places, self.passed_on, specs.radio_range / 100):
                 self.say(frame, topic)
 
     def think(self) -> None:
-        from protocols.localization.fixing import calibrate, fix  # Numba is slow to import
+        from protocols.localization.update import calibrate, fix  # Numba is slow to import
 
         specs, links, old = self.node.specs, self.links, self.belief
         used = [

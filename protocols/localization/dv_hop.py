@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nodes import Message, Parameters, Reception, on, param
-from protocols.localization.locating import Locating
+from protocols.localization.base import Locating
 
 
 class Landmark(Message):

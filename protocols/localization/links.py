@@ -16,7 +16,7 @@ from protocols.localization.beliefs import SHADOWS
 _READING = struct.Struct("<IHff")
 """The other node, its stay, the distance and its variance."""
 _READINGS_A_FRAME = 7
-_LEAST_VARIANCE = 1e-8
+_MIN_VARIANCE = 1e-8
 STAYS = 2**16
 """Their numbers wrap around."""
 
@@ -46,7 +46,7 @@ class Link:
             variance = (self.own[1] + self.theirs[1]) / 4
         else:
             distance, variance = self.own or self.theirs or (0, 0)
-        self.merged = distance, max(variance, _LEAST_VARIANCE), self.signs
+        self.merged = distance, max(variance, _MIN_VARIANCE), self.signs
 
 
 class Links(dict[int, Link]):

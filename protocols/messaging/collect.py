@@ -6,7 +6,7 @@ from collections import Counter
 from nodes import Message, Parameters, Protocol, Reception, Specs, Timing, on, param
 from protocols.messaging.sinks import NO_ROUTE, is_sink
 
-_MOST_WAITING = 16
+_MAX_WAITING = 16
 _LAST_CALL = 0.9
 """The part of a round after which a node stops waiting for an invitation."""
 
@@ -107,7 +107,7 @@ class Collect(Protocol):
     def forward(self, reading: Reading | Parcel) -> None:
         if self.parent is not None:
             self.node.send(self.parent, reading)
-        elif len(self.waiting) < _MOST_WAITING:
+        elif len(self.waiting) < _MAX_WAITING:
             self.waiting.append(reading)
         else:
             self.node.count("collect_dropped_queue")

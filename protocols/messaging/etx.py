@@ -3,7 +3,7 @@
 _MEMORY = 0.9
 """The weight that the past keeps at each acknowledgement."""
 _ACKS_TO_TRUST = 4
-_LEAST_PATIENCE, _PATIENCE_IN_ETX = 16, 8
+_MIN_PATIENCE, _PATIENCE_IN_ETX = 16, 8
 
 
 class Link:
@@ -14,7 +14,7 @@ class Link:
     def __init__(self) -> None:
         self.tries = self.acks = 1.0
         self.successes, self.tried_at = 0, 0.0
-        self.patience: float = _LEAST_PATIENCE
+        self.patience: float = _MIN_PATIENCE
         """How many more tries may fail in a row before the other end counts as gone."""
 
     @property
@@ -30,6 +30,6 @@ class Link:
         if acked:
             self.tries, self.acks = _MEMORY * self.tries, _MEMORY * (self.acks + 1)
             self.successes += 1
-            self.patience = max(_LEAST_PATIENCE, _PATIENCE_IN_ETX * self.etx)
+            self.patience = max(_MIN_PATIENCE, _PATIENCE_IN_ETX * self.etx)
         else:
             self.patience -= tries

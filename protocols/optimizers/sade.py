@@ -12,7 +12,7 @@ from protocols.optimizers.population import cross, scatter, select
 _LEARNING_PERIOD = 50
 _CURRENT_TO_RAND = -1
 _POOL = (RAND_1, TARGET_TO_BEST_2, RAND_2, _CURRENT_TO_RAND)
-_LEAST_SUCCESS = 0.01
+_MIN_SUCCESS = 0.01
 
 
 @kernel
@@ -34,7 +34,7 @@ def learn(used: Ints, won: Floats, chances: Floats, rate_centres: Floats) -> Non
     for strategy in range(len(chances)):
         rates = won[used == strategy]
         good = rates[rates >= 0]
-        chances[strategy] = len(good) / max(1, len(rates)) + _LEAST_SUCCESS
+        chances[strategy] = len(good) / max(1, len(rates)) + _MIN_SUCCESS
         if len(good):
             rate_centres[strategy] = np.median(good)
     chances /= chances.sum()

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from emulator.cli import progress
-from emulator.waiting import current_wait, waiting
+from emulator.status import current_wait, waiting
 from support import wait_until
 
 SMALL = "--backend local --protocol flood --nodes 3"

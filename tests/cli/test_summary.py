@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from emulator.cli.typesetting import tabulated
+from emulator.cli.formatting import tabulated
 
 SAYS = """
 from nodes import *

@@ -13,7 +13,7 @@ from multiprocessing import AuthenticationError
 import psutil
 import pytest
 
-from emulator.cluster import wires
+from emulator.cluster import connections
 from support import EMULATE, HOP_COUNT, Launched, read_csv, run, wait_until
 
 ENDLESS = """
@@ -113,7 +113,7 @@ def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
 def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
     (tmp_path / "caller.py").write_text(
         "import ray, emulator\n"
-        "from emulator.cluster.confinement import connect\n"
+        "from emulator.cluster.ray_internals import connect\n"
         f"connect('local', num_cpus=3)\n"
         f"print(emulator.run(protocol={str(HOP_COUNT)!r}, nodes=2000).actors)\n"
         "print(ray.get(ray.put('alive')))\n"
@@ -126,7 +126,7 @@ def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
 
 
 def test_a_wire_needs_the_secret():
-    address = wires.listen("127.0.0.1", b"right", lambda wire: wire.send_bytes(b"welcome"))
+    address = connections.listen("127.0.0.1", b"right", lambda wire: wire.send_bytes(b"welcome"))
     with pytest.raises(AuthenticationError):
-        wires.connect(address, b"wrong")
-    assert wires.connect(address, b"right").recv_bytes() == b"welcome"
+        connections.connect(address, b"wrong")
+    assert connections.connect(address, b"right").recv_bytes() == b"welcome"

@@ -15,8 +15,9 @@ CAREFUL = CARELESS | {"RAY_AUTH_MODE": "token"}
 PRIVATE = """
 import os, subprocess, sys
 import ray
-from emulator.cluster import confinement, serving
-from emulator.cluster.janitor import own_folder
+from emulator.cluster import ray_internals
+from emulator.cluster import serving
+from emulator.cluster.cleanup import own_folder
 from emulator.cluster.runtime import ray_runtime
 from emulator.errors import InputError
 

@@ -10,7 +10,7 @@ import pytest
 
 import emulator
 from chaos import CHAOS, Chaos
-from emulator.cluster import session, watch
+from emulator.cluster import actor_health, session
 from emulator.engine import vigil
 from emulator.running import execute
 from emulator.running.driver import Observer
@@ -35,7 +35,7 @@ def sessions(shared_ray, monkeypatch):
     monkeypatch.setattr(
         session.RaySession, "launch", lambda *given: made.append(given[0]) or launch(*given)
     )
-    monkeypatch.setattr(watch, "SILENT_SECONDS", 2)
+    monkeypatch.setattr(actor_health, "SILENT_SECONDS", 2)
     monkeypatch.setattr(vigil, "SLOW_SECONDS", 1)
     return made
 
@@ -118,13 +118,13 @@ def test_actors_that_cannot_reach_each_other_end_in_an_error(sessions, monkeypat
         """Stands for a cut link: what its host sends to other hosts never arrives."""
 
         def start(self):
-            from emulator.cluster.switchboard import Switchboard
+            from emulator.cluster.transport import Switchboard
 
             send = Switchboard.send
             Switchboard.send = lambda own, party, *rest: party < 0 and send(own, party, *rest)
 
-    monkeypatch.setattr(watch, "STANDSTILL_SECONDS", 1)
-    monkeypatch.setattr("emulator.running.driver._MOST_LOSSES_IN_A_ROW", 1)
+    monkeypatch.setattr(actor_health, "STANDSTILL_SECONDS", 1)
+    monkeypatch.setattr("emulator.running.driver._MAX_LOSSES_IN_A_ROW", 1)
     with pytest.raises(emulator.RunError, match="cannot reach each other"):
         run(Deaf, nodes=2, actors=2, backend="ray")
 

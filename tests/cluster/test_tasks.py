@@ -8,7 +8,7 @@ import ray
 from ray.exceptions import OutOfMemoryError
 
 import emulator
-from emulator.cluster import census, checkups, confinement, joining, tasks
+from emulator.cluster import joining, membership, ray_internals, task_health, tasks
 from emulator.cluster.capacity import Machine
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
@@ -23,8 +23,8 @@ def outcomes(*programs):
 def hasty(monkeypatch):
     monkeypatch.setattr(tasks, "_LOOK_SECONDS", 0.1)
     monkeypatch.setattr(tasks, "_VACANT_SECONDS", 0.5)
-    monkeypatch.setattr(checkups, "QUIET_SECONDS", 0.5)
-    monkeypatch.setattr(census, "_reported", set())
+    monkeypatch.setattr(task_health, "QUIET_SECONDS", 0.5)
+    monkeypatch.setattr(membership, "_reported", set())
 
 
 def test_a_case_that_is_killed_for_memory_fails_with_the_cause(monkeypatch, caplog):
@@ -51,15 +51,15 @@ def test_a_frozen_worker_is_replaced_and_a_sleeping_one_is_not(hasty, tmp_path, 
 
 
 def test_a_pool_without_machines_says_so_and_ends(hasty, monkeypatch, caplog):
-    lists = [census.listed()]
-    monkeypatch.setattr(census, "listed", lambda: lists.pop() if lists else [])
+    lists = [membership.listed()]
+    monkeypatch.setattr(membership, "listed", lambda: lists.pop() if lists else [])
     with pytest.raises(emulator.RunError, match=r"no machine has offered CPUs for 0\.5 s"):
         outcomes("__import__('time').sleep(60)")
     assert "waiting 0.5 s" in caplog.text
 
 
 def test_a_frozen_machine_is_given_up(hasty, monkeypatch, caplog):
-    monkeypatch.setattr(checkups, "_ANSWER_SECONDS", 0.1)  # a checkup takes longer
+    monkeypatch.setattr(task_health, "_ANSWER_SECONDS", 0.1)  # a checkup takes longer
     with pytest.raises(emulator.RunError, match="no machine has offered"):
         outcomes("__import__('time').sleep(60)")
     assert "does not answer; going on without it" in caplog.text
@@ -69,10 +69,10 @@ def test_a_machine_that_has_just_died_is_left_out_at_once(monkeypatch, caplog):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         alive, dead = (
-            census.listed(),
+            membership.listed(),
             Machine("ab" * 28, "127.0.0.1", 1, 0, closed.getsockname()[1]),
         )
-        monkeypatch.setattr(census, "listed", lambda: [dead, *alive])
+        monkeypatch.setattr(membership, "listed", lambda: [dead, *alive])
         began = time.monotonic()
         joining.check_versions()
         assert joining.wait_for_machines() == alive
@@ -81,6 +81,6 @@ def test_a_machine_that_has_just_died_is_left_out_at_once(monkeypatch, caplog):
 
 
 def test_the_object_store_fits_shared_memory(monkeypatch):
-    monkeypatch.setattr(confinement.utils, "estimate_available_memory", lambda: 64e9)
-    monkeypatch.setattr(confinement.utils, "get_shared_memory_bytes", lambda: 2e9)
-    assert confinement._store_bytes() == 1.8e9
+    monkeypatch.setattr(ray_internals.utils, "estimate_available_memory", lambda: 64e9)
+    monkeypatch.setattr(ray_internals.utils, "get_shared_memory_bytes", lambda: 2e9)
+    assert ray_internals._store_bytes() == 1.8e9

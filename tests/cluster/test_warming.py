@@ -13,7 +13,7 @@ def double(x):
 """
 RIVAL = """
 import time, doubling
-from emulator.cluster.warming import in_turn
+from emulator.engine.precompile import in_turn
 
 def work():
     import numba

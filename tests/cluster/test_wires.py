@@ -5,24 +5,24 @@ import time
 
 import pytest
 
-from emulator.cluster import wires
+from emulator.cluster import connections
 
 
 @pytest.fixture
 def address(monkeypatch):
-    monkeypatch.setattr(wires, "_CALLER_SECONDS", 0.2)
-    return wires.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
+    monkeypatch.setattr(connections, "_CALLER_SECONDS", 0.2)
+    return connections.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
 
 
 def delay_once(monkeypatch, name):
-    real, calls = getattr(wires, name), []
+    real, calls = getattr(connections, name), []
 
     def late(*arguments):
         calls.append(name)
         time.sleep(0.5 * (len(calls) == 1))
         return real(*arguments)
 
-    monkeypatch.setattr(wires, name, late)
+    monkeypatch.setattr(connections, name, late)
     return calls
 
 
@@ -36,7 +36,7 @@ def test_a_caller_that_does_not_authenticate_is_dropped(address, said):
 @pytest.mark.parametrize(("slow", "attempts"), [("_introduce", 2), ("_admit", 1)])
 def test_a_slow_peer_gets_through(address, monkeypatch, slow, attempts):
     calls = delay_once(monkeypatch, slow)
-    assert wires.connect(address, b"secret").recv() == "welcome"
+    assert connections.connect(address, b"secret").recv() == "welcome"
     assert len(calls) == attempts
 
 
@@ -49,17 +49,17 @@ def test_a_failed_accept_does_not_end_the_listener(monkeypatch):
         return real(server)
 
     monkeypatch.setattr(socket.socket, "accept", accept)
-    monkeypatch.setattr(wires, "_LISTENER_SECONDS", 5)
-    address = wires.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
-    assert wires.connect(address, b"secret").recv() == "welcome"
+    monkeypatch.setattr(connections, "_LISTENER_SECONDS", 5)
+    address = connections.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
+    assert connections.connect(address, b"secret").recv() == "welcome"
 
 
 def test_a_handshake_has_an_end(monkeypatch):
-    monkeypatch.setattr(wires, "_LISTENER_SECONDS", 0.2)
-    monkeypatch.setattr(wires, "_ATTEMPTS", 2)
+    monkeypatch.setattr(connections, "_LISTENER_SECONDS", 0.2)
+    monkeypatch.setattr(connections, "_ATTEMPTS", 2)
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(TimeoutError):
-        wires.connect(mute.getsockname(), b"secret")
+        connections.connect(mute.getsockname(), b"secret")
     with socket.create_server(("127.0.0.1", 0)) as rude:
         threading.Thread(target=lambda: [rude.accept()[0].close() for _ in "12"]).start()
         with pytest.raises(ConnectionError, match="hung up 2 times"):
-            wires.connect(rude.getsockname(), b"secret")
+            connections.connect(rude.getsockname(), b"secret")

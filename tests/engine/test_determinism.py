@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, Layered, assert_same, with_groups
-from emulator.world import catalog
+from emulator.usercode import catalog
 from mixes import mix
 from nodes import Protocol
 from support import HOP_COUNT, distances, run

@@ -10,7 +10,7 @@ from scipy import stats
 
 from emulator import InputError, RunError
 from nodes import Message, Protocol, Range, Timing, on
-from nodes.codec import MOST_LEVELS
+from nodes.codec import MAX_LEVELS
 from support import run, write_layout
 
 
@@ -146,7 +146,7 @@ def test_only_anchors_have_a_position_in_a_run_with_anchors():
     ]
 
 
-class Ranger(Protocol):
+class RangingModel(Protocol):
     def start(self):
         self.readings = []
         if self.node.id == 0:
@@ -171,7 +171,7 @@ class Ranger(Protocol):
 )
 def test_ranging_noise_has_its_stated_distribution(tmp_path, noise, expected):
     layout = write_layout(tmp_path, [(0, 0), (20, 0), (500, 0)])
-    too_far, *readings = run(Ranger, layout=layout, **noise).reports[0]["readings"]
+    too_far, *readings = run(RangingModel, layout=layout, **noise).reports[0]["readings"]
     assert too_far is None
     assert stats.kstest(readings, expected.cdf).pvalue > 0.01
 
@@ -347,7 +347,7 @@ def test_an_unusable_cycle_gives_status_2(emulate, tmp_path):
 @pytest.mark.parametrize("wrap", [lambda inner: [inner], lambda inner: {"in": inner}])
 def test_the_deepest_value_gets_through_a_run_and_into_its_files(tmp_path, wrap):
     deepest = 0
-    for _ in range(MOST_LEVELS):
+    for _ in range(MAX_LEVELS):
         deepest = wrap(deepest)
 
     class Deep(Protocol):

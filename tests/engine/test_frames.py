@@ -182,7 +182,7 @@ def test_fading_has_a_gamma_distribution(tmp_path, mac, fading, shape):
     assert result.metrics["frames_lost"] >= 1500 - heard(result)[2]
 
 
-class Ranger(Protocol):
+class RangingModel(Protocol):
     def start(self):
         self.node.measure_range(1 - self.node.id)
         self.node.broadcast(Ping())
@@ -201,7 +201,7 @@ class Ranger(Protocol):
 def test_ranging_by_signal_strength(tmp_path):
     layout = write_layout(tmp_path, [(0, 0), (10, 0)])
     world = {"radio": "log-distance", "shadowing": 6, "tx_power": -3, "ranging": "rssi"}
-    result = run(Ranger, layout=layout, anchors=1, **world)
+    result = run(RangingModel, layout=layout, anchors=1, **world)
     report = result.reports[0]
     assert report["reading"] == pytest.approx(report["seems"]) != pytest.approx(10)
     assert report["sigma"] == pytest.approx(report["reading"] * np.log(10) * 6 / 30)

@@ -4,7 +4,7 @@ import math
 import pytest
 
 from emulator import RunError
-from emulator.world.ieee802154 import bit_error_rate
+from emulator.models.ieee802154 import bit_error_rate
 from nodes import Message, Protocol, on
 from support import run, write_layout
 

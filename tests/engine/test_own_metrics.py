@@ -58,7 +58,7 @@ def test_a_stamp_counts_once_in_true_seconds(actors):
 
 
 def test_stamps_that_are_given_up_are_told_of(monkeypatch):
-    monkeypatch.setattr("emulator.engine.journeys.MOST_UNDER_WAY", 2)
+    monkeypatch.setattr("emulator.engine.journeys.MAX_UNDER_WAY", 2)
     result = run(doing(lambda node: node.originate()), nodes=5)
     assert "the oldest 3 count as lost" in result.notes[0]
 

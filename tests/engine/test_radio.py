@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from emulator.world import ieee802154
+from emulator.models import ieee802154
 from nodes import Message, Protocol, on
 from support import real_data, run, write_layout
 

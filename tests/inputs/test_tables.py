@@ -2,7 +2,7 @@ import pytest
 
 from emulator import InputError
 from emulator.inputs.layouts import read_layout
-from emulator.inputs.pairs import read_ranges
+from emulator.inputs.link_tables import read_ranges
 
 CLEAN = "id,x,y\n1,1.5,-2\n2,1200.25,4\n3,5,6.125\n"
 FORMS = {

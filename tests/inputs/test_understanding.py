@@ -11,7 +11,7 @@ import rasterio
 from pyproj import CRS, Geod, Transformer
 
 from emulator import InputError, sweep
-from emulator.inputs.pairs import read_links
+from emulator.inputs.link_tables import read_links
 from support import distances, run
 
 NODES = "id,x,y\n1,0,0\n2,20,0\n3,20,15\n4,0,15\n"

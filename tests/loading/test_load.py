@@ -7,7 +7,7 @@ import pytest
 
 import emulator
 from emulator import InputError
-from emulator.world.plain import plain
+from emulator.json_values import plain
 from nodes import Protocol
 from support import ROOT, run
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nodes import Message, Protocol, ProtocolError
-from nodes.codec import MOST_LEVELS, Codec
+from nodes.codec import MAX_LEVELS, Codec
 from nodes.testing import Harness
 
 
@@ -141,7 +141,7 @@ def reported(value):
 @pytest.mark.parametrize("kind", WRAPPERS)
 def test_the_deepest_value_arrives_even_on_a_small_stack(kind):
     codec, usual = Codec([Box]), threading.stack_size(512 * 1024)
-    payload = codec.encode(Box(nested(kind, MOST_LEVELS)))
+    payload = codec.encode(Box(nested(kind, MAX_LEVELS)))
     try:
         with ThreadPoolExecutor(1) as thread:
             message, _ = thread.submit(codec.decode, payload).result()
@@ -151,7 +151,7 @@ def test_the_deepest_value_arrives_even_on_a_small_stack(kind):
 
 
 @pytest.mark.parametrize("kind", WRAPPERS)
-@pytest.mark.parametrize("levels", [MOST_LEVELS + 1, 5000])
+@pytest.mark.parametrize("levels", [MAX_LEVELS + 1, 5000])
 def test_a_deeper_value_is_refused(kind, levels):
     with pytest.raises(ProtocolError, match="more than 200 levels deep"):
         Codec([Box]).encode(Box(nested(kind, levels)))

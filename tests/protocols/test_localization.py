@@ -242,6 +242,6 @@ def test_the_bound_equals_a_dense_inverse(seed):
 
 
 def test_past_its_limit_the_bound_is_skipped_with_a_note(monkeypatch):
-    monkeypatch.setattr(bounds, "MOST_NODES", 10)
+    monkeypatch.setattr(bounds, "MAX_NODES", 10)
     result = run("ade")
     assert result.metrics["localization_crlb"] is None and "Cramér–Rao" in result.notes[0]

@@ -6,9 +6,9 @@ import pytest
 
 import emulator
 from chaos import SMALL_RUNS
-from emulator.engine.statics import Statics
 from emulator.running import execute, execute_rest
 from emulator.running.driver import Observer
+from emulator.usercode.module_state import Statics
 from emulator.world.building import build_world
 from support import run
 

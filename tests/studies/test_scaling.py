@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import emulator
-from emulator.cluster.usage import this_machine, usage_since
 from emulator.report.scaling_figures import draw_scaling
+from emulator.resources import this_machine, usage_since
 from emulator.results.intervals import ratio_of
 from emulator.results.means import add_speed_up, means_of, table_of
 from support import ROOT, read_csv
@@ -170,7 +170,7 @@ def test_a_calling_program_keeps_its_peak():
 
 @linux
 def test_whoever_started_the_command_still_learns_its_highest_peak():
-    code = "from emulator.cluster.usage import PEAK; b'x' * 300_000_000; assert not PEAK.reset()"
+    code = "from emulator.resources import PEAK; b'x' * 300_000_000; assert not PEAK.reset()"
     timer = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from emulator.world.code_marks import mark_of
-from emulator.world.shipping import Sources
+from emulator.usercode.code_hash import hash_of
+from emulator.usercode.shipping import Sources
 from support import ROOT
 
 
@@ -113,7 +113,7 @@ def unused():
 
 def marked(text):
     exec(text, space := {"__name__": "__main__"})
-    return mark_of([space["Mine"]]), space
+    return hash_of([space["Mine"]]), space
 
 
 @pytest.mark.parametrize("old", ["10", "(3", '"c', "21", "22", "23", "24", "25", "26", "27"])
@@ -126,8 +126,8 @@ def test_a_mark_ignores_the_rest_of_the_script_and_what_a_run_fills(tmp_path):
     edited = "# remark\n" + SCRIPT.replace("28", "0").replace(", 5", ", 9").replace("Its", "The")
     assert marked(edited)[0] == mark
     space["MEMO"][1] = space["worth"](2)
-    assert mark_of([space["Mine"]]) == mark
+    assert hash_of([space["Mine"]]) == mark
     write(
-        tmp_path, s=f"{SCRIPT}\nimport emulator.world.code_marks as it\nprint(it.mark_of([Mine]))"
+        tmp_path, s=f"{SCRIPT}\nimport emulator.usercode.code_hash as it\nprint(it.hash_of([Mine]))"
     )
     assert len({python(tmp_path, "s.py", PYTHONHASHSEED=it) for it in "12"}) == 1

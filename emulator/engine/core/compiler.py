@@ -25,7 +25,7 @@ Door = Callable[..., int]
 _FAST_CALL = 0x80
 _ALSO_COMPILED_IN = (
     "emulator/terrain/sight.py",
-    "emulator/world/ieee802154.py",
+    "emulator/models/ieee802154.py",
     "nodes/message.py",
     "nodes/node.py",
 )

@@ -14,9 +14,9 @@ from emulator.engine.core.mac import Mac
 from emulator.engine.core.receipts import Receipts
 from emulator.engine.core.reception import Reception
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
-from emulator.world import ieee802154 as standard
+from emulator.models import ieee802154 as standard
 
-MOST_QUEUED = 64
+MAX_QUEUED = 64
 _ASSESSING, _SENDING, _AWAITING = range(3)
 
 
@@ -49,7 +49,7 @@ class Csma(Mac):
     def submit(self, slot: int) -> None:
         node = self.air.frame(slot).node
         sender = self.senders[node]
-        if sender.queued >= MOST_QUEUED:
+        if sender.queued >= MAX_QUEUED:
             self._give_up(slot, ledger.QUEUE_FULL, 0)
             self.air.release(slot)
             return
@@ -82,7 +82,7 @@ class Csma(Mac):
             self._wait(node, _ASSESSING, sender.free_at - now)
         elif self.listens and not self.is_clear(node):
             sender.backoffs += 1
-            if sender.backoffs <= standard.MOST_BACKOFFS:
+            if sender.backoffs <= standard.MAX_CSMA_BACKOFFS:
                 self._back_off(node)
             else:
                 self._give_up(sender.head, ledger.CHANNEL_BUSY, sender.tries - 1)
@@ -97,7 +97,7 @@ class Csma(Mac):
                 self._wait(node, _AWAITING, takes + standard.ACK_WAIT)
 
     def is_clear(self, node: int) -> bool:
-        return not self.reception.is_busy(node, self.agenda.now - standard.CHANNEL_ASSESSMENT)
+        return not self.reception.is_busy(node, self.agenda.now - standard.CCA_DURATION)
 
     def is_void(self, node: int, ticket: int) -> bool:
         return ticket != self.senders[node].ticket
@@ -167,9 +167,9 @@ class Csma(Mac):
             stream.begin()
             for number in (self.air.frame(sender.head).sender, sender.draws):
                 stream.add(number)
-            exponent = min(standard.LEAST_EXPONENT + sender.backoffs, standard.GREATEST_EXPONENT)
+            exponent = min(standard.MIN_BE + sender.backoffs, standard.MAX_BE)
             periods = stream.key() & ((1 << exponent) - 1)
-            delay += periods * standard.BACKOFF_PERIOD + standard.CHANNEL_ASSESSMENT * self.listens
+            delay += periods * standard.BACKOFF_PERIOD + standard.CCA_DURATION * self.listens
         self._wait(node, _ASSESSING, delay)
 
     def _wait(self, node: int, step: int, delay: int) -> None:
@@ -250,5 +250,5 @@ class Csma(Mac):
         self.reception.update(node, slot >= 0, sender.sending > 0)
 
     def _spacing(self, frame: Frame) -> int:
-        short = frame.size <= standard.MOST_SHORT_FRAME_BYTES
-        return standard.SHORT_SPACING if short else standard.LONG_SPACING
+        short = frame.size <= standard.MAX_SIFS_FRAME_BYTES
+        return standard.SIFS if short else standard.LIFS

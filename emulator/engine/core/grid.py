@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from emulator.engine.core.structs import Int32, Struct, Table, rows
 
 _CELLS_A_REACH = 3
-_FEWEST_ACROSS = 8
+_MIN_ACROSS = 8
 
 
 class Entry(Struct):
@@ -75,8 +75,8 @@ class Grid(Struct):
     def index(self, points: NDArray[Any]) -> None:
         """Start afresh, with these as the entries."""
         count, steps = len(points), np.floor(points * self.cells_a_metre).astype(np.int64)
-        sides = [max(_FEWEST_ACROSS, 1 << int(span).bit_length()) for span in np.ptp(steps, axis=0)]
-        while max(sides) > _FEWEST_ACROSS and math.prod(sides) > 8 * count:
+        sides = [max(_MIN_ACROSS, 1 << int(span).bit_length()) for span in np.ptp(steps, axis=0)]
+        while max(sides) > _MIN_ACROSS and math.prod(sides) > 8 * count:
             sides[sides.index(max(sides))] //= 2
         while math.prod(sides) < count // 4:  # a crowd may spread out
             sides[sides.index(min(sides))] *= 2

@@ -12,9 +12,9 @@ from emulator.engine.core.propagation import LUCK_STEPS, NOTHING, Propagation
 from emulator.engine.core.structs import Float32, Int32, Struct, Table, blank, routine, rows
 from emulator.engine.geometry import spread
 
-_MOST_KEPT_A_NODE, _SPARE = 300, 10_000_000
-_MOST_SORTED = 64
-_LEAST_ROOM = 1 << 16
+_MAX_KEPT_A_NODE, _SPARE = 300, 10_000_000
+_MAX_SORTED = 64
+_MIN_ROOM = 1 << 16
 _NEPERS_A_DECIBEL = math.log(10) / 10
 
 
@@ -117,7 +117,7 @@ class Links(Struct):
                 at, head = head, head + 1
                 while (
                     fully
-                    and first < at < first + _MOST_SORTED
+                    and first < at < first + _MAX_SORTED
                     and pool[at - 1].power < pool[at].power
                 ):
                     _swap(pool[at - 1], pool[at])
@@ -164,7 +164,7 @@ class Links(Struct):
             return first
         spans = rows(self.spans)
         kept = np.flatnonzero(spans["stamp"] == self.stamp)
-        if spans["count"][kept].sum() > _MOST_KEPT_A_NODE * len(spans) + _SPARE:
+        if spans["count"][kept].sum() > _MAX_KEPT_A_NODE * len(spans) + _SPARE:
             spans["stamp"], kept = 0, kept[:0]
         firsts, counts = (
             np.append(first, spans["first"][kept]),
@@ -175,10 +175,10 @@ class Links(Struct):
         np.maximum.at(lengths, which, counts)
         live = int(lengths.sum())
         if 2 * live > self.used:
-            self.grow("pool", wanted + _LEAST_ROOM + 3 * self.used, self.used)
+            self.grow("pool", wanted + _MIN_ROOM + 3 * self.used, self.used)
             return first
         pool = rows(self.pool)
-        if (length := wanted + _LEAST_ROOM + 3 * live + len(spans)) > len(pool):
+        if (length := wanted + _MIN_ROOM + 3 * live + len(spans)) > len(pool):
             pool = blank(Link, length)
         pool[:live] = rows(self.pool)[spread(starts, lengths)]
         self.set(pool=pool, used=live)

@@ -18,7 +18,7 @@ from emulator.engine.core.power import Power
 from emulator.engine.core.propagation import Propagation
 from emulator.engine.core.structs import Struct, Table
 from emulator.engine.core.timers import Timers
-from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
+from emulator.models.ieee802154 import MAC_OVERHEAD_BYTES
 
 RUN, SEND, SEND_SHAPED, SET_TIMER, COUNT_TIMER, ADD_TIMER, SET_SCRIPT = range(7)
 DOZE, TUNE, SPEND, MOVE = range(7, 11)
@@ -225,7 +225,7 @@ class Core(Struct):
         agenda, power = self.agenda, self.power
         if cause >= 0:
             fault = power.stops[cause]
-            if not power.strikes(fault, node, agenda.now):
+            if not power.faults(fault, node, agenda.now):
                 return _GO_ON
             if fault.until < agenda.duration:  # after the faults of that instant
                 agenda.later.push(fault.until, kinds.SWITCH, node, NEVER, RELEASE)

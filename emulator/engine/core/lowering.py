@@ -29,7 +29,7 @@ from emulator.engine.core.structs import dtype_of, hints_of, is_struct, item_of
 types: Any = numba.types
 Classes = tuple[type, ...]
 BYTES, WORD = ir.IntType(8).as_pointer(), ir.IntType(64)
-_MOST_INLINED_BYTECODE = 600
+_MAX_INLINED_BYTECODE = 600
 _TARGET = cpu_target.target_context
 
 
@@ -181,7 +181,7 @@ class Unit:
         if key not in self.compiled:
             flags = Flags()
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-            flags.forceinline = len(function.__code__.co_code) <= _MOST_INLINED_BYTECODE
+            flags.forceinline = len(function.__code__.co_code) <= _MAX_INLINED_BYTECODE
             flags.nrt, flags.error_model = False, "numpy"
             self.compiled[key] = compile_extra(
                 _TARGET.typing_context, _TARGET, function, key[1:], None, flags, {}, self.library

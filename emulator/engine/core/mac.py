@@ -8,7 +8,7 @@ from emulator.engine.core.ledger import Ledger
 from emulator.engine.core.meter import DARK, IDLE, RECEIVING, SLEEPING, TRANSMITTING, Meter
 from emulator.engine.core.power import Power
 from emulator.engine.core.structs import Struct
-from emulator.world.ieee802154 import BYTE, PHY_HEADER_BYTES
+from emulator.models.ieee802154 import BYTE, PHY_HEADER_BYTES
 
 
 class Mac(Struct):

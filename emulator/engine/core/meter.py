@@ -7,7 +7,7 @@ from emulator.engine.core.air import DATA, Frame
 from emulator.engine.core.instructions import address_in, prefetch
 from emulator.engine.core.places import Places
 from emulator.engine.core.structs import Int32, Struct, Table, routine
-from emulator.world.ieee802154 import MAC_OVERHEAD_BYTES
+from emulator.models.ieee802154 import MAC_OVERHEAD_BYTES
 
 USES = ("transmit", "receive", "idle", "sleep", "move")
 TRANSMITTING, RECEIVING, IDLE, SLEEPING, DARK = range(5)

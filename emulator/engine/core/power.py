@@ -71,7 +71,7 @@ class Power(Struct):
         switch.holds, switch.dozing, switch.channel = switch.holds - 1, 0, 0
         return not switch.holds
 
-    def strikes(self, fault: Fault, node: int, time: int) -> bool:
+    def faults(self, fault: Fault, node: int, time: int) -> bool:
         if fault.chosen >= 0 and not self.marks[fault.chosen + node]:
             return False
         if not fault.radius:
@@ -85,7 +85,7 @@ class Power(Struct):
     def is_jammed(self, node: int, since: int) -> bool:
         for number in range(len(self.jams)):
             jam, now = self.jams[number], self.agenda.now
-            if jam.at <= now and since < jam.until and self.strikes(jam, node, now):
+            if jam.at <= now and since < jam.until and self.faults(jam, node, now):
                 return True
         return False
 
@@ -98,6 +98,6 @@ class Power(Struct):
         first = NEVER
         for number in range(len(self.stops)):
             fault = self.stops[number]
-            if self.agenda.now <= fault.at < before and self.strikes(fault, node, fault.at):
+            if self.agenda.now <= fault.at < before and self.faults(fault, node, fault.at):
                 first = min(first, fault.at)
         return first

@@ -16,7 +16,7 @@ from emulator.engine.core.links import Link
 from emulator.engine.core.meter import DARK, IDLE, RECEIVING, SLEEPING, TRANSMITTING, Meter
 from emulator.engine.core.power import Power
 from emulator.engine.core.structs import Byte, Int32, Struct, Table
-from emulator.world.ieee802154 import BYTE, CHANNEL_ASSESSMENT, LOCKING_RATIO, SYNCHRONIZATION
+from emulator.models.ieee802154 import BYTE, CCA_DURATION, LOCKING_RATIO, SHR_DURATION
 
 _BITS_A_NANOSECOND = 8 / BYTE
 CHANNELS = 16
@@ -157,8 +157,8 @@ class Reception(Struct):
                 self.bands[node * CHANNELS + antenna.channel],
                 self.bands[node * CHANNELS + channel],
             )
-            old.on_air, old.busy_until = antenna.on_air, radio.busy_until + CHANNEL_ASSESSMENT
-            antenna.on_air, radio.busy_until = new.on_air, new.busy_until - CHANNEL_ASSESSMENT
+            old.on_air, old.busy_until = antenna.on_air, radio.busy_until + CCA_DURATION
+            antenna.on_air, radio.busy_until = new.on_air, new.busy_until - CCA_DURATION
             antenna.channel = channel
 
     def update(self, node: int, kept_on: bool, sending: bool) -> None:
@@ -193,7 +193,7 @@ class Reception(Struct):
         self.fate.pass_by(frame, link.to)
         if not self.by_sinr and link.power > 0:
             band = self.bands[link.to * CHANNELS + frame.channel]
-            band.busy_until = max(band.busy_until, frame.end + CHANNEL_ASSESSMENT)
+            band.busy_until = max(band.busy_until, frame.end + CCA_DURATION)
 
     def _try_to_lock(self, node: int, slot: int, power: int) -> int:
         """Returns why it cannot."""
@@ -208,7 +208,7 @@ class Reception(Struct):
             return reason or ledger.COLLISION
         if antenna.lock < 0:
             radio.locked_at = now
-        elif power > radio.signal and now <= radio.locked_at + SYNCHRONIZATION * (not self.by_sinr):
+        elif power > radio.signal and now <= radio.locked_at + SHR_DURATION * (not self.by_sinr):
             self._unlock(node, ledger.COLLISION)
         else:
             return reason or ledger.COLLISION

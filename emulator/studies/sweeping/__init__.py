@@ -11,22 +11,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from emulator.cluster.usage import PEAK
-from emulator.cluster.versions import versions
 from emulator.errors import InputError, Interrupted
 from emulator.interactive.progress import Bar
 from emulator.report import write_report
+from emulator.resources import PEAK
+from emulator.results.display import Shown, counted, interactive
 from emulator.results.labels import check_plots, is_tally, plot_names
 from emulator.results.means import Record, add_speed_up, means_of
 from emulator.results.over_time import Band, bands_of
-from emulator.results.showing import Shown, counted, interactive
 from emulator.results.sweep_folder import SweepFolder
 from emulator.results.writing import keep_layout
 from emulator.running import changed
 from emulator.scenario import Scenario
 from emulator.scenario.file import FORMAT
 from emulator.studies.sweeping.cases import Case, list_cases, shared_settings
-from emulator.studies.sweeping.working import outcomes
+from emulator.studies.sweeping.runner import outcomes
+from emulator.versions import versions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 _NO_COLUMNS = ("machine", "versions", "code", "over_time", "notes", "inputs")
 """Stored with each case, but no columns of the tables."""
-_MOST_NOTES = 10
+_MAX_NOTES = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -257,10 +257,10 @@ def _cases_notes(done: list[Record]) -> Iterator[str]:
             re.sub(r"^[\d,]+ nodes?:", "some nodes:", it) for it in record.get("notes", ())
         }
     )
-    for text, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:_MOST_NOTES]:
+    for text, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:_MAX_NOTES]:
         yield f"In {count:,} of {len(done):,} cases: {text}"
-    if len(counts) > _MOST_NOTES:
-        yield f"The cases made {len(counts) - _MOST_NOTES:,} more notes, which are in cases/."
+    if len(counts) > _MAX_NOTES:
+        yield f"The cases made {len(counts) - _MAX_NOTES:,} more notes, which are in cases/."
 
 
 def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:

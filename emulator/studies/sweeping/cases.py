@@ -11,16 +11,16 @@ from typing import Any
 from xxhash import xxh3_64_hexdigest
 
 from emulator.errors import InputError, unknown
+from emulator.json_values import plain
 from emulator.scenario import EXECUTION, Scenario, with_nones
 from emulator.scenario.groups import Group, merged
 from emulator.scenario.phenomena import Phenomenon
-from emulator.world import catalog
+from emulator.usercode import catalog
 from emulator.world.building import build_world
-from emulator.world.fingerprints import code_mark, fingerprint
-from emulator.world.plain import plain
+from emulator.world.fingerprints import code_hash, fingerprint
 from nodes.layers import parameter_names
 
-MOST_CASES = 100_000
+MAX_CASES = 100_000
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ def list_cases(
     if isinstance(chosen, int) and chosen < 1:
         raise InputError(f"seeds should be greater than 0, not {chosen}")
     chosen = range(base.seed, base.seed + chosen) if isinstance(chosen, int) else [*chosen]
-    if (count := math.prod(map(len, [*axes.values(), chosen]))) > MOST_CASES:
-        raise InputError(f"that makes {count:,} cases, over the limit of {MOST_CASES:,}")
+    if (count := math.prod(map(len, [*axes.values(), chosen]))) > MAX_CASES:
+        raise InputError(f"that makes {count:,} cases, over the limit of {MAX_CASES:,}")
     known = _check_names(base, axes)
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     if nodes_per_actor is not None:
@@ -160,6 +160,6 @@ def _marks(scenario: Scenario) -> tuple[str | InputError, str]:
     """The same for every seed, and wherever the case runs."""
     try:
         world = build_world(scenario)
-        return fingerprint(scenario.replace(seed=0), world), code_mark(world.network)
+        return fingerprint(scenario.replace(seed=0), world), code_hash(world.network)
     except InputError as error:
         return error, ""

@@ -1,0 +1,1 @@
+"""Finds, loads, hashes and ships the code that users give: protocols and functions."""

@@ -1,0 +1,95 @@
+"""Finds a protocol by name, file or class."""
+
+import inspect
+import os
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from emulator.errors import InputError, unknown
+from emulator.scenario.file import split_file
+from emulator.usercode.shipping import Code, Importable, Pickled, Sources
+from nodes.layers import entries_of, never_started
+from nodes.message import ProtocolError
+from nodes.protocol import Protocol, handlers_of
+
+ENTRY_POINT_GROUP = "wsn_emulator.protocols"
+BUILT_IN = {
+    "lodico": "protocols.deployment:Lodico",
+    "vfa": "protocols.deployment:VirtualForces",
+    "voronoi": "protocols.deployment:Voronoi",
+    "ade": "protocols.localization:Ade",
+    "coop": "protocols.localization:Coop",
+    "dv-hop": "protocols.localization:DvHop",
+    "beacon": "protocols.messaging:Beacon",
+    "flood": "protocols.messaging:Flood",
+    "collect": "protocols.messaging:Collect",
+    "rpl": "protocols.messaging:Rpl",
+    "leach": "protocols.messaging:Leach",
+}
+
+
+def installed() -> dict[str, str]:
+    """The name of each protocol that needs no file, and its `module:Class`."""
+    added = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return BUILT_IN | {name: added[name] for name in sorted(added) if name not in BUILT_IN}
+
+
+def find(wanted: str | type | os.PathLike[str]) -> Code:
+    code = _from_class(wanted) if isinstance(wanted, type) else _from_text(os.fspath(wanted))
+    try:
+        for entry in entries_of(code.load()).values():
+            handlers_of(entry.kind)
+            if (pair := never_started(entry.kind)) and all(map(handlers_of, pair)):
+                raise ProtocolError(one_start_only(entry.kind, pair[1]))
+    except ProtocolError as error:
+        raise InputError(str(error)) from None
+    return code
+
+
+def one_start_only(protocol: type[Protocol], hidden: type[Protocol]) -> str:
+    return (
+        f"{protocol.__name__} inherits from two protocols, so {hidden.__name__}.start would never "
+        f"run. To have both on one node, make one a layer: other = layer({hidden.__name__})"
+    )
+
+
+def _from_class(kind: type) -> Code:
+    if not issubclass(kind, Protocol):
+        raise InputError(f"{kind.__name__} is not a subclass of nodes.Protocol")
+    for name, target in BUILT_IN.items():
+        package, _, class_name = target.partition(":")
+        if kind.__module__.startswith(f"{package}.") and kind.__name__ == class_name:
+            return Importable(name, target)
+    return Pickled.of(kind)
+
+
+def _from_text(text: str) -> Code:
+    if (parts := split_file(text)) is not None:
+        return _from_file(Path(parts[0]), parts[1])
+    names = BUILT_IN if text.lower() in BUILT_IN else installed()
+    for name in (text, text.lower()):
+        if name in names:
+            return Importable(name, names[name])
+    files = [f"{text}.py"] if os.path.isfile(f"{text}.py") else []
+    raise unknown("protocol", text, [*files, *names])
+
+
+def _from_file(path: Path, wanted: str) -> Code:
+    sources = Sources.of(path)
+    module = sources.execute()
+    classes = {
+        name: member
+        for name, member in vars(module).items()
+        if inspect.isclass(member) and issubclass(member, Protocol) and member is not Protocol
+    }
+    if wanted:
+        if wanted not in classes:
+            raise unknown(f"class in {path}", wanted, classes)
+        return sources.picking(wanted)
+    own = {name: kind for name, kind in classes.items() if kind.__module__ == module.__name__}
+    if not own:
+        raise InputError(f"{path} defines no subclass of nodes.Protocol")
+    if len(set(own.values())) > 1:
+        choices = " or ".join(f"{path}:{name}" for name in own)
+        raise InputError(f"{path} defines several protocols: pick {choices}")
+    return sources.picking(next(iter(own)))

@@ -1,0 +1,72 @@
+"""Matches the nodes of a mobility trace with those of a run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from emulator.errors import InputError
+from emulator.inputs.movement import Moves, Trace
+from emulator.scenario import MAX_NODES
+from nodes.node import SECOND
+
+
+def describe(path: Path, moves: Moves) -> str:
+    seconds = moves.trace.ends_at() / SECOND
+    return f"{path}: {len(moves.names):,} nodes that move for {seconds:,.6g} s; {moves.understood}"
+
+
+def nodes_of(path: Path, moves: Moves, wanted: int | None, usual: int) -> tuple[str, ...]:
+    """The labels of a run without a layout. A trace in which all have a start has all nodes."""
+    names = moves.names
+    whole = len(moves.trace.starts) == len(names) and wanted in (None, len(names))
+    if whole or not all(name.isascii() and name.isdecimal() for name in names):
+        others = (f"unnamed {number}" for number in range(len(names), wanted or 0))
+        return (*names, *others)[:wanted]
+    if (count := wanted or max(usual, *(int(name[:9]) + 1 for name in names))) > MAX_NODES:
+        raise InputError(f"{path} should move between 1 and {MAX_NODES:,} nodes")
+    return tuple(map(str, range(count)))
+
+
+def matched(
+    path: Path, moves: Moves, labels: Sequence[str], has_layout: bool, notes: list[str]
+) -> Trace:
+    """An id means the node of that label, and an index the node in that place."""
+    places, names = {label: node for node, label in enumerate(labels)}, moves.names
+    by_id = {at: places[name] for at, name in enumerate(names) if name in places}
+    numbers = by_id
+    if has_layout and moves.naming != "ids":
+        by_index = {at: int(name) for at, name in enumerate(names) if int(name) < len(labels)}
+        all_ids, all_indices = (len(each) == len(names) for each in (by_id, by_index))
+        either, stated = moves.naming == "either", moves.has_header and moves.naming == "indices"
+        numbers = by_id if all_ids and not stated and (either or not all_indices) else by_index
+        if numbers and by_id != by_index and not stated and (all_ids or either):
+            at = next((at for at in numbers if by_id.get(at) != by_index.get(at)), min(numbers))
+            what = "the layout's ids" if numbers is by_id else "places in the layout, from 0"
+            notes.append(
+                f"{path}: its nodes are taken as {what}, so its {names[at]} is the node "
+                f"{labels[numbers[at]]}. In a table, a header of id or index says which"
+            )
+    if not numbers:
+        raise InputError(
+            f"{path} moves no node of the run, whose ids are {', '.join(labels[:3])}, ..."
+        )
+    if strays := [name for at, name in enumerate(names) if at not in numbers]:
+        notes.append(
+            f"{path} moves {len(names):,} nodes; the run has only {len(numbers):,} of them, and "
+            f"lacks {', '.join(strays[:5])}"
+        )
+    trace = moves.trace.renumbered(numbers)
+    if not has_layout and len(trace.starts) < len(labels):
+        startless = [label for node, label in enumerate(labels) if node not in trace.starts]
+        notes.append(
+            f"{path} gives no start for {len(startless):,} of the {len(labels):,} nodes "
+            f"({', '.join(startless[:5])}), so they start at random; see --nodes and --layout"
+        )
+    return trace
+
+
+def note_the_rest(path: Path, trace: Trace, duration: float, notes: list[str]) -> None:
+    if (seconds := trace.ends_at() / SECOND) > duration * (1 + 1e-9):
+        notes.append(
+            f"the run ends at {duration:g} s, before the trace {path} does: "
+            f"--duration {seconds:.9g} would run all of it"
+        )

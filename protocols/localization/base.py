@@ -1,0 +1,66 @@
+"""What the localization protocols share: their scenario, and a rhythm of cycles."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from nodes import Message, Protocol, Reception, Specs, Timer, Timing, on
+
+MAX_CYCLES = 10_000
+_COPIES_IF_LOSSY = 3
+
+
+class Newcomer(Message):
+    """The sender has missed what was said so far."""
+
+
+class Locating(Protocol):
+    """Nodes speak in the first half of a cycle, and work on what they heard at half time."""
+
+    defaults = {
+        "nodes": 48,
+        "anchors": 8,
+        "field": (100, 100),
+        "radio_range": 30,
+        "gps": False,
+    }
+    _half_time: Timer | None = None
+
+    @classmethod
+    def timing(cls, params: Any, specs: Specs) -> Timing:
+        cycle = max(1.0, 100 * specs.radio_delay)
+        return Timing(cycle_seconds=cycle, duration=cycle * MAX_CYCLES)
+
+    def __init__(self) -> None:
+        self.cycle_seconds = self.timing(self.params, self.node.specs).cycle_seconds
+        self._said: dict[tuple[type, Hashable], Message] = {}
+        if self.node.now > 0:
+            self.node.after(0, self.say, Newcomer())
+
+    def at_half_time(self, method: Callable[[], None]) -> None:
+        """Call a method at the next half time, unless a call is planned already."""
+        if self._half_time is None or not self._half_time.pending:
+            wait = (self.cycle_seconds / 2 - self.node.now) % self.cycle_seconds
+            self._half_time = self.node.after(wait or self.cycle_seconds, method)
+
+    def say(self, message: Message, topic: Hashable = None) -> None:
+        """Broadcast; on a lossy radio several times, until a newer one has its type and topic."""
+        self._said[type(message), topic] = message
+        if self.node.specs.lossless:
+            self.node.broadcast(message)
+        else:
+            for copy in range(_COPIES_IF_LOSSY):
+                wait = (copy + self.node.rng.random()) * 0.4 / _COPIES_IF_LOSSY * self.cycle_seconds
+                self.node.after(wait, self._repeat, message, topic)
+
+    def _repeat(self, message: Message, topic: Hashable) -> None:
+        if self._said.get((type(message), topic)) is message:
+            self.node.broadcast(message)
+
+    @on(Newcomer)
+    def welcome(self, message: Newcomer, reception: Reception) -> None:
+        for (kind, topic), said in list(self._said.items()):
+            if kind is not Newcomer:
+                self.say(said, topic)
+
+    def say_next_cycle(self, message: Message) -> None:
+        self.node.after(-self.node.now % self.cycle_seconds, self.say, message)
