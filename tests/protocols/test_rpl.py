@@ -5,10 +5,11 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 from nodes import Protocol
+from nodes.protocol import handlers_of
 from nodes.testing import Harness
 from protocols.messaging import Rpl
-from protocols.messaging.dodag import HOP, INFINITE_RANK
 from protocols.messaging.rpl import Dio, Dis, Packet, Reading
+from protocols.messaging.rpl.dodag import HOP, INFINITE_RANK
 from protocols.messaging.trickle import Trickle
 from support import distances, real_data, run, write_layout
 
@@ -24,7 +25,7 @@ class Ticker(Protocol):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_trickle_speaks_in_the_second_half_of_intervals_that_double(seed):
+def test_trickle_transmits_in_the_second_half_of_intervals_that_double(seed):
     node = Harness(Ticker, seed=seed)
     node.advance(31)
     spans = pairwise([0, 1, 3, 7, 15, 23, 31])
@@ -103,6 +104,11 @@ def test_a_missing_root_is_noted():
     assert any("sink" in note for note in run("rpl", nodes=5, params={"sink": 9}).notes)
 
 
+def test_the_order_of_handlers_keeps_the_numbers_of_message_types():
+    names = [kind.__name__ for kind in handlers_of(Rpl)]
+    assert names == ["Dis", "Dio", "Packet", "Reading", "Probe", "Receipt", "Sent"]
+
+
 def joined():
     node = Harness(Rpl, id=5, params=QUIET, acknowledged=True)
     node.deliver(Dio(4 * HOP), sender=1)
@@ -149,7 +155,7 @@ def test_the_root_takes_each_packet_once_in_any_order():
     assert root.metrics["rpl_hops_count"] == len(set(numbers))
 
 
-def test_delivery_on_the_links_of_a_real_lab_is_near_the_most_possible():
+def test_delivery_on_the_links_of_a_real_lab_is_near_the_best_possible():
     files = {
         "layout": real_data("layouts/intel_lab.txt"),
         "links": real_data("links/intel_lab.txt"),

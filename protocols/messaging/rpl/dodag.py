@@ -1,22 +1,20 @@
 """One node's place in RPL's graph: its neighbours' ranks, its parent and its own rank."""
 
-from protocols.messaging.etx import Link
+from protocols.messaging.etx import LinkEstimate
 
 HOP = 128
 """MinHopRankIncrease, which is also the rank of a root, and of one expected transmission."""
 INFINITE_RANK = 2**32 - 1
-_OF0_STEP = 3 * HOP
 _STALE_SECONDS = 300
 
 
 class Dodag:
-    """Chooses by OF0 (RFC 6552), or else by MRHOF (RFC 6719). Limits are in units of rank."""
+    """Each objective function is a subclass. Limits are in units of rank."""
 
-    def __init__(self, by_etx: bool, hysteresis: float, most_increase: float) -> None:
-        self.by_etx, self.most_increase = by_etx, most_increase
-        self.hysteresis = hysteresis if by_etx else 0
+    def __init__(self, hysteresis: float, max_increase: float) -> None:
+        self.hysteresis, self.max_increase = hysteresis, max_increase
         self.ranks: dict[int, int] = {}
-        self.links: dict[int, Link] = {}
+        self.links: dict[int, LinkEstimate] = {}
         self.parent: int | None = None
         self.to_probe: int | None = None
         """A neighbour whose link should be measured."""
@@ -40,20 +38,22 @@ class Dodag:
         return neighbour in (self.parent, self.to_probe)
 
     def record(self, neighbour: int, tries: int, acked: bool, now: float) -> None:
-        link = self.links.get(neighbour) or self.links.setdefault(neighbour, Link())
+        link = self.links.get(neighbour) or self.links.setdefault(neighbour, LinkEstimate())
         link.record(tries, acked, now)
-        if link.patience <= 0:
+        if link.failures_left <= 0:
             self.forget(neighbour)
 
     def rank_through(self, neighbour: int) -> int:
-        if not self.by_etx:
-            return self.ranks[neighbour] + _OF0_STEP
-        link = self.links.get(neighbour)
-        return self.ranks[neighbour] + (round(HOP * link.etx) if link else HOP)
+        """This node's rank if the neighbour were its parent."""
+        raise NotImplementedError
+
+    def is_known(self, neighbour: int) -> bool:
+        """Whether `rank_through` can be relied on without probing the link."""
+        raise NotImplementedError
 
     def is_tentative(self) -> bool:
-        """Whether the rank rests on a link that has yet to be measured, and so may flatter."""
-        return self.parent is not None and not self._is_known(self.parent)
+        """Whether the rank rests on a link that has yet to be measured, and so may be too low."""
+        return self.parent is not None and not self.is_known(self.parent)
 
     def is_settled(self) -> bool:
         """Whether the parent still gives the rank for which it was chosen."""
@@ -75,14 +75,14 @@ class Dodag:
             return
         best = min(offers, key=offers.__getitem__)
         if self.parent is None or self.parent not in offers or self.is_tentative():
-            self.parent = min(filter(self._is_known, offers), key=offers.__getitem__, default=best)
+            self.parent = min(filter(self.is_known, offers), key=offers.__getitem__, default=best)
         if offers[best] + self.hysteresis >= offers[self.parent]:
             best = self.parent
-        elif self._is_known(best):
+        elif self.is_known(best):
             self.parent = best
-        self.to_probe = None if self._is_known(best) else best
+        self.to_probe = None if self.is_known(best) else best
         self.rank = offers[self.parent]
-        if self.rank > self.lowest + self.most_increase and not self.is_tentative():
+        if self.rank > self.lowest + self.max_increase and not self.is_tentative():
             self.detach()
 
     def advertise(self) -> int:
@@ -93,7 +93,3 @@ class Dodag:
         self.ranks.clear()
         self.parent = self.to_probe = None
         self.rank = self.advertised = self.lowest = INFINITE_RANK
-
-    def _is_known(self, neighbour: int) -> bool:
-        link = self.links.get(neighbour)
-        return not self.by_etx or (link is not None and link.is_measured)

@@ -1,0 +1,36 @@
+"""One acknowledged hop, of one frame at a time, on any MAC."""
+
+from nodes import Reception, Sent, Timer, on
+from protocols.messaging.rpl.base import RplBase
+from protocols.messaging.rpl.messages import Packet, Probe, Receipt
+
+
+class RplLinkLayer(RplBase):
+    """Each call of `transmit` ends in one call of `settle`."""
+
+    def _start_link_layer(self) -> None:
+        self.under_way = None
+        self.timeout: Timer | None = None
+
+    def transmit(self, to: int, message: Packet | Probe) -> None:
+        self.under_way = to, isinstance(message, Packet)
+        self.node.send(to, message)
+        if not self.node.specs.acknowledged:
+            self.timeout = self.node.after(3 * self.node.specs.radio_delay, self.settle, 1, False)
+
+    @on(Probe)
+    def acknowledge(self, message: Packet | Probe, reception: Reception) -> None:
+        if not self.node.specs.acknowledged:
+            self.node.send(reception.sender, Receipt())
+
+    @on(Receipt)
+    def heard_receipt(self, message: Receipt, reception: Reception) -> None:
+        if self.timeout and self.under_way and self.under_way[0] == reception.sender:
+            self.timeout.cancel()
+            self.settle(1, True)
+
+    @on(Sent)
+    def sent(self, frame: Sent, reception: Reception) -> None:
+        if self.node.specs.acknowledged and isinstance(frame.message, Packet | Probe):
+            on_air = frame.outcome in ("acked", "no-ack")  # a busy channel is not the link's fault
+            self.settle(frame.tries if on_air else 0, frame.outcome == "acked")
