@@ -23,7 +23,7 @@ class Fix(Message):
 class Ade(Locating):
     """Nodes fit their positions to noisy ranges, and then serve others as references.
 
-    In the first half of an iteration references speak and ranges are measured; then nodes solve.
+    In the first half of an iteration references broadcast and are ranged; then nodes solve.
     By default a node solves again only when it gains a reference, so the network falls silent.
     """
 
@@ -68,7 +68,7 @@ class Ade(Locating):
         self.fix: Fix | None = None
         if (position := self.node.position) is not None:
             self.fix = Fix(*position, anchor=True)
-            self.say(self.fix)
+            self.publish(self.fix)
 
     @on(Fix)
     def heard_fix(self, message: Fix, reception: Reception) -> None:
@@ -112,7 +112,7 @@ class Ade(Locating):
         self.fix = Fix(x, y, anchor=False)
         self.node.report(est_x=x, est_y=y, references=len(rows))
         if iteration != params.iterations:
-            self.say_next_cycle(self.fix)
+            self.publish_next_cycle(self.fix)
             if params.every_iteration:
                 self.node.after(-self.node.now % self.cycle_seconds, self.range_again)
 

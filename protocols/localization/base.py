@@ -1,4 +1,4 @@
-"""What the localization protocols share: their scenario, and a rhythm of cycles."""
+"""What the localization protocols share: their scenario, and their cycles."""
 
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -10,11 +10,11 @@ _COPIES_IF_LOSSY = 3
 
 
 class Newcomer(Message):
-    """The sender has missed what was said so far."""
+    """The sender has missed what was published so far."""
 
 
 class Locating(Protocol):
-    """Nodes speak in the first half of a cycle, and work on what they heard at half time."""
+    """Nodes broadcast in the first half of a cycle, and work on what they heard at half time."""
 
     defaults = {
         "nodes": 48,
@@ -32,9 +32,9 @@ class Locating(Protocol):
 
     def __init__(self) -> None:
         self.cycle_seconds = self.timing(self.params, self.node.specs).cycle_seconds
-        self._said: dict[tuple[type, Hashable], Message] = {}
+        self._published: dict[tuple[type, Hashable], Message] = {}
         if self.node.now > 0:
-            self.node.after(0, self.say, Newcomer())
+            self.node.after(0, self.publish, Newcomer())
 
     def at_half_time(self, method: Callable[[], None]) -> None:
         """Call a method at the next half time, unless a call is planned already."""
@@ -42,9 +42,9 @@ class Locating(Protocol):
             wait = (self.cycle_seconds / 2 - self.node.now) % self.cycle_seconds
             self._half_time = self.node.after(wait or self.cycle_seconds, method)
 
-    def say(self, message: Message, topic: Hashable = None) -> None:
+    def publish(self, message: Message, topic: Hashable = None) -> None:
         """Broadcast; on a lossy radio several times, until a newer one has its type and topic."""
-        self._said[type(message), topic] = message
+        self._published[type(message), topic] = message
         if self.node.specs.lossless:
             self.node.broadcast(message)
         else:
@@ -53,14 +53,16 @@ class Locating(Protocol):
                 self.node.after(wait, self._repeat, message, topic)
 
     def _repeat(self, message: Message, topic: Hashable) -> None:
-        if self._said.get((type(message), topic)) is message:
+        if self._published.get((type(message), topic)) is message:
             self.node.broadcast(message)
 
     @on(Newcomer)
     def welcome(self, message: Newcomer, reception: Reception) -> None:
-        for (kind, topic), said in list(self._said.items()):
+        for (kind, topic), latest in list(self._published.items()):
             if kind is not Newcomer:
-                self.say(said, topic)
+                self.publish(latest, topic)
 
-    def say_next_cycle(self, message: Message) -> None:
-        self.node.after(-self.node.now % self.cycle_seconds, self.say, message)
+    def publish_next_cycle(self, message: Message) -> None:
+        self.node.after(-self.node.now % self.cycle_seconds, self.publish, message)
+
+    say, say_next_cycle = publish, publish_next_cycle  # their former names

@@ -44,7 +44,7 @@ class DvHop(Locating):
         self.landmarks: dict[int, Landmark] = {}
         self.size: HopSize | None = None
         if (position := self.node.position) is not None:
-            self.say(Landmark(self.node.id, *position, 0))
+            self.publish(Landmark(self.node.id, *position, 0))
 
     @on(Landmark)
     def heard_landmark(self, message: Landmark, reception: Reception) -> None:
@@ -52,7 +52,7 @@ class DvHop(Locating):
         if message.anchor != self.node.id and (known is None or hops < known.hops):
             self.landmarks[message.anchor] = Landmark(message.anchor, message.x, message.y, hops)
             if hops < self.params.hops:
-                self.say(self.landmarks[message.anchor], topic=message.anchor)
+                self.publish(self.landmarks[message.anchor], topic=message.anchor)
             self.at_half_time(self.solve if self.node.position is None else self.calibrate)
 
     def calibrate(self) -> None:
@@ -61,7 +61,7 @@ class DvHop(Locating):
         metres = math.fsum(math.dist(here, (other.x, other.y)) for other in others)
         serial = self.size.serial + 1 if self.size else 0
         self.size = HopSize(self.node.id, serial, metres / sum(other.hops for other in others), 0)
-        self.say_next_cycle(self.size)
+        self.publish_next_cycle(self.size)
 
     @on(HopSize)
     def heard_size(self, message: HopSize, reception: Reception) -> None:
@@ -71,7 +71,7 @@ class DvHop(Locating):
         if self.node.position is None and (known is None or hops < known.hops or newer):
             self.size = HopSize(message.anchor, message.serial, message.metres, hops)
             if hops < self.params.hops:
-                self.say(self.size)
+                self.publish(self.size)
             self.at_half_time(self.solve)
 
     def solve(self) -> None:

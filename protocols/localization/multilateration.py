@@ -44,7 +44,7 @@ def locate(
 ) -> Optimum:
     """`references` has rows of (x, y, range); `search` goes to `minimize`.
 
-    The misfit often has a second hollow across the references, and a greedy optimizer settles in
+    The misfit often has a second minimum across the references, and a greedy optimizer settles in
     the wrong one in a few solves of a hundred. With `mirror`, a second search looks there.
     """
     box = np.reshape(field, (2, 2)).T if whole_field else search_box(references, field)

@@ -11,8 +11,8 @@ import emulator
 from emulator.engine import bounds
 from nodes import Protocol, Range, layer, on
 from protocols.localization import Coop
-from protocols.localization.beliefs import exactly
 from protocols.localization.coop import Belief
+from protocols.localization.coop.beliefs import exact_record
 from protocols.optimizers import METHODS
 from support import distances, real_data, run, write_layout
 
@@ -24,8 +24,9 @@ class Surveyor(Protocol):
 
     def start(self):
         self.readings = []
-        for other in [*range(1, self.others)] * self.rounds if self.node.id == 0 else ():
-            self.node.measure_range(other)
+        if self.node.id == 0:
+            for other in [*range(1, self.others)] * self.rounds:
+                self.node.measure_range(other)
 
     @on(Range)
     def measured(self, message, reception):
@@ -102,8 +103,9 @@ class Rover(Protocol):
     locator = layer(Coop)
 
     def start(self):
-        for seconds in (30, 60) if self.node.id % 2 else ():
-            self.node.after(seconds + self.node.rng.uniform(0, 5), self.drive)
+        if self.node.id % 2:
+            for seconds in (30, 60):
+                self.node.after(seconds + self.node.rng.uniform(0, 5), self.drive)
 
     def drive(self):
         if (here := self.locator.estimate) is not None:
@@ -115,21 +117,21 @@ class Rover(Protocol):
     def look(self, start):
         if not self.node.is_anchor:
             self.node.observe("gone", math.dist(start, self.locator.estimate))
-            self.node.observe("doubt", self.locator.uncertainty)
+            self.node.observe("uncertainty", self.locator.uncertainty)
 
 
 @pytest.mark.parametrize("settings", [{}, {"loss": 0.2}, {"mac": "csma"}])
 def test_as_a_layer_coop_reckons_a_move_corrects_it_and_falls_silent(settings):
     result = run(Rover, **settings)
     assert result.metrics["gone_mean"] == pytest.approx(5)
-    assert result.metrics["doubt_p50"] == pytest.approx(math.sqrt(2), abs=0.1)
+    assert result.metrics["uncertainty_p50"] == pytest.approx(math.sqrt(2), abs=0.1)
     errors, honesty = errors_and_honesty([result])
     assert errors.mean() < 0.6 and honesty > 0.85  # the odometer alone is 3 m off
     assert result.ended_by == "silence"
 
 
 def test_the_longest_belief_fits_a_frame():
-    belief = Belief(2**16 - 1, exactly(0, 0), True, True, True, (2**16 - 1, 2**16 - 2))
+    belief = Belief(2**16 - 1, exact_record(0, 0), True, True, True, (2**16 - 1, 2**16 - 2))
     assert len(msgpack.packb([127, *dataclasses.astuple(belief)])) <= 116
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from nodes import Message, Node, Range
-from protocols.localization.beliefs import SHADOWS
+from protocols.localization.coop.beliefs import ERROR_SAMPLES
 
 _READING = struct.Struct("<IHff")
 """The other node, its stay, the distance and its variance."""
@@ -29,11 +29,11 @@ class Readings(Message):
 
 
 @dataclass(slots=True)
-class Link:
+class RangedLink:
     stay: int
     """That of the other end."""
     signs: int
-    """A bit for each shadow: the sign of the link's synthetic noise, the same at both ends."""
+    """A bit for each error sample: the sign of the link's synthetic noise, alike at both ends."""
     samples: list[Range] = field(default_factory=list)
     own: tuple[float, float] | None = None
     theirs: tuple[float, float] | None = None
@@ -49,21 +49,21 @@ class Link:
         self.merged = distance, max(variance, _MIN_VARIANCE), self.signs
 
 
-class Links(dict[int, Link]):
+class RangedLinks(dict[int, RangedLink]):
     """By neighbour."""
 
     def __init__(self, node: Node, samples: int) -> None:
         self.node, self.samples, self.stay = node, samples, 0
-        self.untold: list[int] = []
+        self.unsent: list[int] = []
 
     def leave(self) -> None:
         self.clear()
-        self.stay, self.untold = (self.stay + 1) % STAYS, []
+        self.stay, self.unsent = (self.stay + 1) % STAYS, []
 
     def open(self, other: int, stay: int) -> None:
         ends = sorted([(self.node.id, self.stay), (other, stay)])
-        digest = hashlib.blake2b(repr(ends).encode(), digest_size=SHADOWS // 8).digest()
-        self[other] = Link(stay, int.from_bytes(digest, "little"))
+        digest = hashlib.blake2b(repr(ends).encode(), digest_size=ERROR_SAMPLES // 8).digest()
+        self[other] = RangedLink(stay, int.from_bytes(digest, "little"))
         for _ in range(self.samples):
             self.node.measure_range(other)
 
@@ -83,19 +83,19 @@ class Links(dict[int, Link]):
             distances, variances = zip(*good, strict=True)
             link.own = statistics.median(distances), statistics.fmean(variances) / len(good)
         link.merge()
-        self.untold.append(other)
+        self.unsent.append(other)
         return True
 
-    def news(self) -> Iterator[tuple[int, Readings]]:
-        """Frames with the readings not yet told, each with the first node that it names."""
-        rows = [(it, self[it].stay, *own) for it in self.untold if (own := self[it].own)]
-        self.untold = []
+    def unsent_frames(self) -> Iterator[tuple[int, Readings]]:
+        """Frames with the readings not yet sent, each with the first node that it names."""
+        rows = [(it, self[it].stay, *own) for it in self.unsent if (own := self[it].own)]
+        self.unsent = []
         for first in range(0, len(rows), _READINGS_A_FRAME):
             packed = b"".join(_READING.pack(*it) for it in rows[first : first + _READINGS_A_FRAME])
             yield rows[first][0], Readings(self.stay, packed)
 
-    def told(self, other: int, readings: Readings) -> bool:
-        """Whether the frame has news of the link to its sender."""
+    def received(self, other: int, readings: Readings) -> bool:
+        """Whether the frame has a new reading of the link to its sender."""
         link, id = self[other], self.node.id
         for node, stay, distance, variance in _READING.iter_unpack(readings.packed):
             if node == id and stay == self.stay and link.theirs is None:
