@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from emulator.planning import operators
 from emulator.planning.progress import Step
 from nodes.kernels import Floats, Ints, kernel
-from protocols.optimizers.draws import State, below, new_state, uniform
+from protocols.optimizers.rng import State, below, new_state, uniform
 
 Choice = NDArray[np.bool_]
 SIDE = 12

@@ -14,7 +14,7 @@ from emulator.planning import operators
 from emulator.planning.hitting_set import MUTATION_CHANCE, Choice, cooling, mating_pools
 from emulator.planning.progress import Step
 from nodes.kernels import Floats, Ints, inner_kernel, kernel
-from protocols.optimizers.draws import State, below, new_state, uniform
+from protocols.optimizers.rng import State, below, new_state, uniform
 
 _MAX_DRAWS = 100
 """The paper draws for ever, which on a large grid would not end. After so many, a parent stays."""

@@ -12,14 +12,14 @@ from nodes.sensing import added_area, outline
 @kernel
 def _admit(ranked: Floats, x: float, y: float, fitness: float) -> None:
     """Put a candidate in its place among rows of (x, y, fitness); the least fit drops out."""
-    slot = len(ranked)
-    while slot > 0 and ranked[slot - 1, 2] < fitness:
-        slot -= 1
-        if slot + 1 < len(ranked):
+    place = len(ranked)
+    while place > 0 and ranked[place - 1, 2] < fitness:
+        place -= 1
+        if place + 1 < len(ranked):
             for column in range(3):
-                ranked[slot + 1, column] = ranked[slot, column]
-    if slot < len(ranked):
-        ranked[slot, 0], ranked[slot, 1], ranked[slot, 2] = x, y, fitness
+                ranked[place + 1, column] = ranked[place, column]
+    if place < len(ranked):
+        ranked[place, 0], ranked[place, 1], ranked[place, 2] = x, y, fitness
 
 
 @kernel
@@ -34,12 +34,12 @@ def evolve(
     parents: int,
     weight: float,
     stay: bool,
-    draws: Floats,
+    uniforms: Floats,
 ) -> tuple[float, float, float]:
     """The fittest position within `radius` of (x, y), and its fitness. The field starts at 0, 0.
 
     Fitness is the area added to the neighbours' discs, less `weight` times the distance. That
-    differs from the paper's union by a constant. `draws` holds two uniform numbers for each
+    differs from the paper's union by a constant. `uniforms` holds two uniform numbers for each
     first candidate and each child, and so sets the number of generations.
     """
     arcs = outline(neighbours, radius, width, height)
@@ -52,15 +52,18 @@ def evolve(
     if stay:
         _admit(ranked, x, y, fitness(x, y))
     for candidate in range(1 if stay else 0, population):
-        reach, angle = radius * math.sqrt(draws[2 * candidate]), math.tau * draws[2 * candidate + 1]
-        to_x = min(max(x + reach * math.cos(angle), 0.0), width)
-        to_y = min(max(y + reach * math.sin(angle), 0.0), height)
+        distance, angle = (
+            radius * math.sqrt(uniforms[2 * candidate]),
+            math.tau * uniforms[2 * candidate + 1],
+        )
+        to_x = min(max(x + distance * math.cos(angle), 0.0), width)
+        to_y = min(max(y + distance * math.sin(angle), 0.0), height)
         _admit(ranked, to_x, to_y, fitness(to_x, to_y))
-    for first in range(2 * population, len(draws), 2 * parents):
+    for first in range(2 * population, len(uniforms), 2 * parents):
         fittest = ranked[:parents].copy()
         for draw in range(first, first + 2 * parents, 2):
-            mother = int(draws[draw] * parents)
-            father = (mother + 1 + int(draws[draw + 1] * (parents - 1))) % parents
+            mother = int(uniforms[draw] * parents)
+            father = (mother + 1 + int(uniforms[draw + 1] * (parents - 1))) % parents
             to_x = (fittest[mother, 0] + fittest[father, 0]) / 2
             to_y = (fittest[mother, 1] + fittest[father, 1]) / 2
             _admit(ranked, to_x, to_y, fitness(to_x, to_y))
@@ -68,14 +71,14 @@ def evolve(
 
 
 def evolve_by(
-    fitness: Callable[[Floats], Floats], first: Floats, parents: int, draws: Floats
+    fitness: Callable[[Floats], Floats], first: Floats, parents: int, uniforms: Floats
 ) -> tuple[float, float, float]:
     """The same search, from these candidates, for a fitness in Python of many points at once."""
     ranked = np.column_stack([first, fitness(first)])
     ranked = ranked[(-ranked[:, 2]).argsort(kind="stable")]
-    for luck in draws.reshape(-1, parents, 2):
-        mothers = (luck[:, 0] * parents).astype(int)
-        fathers = (mothers + 1 + (luck[:, 1] * (parents - 1)).astype(int)) % parents
+    for generation in uniforms.reshape(-1, parents, 2):
+        mothers = (generation[:, 0] * parents).astype(int)
+        fathers = (mothers + 1 + (generation[:, 1] * (parents - 1)).astype(int)) % parents
         children = (ranked[mothers, :2] + ranked[fathers, :2]) / 2
         ranked = np.vstack([ranked, np.column_stack([children, fitness(children)])])
         ranked = ranked[(-ranked[:, 2]).argsort(kind="stable")[: len(first)]]

@@ -60,14 +60,14 @@ class Lodico(Spreading):
         params, ground = self.params, self.node.specs.map
         others = np.array([(it.x, it.y) for it in self.neighbours.values()], float).reshape(-1, 2)
         parents = params.parents or max(2, params.population // 2)
-        draws = self.node.rng.random(2 * (params.population + parents * params.generations))
+        uniforms = self.node.rng.random(2 * (params.population + parents * params.generations))
         if ground is not None and params.use_map:
-            to_x, to_y, fitness = self._search_map(ground, x, y, others, parents, draws)
+            to_x, to_y, fitness = self._search_map(ground, x, y, others, parents, uniforms)
             if fitness == -math.inf:  # no candidate has ground under it
                 return self.towards(x, y, *ground.nearest_ground(x, y), 0)
             alone = float(ground.gains(np.array([to_x, to_y]), others[:0])[0])
         else:
-            to_x, to_y, fitness = self._search_plane(x, y, others, parents, draws)
+            to_x, to_y, fitness = self._search_plane(x, y, others, parents, uniforms)
             alone = math.pi * self.sensing_range**2
         added = fitness + params.weight * math.dist((x, y), (to_x, to_y))
         if params.push and params.stay and added < _LITTLE_SHARE * alone:
@@ -80,7 +80,7 @@ class Lodico(Spreading):
         return to_x, to_y
 
     def _search_plane(
-        self, x: float, y: float, others: Floats, parents: int, draws: Floats
+        self, x: float, y: float, others: Floats, parents: int, uniforms: Floats
     ) -> tuple[float, float, float]:
         from protocols.deployment.evolution import evolve  # Numba is slow to import
 
@@ -96,12 +96,12 @@ class Lodico(Spreading):
             parents,
             params.weight,
             params.stay,
-            draws,
+            uniforms,
         )
         return (x, y, fitness) if (to_x, to_y) == here else (to_x + left, to_y + bottom, fitness)
 
     def _search_map(
-        self, ground: Map, x: float, y: float, others: Floats, parents: int, draws: Floats
+        self, ground: Map, x: float, y: float, others: Floats, parents: int, uniforms: Floats
     ) -> tuple[float, float, float]:
         from protocols.deployment.evolution import evolve_by
 
@@ -110,13 +110,12 @@ class Lodico(Spreading):
             return np.asarray(ground.gains(points, others) - self.params.weight * metres)
 
         count = self.params.population
-        reach, angle = (
-            self.sensing_range * np.sqrt(draws[:count]),
-            math.tau * draws[count : 2 * count],
-        )
-        reach[0] *= not self.params.stay
-        first = np.column_stack([x + reach * np.cos(angle), y + reach * np.sin(angle)])
-        return evolve_by(fitness, first, parents, draws[2 * count :])
+        distance = self.sensing_range * np.sqrt(uniforms[:count])
+        angle = math.tau * uniforms[count : 2 * count]
+        if self.params.stay:
+            distance[0] = 0.0
+        first = np.column_stack([x + distance * np.cos(angle), y + distance * np.sin(angle)])
+        return evolve_by(fitness, first, parents, uniforms[2 * count :])
 
     def _density(self, x: float, y: float, others: Floats) -> float:
         """Its neighbours, as a multiple of those that it would have if all were spread evenly."""
@@ -128,6 +127,6 @@ class Lodico(Spreading):
 
     def _leave_crowd(self, x: float, y: float) -> tuple[float, float]:
         """Overlapping discs push each other apart. Momentum carries a node out of a wide crowd."""
-        self._was_pushed, reach = True, self.sensing_range
-        step = _MOMENTUM * self._velocity + force_on(self, complex(x, y), 2 * reach, _STIFFNESS, 0)
-        return self.towards(x, y, x + step.real, y + step.imag, _MIN_PUSH * reach)
+        self._was_pushed, radius = True, self.sensing_range
+        step = _MOMENTUM * self._velocity + force_on(self, complex(x, y), 2 * radius, _STIFFNESS, 0)
+        return self.towards(x, y, x + step.real, y + step.imag, _MIN_PUSH * radius)

@@ -16,7 +16,7 @@ from nodes import (
 )
 from protocols.localization import Coop
 
-BLIND_TO_RELIEF = "keeps to the ground, but takes no account of what the terrain hides"
+IGNORES_TERRAIN = "keeps to the ground, but takes no account of what the terrain hides"
 _MIN_ANCHORS = 3
 _SURE_SHARE = 0.25
 """A node without GPS acts on an estimate whose uncertainty is within this share of its disc."""
@@ -100,17 +100,17 @@ class Spreading(Protocol):
         self.cycle += 1
         slot: float = 1 + int(self.node.rng.random() * self.params.slots)
         if self.node.specs.lossless:
-            self._tell_position()
+            self._announce_position()
         else:  # frames that are sent at one instant would collide
             early, late = (self.node.rng.random(2) * 0.8).tolist()
-            self.node.after(early * self.params.slot_seconds, self._tell_position)
+            self.node.after(early * self.params.slot_seconds, self._announce_position)
             slot += late
         self.node.after(slot * self.params.slot_seconds, self.decide)
         if self.cycle < self.params.cycles:
             self.node.after(self.cycle_seconds, self.begin_cycle)
 
-    def _tell_position(self) -> None:
-        if self._knows_its_place():
+    def _announce_position(self) -> None:
+        if self._knows_its_position():
             self.announce(*self.here())
 
     @on(Position)
@@ -123,7 +123,7 @@ class Spreading(Protocol):
         self.neighbours[origin] = message
         self.heard_in_cycle[origin] = self.cycle
         if message.hops_left and (
-            not self._knows_its_place()
+            not self._knows_its_position()
             or math.dist(self.here(), (message.x, message.y)) < self.horizon
         ):
             relayed = Position(origin, message.serial, message.x, message.y, message.hops_left - 1)
@@ -133,14 +133,14 @@ class Spreading(Protocol):
         oldest = self.cycle - self.params.memory
         for silent in [node for node, cycle in self.heard_in_cycle.items() if cycle <= oldest]:
             del self.neighbours[silent], self.heard_in_cycle[silent]
-        if not self._knows_its_place():
+        if not self._knows_its_position():
             if self.cycle == self.params.cycles:
                 self.node.note("too unsure of its position to move in the last cycle")
             return
         here = self.here()
         target = self.choose_target(*here)
         if target != here:
-            # Said before the move, so that those who decide later do not rush to the same hole.
+            # Announced before the move, so that later nodes do not rush to the same hole.
             self.announce(*target)
             self._drive(here, target)
             self.moves += 1
@@ -157,7 +157,7 @@ class Spreading(Protocol):
         else:
             node.move_to(target)
 
-    def _knows_its_place(self) -> bool:
+    def _knows_its_position(self) -> bool:
         if not self.node.specs.unlocated or self.node.position is not None:
             return True
         uncertainty = self.locator.uncertainty if self.locator.estimate else None
@@ -178,8 +178,10 @@ class Spreading(Protocol):
             return target
         if least_move < (length := math.dist((x, y), landing)) <= self.sensing_range:
             return landing
-        stranded = ground.nearest_ground(x, y) != (x, y)
-        share = self.sensing_range / max(length, self.sensing_range) * stranded
+        if ground.nearest_ground(x, y) == (x, y):
+            share = 0.0
+        else:  # it stands where there is no data, so any step towards the ground helps
+            share = self.sensing_range / max(length, self.sensing_range)
         return x + (landing[0] - x) * share, y + (landing[1] - y) * share
 
     def announce(self, x: float, y: float) -> None:

@@ -5,7 +5,7 @@ import math
 
 from nodes import param
 from protocols.deployment.forces import force_on
-from protocols.deployment.spreading import BLIND_TO_RELIEF, Spreading
+from protocols.deployment.spreading import IGNORES_TERRAIN, Spreading
 
 
 class VirtualForces(Spreading):
@@ -23,7 +23,7 @@ class VirtualForces(Spreading):
 
     def choose_target(self, x: float, y: float) -> tuple[float, float]:
         if self.node.specs.map:
-            self.node.note(BLIND_TO_RELIEF)
+            self.node.note(IGNORES_TERRAIN)
         params, rest = self.params, self.params.spacing * self.sensing_range
         force = force_on(self, complex(x, y), rest, params.repulsion, params.attraction)
         return self.towards(x, y, x + force.real, y + force.imag, params.least_move)

@@ -7,7 +7,7 @@ import math
 from typing import Literal
 
 from nodes import param
-from protocols.deployment.spreading import BLIND_TO_RELIEF, Spreading
+from protocols.deployment.spreading import IGNORES_TERRAIN, Spreading
 
 Polygon = list[complex]
 _CORNERS_OF_A_CIRCLE = 12
@@ -37,11 +37,13 @@ def centroid(polygon: Polygon) -> complex:
 def minimax(polygon: Polygon) -> complex:
     """The centre of the smallest circle around the corners, by Welzl's method."""
 
-    def enclose(count: int, rim: Polygon) -> tuple[complex, float]:
-        centre, radius = _circle_through(rim)
-        for at, corner in enumerate(polygon[:count] if len(rim) < 3 else []):
+    def enclose(count: int, boundary: Polygon) -> tuple[complex, float]:
+        centre, radius = _circle_through(boundary)
+        if len(boundary) == 3:
+            return centre, radius
+        for at, corner in enumerate(polygon[:count]):
             if abs(corner - centre) > radius + 1e-9:
-                centre, radius = enclose(at, [*rim, corner])
+                centre, radius = enclose(at, [*boundary, corner])
         return centre, radius
 
     return enclose(len(polygon), [])[0]
@@ -71,7 +73,7 @@ class Voronoi(Spreading):
 
     def choose_target(self, x: float, y: float) -> tuple[float, float]:
         if self.node.specs.map:
-            self.node.note(BLIND_TO_RELIEF)
+            self.node.note(IGNORES_TERRAIN)
         field, turn = self.node.specs.field, math.tau / _CORNERS_OF_A_CIRCLE
         # Nodes beyond the horizon may be unheard, so the cell is known only to half of it.
         cell = [cmath.rect(self.horizon / 2, turn * at) for at in range(_CORNERS_OF_A_CIRCLE)]

@@ -7,24 +7,27 @@ from nodes import Message, Parameters, Protocol, Reception, Specs, Timing, on, p
 from protocols.messaging.sinks import NO_ROUTE, is_sink
 
 _MAX_WAITING = 16
-_LAST_CALL = 0.9
-"""The part of a round after which a node stops waiting for an invitation."""
+_BEACON_DEADLINE = 0.9
+"""The part of a round after which a node stops waiting for a beacon."""
 
 
-class Invitation(Message):
+class TreeBeacon(Message):
     round: int
     depth: int
 
 
-class Reading(Message):
+class TreeReading(Message):
     origin: int
     round: int
     stamp: int | None = None
 
 
-class Parcel(Message):
+class TreePacket(Message):
     origin: int
     content: Message
+
+
+Invitation, Reading, Parcel = TreeBeacon, TreeReading, TreePacket  # their former names
 
 
 class Collect(Protocol):
@@ -45,7 +48,7 @@ class Collect(Protocol):
         self.round, self.depth, self.last_read = 0, 0, 0
         self.parent: int | None = None
         self.collected: Counter[int] = Counter()
-        self.waiting: list[Reading | Parcel] = []
+        self.waiting: list[TreeReading | TreePacket] = []
         self.root = is_sink(self.node, self.params.sink)
         if self.root:
             self.node.report(depth=0)
@@ -53,27 +56,29 @@ class Collect(Protocol):
                 self.node.report(collected=0, sources=0)
             self.begin_round()
         elif not self.node.is_layer:
-            self.await_round(math.ceil(self.node.now / self.params.period + 1 - _LAST_CALL))
+            self.await_round(math.ceil(self.node.now / self.params.period + 1 - _BEACON_DEADLINE))
 
     def begin_round(self) -> None:
         number = round(self.node.now / self.params.period) + 1
         if self.node.is_layer or number <= self.params.rounds:
             self.round = number
-            self.invite()
+            self.send_beacon()
             self.node.after(self.params.period, self.begin_round)
 
-    def invite(self) -> None:
-        self.node.broadcast(Invitation(self.round, self.depth))
+    def send_beacon(self) -> None:
+        self.node.broadcast(TreeBeacon(self.round, self.depth))
 
-    @on(Invitation)
-    def invited(self, message: Invitation, reception: Reception) -> None:
+    invite = send_beacon  # its former name
+
+    @on(TreeBeacon)
+    def invited(self, message: TreeBeacon, reception: Reception) -> None:
         """A parent always has a later round, or a smaller depth, so the tree has no loops."""
         fresh = message.round > self.round
         shorter = message.round == self.round and message.depth + 1 < self.depth
         if not self.root and (fresh or shorter):
             self.round, self.depth, self.parent = message.round, message.depth + 1, reception.sender
             self.node.report(parent=self.parent, depth=self.depth)
-            self.node.after(self.node.rng.uniform(0, 0.01) * self.params.period, self.invite)
+            self.node.after(self.node.rng.uniform(0, 0.01) * self.params.period, self.send_beacon)
             if fresh and not self.node.is_layer:
                 wait = self.node.rng.uniform(0.2, 0.7) * self.params.period
                 self.node.after(wait, self.read, self.round)
@@ -83,11 +88,13 @@ class Collect(Protocol):
 
     def await_round(self, number: int) -> None:
         if number <= self.params.rounds:
-            due = (number - 1 + _LAST_CALL + 0.05 * self.node.rng.random()) * self.params.period
+            due = (
+                number - 1 + _BEACON_DEADLINE + 0.05 * self.node.rng.random()
+            ) * self.params.period
             self.node.after(max(0, due - self.node.now), self.last_call, number)
 
     def last_call(self, number: int) -> None:
-        """A node that was not invited reads all the same, or delivery would not count its loss."""
+        """A node that heard no beacon reads all the same, or delivery would not count its loss."""
         if self.round < number:
             self.read(number)
         self.await_round(number + 1)
@@ -95,16 +102,16 @@ class Collect(Protocol):
     def read(self, number: int) -> None:
         if self.last_read < number <= self.params.rounds:
             self.last_read = number
-            self.forward(Reading(self.node.id, number, self.node.originate()))
+            self.forward(TreeReading(self.node.id, number, self.node.originate()))
 
     def send_up(self, message: Message) -> None:
         """Carry a message to the root's handler, where `reception.sender` is this node."""
         if self.root:
             self.node.after(0, self.pass_up, message, Reception(self.node.id))
         else:
-            self.forward(Parcel(self.node.id, message))
+            self.forward(TreePacket(self.node.id, message))
 
-    def forward(self, reading: Reading | Parcel) -> None:
+    def forward(self, reading: TreeReading | TreePacket) -> None:
         if self.parent is not None:
             self.node.send(self.parent, reading)
         elif len(self.waiting) < _MAX_WAITING:
@@ -112,8 +119,8 @@ class Collect(Protocol):
         else:
             self.node.count("collect_dropped_queue")
 
-    @on(Reading)
-    def heard_reading(self, message: Reading, reception: Reception) -> None:
+    @on(TreeReading)
+    def heard_reading(self, message: TreeReading, reception: Reception) -> None:
         if self.root:
             if message.stamp is not None:
                 self.node.arrived(message.stamp)
@@ -122,8 +129,8 @@ class Collect(Protocol):
         else:
             self.forward(message)
 
-    @on(Parcel)
-    def heard_parcel(self, message: Parcel, reception: Reception) -> None:
+    @on(TreePacket)
+    def heard_parcel(self, message: TreePacket, reception: Reception) -> None:
         if self.root:
             self.pass_up(message.content, Reception(message.origin))
         else:

@@ -3,8 +3,11 @@
 from nodes import Message, Parameters, Protocol, Reception, on, param
 
 
-class News(Message):
+class FloodPacket(Message):
     hops: int
+
+
+News = FloodPacket  # its former name
 
 
 class Flood(Protocol):
@@ -23,8 +26,8 @@ class Flood(Protocol):
         if self.node.id == self.params.source:
             self.learn(0)
 
-    @on(News)
-    def heard(self, message: News, reception: Reception) -> None:
+    @on(FloodPacket)
+    def heard(self, message: FloodPacket, reception: Reception) -> None:
         if not self.informed:
             self.learn(message.hops + 1)
 
@@ -33,4 +36,4 @@ class Flood(Protocol):
         self.node.report(reached=True, hops=hops, latency=self.node.now)
         for repeat in range(self.params.repeats):
             wait = (repeat + self.node.rng.random()) * self.params.jitter
-            self.node.after(wait, self.node.broadcast, News(hops))
+            self.node.after(wait, self.node.broadcast, FloodPacket(hops))

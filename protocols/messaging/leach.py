@@ -115,7 +115,7 @@ class Leach(Protocol):
 
     def announce(self) -> None:
         self.announced = self.place
-        self.tell(Base(self.place), max(self.corner_distances()))
+        self.broadcast(Base(self.place), max(self.corner_distances()))
 
     @on(WhereIsBase)
     def asked(self, message: WhereIsBase, reception: Reception) -> None:
@@ -154,7 +154,7 @@ class Leach(Protocol):
             self.during(_JOINING, self.join)
 
     def advertise(self) -> None:
-        self.tell_all(Advertisement(self.place))
+        self.broadcast_to_all(Advertisement(self.place))
 
     @on(Advertisement)
     def heard_head(self, message: Advertisement, reception: Reception) -> None:
@@ -172,7 +172,7 @@ class Leach(Protocol):
     def schedule(self) -> None:
         if self.members:
             farthest = max(map(self.distance, self.members.values()))
-            self.tell(Schedule(tuple(self.members)), farthest)
+            self.broadcast(Schedule(tuple(self.members)), farthest)
 
     @on(Schedule)
     def scheduled(self, message: Schedule, reception: Reception) -> None:
@@ -190,7 +190,7 @@ class Leach(Protocol):
     # Routes of least transmission energy
 
     def await_routes(self) -> None:
-        """Nodes speak in order of distance from the base, so one pass finds the routes."""
+        """Nodes offer in order of distance from the base, so one pass finds the routes."""
         if (base := self.nearest_base()) is not None:
             self.base_distance = self.distance(base[1])
             self.consider(*base, 0)
@@ -199,7 +199,7 @@ class Leach(Protocol):
             self.at(_ROUTING.begin + turn, self.offer_route)
 
     def offer_route(self) -> None:
-        self.tell_all(Route(self.place, self.base_distance, self.cost))
+        self.broadcast_to_all(Route(self.place, self.base_distance, self.cost))
 
     @on(Route)
     def heard_route(self, message: Route, reception: Reception) -> None:
@@ -220,7 +220,7 @@ class Leach(Protocol):
         if self.params.method == "leach":
             self.node.report(cluster=cluster)
         if not self.bases:
-            self.tell(WhereIsBase(), self.node.specs.radio_range)
+            self.broadcast(WhereIsBase(), self.node.specs.radio_range)
         if self.is_head:
             self.node.count("leach_heads")
             self.stamps.append(self.node.originate())
@@ -283,8 +283,10 @@ class Leach(Protocol):
     def send(self, to: tuple[int, Point], message: Message, size: int) -> None:
         self.node.send(to[0], message, reach=self.reach(self.distance(to[1])), size=size)
 
-    def tell(self, message: Message, metres: float) -> None:
+    def broadcast(self, message: Message, metres: float) -> None:
         self.node.broadcast(message, reach=self.reach(metres), size=self.params.control_size)
 
-    def tell_all(self, message: Message) -> None:
-        self.tell(message, min(self.node.specs.radio_range, max(self.corner_distances())))
+    def broadcast_to_all(self, message: Message) -> None:
+        self.broadcast(message, min(self.node.specs.radio_range, max(self.corner_distances())))
+
+    tell, tell_all = broadcast, broadcast_to_all  # their former names

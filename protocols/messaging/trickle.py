@@ -1,4 +1,4 @@
-"""The Trickle timer of RFC 6206: speak often after a change, and ever less while all agree."""
+"""The Trickle timer of RFC 6206: send often after a change, and ever less while all agree."""
 
 from collections.abc import Callable
 
@@ -6,9 +6,9 @@ from nodes import Node, Timer
 
 
 class Trickle:
-    """Calls `transmit` once an interval, unless `redundancy` others have spoken. `reset` starts it.
+    """Calls `transmit` once an interval, unless `redundancy` others have transmitted in it.
 
-    A `redundancy` of 0 never holds back.
+    `reset` starts it. A `redundancy` of 0 never suppresses a transmission.
     """
 
     def __init__(

@@ -6,7 +6,9 @@ import math
 import numpy as np
 
 from nodes.kernels import Floats, Ints, inner_kernel, kernel
-from protocols.optimizers.draws import (
+from protocols.optimizers.objective import evaluate
+from protocols.optimizers.population import confine, cross, rank, scatter
+from protocols.optimizers.rng import (
     State,
     below,
     cauchy_shares,
@@ -14,8 +16,6 @@ from protocols.optimizers.draws import (
     pick_pair,
     uniform,
 )
-from protocols.optimizers.objective import evaluate
-from protocols.optimizers.population import confine, cross, rank, scatter
 
 _SHORTCUTS = 256  # starting points for the search of a drawn rank, evenly spaced in chance
 

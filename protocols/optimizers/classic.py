@@ -3,9 +3,9 @@
 import numpy as np
 
 from nodes.kernels import Floats, Ints, kernel
-from protocols.optimizers.draws import State, pick_others
 from protocols.optimizers.objective import evaluate
 from protocols.optimizers.population import confine, cross, scatter, select
+from protocols.optimizers.rng import State, pick_others
 
 RAND_1, BEST_1, TARGET_TO_BEST_1, BEST_2, RAND_2, TARGET_TO_BEST_2 = range(6)
 _SCALE, _RATE = 0.5, 0.9

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from nodes.kernels import Floats, Ints, kernel
-from protocols.optimizers.draws import State, below, pick_pair, uniform
 from protocols.optimizers.objective import evaluate
 from protocols.optimizers.population import scatter, select
+from protocols.optimizers.rng import State, below, pick_pair, uniform
 
 _ACCELERATION = 1.49445
 _FIRST_INERTIA, _LAST_INERTIA = 0.9, 0.4

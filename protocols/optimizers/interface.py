@@ -11,10 +11,10 @@ from nodes.kernels import Floats
 from protocols.optimizers import classic
 from protocols.optimizers.ade import ade
 from protocols.optimizers.clpso import clpso
-from protocols.optimizers.draws import new_state
 from protocols.optimizers.jade import jade
 from protocols.optimizers.methods import METHODS
 from protocols.optimizers.objective import Objective, address_of
+from protocols.optimizers.rng import new_state
 from protocols.optimizers.sade import sade
 
 _KERNELS: dict[str, Callable[..., Floats]] = {
@@ -28,7 +28,7 @@ _KERNELS: dict[str, Callable[..., Floats]] = {
     "de-best-2": partial(classic.classic, classic.BEST_2),
     "de-rand-2": partial(classic.classic, classic.RAND_2),
 }
-SMALLEST_POPULATION = 6
+MIN_POPULATION = 6
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def minimize(
         raise ValueError("a lower bound lies above its upper bound")
     if method not in _KERNELS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    if population < SMALLEST_POPULATION or generations < 0:
-        raise ValueError(f"need a population of {SMALLEST_POPULATION} and 0 generations, or more")
+    if population < MIN_POPULATION or generations < 0:
+        raise ValueError(f"need a population of {MIN_POPULATION} and 0 generations, or more")
     history = np.empty(generations + 1)
     state = new_state(np.random.default_rng(rng))
     with address_of(objective) as address:

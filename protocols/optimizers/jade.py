@@ -4,9 +4,9 @@ Optional External Archive"."""
 import numpy as np
 
 from nodes.kernels import Floats, kernel
-from protocols.optimizers.draws import State, below, cauchy, normal, pick_others
 from protocols.optimizers.objective import evaluate
 from protocols.optimizers.population import confine, cross, rank, scatter, select
+from protocols.optimizers.rng import State, below, cauchy, normal, pick_others
 
 _TOP_SHARE = 0.05
 _LEARNING_RATE = 0.1

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nodes.kernels import Floats, Ints, inner_kernel, kernel
-from protocols.optimizers.draws import State, below, uniform
 from protocols.optimizers.objective import evaluate
+from protocols.optimizers.rng import State, below, uniform
 
 
 @kernel

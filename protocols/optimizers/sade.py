@@ -5,9 +5,9 @@ import numpy as np
 
 from nodes.kernels import Floats, Ints, kernel
 from protocols.optimizers.classic import RAND_1, RAND_2, TARGET_TO_BEST_2, mutate
-from protocols.optimizers.draws import State, below, normal, pick_others, uniform
 from protocols.optimizers.objective import evaluate
 from protocols.optimizers.population import cross, scatter, select
+from protocols.optimizers.rng import State, below, normal, pick_others, uniform
 
 _LEARNING_PERIOD = 50
 _CURRENT_TO_RAND = -1
@@ -16,16 +16,16 @@ _MIN_SUCCESS = 0.01
 
 
 @kernel
-def deal(chances: Floats, hands: Ints, state: State) -> None:
+def assign_strategies(chances: Floats, strategies: Ints, state: State) -> None:
     """Stochastic universal sampling: each member's strategy, in random order."""
     offset, strategy, reached = uniform(state), 0, chances[0]
-    for member in range(len(hands)):
-        while (member + offset) / len(hands) > reached and strategy + 1 < len(chances):
+    for member in range(len(strategies)):
+        while (member + offset) / len(strategies) > reached and strategy + 1 < len(chances):
             strategy += 1
             reached += chances[strategy]
         other = below(state, member + 1)
-        hands[member] = hands[other]
-        hands[other] = strategy
+        strategies[member] = strategies[other]
+        strategies[other] = strategy
 
 
 @kernel
@@ -52,29 +52,29 @@ def sade(
     for generation in range(1, len(history)):
         if generation > _LEARNING_PERIOD:
             learn(used, won, chances, rate_centres)
-        slot = generation % _LEARNING_PERIOD * size
-        deal(chances, used[slot : slot + size], state)
+        offset = generation % _LEARNING_PERIOD * size
+        assign_strategies(chances, used[offset : offset + size], state)
         parents, leader = members.copy(), int(costs.argmin())
         for target in range(size):
-            hand, scale, rate = used[slot + target], normal(state, 0.5, 0.3), -1.0
+            strategy, scale, rate = used[offset + target], normal(state, 0.5, 0.3), -1.0
             while not 0 <= rate <= 1:
-                rate = normal(state, rate_centres[hand], 0.1)
+                rate = normal(state, rate_centres[strategy], 0.1)
             pick_others(state, size, target, others)
-            if _POOL[hand] == _CURRENT_TO_RAND:  # has no crossover
+            if _POOL[strategy] == _CURRENT_TO_RAND:  # has no crossover
                 pull = uniform(state)
                 for axis in range(len(trial)):
                     own, spread = parents[target, axis], parents[others[1], axis]
                     spread -= parents[others[2], axis]
                     trial[axis] = own + pull * (parents[others[0], axis] - own) + scale * spread
             else:
-                mutate(_POOL[hand], parents, target, leader, others, scale, trial)
+                mutate(_POOL[strategy], parents, target, leader, others, scale, trial)
                 cross(trial, parents, target, rate, state)
             for axis in range(len(trial)):
                 low, high = bounds[axis, 0], bounds[axis, 1]
                 if not low <= trial[axis] <= high:
                     trial[axis] = low + uniform(state) * (high - low)
             better = select(trial, evaluate(objective, trial, data), target, members, costs)
-            won[slot + target] = rate if better else -1.0
+            won[offset + target] = rate if better else -1.0
         history[generation] = costs.min()
     best: Floats = members[costs.argmin()]
     return best

@@ -7,8 +7,8 @@ from scipy import stats
 
 from protocols.optimizers import METHODS, classic, compile_objective, minimize
 from protocols.optimizers.ade import adapt, ade, group_best_ranks
-from protocols.optimizers.draws import cauchy_shares, new_state, normal_shares, pick_pair
 from protocols.optimizers.population import cross
+from protocols.optimizers.rng import cauchy_shares, new_state, normal_shares, pick_pair
 from protocols.optimizers.sade import learn
 
 

@@ -10,7 +10,7 @@ from nodes import ProtocolError, Range
 from nodes.testing import Harness
 from protocols.deployment import Lodico
 from protocols.deployment.spreading import Position
-from protocols.messaging.flood import Flood, News
+from protocols.messaging.flood import Flood, FloodPacket
 from support import EMULATE, HOP_COUNT, run
 
 HEAD = "import random, time\nfrom nodes import *\nSEEN = []\nclass P(Protocol):\n"
@@ -94,12 +94,12 @@ def test_a_protocol_file_imports_its_siblings_whatever_its_name(
 
 def test_a_harness_shows_what_was_sent_and_when():
     node = Harness(Flood, id=5, params={"jitter": 1, "repeats": 2})
-    node.deliver(News(3))
-    node.deliver(News(0))
+    node.deliver(FloodPacket(3))
+    node.deliver(FloodPacket(0))
     assert node.sent == []
     node.advance(2)
     assert [(int(sent.time), sent.to) for sent in node.sent] == [(0, None), (1, None)]
-    assert (node.take(), node.take(), node.reports["hops"]) == ([News(4)] * 2, [], 4)
+    assert (node.take(), node.take(), node.reports["hops"]) == ([FloodPacket(4)] * 2, [], 4)
     with pytest.raises(ProtocolError, match="no handler for Range"):
         node.deliver(Range(1.0, 0.0))
 

@@ -80,15 +80,15 @@ def normal_shares(state: State, mean: float, deviation: float, shares: Floats) -
 @inner_kernel
 def pick_others(state: State, count: int, own: int, picked: Ints) -> None:
     """Fill `picked` with distinct indices below `count`, none of them `own`."""
-    slot = 0
-    while slot < len(picked):
+    filled = 0
+    while filled < len(picked):
         index = below(state, count)
         fresh = index != own
-        for earlier in range(slot):
+        for earlier in range(filled):
             fresh &= picked[earlier] != index
         if fresh:
-            picked[slot] = index
-            slot += 1
+            picked[filled] = index
+            filled += 1
 
 
 @inner_kernel
