@@ -9,7 +9,7 @@ from emulator.errors import InputError
 from emulator.inputs.headers import Schema
 from emulator.inputs.numbers import looks_numeric
 from emulator.inputs.rows import split_text
-from emulator.inputs.tables import Table, arrange
+from emulator.inputs.tables import DataTable, arrange
 from emulator.scenario.text import read_text
 
 _MAX_MEGABYTES = 10
@@ -18,13 +18,13 @@ _SCHEMA = Schema(
     needed=[("x", "y", "cost")],
     guess=lambda rows: None,
     flag="a header x,y,cost, or give one row of costs for each row of the grid",
-    most_rows=100_000,
+    max_rows=100_000,
 )
 
 
 def read_costs(path: Path, width: int, height: int) -> NDArray[np.float64]:
     """Costs by row and column, from a matrix, or from a table in which other points cost 1."""
-    rows, semicolons = split_text(path, read_text(path, _MAX_MEGABYTES), _SCHEMA.most_rows)
+    rows, semicolons = split_text(path, read_text(path, _MAX_MEGABYTES), _SCHEMA.max_rows)
     rows = [row for row in rows if any(row[1])]
     data = [row for row in rows if not row[1][0].startswith("#")]
     if all(looks_numeric(cells[0]) for _, cells in data):
@@ -32,7 +32,7 @@ def read_costs(path: Path, width: int, height: int) -> NDArray[np.float64]:
             raise InputError(f"{path} needs {height} rows of {width} costs, or a header x,y,cost")
         columns = {f"cost {column + 1}": column for column in range(width)}
         costs = np.array(
-            Table(path, data, columns, {}, _SCHEMA, False, semicolons).numbers(*columns)
+            DataTable(path, data, columns, {}, _SCHEMA, False, semicolons).numbers(*columns)
         ).T
     else:
         table, costs = (

@@ -13,7 +13,7 @@ from emulator.scenario.text import read_text
 _MAX_MEGABYTES = 1
 
 
-class System(NamedTuple):
+class CoordinateSystem(NamedTuple):
     name: str
     definition: str | None
     """For pyproj; None if it has no place on Earth."""
@@ -34,7 +34,7 @@ class System(NamedTuple):
         return f"{self.name}, in " + ("metres" if sizes == "1" else f"units of {sizes} m")
 
 
-def system_named(path: Path, text: str) -> System | None:
+def system_named(path: Path, text: str) -> CoordinateSystem | None:
     """None if pyproj does not know it."""
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
@@ -54,11 +54,11 @@ def system_named(path: Path, text: str) -> System | None:
             flat.prime_meridian and flat.prime_meridian.longitude
         ):
             raise InputError(f"{path} is not in degrees from Greenwich. Reproject it to WGS 84")
-        return System(flat.name, flat.to_wkt(), None, height)
-    return System(flat.name, flat.to_wkt() if flat.is_projected else None, unit, height)
+        return CoordinateSystem(flat.name, flat.to_wkt(), None, height)
+    return CoordinateSystem(flat.name, flat.to_wkt() if flat.is_projected else None, unit, height)
 
 
-def system_beside(path: Path, notes: list[str]) -> System | None:
+def system_beside(path: Path, notes: list[str]) -> CoordinateSystem | None:
     stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     found = (stem.with_suffix(suffix) for suffix in (".prj", ".PRJ"))
     if (beside := next((it for it in found if it.is_file() and it.stat().st_size), None)) is None:
@@ -72,7 +72,7 @@ def system_beside(path: Path, notes: list[str]) -> System | None:
     return system
 
 
-def _units_only(path: Path, text: str) -> System | None:
+def _units_only(path: Path, text: str) -> CoordinateSystem | None:
     """From ArcInfo's old form, or from well-known text that is not quite right."""
     keys = {key.lower(): word for key, word in re.findall(r"(?m)^(\w+)[ \t]+(\S+)", text)}
     height = None if keys.get("zunits", "no").lower() == "no" else keys["zunits"]
@@ -80,9 +80,9 @@ def _units_only(path: Path, text: str) -> System | None:
         names = re.findall(r'(?i)UNIT\["([^"]*)"', text)
         keys["units"] = next((it for it in reversed(names) if "degree" not in it.lower()), "m")
     elif "GEOG" in text.upper():
-        return System(f"the system of {path.name}", None, None, height)
+        return CoordinateSystem(f"the system of {path.name}", None, None, height)
     if "units" not in keys:
         return None
     if (unit := units.size_of(keys["units"], units.LENGTH)) is None:
         raise InputError(f"{path}: {keys['units'][:40]} is no unit of length that is known here")
-    return System(f"the system of {path.name}", None, unit, height)
+    return CoordinateSystem(f"the system of {path.name}", None, unit, height)

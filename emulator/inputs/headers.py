@@ -9,7 +9,7 @@ from pathlib import Path
 from emulator.errors import InputError, unknown
 from emulator.inputs import units
 from emulator.inputs.numbers import looks_numeric
-from emulator.inputs.rows import COMMENT, LOOK_AT, Row
+from emulator.inputs.rows import COMMENT, SAMPLE_ROWS, Row
 
 _BRACKETS = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]\s*$")
 _LAST_WORD = re.compile(r"(?:[_ ]in)?[_ /]+([^_ /]+)$")
@@ -27,7 +27,7 @@ class Schema:
     guess: Callable[[list[list[str]]], Sequence[str] | None]
     """What the columns of a table without a header hold, if its rows make that plain."""
     flag: str
-    most_rows: int
+    max_rows: int
     dimensions: Mapping[str, str] = field(default_factory=dict)
     """Of the columns that can have a unit."""
 
@@ -48,7 +48,7 @@ def units_in(cells: list[str]) -> dict[int, str] | None:
 
 def unit_declared(titles: list[Row]) -> str | None:
     """As in `# units: cm`, above the table."""
-    texts = (" ".join(cells) for _, cells in titles[:LOOK_AT])
+    texts = (" ".join(cells) for _, cells in titles[:SAMPLE_ROWS])
     return next((match[1] for text in texts if (match := _DECLARED.search(text))), None)
 
 
@@ -68,7 +68,7 @@ def usual_width(rows: list[Row]) -> int:
 def find_header(rows: list[Row], schema: Schema) -> tuple[int, dict[str, int], Units]:
     """The index of the row after the header, its columns and their units; 0 if there is none."""
     found: tuple[int, dict[str, int], Units] = 0, {}, {}
-    for index, (_, cells) in enumerate(rows[:LOOK_AT]):
+    for index, (_, cells) in enumerate(rows[:SAMPLE_ROWS]):
         commented = is_comment(cells)
         if commented:  # as NumPy and gnuplot write a header
             first = cells[0].lstrip("#/% ")
@@ -142,8 +142,8 @@ def columns_named(named: Sequence[str], schema: Schema) -> tuple[dict[str, int],
     parts = [split_unit(name.lower()) for name in named]
     words = {name: at for at, (name, _) in enumerate(parts) if name not in ("-", "")}
     columns = {aliases.get(word, word): at for word, at in words.items()}
-    for name in columns.keys() - schema.names.keys():
-        raise unknown(f"column in {schema.flag}", name, schema.names)
+    if unknown_names := columns.keys() - schema.names.keys():
+        raise unknown(f"column in {schema.flag}", min(unknown_names), schema.names)
     if not any(columns.keys() >= set(needed) for needed in schema.needed):
         raise InputError(f"{schema.flag} must name {' and '.join(schema.needed[0])}")
     return columns, {name: unit for name, at in columns.items() if (unit := parts[at][1])}

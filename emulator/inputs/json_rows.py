@@ -16,8 +16,8 @@ _MAX_KEYS = 256
 _REMARK = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
-class Said(NamedTuple):
-    """What a file says of all its entries."""
+class JsonMetadata(NamedTuple):
+    """The coordinate system and the unit that a file gives for all its entries."""
 
     system: str | None = None
     unit: str | None = None
@@ -29,25 +29,27 @@ def is_json(text: str) -> bool:
     return start[:2] in ('{"', "[{", "[[", "[]", "{}")
 
 
-def json_rows(path: Path, text: str, notes: list[str]) -> tuple[list[Row], Said]:
+def json_rows(path: Path, text: str, notes: list[str]) -> tuple[list[Row], JsonMetadata]:
     """Entries count from 1."""
     value = _parse(path, _REMARK.sub("", text))
     if isinstance(value, dict) and isinstance(value.get("type"), str) and _is_geo(value):
         entries: list[Any] = _points(path, value, notes)
     else:
         entries = _entries(value)
-    said = _said(path, value) if isinstance(value, dict) else Said()
+    metadata = _metadata(path, value) if isinstance(value, dict) else JsonMetadata()
     if isinstance(value, dict) and value and not any(entries):
         raise InputError(f"{path} holds no table: its keys are {', '.join(value)[:120]}")
     if all(isinstance(entry, list) for entry in entries):
-        return [(number, [*map(as_cell, entry)]) for number, entry in enumerate(entries, 1)], said
+        return [
+            (number, [*map(as_cell, entry)]) for number, entry in enumerate(entries, 1)
+        ], metadata
     records = [_flat(entry) for entry in entries]
     header = list(dict.fromkeys(key for record in records for key in record))[:_MAX_KEYS]
     rows = ([as_cell(record.get(key)) for key in header] for record in records)
-    return [(0, header), *enumerate(rows, 1)], said
+    return [(0, header), *enumerate(rows, 1)], metadata
 
 
-def _said(path: Path, value: _Record) -> Said:
+def _metadata(path: Path, value: _Record) -> JsonMetadata:
     keys = {key.lower(): each for key, each in value.items()}
     system, unit = keys.get("crs") or keys.get("epsg"), keys.get("units") or keys.get("unit")
     if isinstance(system, dict) and isinstance(known := system.get("properties"), dict):
@@ -55,7 +57,7 @@ def _said(path: Path, value: _Record) -> Said:
     if isinstance(system, dict | list):
         raise InputError(f"{path}: its crs should give a name, such as EPSG:32632")
     name = None if system is None else f"EPSG:{system}" if str(system).isdecimal() else str(system)
-    return Said(name, unit if isinstance(unit, str) else None)
+    return JsonMetadata(name, unit if isinstance(unit, str) else None)
 
 
 def _parse(path: Path, text: str) -> Any:
@@ -108,7 +110,9 @@ def _is_nested(value: Any) -> bool:
 
 def _flat(entry: Any) -> _Record:
     record: _Record = {}
-    for key, value in entry.items() if isinstance(entry, dict) else ():
+    if not isinstance(entry, dict):
+        return record
+    for key, value in entry.items():
         if not _is_nested(value):
             record[key] = value
         elif isinstance(value, dict):

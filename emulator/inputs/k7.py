@@ -17,7 +17,7 @@ _SCHEMA = Schema(
     needed=[("src", "dst", "pdr")],
     guess=lambda rows: None,
     flag="a second line that names src, dst, channel and pdr",
-    most_rows=2_000_000,
+    max_rows=2_000_000,
 )
 _START = re.compile(rb"[^{\n]{0,4}\s*\{[^\n\r]*\}[\s,;]*[\n\r][^\n\r{]*\bpdr\b")
 
@@ -33,7 +33,7 @@ def mean_links(path: Path, text: str, notes: list[str]) -> list[Row]:
         channels = [int(each) for each in json.loads(first.rstrip(",; \t")).get("channels") or ()]
     except (ValueError, TypeError, OverflowError, RecursionError):
         raise InputError(f"{path}: its first line is not the JSON header of a K7 trace") from None
-    rows, semicolons = split_text(path, blank + rest, _SCHEMA.most_rows)
+    rows, semicolons = split_text(path, blank + rest, _SCHEMA.max_rows)
     whole = arrange(path, rows, _SCHEMA, None, notes, semicolons=semicolons)
     cells = zip(whole.rows, *map(whole.texts, ("src", "dst", "pdr")), strict=True)
     table = replace(whole, rows=[row for row, *values in cells if not any(map(is_missing, values))])
@@ -58,8 +58,8 @@ def mean_links(path: Path, text: str, notes: list[str]) -> list[Row]:
     )
     if skipped := len(whole.rows) - len(table.rows):
         notes.append(f"{path}: skipped {skipped:,} rows without src, dst or pdr")
-    if strays := sorted(seen.difference(used)):
-        notes.append(f"{path}: skipped the rows of channel {strays[0]}, which its header lacks")
+    if unlisted := sorted(seen.difference(used)):
+        notes.append(f"{path}: skipped the rows of channel {unlisted[0]}, which its header lacks")
 
     def mean(link: dict[int | None, list[float]]) -> str:
         each = ([*link.get(channel, ()), *link.get(None, ())] or [0.0] for channel in used)

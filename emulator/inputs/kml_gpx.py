@@ -32,7 +32,8 @@ def read_placemarks(path: Path, root: Element, notes: list[str]) -> list[Row]:
     points, others = [], len(root.findall(".//{*}NetworkLink"))
     for mark in root.iterfind(".//{*}Placemark"):
         own = mark.findall(".//{*}Point")
-        others += not own
+        if not own:
+            others += 1
         name = mark.findtext("{*}name", "").strip()
         for number, point in enumerate(own, 1):
             numbers = "".join(point.findtext("{*}coordinates", "").split()).split(",")
@@ -63,9 +64,8 @@ def _rows(
     path: Path, points: list[list[str]], others: int, kinds: str, notes: list[str]
 ) -> list[Row]:
     if not points:
-        raise InputError(
-            f"{path} has no points" + f", only {others:,} other {kinds}" * bool(others)
-        )
+        instead = f", only {others:,} other {kinds}" if others else ""
+        raise InputError(f"{path} has no points{instead}")
     if others:
         notes.append(f"{path}: skipped {others:,} {kinds}, which are not points")
     heights = sum(bool(point[3].strip()) for point in points)

@@ -14,20 +14,20 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.inputs import cooja, kml_gpx, layout_checks, units
-from emulator.inputs.crs import System, system_beside, system_named
+from emulator.inputs.crs import CoordinateSystem, system_beside, system_named
 from emulator.inputs.headers import Schema, find_header
 from emulator.inputs.layout import Layout
 from emulator.inputs.numbers import is_missing, looks_numeric, parse_angle, unguard
 from emulator.inputs.projection import on_wgs84, tangent_plane
-from emulator.inputs.tables import MAX_MEGABYTES, Table, arrange, content_of, parse_table
+from emulator.inputs.tables import MAX_MEGABYTES, DataTable, arrange, content_of, parse_table
 from emulator.scenario import MAX_NODES
 from emulator.scenario.layout_table import LayoutTable
 from emulator.scenario.text import read_unpacked
 from emulator.status import waiting
 from emulator.terrain.ground import Projection
 
-_WIDEST_PLANE_METRES = 1e6
-_FARTHEST_METRES = 1e8
+_MAX_PLANE_METRES = 1e6
+_MAX_COORDINATE_METRES = 1e8
 _YES = {"1", "1.0", "true", "yes", "y", "x", "anchor", "beacon", "wahr", "vrai", "ja", "oui"}
 _NO = {"", "0", "0.0", "false", "no", "n", "-", "falsch", "faux", "nein", "non"}
 _FOREIGN = {b"\0\0\x27\x0a": "a shapefile", b"SQLite format 3": "a GeoPackage or a database"}
@@ -88,7 +88,7 @@ _SCHEMA = Schema(
     needed=[("x", "y"), ("lat", "lon")],
     guess=_guess,
     flag="--layout-columns",
-    most_rows=MAX_NODES,
+    max_rows=MAX_NODES,
     dimensions=dict.fromkeys("xyz", units.LENGTH) | dict.fromkeys(("lat", "lon"), units.ANGLE),
 )
 
@@ -151,8 +151,11 @@ def read_layout(
             projection = None
             if columns is None and table.noun != "mote":
                 layout_checks.check_metres(table, positions, notes)
-    for row in np.flatnonzero(~(np.abs(positions).max(axis=1) <= _FARTHEST_METRES)):
-        raise table.error(table.rows[row][0], f"a coordinate is beyond {_FARTHEST_METRES:g} m")
+    if (too_far := ~(np.abs(positions).max(axis=1) <= _MAX_COORDINATE_METRES)).any():
+        row = too_far.argmax()
+        raise table.error(
+            table.rows[row][0], f"a coordinate is beyond {_MAX_COORDINATE_METRES:g} m"
+        )
     if not positions[:, 2:].any():
         positions = positions[:, :2]
     return Layout(
@@ -167,7 +170,7 @@ def read_layout(
     )
 
 
-def _given(source: LayoutTable, columns: Sequence[str] | None, notes: list[str]) -> Table:
+def _given(source: LayoutTable, columns: Sequence[str] | None, notes: list[str]) -> DataTable:
     """Read as its file will be, when the run is resumed. Rows count from 0, as in Python."""
     header, *rows = csv.reader(io.StringIO(source.text))
     if columns is None and not find_header([(1, header), (2, rows[0])], _SCHEMA)[1]:
@@ -187,7 +190,7 @@ def _given(source: LayoutTable, columns: Sequence[str] | None, notes: list[str])
 
 def _table(
     path: Path, columns: Sequence[str] | None, notes: list[str]
-) -> tuple[Table, float | None]:
+) -> tuple[DataTable, float | None]:
     """And the radio range, if the file has one."""
     data = read_unpacked(path, MAX_MEGABYTES)
     for start, kind in _FOREIGN.items():
@@ -207,7 +210,7 @@ def _table(
     return arrange(path, rows, _SCHEMA, columns, notes, noun="mote"), radio_range
 
 
-def _system(table: Table, notes: list[str]) -> System | None:
+def _system(table: DataTable, notes: list[str]) -> CoordinateSystem | None:
     if table.system is None:
         has_grid = table.columns.keys() >= {"x", "y"} and table.noun != "mote"
         return system_beside(table.path, notes) if has_grid else None
@@ -216,14 +219,14 @@ def _system(table: Table, notes: list[str]) -> System | None:
     return system
 
 
-def _holds_degrees(table: Table, system: System | None) -> bool:
+def _holds_degrees(table: DataTable, system: CoordinateSystem | None) -> bool:
     """Under x and y."""
     if "x" in table.units:
         return units.size_of(table.units["x"], units.ANGLE) == 1
     return system is not None and system.unit is None
 
 
-def _complete(table: Table, axes: list[str], skip: bool, notes: list[str]) -> Table:
+def _complete(table: DataTable, axes: list[str], skip: bool, notes: list[str]) -> DataTable:
     gaps = {
         row[0]: axis
         for axis in reversed(axes)
@@ -240,13 +243,14 @@ def _complete(table: Table, axes: list[str], skip: bool, notes: list[str]) -> Ta
 
 
 def _projected(
-    table: Table, axes: list[str], datum: System | None, projection: Projection | None
+    table: DataTable, axes: list[str], datum: CoordinateSystem | None, projection: Projection | None
 ) -> tuple[NDArray[np.float64], Projection]:
     angles = [[*map(parse_angle, table.texts(axis))] for axis in axes[:2]]
     if any(None in column for column in angles):
         angles = [[*column] for column in table.numbers(*axes[:2])]
     lon, lat = np.array(angles, float)
-    for row in np.flatnonzero((np.abs(lat) > 90) | (np.abs(lon) > 360)):
+    if (impossible := (np.abs(lat) > 90) | (np.abs(lon) > 360)).any():
+        row = impossible.argmax()
         remedy = f"if they are metres, {table.advice(lon='x_m', lat='y_m')}"
         if np.abs(lon).max() <= 90 and np.abs(lat).max() <= 360:
             remedy = f"if swapped, {table.advice(lat='lon', lon='lat')}"
@@ -255,18 +259,16 @@ def _projected(
     if datum and datum.definition:
         lon, lat = on_wgs84(datum.definition, lon, lat)
     plane, farthest = tangent_plane(lon, lat)
-    if not farthest <= _WIDEST_PLANE_METRES:
-        stray = int(np.hypot(lon - np.median(lon), lat - np.median(lat)).argmax())
-        cause = (
-            f"the nodes lie over {_WIDEST_PLANE_METRES / 500:,.0f} km apart, too far for a plane"
-        )
-        raise table.error(table.rows[stray][0], f"with this one, {cause}")
+    if not farthest <= _MAX_PLANE_METRES:
+        outlier = int(np.hypot(lon - np.median(lon), lat - np.median(lat)).argmax())
+        cause = f"the nodes lie over {_MAX_PLANE_METRES / 500:,.0f} km apart, too far for a plane"
+        raise table.error(table.rows[outlier][0], f"with this one, {cause}")
     projection = projection or plane
     flat = np.round(projection.to_metres(lon, lat), 6)
     return np.column_stack([*flat, *table.numbers(*axes[2:])]), projection
 
 
-def _labels(table: Table) -> tuple[str, ...] | None:
+def _labels(table: DataTable) -> tuple[str, ...] | None:
     if "id" not in table.columns:
         return None
     lines: dict[str, int] = {}
@@ -287,7 +289,7 @@ def node_label(cell: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", unguard(cell))
 
 
-def _anchors(table: Table) -> NDArray[np.bool_] | None:
+def _anchors(table: DataTable) -> NDArray[np.bool_] | None:
     if "anchor" not in table.columns:
         return None
     marks = [cell.lower() for cell in table.texts("anchor")]

@@ -15,12 +15,12 @@ from emulator.inputs.json_rows import is_json
 from emulator.inputs.layouts import node_label
 from emulator.inputs.numbers import is_missing, looks_numeric
 from emulator.inputs.rows import split_text
-from emulator.inputs.tables import MAX_MEGABYTES, Table, arrange, content_of, parse_table
+from emulator.inputs.tables import MAX_MEGABYTES, DataTable, arrange, content_of, parse_table
 from emulator.scenario.text import decode, read_unpacked
 from emulator.status import waiting
 
 MAX_PAIRS = 2_000_000
-_WILD_FACTOR, _WILD_METRES = 3, 5
+_OUTLIER_FACTOR, _OUTLIER_METRES = 3, 5
 _OVERFLOWS = re.compile(r"[eE]\+?\d{3}")
 Pair = tuple[int, int]
 _ROLES = {
@@ -44,7 +44,7 @@ def _schema(value: str, names: Sequence[str], flag: str, dimension: str) -> Sche
         needed=[("from", "to", value)],
         guess=lambda rows: ("from", "to", value) if len(rows[0]) == 3 else None,
         flag=flag,
-        most_rows=MAX_PAIRS,
+        max_rows=MAX_PAIRS,
         dimensions={value: dimension},
     )
 
@@ -97,7 +97,7 @@ def read_ranges(
     usable = dataclasses.replace(table, rows=[*itertools.compress(table.rows, numeric)])
     skipped = [line for (line, _), good in zip(table.rows, numeric, strict=True) if not good]
     readings: dict[Pair, list[tuple[float, int]]] = {}
-    longest, beyond = min(1e9, _WILD_FACTOR * extent + _WILD_METRES), 0
+    longest, beyond = min(1e9, _OUTLIER_FACTOR * extent + _OUTLIER_METRES), 0
     for (line, _), pair, distance in zip(
         usable.rows, itertools.compress(pairs, numeric), *usable.numbers("distance"), strict=True
     ):
@@ -105,7 +105,8 @@ def read_ranges(
             readings.setdefault((min(pair), max(pair)), []).append((distance, line))
         else:
             skipped.append(line)
-            beyond += distance > 0
+            if distance > 0:
+                beyond += 1
     if 2 * beyond > len(usable.rows):
         raise InputError(
             f"{path}: most distances cannot be right for a layout {extent:.3g} m across. "
@@ -120,8 +121,8 @@ def read_ranges(
     for pair in sorted(readings):
         values = sorted(distance for distance, _ in readings[pair])
         usual = statistics.median_low([each for each in values if each] or [0.0])
-        samples[pair] = [each for each in values if not _is_wild(each, usual)]
-        skipped += (line for distance, line in readings[pair] if _is_wild(distance, usual))
+        samples[pair] = [each for each in values if not _is_outlier(each, usual)]
+        skipped += (line for distance, line in readings[pair] if _is_outlier(distance, usual))
     if skipped:
         notes.append(
             f"{path}, {table.noun} {min(skipped)}: skipped {len(skipped):,} of its readings, which "
@@ -136,9 +137,9 @@ def read_ranges(
     return samples
 
 
-def _is_wild(distance: float, usual: float) -> bool:
+def _is_outlier(distance: float, usual: float) -> bool:
     """Far beyond what an obstacle would add, which is for a protocol to cope with."""
-    return max(distance, usual) > _WILD_FACTOR * min(distance, usual) + _WILD_METRES
+    return max(distance, usual) > _OUTLIER_FACTOR * min(distance, usual) + _OUTLIER_METRES
 
 
 @waiting("Reading the measured links")
@@ -158,10 +159,10 @@ def read_links(
         table.rows, pairs, *table.numbers("probability"), strict=True
     ):
         if not 0 <= chance <= 1:
-            remedy = f"; for percentages, {table.advice(probability='probability_pct')}"
-            raise table.error(
-                line, f"a probability cannot be {chance:g}{remedy * (1 < chance <= 100)}"
-            )
+            cause = f"a probability cannot be {chance:g}"
+            if 1 < chance <= 100:
+                cause += f"; for percentages, {table.advice(probability='probability_pct')}"
+            raise table.error(line, cause)
         if (
             lines.setdefault(pair, line) != line
             and links.get(pair[0], {}).get(pair[1], 0) != chance
@@ -181,7 +182,7 @@ def _table(
     columns: Sequence[str] | None,
     labels: Sequence[str],
     notes: list[str],
-) -> Table:
+) -> DataTable:
     data = read_unpacked(path, MAX_MEGABYTES)
     if schema is _LINKS and k7.is_k7(data):
         return arrange(path, k7.mean_links(path, decode(data, path), notes), schema, None, notes)
@@ -195,7 +196,7 @@ def _table(
 
 
 def _is_matrix(path: Path, text: str, labels: Sequence[str]) -> bool:
-    """A square of numbers with one value all down its diagonal, perhaps within rims of ids."""
+    """A square of numbers with one value all down its diagonal, perhaps with headings of ids."""
     if is_json(text) or text.count("\n") > 2 * len(labels) + 50:
         return False
     rows = [cells for _, cells in split_text(path, text, MAX_PAIRS)[0] if cells]
@@ -213,18 +214,18 @@ def _is_matrix(path: Path, text: str, labels: Sequence[str]) -> bool:
 
 
 def _known_pairs(
-    table: Table, value: str, labels: Sequence[str], notes: list[str]
-) -> tuple[Table, list[Pair]]:
+    table: DataTable, value: str, labels: Sequence[str], notes: list[str]
+) -> tuple[DataTable, list[Pair]]:
     """The rows that can be used. The others are noted: measurements often have such gaps."""
     ids = {label: node for node, label in enumerate(labels)}
-    rows, pairs, empty, strangers = [], [], [], {}
+    rows, pairs, empty, unknown_ids = [], [], [], {}
     cells = zip(table.texts("from"), table.texts("to"), table.texts(value), strict=True)
     for row, (sender, receiver, number) in zip(table.rows, cells, strict=True):
         first, second = node_label(sender), node_label(receiver)
         if not (first and second) or is_missing(number):
             empty.append(row[0])
         elif first not in ids or second not in ids:
-            strangers[row[0]] = second if first in ids else first
+            unknown_ids[row[0]] = second if first in ids else first
         elif first != second:
             rows.append(row)
             pairs.append((ids[first], ids[second]))
@@ -238,10 +239,10 @@ def _known_pairs(
             f"{table.path}, {table.noun} {empty[0]}: skipped a row without two ids and a {value}"
             + (f", and {len(empty) - 1:,} more" if len(empty) > 1 else "")
         )
-    if strangers:
-        names = ", ".join(list(dict.fromkeys(strangers.values()))[:5])
+    if unknown_ids:
+        names = ", ".join(list(dict.fromkeys(unknown_ids.values()))[:5])
         notes.append(
-            f"{table.path}, {table.noun} {min(strangers)}: skipped {len(strangers):,} of its rows, "
+            f"{table.path}, {table.noun} {min(unknown_ids)}: skipped {len(unknown_ids):,} of its rows, "
             f"for ids that the layout lacks ({names})"
         )
     return dataclasses.replace(table, rows=rows), pairs

@@ -30,7 +30,7 @@ def _commands(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, bool]]:
 
 def read_script(path: Path, lines: list[tuple[int, str]], notes: list[str]) -> Trace:
     starts: dict[int, dict[str, float]] = {}
-    orders: dict[int, list[ScriptedMove]] = {}
+    moves: dict[int, list[ScriptedMove]] = {}
     heights = set()
     for line, text, nested in _commands(lines):
         if text.startswith("source "):
@@ -51,8 +51,9 @@ def read_script(path: Path, lines: list[tuple[int, str]], notes: list[str]) -> T
             starts.setdefault(node, {})[verb] = values[0]
         else:
             time = time_of(path, line, *values_of(path, line, [match[1] or "0"]))
-            orders.setdefault(node, []).append(_stretch(time, verb, values))
-    for node in orders.keys() - starts.keys():
+            moves.setdefault(node, []).append(_scripted_move(time, verb, values))
+    if unplaced := moves.keys() - starts.keys():
+        node = min(unplaced)
         raise InputError(f"{path}: node {node} has no start, as in $node_({node}) set X_ 0")
     if halves := [node for node, start in starts.items() if len(start) < 2]:
         notes.append(f"{path}: node {halves[0]} has only one of X_ and Y_, so the other is 0")
@@ -60,11 +61,11 @@ def read_script(path: Path, lines: list[tuple[int, str]], notes: list[str]) -> T
         notes.append(f"{path}: its heights are not used")
     return Trace(
         {node: (start.get("X", 0.0), start.get("Y", 0.0)) for node, start in starts.items()},
-        {node: sorted(own, key=lambda it: it.start) for node, own in orders.items()},
+        {node: sorted(own, key=lambda it: it.start) for node, own in moves.items()},
     )
 
 
-def _stretch(time: int, verb: str, values: list[float]) -> ScriptedMove:
+def _scripted_move(time: int, verb: str, values: list[float]) -> ScriptedMove:
     if verb in "XY":
         return ScriptedMove(
             time, values[0] if verb == "X" else None, values[0] if verb == "Y" else None, time

@@ -30,15 +30,15 @@ def is_missing(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells use; None if all that they show is like 1,234."""
-    doubtful = False
+    ambiguous = False
     for cell in cells:
         if ("," in cell or "." in cell) and looks_numeric(cell):
             cell = cell.translate(_SPELLINGS)
             if not _EITHER.fullmatch(cell):
                 last = max(".,", key=cell.rfind)
                 return last if cell.count(last) == 1 else ".,".replace(last, "")
-            doubtful |= "," in cell
-    return None if doubtful else "."
+            ambiguous |= "," in cell
+    return None if ambiguous else "."
 
 
 def parse_number(cell: str, mark: str = ".") -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs.crs import System
+from emulator.inputs.crs import CoordinateSystem
 from emulator.terrain.ground import MAX_CELLS
 
 Window = tuple[slice, slice]
@@ -27,7 +27,7 @@ class Raster:
     cell_size: tuple[float, float] | None = None
     units: str | None = None
     """`metres` or `degrees`, if the file says."""
-    system: System | None = None
+    system: CoordinateSystem | None = None
     height_unit: str | None = None
     notes: tuple[str, ...] = ()
     north_up: bool = True

@@ -14,22 +14,22 @@ from emulator.inputs.numbers import looks_numeric, parse_angle
 Row = tuple[int, list[str]]
 """A line number and its cells."""
 COMMENT = ("#", "//", "%")
-LOOK_AT = 200
+SAMPLE_ROWS = 200
 
 
-def split_text(path: Path, text: str, most_rows: int) -> tuple[Iterable[Row], bool]:
+def split_text(path: Path, text: str, max_rows: int) -> tuple[Iterable[Row], bool]:
     """The cells of each line, and whether semicolons divide them."""
-    if (count := text.count("\n")) > most_rows + LOOK_AT:
-        data = itertools.islice(re.finditer(r"\n[^#\n\d]*\d", text), most_rows + LOOK_AT, None)
-        if count > 4 * most_rows or next(data, None):
-            raise too_many_rows(path, most_rows)
+    if (count := text.count("\n")) > max_rows + SAMPLE_ROWS:
+        data = itertools.islice(re.finditer(r"\n[^#\n\d]*\d", text), max_rows + SAMPLE_ROWS, None)
+        if count > 4 * max_rows or next(data, None):
+            raise too_many_rows(path, max_rows)
     lines = text.split("\n")
     delimiter = _delimiter(lines)
     return _split(path, lines, delimiter), delimiter == ";"
 
 
-def too_many_rows(path: Path, most_rows: int) -> InputError:
-    return InputError(f"{path} is over the limit of {most_rows:,} rows")
+def too_many_rows(path: Path, max_rows: int) -> InputError:
+    return InputError(f"{path} is over the limit of {max_rows:,} rows")
 
 
 def as_cell(value: object) -> str:
@@ -44,7 +44,7 @@ def _delimiter(lines: list[str]) -> str | None:
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\n ")):
         return declared[1]
     content = (line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT))
-    sample = list(itertools.islice(content, LOOK_AT))
+    sample = list(itertools.islice(content, SAMPLE_ROWS))
 
     def score(delimiter: str | None) -> int:
         rows = (_cells(line, delimiter) for line in sample)

@@ -10,7 +10,7 @@ from emulator.errors import InputError
 from emulator.inputs import headers, json_rows, units, workbooks
 from emulator.inputs.headers import Schema, Units
 from emulator.inputs.numbers import decimal_mark, looks_numeric, parse_number
-from emulator.inputs.rows import LOOK_AT, Row, split_text, too_many_rows
+from emulator.inputs.rows import SAMPLE_ROWS, Row, split_text, too_many_rows
 from emulator.scenario.text import MEGABYTE, decode, read_unpacked
 
 MAX_MEGABYTES = 200
@@ -20,7 +20,7 @@ _TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|c
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     path: Path
     rows: list[Row]
     columns: dict[str, int]
@@ -44,8 +44,8 @@ class Table:
         usual = units.USUAL[dimension]
         remedy = f"head it {name}_{usual}"
         if self.schema.flag.startswith("--"):
-            doubtful = (it for it in self.units if self.units[it] == self.units[name])
-            remedy = self.advice(**{it: f"{it}_{usual}" for it in doubtful})
+            affected = (it for it in self.units if self.units[it] == self.units[name])
+            remedy = self.advice(**{it: f"{it}_{usual}" for it in affected})
         raise InputError(
             f"{self.path}: {name} is in {self.units[name][:40]!r}, which is no known unit of "
             f"{dimension}. Convert it, or if it is in {usual} after all, {remedy}"
@@ -56,11 +56,17 @@ class Table:
 
     def describe(self, *names: str) -> str:
         """The columns, and the units of these among them."""
-        usual = {name: units.USUAL[self.schema.dimensions[name]] for name in names}
-        stated = ", ".join(dict.fromkeys(self.units.get(it, usual[it]) for it in names))
-        sure = "" if any(name in self.units for name in names) else " (assumed)"
-        guessed = " (guessed)" * self.guessed
-        return f"columns {self.spelling()}{guessed}" + f", in {stated}{sure}" * bool(names)
+        text = f"columns {self.spelling()}"
+        if self.guessed:
+            text += " (guessed)"
+        if names:
+            usual = {name: units.USUAL[self.schema.dimensions[name]] for name in names}
+            text += ", in " + ", ".join(
+                dict.fromkeys(self.units.get(it, usual[it]) for it in names)
+            )
+            if not any(name in self.units for name in names):
+                text += " (assumed)"
+        return text
 
     def spelling(self, **renamed: str) -> str:
         """The columns as a flag would name them."""
@@ -96,7 +102,7 @@ class Table:
 
 def read_table(
     path: Path, schema: Schema, columns: Sequence[str] | None, notes: list[str]
-) -> Table:
+) -> DataTable:
     return parse_table(path, read_content(path), schema, columns, notes)
 
 
@@ -116,20 +122,20 @@ def content_of(path: Path, data: bytes) -> str | bytes:
 
 def parse_table(
     path: Path, content: str | bytes, schema: Schema, named: Sequence[str] | None, notes: list[str]
-) -> Table:
+) -> DataTable:
     if isinstance(content, bytes):  # the first sheet with a fitting header, or else the first
         chosen: list[Row] = []
-        for sheet in workbooks.read_sheets(path, content, schema.most_rows):
+        for sheet in workbooks.read_sheets(path, content, schema.max_rows):
             if headers.find_header(sheet, schema)[1]:
                 chosen = sheet
                 break
             chosen = chosen or sheet
         return arrange(path, chosen, schema, named, notes, noun="row")
     if json_rows.is_json(content):
-        entries, said = json_rows.json_rows(path, content, notes)
-        table = arrange(path, entries, schema, named, notes, noun="entry", unit=said.unit)
-        return replace(table, system=said.system)
-    rows, semicolons = split_text(path, content, schema.most_rows)
+        entries, metadata = json_rows.json_rows(path, content, notes)
+        table = arrange(path, entries, schema, named, notes, noun="entry", unit=metadata.unit)
+        return replace(table, system=metadata.system)
+    rows, semicolons = split_text(path, content, schema.max_rows)
     return arrange(path, rows, schema, named, notes, semicolons=semicolons)
 
 
@@ -143,10 +149,10 @@ def arrange(
     semicolons: bool = False,
     noun: str = "line",
     unit: str | None = None,
-) -> Table:
+) -> DataTable:
     """Make a table of rows of cells, among which there may be titles, comments and a header."""
     rows = [row for row in every_row if any(row[1]) or noun == "entry"]
-    top = rows[:LOOK_AT]
+    top = rows[:SAMPLE_ROWS]
     start, columns, stated = headers.find_header(rows, schema)
     heading = rows[start - 1][1] if columns else None
     rows = [
@@ -164,12 +170,12 @@ def arrange(
         rows = headers.without_titles(path, rows, schema, named)
     if not rows:
         raise InputError(f"{path} has no rows of data")
-    if len(rows) > schema.most_rows:
-        raise too_many_rows(path, schema.most_rows)
+    if len(rows) > schema.max_rows:
+        raise too_many_rows(path, schema.max_rows)
     if named is not None:
         units_at = {columns[name]: each for name, each in stated.items()}
-        columns, told = headers.columns_named(named, schema)
-        stated = {name: units_at[at] for name, at in columns.items() if at in units_at} | told
+        columns, flag_units = headers.columns_named(named, schema)
+        stated = {name: units_at[at] for name, at in columns.items() if at in units_at} | flag_units
     elif heading:
         columns = headers.without_gaps(columns, heading, rows, schema)
     else:
@@ -178,7 +184,7 @@ def arrange(
         lengths = (name for name in columns if schema.dimensions.get(name) == units.LENGTH)
         in_degrees = units.size_of(unit, units.ANGLE)
         stated = {name: unit for name in lengths if not (in_degrees and name == "z")} | stated
-    table = Table(path, rows, columns, stated, schema, guessed, semicolons, noun)
+    table = DataTable(path, rows, columns, stated, schema, guessed, semicolons, noun)
     widest = len(heading) if heading else headers.usual_width(rows)
     for line, cells in rows:
         if len(cells) > widest and any(map(looks_numeric, cells[widest:])):

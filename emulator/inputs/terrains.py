@@ -18,7 +18,7 @@ from emulator.scenario.text import decoding
 from emulator.status import waiting
 from emulator.terrain.ground import Terrain
 
-_HIGHEST_METRES = 1e9
+_MAX_HEIGHT_METRES = 1e9
 """Past this a value can only be a mark for missing data, such as the least float."""
 _WORLD_FILES = (".pgw", ".jgw", ".tfw", ".wld")
 
@@ -46,7 +46,7 @@ def read_terrain(
     check_size(path, rows.stop - rows.start, columns.stop - columns.start, ": use --crop")
     with decoding(path, "a terrain"):
         heights = np.array(raster.load((rows, columns))[::-1], float, order="C")
-    missing = ~(np.abs(heights) < _HIGHEST_METRES) | (heights == settings.no_data)
+    missing = ~(np.abs(heights) < _MAX_HEIGHT_METRES) | (heights == settings.no_data)
     scale = _height_scale(path, raster, settings, notes)
     heights = without(heights, missing) * scale
     if np.isnan(heights).all():
@@ -57,10 +57,11 @@ def read_terrain(
     )
     if read is not None:
         size = f"{terrain.field.width:,.6g} x {terrain.field.height:,.6g} m"
+        scaled = "" if scale == 1 else f" (those of the file times {scale:.6g})"
         read.append(
             f"{path}: {heights.shape[1]:,} x {heights.shape[0]:,} cells over {size}, with values "
             f"from {np.nanmin(heights):,.6g} to {np.nanmax(heights):,.6g}"
-            f"{f' (those of the file times {scale:.6g})' * (scale != 1)}; {understood}"
+            f"{scaled}; {understood}"
         )
     return terrain
 

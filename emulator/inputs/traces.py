@@ -9,7 +9,7 @@ from emulator.inputs.headers import Schema
 from emulator.inputs.layouts import node_label
 from emulator.inputs.movement import Moves, Naming, ScriptedMove, Trace, time_of, values_of
 from emulator.inputs.numbers import looks_numeric
-from emulator.inputs.tables import Table, read_table
+from emulator.inputs.tables import DataTable, read_table
 from emulator.scenario import MAX_NODES
 from emulator.scenario.text import read_text
 from emulator.status import waiting
@@ -31,7 +31,7 @@ _TABLE = Schema(
         ("index", "time", "x", "y", "z")[: len(rows[0])] if len(rows[0]) in (4, 5) else None
     ),
     flag="a header of id, time, x and y",
-    most_rows=2_000_000,
+    max_rows=2_000_000,
     dimensions={"time": units.TIME, "x": units.LENGTH, "y": units.LENGTH},
 )
 
@@ -41,17 +41,17 @@ def read_trace(path: Path, notes: list[str]) -> Moves:
     text = read_text(path, _MAX_MEGABYTES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not line.startswith("#")]
-    solid = text.lstrip().startswith("#3D")
+    is_3d = text.lstrip().startswith("#3D")
     if "$node" in text or ("$" in text and ns2.PLACES.search(text)):
         trace = ns2.read_script(path, lines, notes)
         nodes = sorted(trace.starts)
         trace = trace.renumbered({node: at for at, node in enumerate(nodes)})
         moves = Moves(trace, [*map(str, nodes)], "either", "an ns-2 script, in m and s")
-    elif solid or (lines and all(_are_waypoints(line.split()) for _, line in lines)):
-        trace = _from_bonnmotion(path, lines, 4 if solid else 3)
+    elif is_3d or (lines and all(_are_waypoints(line.split()) for _, line in lines)):
+        trace = _from_bonnmotion(path, lines, 4 if is_3d else 3)
         names = [*map(str, trace.starts)]
         moves = Moves(trace, names, "indices", "BonnMotion's line of time, x and y for each node")
-        if solid:
+        if is_3d:
             notes.append(f"{path}: its heights are not used")
         if not any(trace.moves.values()):
             notes.append(f"{path} is read as one time, x and y for each node, so nothing moves")
@@ -80,7 +80,7 @@ def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Tr
     return trace
 
 
-def _from_table(table: Table, notes: list[str]) -> Moves:
+def _from_table(table: DataTable, notes: list[str]) -> Moves:
     """Each row puts a node somewhere at once."""
     who = next(name for name in _NAMINGS if name in table.columns)
     labels, trace = [node_label(cell) for cell in table.texts(who)], Trace({}, {})
@@ -121,7 +121,7 @@ def _has_time_first(first: Sequence[str], second: Sequence[str]) -> bool:
     second = [*map(node_label, second)]
     if len(set(first)) < 2 or len(set(second)) == len(second) or not all_start(second, first):
         return False
-    # With nodes from 0, both orders give each a start. Nodes count up, though, and times leap.
+    # With nodes from 0, both orders give each a start. Nodes count up, though, and times jump.
     counts_up = [
         sorted(set(it), key=lambda n: (len(n), n)) == [*map(str, range(len(set(it))))]
         for it in (first, second)

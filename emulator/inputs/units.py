@@ -47,7 +47,10 @@ def size_of(unit: str, dimension: str) -> float | None:
     """In metres, degrees, seconds or wholes. None if it is no unit of that dimension."""
     whole, words = re.sub(r"[\s_.,\-–]", "", unit.lower()), _words(unit)
     meant = [word for word in words if not _REMARK.fullmatch(word)]
-    for word in (whole, "".join(meant), *meant[:1] * _only_remarks_follow(meant)):
+    candidates = [whole, "".join(meant)]
+    if _only_remarks_follow(meant):
+        candidates.append(meant[0])
+    for word in candidates:
         for spelling in (word, word.removesuffix("s") if len(word) > 3 else word):
             if spelling in _SIZES[dimension]:
                 return _SIZES[dimension][spelling]

@@ -18,7 +18,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", _OLD_EXCEL))
 
 
-def read_sheets(path: Path, data: bytes, most_rows: int) -> Iterator[list[Row]]:
+def read_sheets(path: Path, data: bytes, max_rows: int) -> Iterator[list[Row]]:
     """The visible sheets that hold anything. A formula counts as its last result."""
     import openpyxl
 
@@ -34,8 +34,8 @@ def read_sheets(path: Path, data: bytes, most_rows: int) -> Iterator[list[Row]]:
         with decoding(path, "an xlsx workbook"):
             sheet.reset_dimensions()  # some writers state them wrongly
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                if number > 2 * most_rows:
-                    raise too_many_rows(path, most_rows)
+                if number > 2 * max_rows:
+                    raise too_many_rows(path, max_rows)
                 cells = [as_cell(value) for value in values[:_MAX_COLUMNS]]
                 while cells and not cells[-1]:
                     cells.pop()

@@ -96,7 +96,7 @@ def test_a_unit_in_json_and_in_a_trace(given):
 def test_the_advice_of_a_refusal_works(emulate, tmp_path, flag, text, expected):
     (tmp_path / "nodes.csv").write_text(NODES)
     (tmp_path / "file").write_text(text)
-    layout = "--layout nodes.csv" * (flag != "--layout")
+    layout = "" if flag == "--layout" else "--layout nodes.csv"
     line = f"--backend local --protocol flood {layout} {flag} file"
     refused = emulate(line)
     assert (refused.status, refused.err.count("\n")) == (2, 1)
@@ -300,7 +300,7 @@ def test_a_trace_with_the_time_first(given):
 
 
 @pytest.mark.parametrize("bad", ["65535000", "-0.4", "inf", "1e999", "ERR", "0"])
-def test_a_wild_range_is_skipped(given, bad):
+def test_an_outlying_range_is_skipped(given, bad):
     ranges = "from,to,range\n4,1,15\n4,2,25\n4,3,20\n4,2,25\n"
     world = {"layout": NODES, "anchor_ids": "1,2,3", "noise_sigma": 0.01}
     result = given("coop", ranges=f"{ranges}4,2,{bad}\n", **world)
