@@ -13,7 +13,7 @@ from skimage.filters import threshold_multiotsu
 
 import emulator
 from emulator.planning.settings import PAPERS, TerrainRequest
-from emulator.planning.thresholds import Histogram, exact_cuts
+from emulator.planning.thresholds import LevelHistogram, exact_cuts
 from emulator.planning.wavelet_ga import wavelet_ga
 from emulator.scenario.terrain import sensor_from
 from emulator.terrain.coverage import Coverage
@@ -33,7 +33,7 @@ def thresholds(image):
     pixels = np.asarray(Image.open(image))
 
     def ours():
-        histogram = Histogram.of(pixels)
+        histogram = LevelHistogram.of(pixels)
         return histogram.levels[exact_cuts(histogram, 5) - 1].tolist()
 
     ours()

@@ -9,9 +9,9 @@ import numpy as np
 
 from emulator.errors import InputError
 from emulator.inputs.images import read_image
-from emulator.planning.progress import Step, Watcher, follow
+from emulator.planning.progress import ProgressCallback, Step, run_search
 from emulator.planning.settings import AirdropRequest
-from emulator.planning.thresholds import Histogram, exact_cuts, optimized_cuts
+from emulator.planning.thresholds import LevelHistogram, exact_cuts, optimized_cuts
 from emulator.results.plan import Plan
 from emulator.terrain.ground import Terrain
 from nodes import streams
@@ -19,7 +19,7 @@ from nodes.kernels import Ints
 from protocols.localization import Ade
 
 
-def solve(request: AirdropRequest, watch: Watcher) -> Plan:
+def solve(request: AirdropRequest, on_progress: ProgressCallback) -> Plan:
     count, classes = request.nodes, request.classes
     keep = sorted(set(range(1, classes) if request.keep is None else request.keep))
     if not keep or keep[0] < 0 or keep[-1] >= classes:
@@ -30,14 +30,14 @@ def solve(request: AirdropRequest, watch: Watcher) -> Plan:
             f"anchors is {anchors}, but there are only {count} nodes, anchors included"
         )
     pixels = read_image(request.image, request.band)[::-1]
-    histogram = Histogram.of(pixels)
+    histogram = LevelHistogram.of(pixels)
     if (levels := len(histogram.levels)) < classes:
         has = {0: "no usable ground", 1: "only one colour"}.get(
             levels, f"only {levels} grey levels"
         )
         raise InputError(f"{request.image} has {has}, so it cannot be cut into {classes} classes")
 
-    cuts, history, complete = follow(_search(request, histogram), "variance", watch)
+    cuts, history, complete = run_search(_search(request, histogram), "variance", on_progress)
     thresholds = histogram.levels[cuts - 1]
     labels = np.where(np.isfinite(pixels), np.searchsorted(thresholds, pixels), np.nan)
     ground = np.where(np.isin(labels, keep), 0.0, np.nan)
@@ -69,18 +69,18 @@ def solve(request: AirdropRequest, watch: Watcher) -> Plan:
     )
 
 
-def _search(request: AirdropRequest, histogram: Histogram) -> Iterator[Step[Ints]]:
+def _search(request: AirdropRequest, histogram: LevelHistogram) -> Iterator[Step[Ints]]:
     if request.method == "exact":
         cuts = exact_cuts(histogram, request.classes)
         yield Step(cuts, histogram.variance(cuts), 1.0)
         return
-    rng, most = streams.generator(request.seed, "plan"), -1.0
+    rng, best_variance = streams.generator(request.seed, "plan"), -1.0
     for restart in range(request.restarts):
         cuts, variances = optimized_cuts(
             histogram, request.classes, request.method, request.population, request.iterations, rng
         )
-        if variances[-1] > most:
+        if variances[-1] > best_variance:
             best = cuts
         for variance in variances:
-            most = max(most, variance)
-            yield Step(best, most, (restart + 1) / request.restarts)
+            best_variance = max(best_variance, variance)
+            yield Step(best, best_variance, (restart + 1) / request.restarts)

@@ -2,7 +2,7 @@
 
 A sensor never gains by the arrival of another, so a stale gain is an upper bound, and only the
 best candidate needs a fresh one. A swap moves one sensor to the best place anywhere. Once none
-helps, each further round knocks a sensor out of place, swaps again, and keeps what is better.
+helps, each further round moves a sensor at random, swaps again, and keeps what is better.
 """
 
 import heapq
@@ -23,10 +23,10 @@ from nodes.kernels import Floats, Ints, kernel
 _MAX_ROUNDS = 1000
 _WORK_FOR_ROUNDS = 2e9
 """By default the rounds end when they have looked at this many cells: a few seconds."""
-_WORTH_A_SWAP = 1e-6
+_MIN_SWAP_GAIN = 1e-6
 
 
-class _State(NamedTuple):
+class _SwapState(NamedTuple):
     sensors: Ints
     cover: Floats
     candidates: Ints
@@ -37,7 +37,7 @@ class _State(NamedTuple):
 
 
 @kernel
-def _refresh(sheds: Viewsheds, state: _State, first: int, last: int, column: int) -> None:
+def _refresh(sheds: Viewsheds, state: _SwapState, first: int, last: int, column: int) -> None:
     """Work out the gains of a run of candidates: those that `column` can affect, or all if -1."""
     spans, cells, chances, cover = sheds.spans, sheds.cells, sheds.chances, state.cover
     columns, independent = sheds.heights.shape[1], sheds.sensor.independent
@@ -65,7 +65,7 @@ def _near(sheds: Viewsheds, sensors: Ints, cell: int) -> NDArray[np.bool_]:
 
 
 @kernel
-def _rework(sheds: Viewsheds, state: _State, cell: int, scratch: Floats) -> None:
+def _update_around(sheds: Viewsheds, state: _SwapState, cell: int, scratch: Floats) -> None:
     """Bring the cover and the gains up to date, after a sensor came to a cell or left it."""
     near = state.sensors[_near(sheds, state.sensors, cell)]
     add_sensors(sheds, near, scratch)
@@ -85,13 +85,13 @@ class _Swapper:
     def __init__(self, coverage: Coverage, sensors: Cells, candidates: Cells) -> None:
         self.coverage, self.sheds = coverage, coverage.sheds
         cover, work = coverage.map(sensors).ravel(), np.zeros(1, np.int64)
-        self.state = _State(sensors.copy(), cover, candidates, np.empty(len(candidates)), work)
+        self.state = _SwapState(sensors.copy(), cover, candidates, np.empty(len(candidates)), work)
         _refresh(self.sheds, self.state, 0, len(candidates), -1)
 
     def score(self) -> float:
         return float(self.state.cover.sum() / len(self.coverage.terrain.usable))
 
-    def saved(self) -> _State:
+    def saved(self) -> _SwapState:
         state = self.state
         return state._replace(
             sensors=state.sensors.copy(), cover=state.cover.copy(), gains=state.gains.copy()
@@ -102,7 +102,7 @@ class _Swapper:
         left, self.state.sensors[sensor] = self.state.sensors[sensor], cell
         for changed in (left, cell):
             if changed >= 0:
-                _rework(self.sheds, self.state, int(changed), self.coverage.scratch)
+                _update_around(self.sheds, self.state, int(changed), self.coverage.scratch)
 
     def swap(self, sensor: int) -> bool:
         before, home = self.saved(), self.state.sensors[sensor]
@@ -110,27 +110,27 @@ class _Swapper:
         sensors, _, candidates, gains, _ = self.state
         free = gains.copy()
         free[np.searchsorted(candidates, sensors[sensors >= 0])] = -1
-        if free.max() <= gains[np.searchsorted(candidates, home)] + _WORTH_A_SWAP:
+        if free.max() <= gains[np.searchsorted(candidates, home)] + _MIN_SWAP_GAIN:
             self.state = before
             return False
         self.put(sensor, candidates[free.argmax()])
         return True
 
-    def settle(self, waiting: list[int]) -> Iterator[None]:
+    def local_search(self, waiting: list[int]) -> Iterator[None]:
         """Swap these sensors, and those near each that moves. Yields after each try."""
         while waiting:
             sensor = waiting.pop(0)
             home = self.state.sensors[sensor]
             if self.swap(sensor):
-                stirred = self.around(home, self.state.sensors[sensor])
-                waiting += [other for other in stirred if other != sensor and other not in waiting]
+                affected = self.around(home, self.state.sensors[sensor])
+                waiting += [other for other in affected if other != sensor and other not in waiting]
             yield
 
     def around(self, *cells: int) -> list[int]:
         near = [_near(self.sheds, self.state.sensors, int(cell)) for cell in cells]
         return np.flatnonzero(np.any(near, axis=0)).tolist()
 
-    def knock(self, rng: Generator) -> None:
+    def perturb(self, rng: Generator) -> None:
         before, score = self.saved(), self.score()
         sensor = int(rng.integers(len(before.sensors)))
         home = before.sensors[sensor]
@@ -139,7 +139,7 @@ class _Swapper:
         if len(free):
             self.put(sensor, cell := int(rng.choice(free)))
             others = [each for each in self.around(home, cell) if each != sensor]
-            for _ in self.settle([*rng.permutation(others).tolist(), sensor]):
+            for _ in self.local_search([*rng.permutation(others).tolist(), sensor]):
                 pass
             if self.score() < score:
                 self.state = before
@@ -175,8 +175,8 @@ def greedy(
 ) -> Iterator[Step[Cells]]:
     terrain = coverage.terrain
     # Where not all viewsheds can be kept, start from the summits, and try the cells between last.
-    most = max(STORE_ENTRIES // coverage.cells_in_reach, 4 * count)
-    stride = math.ceil(math.sqrt(len(terrain.usable) / most))
+    max_candidates = max(STORE_ENTRIES // coverage.cells_in_reach, 4 * count)
+    stride = math.ceil(math.sqrt(len(terrain.usable) / max_candidates))
     candidates = _summits(terrain, stride) if stride > 1 else terrain.usable
     swapper = _Swapper(coverage, _select(coverage, candidates, count), candidates)
 
@@ -184,13 +184,13 @@ def greedy(
         return Step(swapper.state.sensors.copy(), swapper.score(), done)
 
     yield step(0.0)
-    yield from (step(0.05) for _ in swapper.settle(list(range(count))))
+    yield from (step(0.05) for _ in swapper.local_search(list(range(count))))
     swapper.state.work[0] = 0
     for rounds in range(1, (iterations or _MAX_ROUNDS) + 1):
         spent = 0 if iterations else swapper.state.work[0] / _WORK_FOR_ROUNDS
         if spent >= 1 or swapper.score() >= 1:
             break
-        swapper.knock(rng)
+        swapper.perturb(rng)
         yield step(0.05 + 0.9 * min(1, max(spent, rounds / (iterations or _MAX_ROUNDS))))
     while True:
         sensors = swapper.state.sensors
@@ -199,6 +199,6 @@ def greedy(
             ring = np.mgrid[-1:2, -1:2].reshape(2, -1).T * stride * terrain.cell_size
             between = terrain.snap(terrain.centres(sensors)[:, None] + ring)
             swapper = _Swapper(coverage, sensors, np.unique(between))
-        yield from (step(0.95) for _ in swapper.settle(list(range(count))))
+        yield from (step(0.95) for _ in swapper.local_search(list(range(count))))
         if stride == 1:
             return

@@ -19,7 +19,7 @@ from emulator.errors import InputError, RunError
 from emulator.inputs.costs import read_costs
 from emulator.planning import hitting_set, rejection_search
 from emulator.planning.hitting_set import Choice
-from emulator.planning.progress import Step, Watcher, follow
+from emulator.planning.progress import ProgressCallback, Step, run_search
 from emulator.planning.settings import GridRequest
 from emulator.results.plan import Plan
 from nodes import streams
@@ -42,8 +42,10 @@ class _Answer:
 class _Solver:
     """Finds cheap placements that confuse no two points further apart than an allowed error."""
 
-    def __init__(self, request: GridRequest, points: Ints, costs: Floats, watch: Watcher) -> None:
-        self.request, self.costs, self.watch = request, costs, watch
+    def __init__(
+        self, request: GridRequest, points: Ints, costs: Floats, on_progress: ProgressCallback
+    ) -> None:
+        self.request, self.costs, self.on_progress = request, costs, on_progress
         self.rng = streams.generator(request.seed, "plan")
         self.history: list[dict[str, Any]] = []
         self.complete = True
@@ -69,7 +71,7 @@ class _Solver:
         request, costs = self.request, self.costs
         matrix = self.demands[self.errors > allowed]
         if request.method == "exact":
-            self.watch(0.0, "solving the integer program")
+            self.on_progress(0.0, "solving the integer program")
             seconds = max(0.01, (self.deadline - time.monotonic()) / solves_left)
             chosen, bound = hitting_set.solve_exactly(matrix.astype(float), costs, seconds)
             if chosen is None:
@@ -79,7 +81,7 @@ class _Solver:
             search = hitting_set.search if request.mend else rejection_search.search
             steps = search(request.method, matrix, costs, request.iterations, self.rng)
             as_costs = (Step(best, -score, done) for best, score, done in steps)
-            chosen, history, self.complete = follow(as_costs, "cost", self.watch)
+            chosen, history, self.complete = run_search(as_costs, "cost", self.on_progress)
             bound = 0.0
         extra = {} if request.budget is None else {"allowed_error": allowed}
         for row in history:
@@ -87,14 +89,14 @@ class _Solver:
         return _Answer(chosen, math.fsum(costs[chosen]), bound)
 
 
-def solve(request: GridRequest, watch: Watcher) -> Plan:
+def solve(request: GridRequest, on_progress: ProgressCallback) -> Plan:
     width, height = request.grid
     _check_size(request)
     if request.method == "exact" and not request.mend:
         raise InputError("--no-mend is for cga, ga and sa, not for the method exact")
     points = np.column_stack(np.divmod(np.arange(width * height), width)[::-1])
     costs = read_costs(request.costs, width, height) if request.costs else np.ones((height, width))
-    solver = _Solver(request, points, costs.ravel(), watch)
+    solver = _Solver(request, points, costs.ravel(), on_progress)
     if request.budget is not None:
         answer, allowed, least_error = _within_budget(solver, request.budget)
     elif len(solver.twins):

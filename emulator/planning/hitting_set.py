@@ -1,6 +1,6 @@
 """Finds a cheap set of places that includes a member of every demand.
 
-The methods, which mend each candidate, are our variants of those of Khezri and Hazrati,
+The methods, which repair each candidate, are our variants of those of Khezri and Hazrati,
 "Sensor Placement in WSN Using the Cellular Genetic Algorithm". There is also an integer program.
 A score is the negated cost.
 """
@@ -37,7 +37,7 @@ class _Problem(NamedTuple):
 
 
 @kernel
-def _mend(problem: _Problem, choices: Choice, state: State) -> Floats:
+def _repair(problem: _Problem, choices: Choice, state: State) -> Floats:
     """Meet every demand and drop every needless place, in each row. Returns the scores."""
     row_starts, places, column_starts, demands, costs = problem
     scores, order = np.empty(len(choices)), np.arange(len(costs))
@@ -71,13 +71,14 @@ def _mend(problem: _Problem, choices: Choice, state: State) -> Floats:
                         best, best_worth = places[at], worth
                 toggle(chosen, best, 1)
         scores[row] = 0.0
-        for slot in range(len(order)):
-            other = slot + below(state, len(order) - slot)
-            order[slot], order[other] = order[other], order[slot]
-            if chosen[order[slot]] and counting(order[slot], 1) == 0:
-                toggle(chosen, order[slot], -1)
+        for turn in range(len(order)):
+            other = turn + below(state, len(order) - turn)
+            order[turn], order[other] = order[other], order[turn]
+            if chosen[order[turn]] and counting(order[turn], 1) == 0:
+                toggle(chosen, order[turn], -1)
         for place in range(len(costs)):
-            scores[row] -= costs[place] * chosen[place]
+            if chosen[place]:
+                scores[row] -= costs[place]
     return scores
 
 
@@ -108,7 +109,7 @@ def search(
     pools = mating_pools(method)
 
     def score(choices: Choice) -> Floats:
-        return _mend(problem, choices, state)
+        return _repair(problem, choices, state)
 
     def breed(members: Choice, scores: Floats) -> Choice:
         mothers, fathers = (members[operators.tournament(scores, pools, rng)] for _ in range(2))

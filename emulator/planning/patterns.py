@@ -46,7 +46,7 @@ def _spaced(terrain: Terrain, centre: Floats, spacing: float, count: int) -> Cel
     """The centre is on a point, or else between two. A point just off the ground moves on to it."""
     if spacing < max(terrain.cell_size):
         raise InputError(f"spacing should be at least a cell, {max(terrain.cell_size):g} m")
-    most = 0
+    max_count = 0
     for shift in (0, spacing / 2):
         points = centre + _offsets(terrain.field, spacing) - (shift, 0)
         cells = terrain.snap(points)
@@ -56,8 +56,10 @@ def _spaced(terrain: Terrain, centre: Floats, spacing: float, count: int) -> Cel
         if near.sum() >= count:
             inner = np.argsort(np.hypot(*(points[near] - centre).T), kind="stable")[:count]
             return np.asarray(cells[near][inner])
-        most = max(most, int(near.sum()))
-    raise InputError(f"sensors is {count:,}, but only {most:,} fit at a spacing of {spacing:g} m")
+        max_count = max(max_count, int(near.sum()))
+    raise InputError(
+        f"sensors is {count:,}, but only {max_count:,} fit at a spacing of {spacing:g} m"
+    )
 
 
 def delaunay(coverage: Coverage, count: int, rng: Generator) -> Cells:

@@ -7,7 +7,7 @@ from typing import Any
 
 from emulator.errors import Interrupted
 from emulator.interactive.progress import Bar
-from emulator.planning.progress import Watcher
+from emulator.planning.progress import ProgressCallback
 from emulator.planning.settings import REQUESTS
 from emulator.report import write_report
 from emulator.results.plan import Plan
@@ -18,20 +18,20 @@ _Folder = str | os.PathLike[str] | None
 
 def plan_terrain(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
     """Place sensors on terrain. Keywords are the flags of `emulate plan terrain`."""
-    return _watched("terrain", settings, out, force)
+    return _with_progress_bar("terrain", settings, out, force)
 
 
 def plan_grid(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
     """Place sensors that locate a target on a grid. Keywords are those of `emulate plan grid`."""
-    return _watched("grid", settings, out, force)
+    return _with_progress_bar("grid", settings, out, force)
 
 
 def plan_airdrop(*, out: _Folder = None, force: bool = False, **settings: Any) -> Plan:
     """Drop nodes on an image's usable ground. Keywords are those of `emulate plan airdrop`."""
-    return _watched("airdrop", settings, out, force)
+    return _with_progress_bar("airdrop", settings, out, force)
 
 
-def _watched(planner: str, settings: dict[str, Any], out: _Folder, force: bool) -> Plan:
+def _with_progress_bar(planner: str, settings: dict[str, Any], out: _Folder, force: bool) -> Plan:
     with Bar() as bar:
         bar.say("planning")
         return execute(planner, settings, out, force, bar.update)
@@ -42,12 +42,12 @@ def execute(
     settings: dict[str, Any],
     out: _Folder,
     force: bool,
-    watch: Watcher = lambda done, text: None,
+    on_progress: ProgressCallback = lambda done, text: None,
 ) -> Plan:
     request = REQUESTS[planner](**settings)
     if out is not None:
         claim_plan_folder(Path(out), force)
-    plan: Plan = import_module(f"emulator.planning.{planner}").solve(request, watch)
+    plan: Plan = import_module(f"emulator.planning.{planner}").solve(request, on_progress)
     if out is not None:
         write_plan(plan, Path(out))
         write_report(out)

@@ -16,7 +16,7 @@ from emulator.planning.progress import Step
 from nodes.kernels import Floats, Ints, inner_kernel, kernel
 from protocols.optimizers.rng import State, below, new_state, uniform
 
-_MAX_DRAWS = 100
+_MAX_ATTEMPTS = 100
 """The paper draws for ever, which on a large grid would not end. After so many, a parent stays."""
 
 
@@ -35,9 +35,9 @@ def _feasible(starts: Ints, places: Ints, chosen: Choice) -> bool:
 def _scatter(starts: Ints, places: Ints, members: Choice, state: State) -> None:
     """Each place is taken by the toss of a coin, whose bias grows until the set is feasible."""
     for member in members:
-        for draw in range(_MAX_DRAWS + 1):
+        for attempt in range(_MAX_ATTEMPTS + 1):
             for place in range(len(member)):
-                member[place] = uniform(state) < 0.5 + 0.5 * draw / _MAX_DRAWS
+                member[place] = uniform(state) < 0.5 + 0.5 * attempt / _MAX_ATTEMPTS
             if _feasible(starts, places, member):
                 break
 
@@ -55,7 +55,7 @@ def _breed(
     children, genes = members.copy(), members.shape[1]
     trial = np.empty(genes, np.bool_)
     for cell in range(len(members)):
-        for _ in range(_MAX_DRAWS):
+        for _ in range(_MAX_ATTEMPTS):
             mother, father = (
                 _parent(pools[cell], scores, state),
                 _parent(pools[cell], scores, state),
@@ -72,21 +72,28 @@ def _breed(
 
 @kernel
 def _anneal_once(
-    starts: Ints, places: Ints, costs: Floats, pair: Choice, heat: float, moves: int, state: State
+    starts: Ints,
+    places: Ints,
+    costs: Floats,
+    pair: Choice,
+    temperature: float,
+    moves: int,
+    state: State,
 ) -> None:
     """`pair` is the current set and the best. A move toggles one place or two."""
     current, best = pair[0], pair[1]
     above_best = (costs * current).sum() - (costs * best).sum()
     for _ in range(moves):
-        for _draw in range(_MAX_DRAWS):
+        for _attempt in range(_MAX_ATTEMPTS):
             first, second = below(state, len(costs)), below(state, len(costs))
             second = first if uniform(state) < 0.5 else second
             had_first, had_second = current[first], current[second]
             current[first], current[second] = not had_first, not had_second
-            rise = costs[first] * (1 - 2 * had_first)
-            rise += costs[second] * (1 - 2 * had_second) * (second != first)
+            rise = -costs[first] if had_first else costs[first]
+            if second != first:
+                rise += -costs[second] if had_second else costs[second]
             feasible = _feasible(starts, places, current)
-            if feasible and rise <= -heat * math.log(1 - uniform(state)):
+            if feasible and rise <= -temperature * math.log(1 - uniform(state)):
                 above_best += rise
             else:
                 current[first], current[second] = had_first, had_second
@@ -113,8 +120,8 @@ def search(
 
     if method == "sa":
         pair = members[[score(members).argmax()] * 2]
-        for stage, heat in enumerate(cooling(costs, generations), 1):
-            _anneal_once(starts, places, costs, pair, heat, len(members), state)
+        for stage, temperature in enumerate(cooling(costs, generations), 1):
+            _anneal_once(starts, places, costs, pair, temperature, len(members), state)
             yield Step(pair[1].copy(), score(pair)[1], stage / generations)
     else:
         survive = operators.replace_each if method == "cga" else operators.keep_fittest

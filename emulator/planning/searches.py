@@ -93,7 +93,7 @@ def genetic(
         else:
             mixed = cross(own, _coordinates(terrain, fathers), rng)
         steps = rng.normal(0, _STEP_PER_WIDTH * terrain.area**0.5, own.shape)
-        steps *= rng.random(own.shape) < _MUTATION_CHANCE
+        steps[rng.random(own.shape) >= _MUTATION_CHANCE] = 0
         return _layouts(terrain, np.where(crossed, mixed, own) + steps)
 
     def breed(members: Cells, scores: Floats) -> Cells:

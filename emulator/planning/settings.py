@@ -42,7 +42,7 @@ PAPERS: dict[str, dict[str, Any]] = {
 _Count = Annotated[Whole, Field(gt=0)]
 _Size = Annotated[tuple[_Count, _Count], split_on(BY, "8x6", 2)]
 _Iterations = Annotated[Whole, Field(gt=0, le=1_000_000)]
-_Heat = Annotated[Real, Field(gt=0, le=1e6)]
+_Temperature = Annotated[Real, Field(gt=0, le=1e6)]
 _Name = Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, Path) else v)]
 TerrainMethod = Literal[
     "greedy",
@@ -89,9 +89,9 @@ class TerrainRequest(TerrainSettings):
     spacing: Metres | None = option(
         None, "M", "Distance between the points of the lattice [the widest that fits]"
     )
-    temperatures: Annotated[tuple[_Heat, _Heat], split_on(COMMA, "0.5,0.01", 2)] | None = option(
-        None, "FIRST,LAST", "Of the annealing, as shares of the ground [0.01,0.0001]"
-    )
+    temperatures: (
+        Annotated[tuple[_Temperature, _Temperature], split_on(COMMA, "0.5,0.01", 2)] | None
+    ) = option(None, "FIRST,LAST", "Of the annealing, as shares of the ground [0.01,0.0001]")
     genes: Literal["sensors", "coordinates"] | None = option(
         None, "sensors|coordinates", "What the ga- methods cross and mutate [sensors]"
     )

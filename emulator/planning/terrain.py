@@ -13,7 +13,7 @@ from emulator.errors import InputError, unknown
 from emulator.inputs.terrains import read_terrain
 from emulator.planning import patterns, searches
 from emulator.planning.greedy import greedy
-from emulator.planning.progress import Step, Watcher, follow
+from emulator.planning.progress import ProgressCallback, Step, run_search
 from emulator.planning.settings import PAPERS, TerrainMethod, TerrainRequest
 from emulator.planning.wavelet_ga import wavelet_ga
 from emulator.results.plan import Plan
@@ -37,7 +37,7 @@ _SEARCHES: dict[str, Callable[..., Iterator[Step[Cells]]]] = {
 _FAMILY_OF_SETTING = {"spacing": "lattice", "temperatures": "sa", "genes": "ga", "walk": "sds"}
 
 
-def solve(request: TerrainRequest, watch: Watcher) -> Plan:
+def solve(request: TerrainRequest, on_progress: ProgressCallback) -> Plan:
     request = TerrainRequest(**PAPERS.get(request.paper or "", {}) | request.given())
     notes, read = list[str](), list[str]()
     terrain, count = _terrain(request, notes, read), request.sensors
@@ -45,15 +45,15 @@ def solve(request: TerrainRequest, watch: Watcher) -> Plan:
         raise InputError(
             f"sensors is {count:,}, but the terrain has only {len(terrain.usable):,} usable cells"
         )
-    reach = request.sensing_range or float(f"{0.75 * math.sqrt(terrain.area / count):.3g}")
-    coverage = Coverage(terrain, sensor_from(request, reach))
+    sensing_range = request.sensing_range or float(f"{0.75 * math.sqrt(terrain.area / count):.3g}")
+    coverage = Coverage(terrain, sensor_from(request, sensing_range))
     rng = streams.generator(request.seed, "plan")
-    best, history, complete = follow(_search(request, coverage, rng), "coverage", watch)
+    best, history, complete = run_search(_search(request, coverage, rng), "coverage", on_progress)
     sensors = _apart(terrain, best)
     positions = terrain.centres(sensors)
     return Plan(
         planner="terrain",
-        settings=request.model_dump(mode="json") | {"sensing_range": reach},
+        settings=request.model_dump(mode="json") | {"sensing_range": sensing_range},
         positions=positions,
         metrics=coverage.metrics(positions)
         | {"k": coverage.k, "usable_cells": len(terrain.usable)},
@@ -70,8 +70,8 @@ def solve(request: TerrainRequest, watch: Watcher) -> Plan:
 
 def _terrain(request: TerrainRequest, notes: list[str], read: list[str]) -> Terrain:
     if request.terrain in SMOOTHING_CELLS:
-        for name in {"crop", "terrain_units", "height_scale", "no_data"} & request.given().keys():
-            raise InputError(f"{name} is for a terrain file, not a generated terrain")
+        if given := {"crop", "terrain_units", "height_scale", "no_data"} & request.given().keys():
+            raise InputError(f"{min(given)} is for a terrain file, not a generated terrain")
         size = request.size or (64, 64)
         if size[0] * size[1] > MAX_CELLS:
             raise InputError(f"size is over the limit of {MAX_CELLS:,} cells")

@@ -15,7 +15,7 @@ _MAX_LEVELS = 65_536
 
 
 @dataclass(frozen=True)
-class Histogram:
+class LevelHistogram:
     """A cut is the number of levels below it."""
 
     levels: NDArray[Any]
@@ -69,7 +69,7 @@ def _best_cuts(sums: Floats, classes: int) -> Ints:
     return cuts
 
 
-def exact_cuts(histogram: Histogram, classes: int) -> Ints:
+def exact_cuts(histogram: LevelHistogram, classes: int) -> Ints:
     return _best_cuts(histogram.sums, classes)
 
 
@@ -90,7 +90,7 @@ def _negated_variance(point: Any, size: int, sums: Any, length: int) -> float:
 
 
 def optimized_cuts(
-    histogram: Histogram,
+    histogram: LevelHistogram,
     classes: int,
     method: str,
     population: int,

@@ -21,7 +21,7 @@ GENERATIONS = 1500
 _POPULATION = 20
 _MUTATION_CHANCE = 0.1
 _CUT_BETWEEN = 14 / 64, 54 / 64
-_LONGEST_WALK_CELLS = 5
+_MAX_WALK_CELLS = 5
 _LEVELS = 2
 _BLOCK = 2**_LEVELS
 
@@ -108,7 +108,7 @@ def wavelet_ga(
         here = np.column_stack(np.divmod(children[child, gene], shape[1]))
         home = gene if mutation == "wtds1" or walk == "sub-region" else np.full_like(gene, -1)
         if mutation == "sds":
-            length = rng.uniform(1, _LONGEST_WALK_CELLS, len(child))
+            length = rng.uniform(1, _MAX_WALK_CELLS, len(child))
             step = length * np.exp(1j * rng.uniform(0, math.tau, len(child)))
             there = here + np.rint([step.real, step.imag]).astype(np.int64).T
         else:

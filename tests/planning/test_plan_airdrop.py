@@ -8,7 +8,7 @@ from PIL import Image
 from skimage.filters import threshold_multiotsu
 
 import emulator
-from emulator.planning.thresholds import Histogram, exact_cuts
+from emulator.planning.thresholds import LevelHistogram, exact_cuts
 from protocols.optimizers import METHODS
 from support import read_csv, real_data
 
@@ -33,7 +33,7 @@ def test_exact_cuts_equal_the_best_of_all_cuts(seed, classes):
         return sum(group.var() * len(group) for group in groups)
 
     least = min(map(within, itertools.combinations(range(1, 11), classes - 1)))
-    assert within(exact_cuts(Histogram.of(pixels), classes)) == pytest.approx(least)
+    assert within(exact_cuts(LevelHistogram.of(pixels), classes)) == pytest.approx(least)
 
 
 @pytest.mark.parametrize("classes", [2, 3, 4, 5])
