@@ -26,7 +26,7 @@ def start(profile):
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
-def complaints(browser):
+def problems(browser):
     """Console errors, and what a report asked for beyond itself, since the last call."""
     events = (json.loads(entry["message"])["message"] for entry in browser.get_log("performance"))
     asked = [each["params"] for each in events if each["method"] == "Network.requestWillBeSent"]

@@ -29,15 +29,15 @@ def command(shell: str) -> None:
 
 def answer(request: str) -> None:
     """`request` is as in `bash_complete`. The words so far are in the environment."""
-    shell, _, wish = request.partition("_")
+    shell, _, action = request.partition("_")
     completer = _completer(shell, command)
-    if wish == "source":
+    if action == "source":
         click.echo(completer.source())
         return
     words, begun = completer.get_completion_args()
     named = bool(words) and words[0] in COMMANDS
     completer = _completer(shell, command_called(words[0] if named else "run"))
-    items = completer.get_completions(words[named:], begun)
+    items = completer.get_completions(words[1:] if named else words, begun)
     if not words:
         items += [
             CompletionItem(name, help=purpose)

@@ -5,7 +5,7 @@ import click
 from emulator.cli import COMMANDS
 from emulator.cli.topics import EVERYDAY, TOPICS
 
-_WIDEST_FLAG = 23
+_MAX_FLAG_WIDTH = 23
 
 
 class ScenarioCommand(click.Command):
@@ -36,9 +36,9 @@ class ScenarioCommand(click.Command):
         for title, listed in sections.items():
             records = (options[name].get_help_record(ctx) for name in listed if name in options)
             if rows := [record for record in records if record]:
-                rows[0] = rows[0][0].ljust(_WIDEST_FLAG), rows[0][1]  # so all sections line up
+                rows[0] = rows[0][0].ljust(_MAX_FLAG_WIDTH), rows[0][1]  # so all sections line up
                 with formatter.section(title):
-                    formatter.write_dl(rows, col_max=_WIDEST_FLAG)
+                    formatter.write_dl(rows, col_max=_MAX_FLAG_WIDTH)
 
 
 def help_flags() -> list[click.Parameter]:

@@ -6,16 +6,16 @@ from typing import Any
 import click
 
 
-def tell_json(summary: dict[str, Any], out: Path | None) -> None:
+def print_json(summary: dict[str, Any], out: Path | None) -> None:
     """Only the JSON goes to stdout."""
     from emulator.results.writing import to_json
 
     click.echo(to_json(summary))
     if out is not None:
-        tell_report(out)
+        print_report_path(out)
 
 
-def tell_report(out: Path) -> None:
+def print_report_path(out: Path) -> None:
     if (page := out / "report.html").exists():
         click.echo(f"report: {page}", err=True)
 

@@ -8,7 +8,7 @@ import click
 
 from emulator.cli.flags import flags_of, given, output_flags
 from emulator.cli.formatting import aligned, count
-from emulator.cli.output import report_line, tell_json
+from emulator.cli.output import print_json, report_line
 from emulator.errors import Interrupted
 from emulator.planning.settings import REQUESTS
 from emulator.status import waiting
@@ -58,7 +58,7 @@ def _show(plan: "Plan", out: Path | None, as_json: bool) -> None:
         f"seed {plan.settings['seed']}{'' if plan.complete else ' (INCOMPLETE: interrupted)'}"
     )
     if as_json:
-        tell_json(plan.summary(), out)
+        print_json(plan.summary(), out)
     else:
         layout = [("layout", out / "layout.csv")] if out else []
         click.echo(aligned(title, [*_lines(plan), *layout, report_line(out)]))

@@ -15,8 +15,8 @@ from emulator.status import Wait, current_wait, waiting
 LOADING = "Loading the emulator"
 PATIENCE_SECONDS = 1.5
 """After such a silence, a pipe is told what the wait is for."""
-_SECONDS_BETWEEN_LINES, _LONGEST_SILENCE_SECONDS = 5.0, 30.0
-_LOOK_SECONDS, _FLEETING_SECONDS = 0.1, 0.3
+_SECONDS_BETWEEN_LINES, _MAX_SILENCE_SECONDS = 5.0, 30.0
+_POLL_SECONDS, _MIN_WAIT_SECONDS = 0.1, 0.3
 
 
 class Display:
@@ -47,9 +47,9 @@ class Display:
         if not self._bar.disable:
             self._exits.enter_context(self._bar)
         closed = threading.Event()
-        looking = threading.Thread(target=self._keep_looking, args=(closed,), daemon=True)
-        looking.start()
-        self._exits.callback(looking.join)
+        poller = threading.Thread(target=self._poll, args=(closed,), daemon=True)
+        poller.start()
+        self._exits.callback(poller.join)
         self._exits.callback(closed.set)
         return self
 
@@ -68,29 +68,29 @@ class Display:
         if self._bar.disable and time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
             self._write(text)
 
-    def step_aside(self) -> None:
+    def hide_bar(self) -> None:
         """Leave the terminal to a debugger's prompt."""
         if not self._bar.disable:
             self._bar.stop()
 
-    def _keep_looking(self, closed: threading.Event) -> None:
-        while not closed.wait(_LOOK_SECONDS):
-            wait = current_wait(_FLEETING_SECONDS)
+    def _poll(self, closed: threading.Event) -> None:
+        while not closed.wait(_POLL_SECONDS):
+            wait = current_wait(_MIN_WAIT_SECONDS)
             if wait is None:
                 continue
             text = self._progress if wait is self._whole and self._progress else wait.purpose
             self._bar.update(self._task, description=text)
             if self._bar.disable:
-                self._break_silence(wait, text)
+                self._print_if_silent(wait, text)
 
-    def _break_silence(self, wait: Wait, text: str) -> None:
+    def _print_if_silent(self, wait: Wait, text: str) -> None:
         now = time.monotonic()
         if wait.told:
             self._explained = now
         elif now - max(self._last_line, self._explained) > PATIENCE_SECONDS:
             wait.told = True
             self._write(f"{wait.purpose} ..." if text == wait.purpose else text)
-        if now - self._last_line > _LONGEST_SILENCE_SECONDS:
+        if now - self._last_line > _MAX_SILENCE_SECONDS:
             self._write(f"still at work: {text}")
 
     def _write(self, text: str) -> None:

@@ -9,7 +9,7 @@ import click
 from emulator.cli import suggestions
 from emulator.cli.flags import flags_of, given, output_flags
 from emulator.cli.formatting import tabulated, wrapped
-from emulator.cli.output import tell_json
+from emulator.cli.output import print_json
 from emulator.errors import unknown
 from emulator.scenario import Scenario
 
@@ -67,7 +67,7 @@ def command(
             with Display("Writing the results"):
                 report = write_report(out)
             if as_json:
-                tell_json(summary, out)
+                print_json(summary, out)
             else:
                 click.echo("\n\n".join([*map(_describe, summary["papers"]), f"report: {report}"]))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emulator.cli.flags import flags_of, given, json_flag
-from emulator.cli.run import watch
+from emulator.cli.run import run_with_progress
 from emulator.scenario import PLACEMENT, Scenario
 
 if TYPE_CHECKING:
@@ -26,4 +26,4 @@ def command(folder: Path, as_json: bool, **flags: Any) -> None:
 
         return execute_rest(folder, given(flags), observer)
 
-    watch(work, folder, as_json)
+    run_with_progress(work, folder, as_json)

@@ -10,7 +10,7 @@ import click
 
 from emulator.cli.flags import output_flags, scenario_flags, scenario_from
 from emulator.cli.help import ScenarioCommand, help_flags
-from emulator.cli.output import tell_json, tell_report
+from emulator.cli.output import print_json, print_report_path
 from emulator.errors import Interrupted, RunError
 from emulator.status import waiting
 
@@ -51,28 +51,30 @@ def command(
         execute = determinism.check_determinism if check_determinism else running.execute
         return execute(scenario, out, force, observer)
 
-    watch(work, out, as_json)
+    run_with_progress(work, out, as_json)
     if check_determinism:
         click.echo("Deterministic: both partitions gave the same events and digest", err=True)
 
 
-def watch(work: "Callable[[Observer], Result]", out: Path | None, as_json: bool) -> None:
+def run_with_progress(
+    work: "Callable[[Observer], Result]", out: Path | None, as_json: bool
+) -> None:
     from emulator.cli.progress import LOADING, Display
 
     try:
         # What a protocol prints must not end up in the JSON.
         with Display("Preparing the run") as display, contextlib.redirect_stdout(sys.stderr):
             with waiting(LOADING):
-                from emulator.cli.run_progress import RunWatcher
-            with RunWatcher(display) as watcher:
-                result = work(watcher)
+                from emulator.cli.run_progress import RunProgress
+            with RunProgress(display) as progress:
+                result = work(progress)
                 for note in result.notes:
-                    watcher.note(note)
+                    progress.note(note)
     except (Interrupted, RunError) as error:
         if error.result is not None and (as_json or isinstance(error, Interrupted)):
             _show(error.result, out, as_json)
         elif error.result is not None and out is not None:
-            tell_report(out)
+            print_report_path(out)
         raise
     _show(result, out, as_json)
 
@@ -81,6 +83,6 @@ def _show(result: "Result", out: Path | None, as_json: bool) -> None:
     from emulator.cli.summary import describe_run
 
     if as_json:
-        tell_json(result.summary(), out)
+        print_json(result.summary(), out)
     else:
         click.echo(describe_run(result, out))

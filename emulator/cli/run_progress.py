@@ -1,4 +1,4 @@
-"""Puts on a display what a run tells of itself, and what its nodes log."""
+"""Shows a run's progress and notes, and what its nodes log."""
 
 import contextlib
 import logging
@@ -16,9 +16,13 @@ from emulator.world import World
 from nodes.node import SECOND
 
 
-class RunWatcher(Observer):
+class RunProgress(Observer):
     def __init__(self, display: Display) -> None:
-        self._display, self._told, self._exits = display, set[str](), contextlib.ExitStack()
+        self._display, self._printed_notes, self._exits = (
+            display,
+            set[str](),
+            contextlib.ExitStack(),
+        )
 
     def __enter__(self) -> Self:
         handler = logging.StreamHandler(sys.stderr)
@@ -37,7 +41,7 @@ class RunWatcher(Observer):
 
     def _debug(self, *arguments: Any, **keywords: Any) -> None:
         """A live bar would write over the debugger's prompt."""
-        self._display.step_aside()
+        self._display.hide_bar()
         if os.environ.get("PYTHONBREAKPOINT"):
             sys.__breakpointhook__(*arguments, **keywords)
         else:
@@ -53,8 +57,8 @@ class RunWatcher(Observer):
             self.note(text)
 
     def note(self, text: str) -> None:
-        if text not in self._told:
-            self._told.add(text)
+        if text not in self._printed_notes:
+            self._printed_notes.add(text)
             self.say(f"note: {text}")
 
     def started(self, actors: int) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from emulator.cli.formatting import aligned, count, wrapped
 from emulator.cli.output import report_line
 from emulator.results.intervals import rounded
-from emulator.results.labels import is_tally
+from emulator.results.labels import is_counter
 from emulator.results.result import Result
 
 _ENDINGS = {
@@ -97,8 +97,8 @@ def _localization(result: Result) -> Iterator[tuple[str, str]]:
         if any(group.gps is not None for group in result.scenario.groups or ()):
             gps = {group.name: group.gps for group in result.scenario.groups or ()}
             own = (gps.get(name or "") for name in result.groups)
-            sighted = np.array([result.scenario.gps if it is None else it for it in own], bool)
-            unknown -= int((sighted & ~result.anchors).sum())
+            has_gps = np.array([result.scenario.gps if it is None else it for it in own], bool)
+            unknown -= int((has_gps & ~result.anchors).sum())
         localized = unknown - metrics["unlocalized"]
         text = f"{localized:,} of {unknown:,}, from {count(anchors, 'anchor')}"
         yield "localized", text if unknown else "every node knew its position from the start"
@@ -125,14 +125,14 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
     )
     if metrics["delivery_ratio"] not in (None, 1):
         causes = ("frames_lost", "collisions", "retries", "sends_failed")
-        told = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])
-        yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%} per hop", *told])
+        counts = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])
+        yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%} per hop", *counts])
     live, parts = metrics["live_nodes"], metrics["components"]
-    told_of = [] if live == nodes else [f"{live:,} of {count(nodes, 'node')} alive"]
+    facts = [] if live == nodes else [f"{live:,} of {count(nodes, 'node')} alive"]
     if live > 1 and parts is not None:
-        told_of.append("connected" if parts == 1 else f"split into {parts:,} components")
-    if told_of:
-        yield "network", ", ".join(told_of)
+        facts.append("connected" if parts == 1 else f"split into {parts:,} components")
+    if facts:
+        yield "network", ", ".join(facts)
 
 
 def _energy(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
@@ -175,20 +175,18 @@ def _spread(metrics: dict[str, Any], name: str, unit: str = "") -> str:
 
 def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """What the protocol counted and observed."""
-    tallies = [name for name in metrics if is_tally(name) and metrics[name] is not None]
-    for tally in tallies[:_MAX_REPORTED]:
-        name, _, ending = tally.rpartition("_")
+    counters = [name for name in metrics if is_counter(name) and metrics[name] is not None]
+    for counter in counters[:_MAX_REPORTED]:
+        name, _, ending = counter.rpartition("_")
         if ending == "total":
-            yield (
-                name,
-                f"{rounded(float(metrics[tally]), 6 - 3 * (metrics[tally] % 1 == 0))} in all",
-            )
-        elif metrics[tally] == 1:
+            digits = 3 if metrics[counter] % 1 == 0 else 6
+            yield name, f"{rounded(float(metrics[counter]), digits)} in all"
+        elif metrics[counter] == 1:
             yield name, _spread(metrics, name)
-        elif metrics[tally]:
-            yield name, f"{_spread(metrics, name)}, of {count(metrics[tally], 'value')}"
-    if len(tallies) > _MAX_REPORTED:
-        yield "", f"and {len(tallies) - _MAX_REPORTED} more metrics, which --json shows"
+        elif metrics[counter]:
+            yield name, f"{_spread(metrics, name)}, of {count(metrics[counter], 'value')}"
+    if len(counters) > _MAX_REPORTED:
+        yield "", f"and {len(counters) - _MAX_REPORTED} more metrics, which --json shows"
 
 
 def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:

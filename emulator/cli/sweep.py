@@ -8,7 +8,7 @@ import click
 from emulator.cli.flags import output_flags, pairs, scenario_flags, scenario_from, split_values
 from emulator.cli.formatting import count, tabulated, wrapped
 from emulator.cli.help import ScenarioCommand, help_flags
-from emulator.cli.output import tell_json
+from emulator.cli.output import print_json
 from emulator.errors import InputError, Interrupted, RunError
 from emulator.status import waiting
 
@@ -96,12 +96,12 @@ def command(
 
 
 def _show(result: "Sweep", out: Path, as_json: bool) -> None:
-    from emulator.results.means import picked, table_of, telling_metrics
+    from emulator.results.means import key_metrics, picked, table_of
 
     if as_json:
-        tell_json(result.summary(), out)
+        print_json(result.summary(), out)
         return
-    metrics = picked(result.plotted, result.means) or telling_metrics(result.means)[:_MAX_COLUMNS]
+    metrics = picked(result.plotted, result.means) or key_metrics(result.means)[:_MAX_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
     key = "; means ± 95% intervals" if any(row["runs"] > 1 for row in result.means) else ""
     click.echo(f"{count(len(result.runs), 'case')}{state}{key}")

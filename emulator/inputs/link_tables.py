@@ -196,7 +196,7 @@ def _table(
 
 
 def _is_matrix(path: Path, text: str, labels: Sequence[str]) -> bool:
-    """A square of numbers with one value all down its diagonal, perhaps with headings of ids."""
+    """A square of numbers with one value all down its diagonal, perhaps headed by ids."""
     if is_json(text) or text.count("\n") > 2 * len(labels) + 50:
         return False
     rows = [cells for _, cells in split_text(path, text, MAX_PAIRS)[0] if cells]
@@ -242,7 +242,7 @@ def _known_pairs(
     if unknown_ids:
         names = ", ".join(list(dict.fromkeys(unknown_ids.values()))[:5])
         notes.append(
-            f"{table.path}, {table.noun} {min(unknown_ids)}: skipped {len(unknown_ids):,} of its rows, "
-            f"for ids that the layout lacks ({names})"
+            f"{table.path}, {table.noun} {min(unknown_ids)}: skipped {len(unknown_ids):,} of its "
+            f"rows, for ids that the layout lacks ({names})"
         )
     return dataclasses.replace(table, rows=rows), pairs

@@ -12,7 +12,7 @@ from emulator.interactive import plots
 from emulator.report.page import embedded
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_users, label_of, scale_of
-from emulator.results.means import picked, table_of, telling_metrics
+from emulator.results.means import key_metrics, picked, table_of
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 
@@ -51,7 +51,7 @@ def of_plan(plan: Plan) -> str:
 
 def of_sweep(title: str, summary: dict[str, Any]) -> str:
     means, notes = summary["means"], list(summary["notes"])
-    metrics = (picked(summary["plot"], means) or telling_metrics(means))[:_MAX_COLUMNS]
+    metrics = (picked(summary["plot"], means) or key_metrics(means))[:_MAX_COLUMNS]
     header, *rows = table_of(means, list(summary["varied"]), metrics)
     if len(rows) > _MAX_ROWS:
         notes.insert(0, f'{_MAX_ROWS} of {len(rows):,} rows; to_pandas("means") has all.')

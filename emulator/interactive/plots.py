@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from emulator.errors import InputError
 from emulator.json_values import plain
 from emulator.report.plan_figures import draw_convergence, draw_plan
-from emulator.report.replay_layout import staged
+from emulator.report.replay_layout import lay_out
 from emulator.report.run_figures import draw_map, draw_metrics
 from emulator.report.sweep_figures import MAX_SERIES, draw_metric, draw_over_time
 from emulator.results.labels import check_plots
-from emulator.results.means import picked, telling_metrics
-from emulator.results.over_time import Band
+from emulator.results.means import key_metrics, picked
+from emulator.results.over_time import TimeSeries
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 from emulator.results.writing import thinned
@@ -46,7 +46,7 @@ def of_run(result: Result, metric: str | None, axes: Axes | None) -> Figure:
             for name in ("time", metric)
         }
         return draw_metrics(columns, [metric], axes)
-    replay = result._scenery.replay(result)
+    replay = result._map_data.replay(result)
     shades = {
         prefix + name: name for prefix in ("", "reported_") for name in replay.get("reported", ())
     }
@@ -54,29 +54,29 @@ def of_run(result: Result, metric: str | None, axes: Axes | None) -> Figure:
         raise InputError(f"{metric} is one figure for the whole run: see metrics[{metric!r}]")
     check_plots([] if metric is None else [metric], [*shades, *measured])
     summary = plain(result.summary())
-    replay, view = staged(summary, replay)
+    replay, view = lay_out(summary, replay)
     return draw_map(
-        summary, replay, result._scenery.maps(result), view, shades.get(metric or ""), axes
+        summary, replay, result._map_data.maps(result), view, shades.get(metric or ""), axes
     )
 
 
 def of_sweep(
     summary: dict[str, Any],
-    bands: Sequence[Band],
+    curves: Sequence[TimeSeries],
     metric: str | None,
     axes: Axes | None,
     over_time: bool,
 ) -> Figure:
-    means, changing = summary["means"], {band.metric for band in bands}
+    means, changing = summary["means"], {curve.metric for curve in curves}
     if metric is not None:
         check_plots([metric], {row["metric"] for row in means})
-    names = picked([metric] if metric else [*summary["plot"], *telling_metrics(means)], means)
+    names = picked([metric] if metric else [*summary["plot"], *key_metrics(means)], means)
     if not names:
         raise InputError("this sweep has no finished case to plot")
     if not over_time:
         return draw_metric(names[0], summary["varied"], means, summary["runs"], axes)
-    for name in filter(changing.__contains__, names):
-        own = [band for band in bands if band.metric == name]
+    if name := next((it for it in names if it in changing), None):
+        own = [curve for curve in curves if curve.metric == name]
         if len(own) > MAX_SERIES:
             raise InputError(
                 f"{len(own):,} combinations are too many for one plot: pick some from "

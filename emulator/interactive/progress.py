@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from emulator.errors import InputError, Interrupted, RunError
 
-_SECONDS_UNSEEN, _SECONDS_BETWEEN_UPDATES = 1.0, 0.25
+_SECONDS_BEFORE_SHOWN, _SECONDS_BETWEEN_UPDATES = 1.0, 0.25
 _WHERE = "emulator.partial_result() returns the results so far."
 _stopped: list[Any] = []
 
@@ -28,7 +28,7 @@ def _notebook() -> Any:
 class Bar:
     def __init__(self) -> None:
         self._ipython, self._began = _notebook(), time.monotonic()
-        self._due = self._began + _SECONDS_UNSEEN
+        self._due = self._began + _SECONDS_BEFORE_SHOWN
         self._shown: Any = None
         self._done: float | None = None
 

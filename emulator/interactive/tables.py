@@ -7,7 +7,7 @@ from typing import Any
 from emulator.errors import unknown
 from emulator.interactive.extras import extra
 from emulator.results.node_table import node_columns
-from emulator.results.over_time import Band, rows_of
+from emulator.results.over_time import TimeSeries, rows_of
 from emulator.results.plan import Plan
 from emulator.results.plan_folder import sensor_columns
 from emulator.results.result import Result
@@ -34,9 +34,9 @@ def of_run(result: Result, table: str) -> Any:
     return _with_gaps_as_nan(frame)
 
 
-def of_sweep(summary: dict[str, Any], bands: Sequence[Band], table: str) -> Any:
+def of_sweep(summary: dict[str, Any], curves: Sequence[TimeSeries], table: str) -> Any:
     def over_time() -> dict[str, Any]:
-        header, rows = [*summary["varied"], *Band._fields[1:]], list(rows_of(bands))
+        header, rows = [*summary["varied"], *TimeSeries._fields[1:]], list(rows_of(curves))
         return {name: [row[at] for row in rows] for at, name in enumerate(header)}
 
     runs, means = summary["runs"], summary["means"]
@@ -64,7 +64,7 @@ def graph_of(result: Result) -> Any:
     )
     graph.add_edges_from(
         (one, other, {"distance": math.dist(points[one], points[other])})
-        for one, other in result._scenery.links(result).tolist()
+        for one, other in result._map_data.links(result).tolist()
     )
     return graph
 

@@ -12,8 +12,8 @@ from emulator.errors import InputError
 from emulator.loading.csv_files import fields_from_csv, read_records
 from emulator.report.page import read_maps
 from emulator.results import npz_file
-from emulator.results.map_data import StoredScenery
-from emulator.results.over_time import read_bands
+from emulator.results.map_data import StoredMapData
+from emulator.results.over_time import read_time_series
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 from emulator.results.run_folder import SCENARIO
@@ -35,7 +35,14 @@ _OF_A_SWEEP = (
 )
 _OF_A_PLAN = ("planner", "settings", "complete", "notes", "inputs")
 _NO_METRICS = {*_OF_A_PLAN, "format", "kind", "method", "seed", "sensors", "field", "positions"}
-_DAMAGE = (LookupError, ValueError, TypeError, EOFError, zipfile.BadZipFile, ProtocolError)
+_ERRORS_OF_DAMAGED_FILES = (
+    LookupError,
+    ValueError,
+    TypeError,
+    EOFError,
+    zipfile.BadZipFile,
+    ProtocolError,
+)
 
 
 def load(folder: str | os.PathLike[str], /) -> Any:
@@ -50,7 +57,7 @@ def load(folder: str | os.PathLike[str], /) -> Any:
         raise
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-    except _DAMAGE as error:
+    except _ERRORS_OF_DAMAGED_FILES as error:
         raise InputError(f"the results in {folder} are damaged: {error!r:.100}") from None
 
 
@@ -75,7 +82,7 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
     scenario = _scenario(folder, summary["scenario"] | execution)
     replay = json.loads(read_text(folder / "replay.json", 100))
     if (folder / npz_file.NAME).exists():
-        fields, links = npz_file.read_exact(folder)
+        fields, links = npz_file.read_npz(folder)
     else:
         has_heights = len(replay["positions"][0][0]) > 2
         fields, links = fields_from_csv(folder, scenario, summary["metrics"], has_heights), None
@@ -84,7 +91,7 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
     return Result(
         scenario=scenario,
         **_picked(summary, _OF_A_RUN) | fields,
-        _scenery=StoredScenery(replay, read_maps(folder) if scenario.terrain else {}, links),
+        _map_data=StoredMapData(replay, read_maps(folder) if scenario.terrain else {}, links),
         _made_on={name: summary.get(name) for name in ("machine", "versions")},
     )
 
@@ -92,7 +99,7 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
 def _sweep(folder: Path, summary: dict[str, Any]) -> Sweep:
     scenario = _scenario(folder, summary["scenario"])
     fields = _picked(summary, _OF_A_SWEEP) | {"plotted": summary.get("plot", [])}
-    return Sweep(scenario=scenario, **fields, _bands=read_bands(folder))
+    return Sweep(scenario=scenario, **fields, _time_series=read_time_series(folder))
 
 
 def _plan(folder: Path, summary: dict[str, Any]) -> Plan:

@@ -1,4 +1,4 @@
-"""What a replay says of each node at one moment: its place, its parent and its cluster."""
+"""The state of each node in one frame of a replay: its place, its parent and its cluster."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Moment(NamedTuple):
+class FrameState(NamedTuple):
     time: float
     is_last: bool
     track: NDArray[np.float64]
@@ -16,12 +16,12 @@ class Moment(NamedTuple):
     reported: dict[str, list[Any]]
 
 
-def telling_moment(replay: dict[str, Any]) -> Moment:
+def frame_to_show(replay: dict[str, Any]) -> FrameState:
     """The end; or if most nodes are off by then, the last frame in which most were on."""
     frames = range(len(replay["times"]))
-    lively = (at for at in reversed(frames) if np.mean(_held(replay["alive"], at)) > 0.5)
-    at = next(lively, frames[-1])
-    return Moment(
+    mostly_alive = (at for at in reversed(frames) if np.mean(_held(replay["alive"], at)) > 0.5)
+    at = next(mostly_alive, frames[-1])
+    return FrameState(
         replay["times"][at],
         at == frames[-1],
         np.array([frame for frame in replay["positions"][: at + 1] if frame is not None], float),
@@ -42,17 +42,17 @@ def name_for(role: str, reported: dict[str, Any]) -> str | None:
 
 
 def parents_and_heads(
-    moment: Moment, ids: list[int]
+    state: FrameState, ids: list[int]
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """The place of each node's parent or else of its cluster's head, and whether it is a head."""
-    parent, cluster = (name_for(role, moment.reported) for role in ("parent", "cluster"))
-    clusters = moment.reported[cluster] if cluster else [None] * len(ids)
-    heads = np.where(moment.alive, _places_of(clusters, ids), -1)
+    parent, cluster = (name_for(role, state.reported) for role in ("parent", "cluster"))
+    clusters = state.reported[cluster] if cluster else [None] * len(ids)
+    heads = np.where(state.alive, _places_of(clusters, ids), -1)
     leads, named = heads == np.arange(len(ids)), np.unique(heads[heads >= 0])
     if 2 * leads[named].sum() <= len(named):
         leads[:] = False  # the clusters are numbered, and not named after their heads
     if parent:
-        return _places_of(moment.reported[parent], ids), leads
+        return _places_of(state.reported[parent], ids), leads
     return np.where(leads[heads], heads, -1), leads
 
 

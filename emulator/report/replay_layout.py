@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 
-def staged(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, Any], list[float]]:
+def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, Any], list[float]]:
     """The replay, with its field and all that earlier versions left out; and the area to show."""
     scenario, count = summary["scenario"], len(replay["nodes"]["id"])
     (x, y), (width, height) = scenario["origin"], scenario["field"]

@@ -59,7 +59,8 @@ def _claims(paper: _Record) -> page.Listing:
 def _as_markdown(listing: page.Listing) -> str:
     header, *body = (f"| {' | '.join(row)} |" for row in listing.rows)
     rule = "|---" * len(listing.rows[0]) + "|"
-    return "\n".join([*[f"{listing.title}:\n"] * (listing.title != "Claims"), header, rule, *body])
+    table = "\n".join([header, rule, *body])
+    return table if listing.title == "Claims" else f"{listing.title}:\n\n{table}"
 
 
 def _draw(table: _Record) -> Figure:
@@ -67,7 +68,7 @@ def _draw(table: _Record) -> Figure:
     many = len(names) * len(columns) > 40
     axes = chart(table["across"], table["title"], (9 if many else 5, 3.5))
     compared = any(it["published"] is not None for row in table["rows"] for it in row["cells"])
-    aside = compared * 0.16 / len(columns)
+    aside = 0.16 / len(columns) if compared else 0.0
     for index, column in enumerate(columns):
         cells = [row["cells"][index] for row in table["rows"]]
         mean, high = (
@@ -87,7 +88,7 @@ def _draw(table: _Record) -> Figure:
         key += axes.plot([], "o", color=INK, mfc="white", ms=5, label="hollow: published")
     tilted = sum(map(len, names)) > (90 if many else 40)
     axes.set_xticks(
-        range(len(names)), names, rotation=40 * tilted, ha="right" if tilted else "center"
+        range(len(names)), names, rotation=40 if tilted else 0, ha="right" if tilted else "center"
     )
     axes.set(xlim=(-0.5, len(names) - 0.5), yscale="log" if table["log"] else "linear")
     add_key(axes, key)

@@ -14,8 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from emulator.engine.geometry import pairs_within
-from emulator.report.frame_state import name_for, parents_and_heads, telling_moment
+from emulator.report.frame_state import frame_to_show, name_for, parents_and_heads
 from emulator.report.style import (
     BLUE,
     COLOURS,
@@ -42,6 +41,8 @@ _UNKNOWN = "#c3cad0"
 _GROUPS, _SHAPES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, YELLOW), "osDvPph<"
 _KINDS = (*COLOURS[:-1], "#332288", "#882255", "#117733", "#7f4f24", "#44aa99")
 _MAX_LINKS = 12_000
+_MAX_PAIRS = 3_000_000
+"""A crowd with more pairs within the longest radio range is too dense to search for links."""
 _Maps = dict[str, NDArray[Any]]
 
 
@@ -54,12 +55,12 @@ def draw_map(
     axes: Axes | None = None,
 ) -> Figure:
     """`shade` names the report that colours the nodes."""
-    axes, moment = map_of(view, axes=axes), telling_moment(replay)
-    track, estimates, on, ids = moment.track, moment.estimates, moment.alive, replay["nodes"]["id"]
+    axes, state = map_of(view, axes=axes), frame_to_show(replay)
+    track, estimates, on, ids = state.track, state.estimates, state.alive, replay["nodes"]["id"]
     points, anchors = track[-1, :, :2], np.array(replay["nodes"]["anchor"]) == 1
-    maps = maps if moment.is_last else {name: maps[name] for name in maps.keys() - {"cover"}}
-    reach = np.array(replay["sensingRanges"], float)
-    keys = _ground(axes, maps, replay["field"], points[on], reach[on] if reach.any() else None)
+    maps = maps if state.is_last else {name: maps[name] for name in maps.keys() - {"cover"}}
+    ranges = np.array(replay["sensingRanges"], float)
+    keys = _ground(axes, maps, replay["field"], points[on], ranges[on] if ranges.any() else None)
     size = float(np.clip(2500 / len(points), 2, 22))
 
     def lines(segments: Any, colour: str, width: float, label: str) -> None:
@@ -73,8 +74,8 @@ def draw_map(
             options["clip_on"] = len(points) < summary["nodes"]
             keys.append(axes.scatter(*where.T, label=label, **options | style))
 
-    cluster = name_for("cluster", moment.reported)
-    parents, leads = parents_and_heads(moment, ids)
+    cluster = name_for("cluster", state.reported)
+    parents, leads = parents_and_heads(state, ids)
     joined = on & (parents >= 0) & (parents != np.arange(len(ids)))
     if len(track) > 1:
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
@@ -84,7 +85,7 @@ def draw_map(
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
     edges = np.stack([points, points[parents]], axis=1)[joined]
     lines(
-        edges, _GREY, 0.8, "to parent" if name_for("parent", moment.reported) else "to cluster head"
+        edges, _GREY, 0.8, "to parent" if name_for("parent", state.reported) else "to cluster head"
     )
     found = ~np.isnan(estimates[:, 0]) & ~anchors
     lost = ~found & ~anchors & np.array(replay["blind"], bool)
@@ -93,7 +94,7 @@ def draw_map(
     colours, shapes = None, np.full(len(ids), "o")
     if shade:  # what a node reported before it went off takes up no colour
         values = [
-            it if alive else None for it, alive in zip(moment.reported[shade], on, strict=True)
+            it if alive else None for it, alive in zip(state.reported[shade], on, strict=True)
         ]
         colours, shapes = _shades(axes, keys, shade, values, shade == cluster)
         if any(it is None for it in compress(values, on & ~anchors & ~lost)) and shade != cluster:
@@ -115,8 +116,8 @@ def draw_map(
             marks = np.full(len(ids), look["marker"]) if group else shapes
             for mark in np.unique(marks[own]):
                 some = own & (marks == mark)
-                rim = {"s": 1.3 * size, "edgecolor": INK, "linewidths": 0.4 * (size > 5)}
-                dots(points[some], "", **rim | look | {"color": colours[some], "marker": mark})
+                edge = {"s": 1.3 * size, "edgecolor": INK, "linewidths": 0.4 if size > 5 else 0.0}
+                dots(points[some], "", **edge | look | {"color": colours[some], "marker": mark})
                 keys.pop()
             if group or (shapes == "o").all():
                 keys.append(_key(literal(group or "node"), "white", look["marker"], INK))
@@ -132,8 +133,8 @@ def draw_map(
     remarks = [f"Coloured by {literal(shade)}"] if shade else []
     if len(points) < summary["nodes"]:
         remarks.append(f"The middle {len(points):,} of {summary['nodes']:,} nodes")
-    if not moment.is_last:
-        remarks.append(f"At {moment.time:,.6g} s, the last frame with most nodes alive")
+    if not state.is_last:
+        remarks.append(f"At {state.time:,.6g} s, the last frame with most nodes alive")
     axes.set_title("\n".join(remarks), fontsize=10, pad=10)
     add_key(axes, keys)
     return figure_of(axes)
@@ -143,16 +144,29 @@ def _links(replay: dict[str, Any], positions: Any) -> NDArray[np.int64]:
     """The measured ones, or else the pairs that are within each other's range."""
     if replay["links"] is not None:
         return np.array(replay["links"], np.int64).reshape(-1, 2)
-    reach = np.array(replay["radioRanges"])
-    pairs = np.array(pairs_within(positions, reach.max()) or (), np.int64).reshape(2, -1)
+    from scipy.spatial import KDTree  # slow to import
+
+    ranges, tree = np.array(replay["radioRanges"]), KDTree(positions)
+    radius = ranges.max() * (1 + 1e-9)  # the exact test follows
+    if (tree.count_neighbors(tree, radius) - len(positions)) // 2 > _MAX_PAIRS:
+        return np.empty((0, 2), np.int64)
+    pairs = tree.query_pairs(radius, output_type="ndarray").T
     apart = np.linalg.norm(positions[pairs[0]] - positions[pairs[1]], axis=1)
-    return np.asarray(pairs.T[apart <= reach[pairs].min(axis=0)])
+    return np.asarray(pairs.T[apart <= ranges[pairs].min(axis=0)])
 
 
-def _key(label: str, colour: Any, marker: str = "o", rim: Any = None) -> Line2D:
+def _key(label: str, colour: Any, marker: str = "o", edge: Any = None) -> Line2D:
     size = 10 if marker == "*" else 5
     return Line2D(
-        [], [], ls="", marker=marker, ms=size, color=colour, mec=rim or colour, mew=0.8, label=label
+        [],
+        [],
+        ls="",
+        marker=marker,
+        ms=size,
+        color=colour,
+        mec=edge or colour,
+        mew=0.8,
+        label=label,
     )
 
 
@@ -178,16 +192,16 @@ def _shades(axes: Axes, keys: list[Any], name: str, values: list[Any], nominal: 
     return colours, shapes
 
 
-def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, reach: Any) -> list[Any]:
+def _ground(axes: Axes, maps: _Maps, field: Any, points: Any, ranges: Any) -> list[Any]:
     if maps:
         return draw_terrain(axes, maps, field)
-    if reach is None:
+    if ranges is None:
         return []
     size = field[2] - field[0], field[3] - field[1]
     axes.add_patch(Rectangle(field[:2], *size, color=_HOLE, zorder=0))
     place: dict[str, Any] = {"units": "xy", "offsets": points, "offset_transform": axes.transData}
-    for fill, rim in ((_SENSED, "none"), ("none", "#b4d0e4")):
-        discs = EllipseCollection(2 * reach, 2 * reach, 0, fc=fill, ec=rim, lw=0.5, **place)
+    for fill, edge in ((_SENSED, "none"), ("none", "#b4d0e4")):
+        discs = EllipseCollection(2 * ranges, 2 * ranges, 0, fc=fill, ec=edge, lw=0.5, **place)
         axes.add_collection(discs, autolim=False)
     return [Patch(color=_SENSED, label="sensed"), Patch(color=_HOLE, label="hole")]
 
@@ -198,16 +212,16 @@ def draw_metrics(
     """A panel for each metric. A user's `axes` take one metric."""
     if axes or len(names) == 1:
         (name,) = names
-        return figure_of(_course(history, name, axes))
+        return figure_of(_draw_history(history, name, axes))
     columns = min(len(names), 2 if len(names) == 4 else 3) or 1
     rows = -(-len(names) // columns) or 1
     figure = new_figure(3.4 * columns, 2.6 * rows)
     for place, name in enumerate(names, 1):
-        _course(history, name, figure.add_subplot(rows, columns, place))
+        _draw_history(history, name, figure.add_subplot(rows, columns, place))
     return figure
 
 
-def _course(history: dict[str, NDArray[np.float64]], name: str, axes: Axes | None) -> Axes:
+def _draw_history(history: dict[str, NDArray[np.float64]], name: str, axes: Axes | None) -> Axes:
     axes = chart("Simulated time (s)", label_of(name), (3.6, 2.7), axes)
     marker = "." if len(history["time"]) < 40 else ""
     axes.plot(history["time"], history[name] * scale_of(name), marker=marker)

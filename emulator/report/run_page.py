@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from emulator.json_values import plain
 from emulator.report import page
-from emulator.report.frame_state import Moment, name_for, telling_moment
-from emulator.report.replay_layout import staged
+from emulator.report.frame_state import FrameState, frame_to_show, name_for
+from emulator.report.replay_layout import lay_out
 from emulator.report.run_figures import draw_map, draw_metrics
 from emulator.report.saving import file_stem, save
 from emulator.report.terrain import gaps, height_scale, relief
 from emulator.results.intervals import rounded
-from emulator.results.labels import check_plots, is_tally, is_users, label_of, scale_of
+from emulator.results.labels import check_plots, is_counter, is_users, label_of, scale_of
 from emulator.scenario.text import read_text
 
 _LEADING = (
@@ -35,26 +35,26 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     replay = json.loads(read_text(folder / "replay.json", 100))
     history = page.read_numbers(folder / "metrics.csv")
     maps = page.read_maps(folder) if scenario["terrain"] else {}
-    replay, view = staged(summary, replay)
+    replay, view = lay_out(summary, replay)
     field, (width, height), plot = replay["field"], scenario["field"], summary.get("plot", [])
     thinned = len(replay["nodes"]["id"]) < summary["nodes"]
     shades = {f"reported_{name}": name for name in replay["reported"]}
     check_plots(plot, [*shades, *(it for it in history if not np.isnan(history[it]).all())])
     shade = next((shades[name] for name in plot if name in shades), None)
-    for name in filter(is_tally, history):
+    for name in filter(is_counter, history):
         history[name] = np.nan_to_num(history[name])
     charted = [name for name in plot if name not in shades] or _charted(history)
     save(draw_map(summary, replay, maps, view, shade), folder / "map")
     _save_metrics(folder, history, charted)
 
     kept = np.unique(np.linspace(0, len(history["time"]) - 1, _MAX_CHART_POINTS).astype(int))
-    moment = telling_moment(replay)
+    state = frame_to_show(replay)
     data = replay | {
         "view": view,
         "shade": shade or name_for("cluster", replay["reported"]),
         "parent": name_for("parent", replay["reported"]),
         "cluster": name_for("cluster", replay["reported"]),
-        "opening": replay["times"].index(moment.time) if not moment.is_last else None,
+        "opening": replay["times"].index(state.time) if not state.is_last else None,
         "terrain": _picture(relief(maps["heights"], field)) if maps else None,
         "heights": height_scale(maps["heights"]) if maps else None,
         "gaps": [
@@ -75,7 +75,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         + (f"digest {summary['digest']}" if summary["complete"] else "INCOMPLETE"),
         tiles=list(_tiles(summary["metrics"], charted)),
         inputs=summary.get("inputs", ()),
-        notes=[*summary["notes"], *_thinning(summary, replay, thinned), *_opening(moment)],
+        notes=[*summary["notes"], *_thinning(summary, replay, thinned), *_opening(state)],
         command=replay["command"],
         details=[
             page.settings_listing("Scenario", scenario),
@@ -94,19 +94,27 @@ def _save_metrics(folder: Path, history: dict[str, NDArray[np.float64]], names: 
     stems: set[str] = set()
     for name in names:
         stems.add(stem := file_stem(name, stems))
-        copies = [folder / "metrics"] * (len(names) == 1) + [folder / name] * (name == "live_nodes")
+        copies = []
+        if len(names) == 1:
+            copies.append(folder / "metrics")
+        if name == "live_nodes":
+            copies.append(folder / name)
         save(draw_metrics(history, [name]), folder / "figures" / stem, *copies)
 
 
 def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:
-    def telling(names: Iterable[str]) -> list[str]:
-        return [name for name in names if name in history and _is_telling(name, history[name])]
+    def informative(names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in history and _is_informative(name, history[name])]
 
-    users = telling(it for it in history if is_users(it) and it.endswith(("_total", "_mean")))
-    return [*telling([*_LEADING, "live_nodes"]), *users[:_MAX_OF_USERS], *telling(_TRAILING)]
+    users = informative(it for it in history if is_users(it) and it.endswith(("_total", "_mean")))
+    return [
+        *informative([*_LEADING, "live_nodes"]),
+        *users[:_MAX_OF_USERS],
+        *informative(_TRAILING),
+    ]
 
 
-def _is_telling(name: str, values: NDArray[np.float64]) -> bool:
+def _is_informative(name: str, values: NDArray[np.float64]) -> bool:
     distinct = np.unique(values[~np.isnan(values)])
     if name == "duty_cycle":
         return bool((distinct < 0.9999).any() and distinct.any())
@@ -120,10 +128,10 @@ def _tiles(metrics: dict[str, Any], charted: list[str]) -> Iterator[tuple[str, s
             yield label_of(name), rounded(metrics[name] * scale_of(name), 4)
 
 
-def _opening(moment: Moment) -> Iterator[str]:
-    if not moment.is_last:
+def _opening(state: FrameState) -> Iterator[str]:
+    if not state.is_last:
         yield (
-            f"Most nodes are off at the end, so the map opens at {moment.time:,.6g} s, "
+            f"Most nodes are off at the end, so the map opens at {state.time:,.6g} s, "
             "the last frame in which most were alive."
         )
 

@@ -40,7 +40,7 @@ _WEAK = {
 }
 _SIZE = {"run_seconds": 1, "events_per_second": 0, "peak_bytes": None, "actor_peak_bytes": None}
 _GREY = "#555555"
-_FURTHEST_BAR = 2.0
+_MAX_STRETCH = 2.0
 """An interval may stretch an axis by this factor. A longer one runs off it, without a cap."""
 
 
@@ -99,7 +99,7 @@ def _share(line: Line) -> float:
 
 
 def _nodes_an_actor(line: Line) -> str:
-    return f"{_share(line):,.7g} node{'s' * (_share(line) != 1)} per actor"
+    return f"{_share(line):,.7g} {'node' if _share(line) == 1 else 'nodes'} per actor"
 
 
 def _curves(study: _Study, metric: str) -> Iterator[_Curve]:
@@ -126,7 +126,8 @@ def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
         key[-1].set_label(name)
     if power is not None:
         shared = len({(curve.x[0], curve.mean[0]) for curve in curves}) == 1
-        for curve in [max(curves, key=lambda it: it.x[-1])] if shared else curves:
+        with_ideal = [max(curves, key=lambda it: it.x[-1])] if shared else curves
+        for curve in with_ideal:
             x = np.geomspace(curve.x[0], curve.x[-1], 50)
             shown.append(curve.mean[0] * (x / x[0]) ** power)
             colour = _GREY if shared else COLOURS[curve.series % len(COLOURS)]
@@ -169,8 +170,8 @@ def _scale_across(axes: Axes, places: list[int], nodes_per_actor: float | None) 
 def _scale_up(axes: Axes, shown: NDArray[np.float64], curves: list[_Curve], log: bool) -> None:
     """Logarithmic where that makes proportional growth a straight line, and otherwise from zero."""
     ends = np.concatenate([shown, *(it.low for it in curves), *(it.high for it in curves)])
-    bottom = max(np.nanmin(ends), shown.min() / _FURTHEST_BAR)
-    top = min(np.nanmax(ends), shown.max() * _FURTHEST_BAR)
+    bottom = max(np.nanmin(ends), shown.min() / _MAX_STRETCH)
+    top = min(np.nanmax(ends), shown.max() * _MAX_STRETCH)
     if log and top >= 4 * bottom:
         axes.set_yscale("log")
         margin = (top / bottom) ** 0.05

@@ -14,7 +14,7 @@ from emulator.report.style import COLOURS, figure_of
 HATCHES = "", "////", "....", "xxxx", "\\\\\\\\", "----", "oo", "||||"
 _MARKERS = "osD^vPX*"
 DASHES = "-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)), (0, (7, 2))
-_WIDEST_STEP, _NARROWEST_STEP = 6.5, 1.5
+_MAX_STEP, _MIN_STEP = 6.5, 1.5
 
 
 def look_of(series: int) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def set_apart(axes: Axes, lines: list[ErrorbarContainer], places: Iterable[float
     spots = scale.transform(np.unique([*places]).astype(float))
     width = 72 * axes.bbox.width / figure.dpi
     gap = width * np.diff(spots).min() / np.ptp(spots) if len(spots) > 1 else width
-    step = np.clip(min(0.55 * gap, width / 4) / max(1, len(lines)), _NARROWEST_STEP, _WIDEST_STEP)
+    step = np.clip(min(0.55 * gap, width / 4) / max(1, len(lines)), _MIN_STEP, _MAX_STEP)
     if len(lines) > 1 and len(spots) > 1:
         margin = np.ptp(spots) * (step * len(lines) / 2 + 8) / (width - step * len(lines))
         axes.set_xlim(*scale.inverted().transform(spots[[0, -1]] + [-margin, margin]))

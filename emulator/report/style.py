@@ -27,12 +27,12 @@ _MAX_TRACED = 500
 THIN_HATCHING: dict[Any, Any] = {"hatch.linewidth": 0.45}
 
 
-class _OwnFigure(Figure):
+class _ReportFigure(Figure):
     """Ours to resize and to put a key on, as a user's figure is not."""
 
 
 def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
-    return _OwnFigure((width, height), layout="compressed")
+    return _ReportFigure((width, height), layout="compressed")
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -72,7 +72,7 @@ def add_key(axes: Axes, handles: list[Any], handle_length: float = 1.3) -> None:
     if not handles:
         return
     figure, size = figure_of(axes), 9 if len(handles) <= 6 else 8
-    own = isinstance(figure, _OwnFigure)
+    own = isinstance(figure, _ReportFigure)
     room = 72 * (figure.get_figwidth() - 0.2 if own else axes.bbox.width / figure.dpi + 0.5)
     widths = [size * (handle_length + 1.7 + 0.56 * len(str(it.get_label()))) for it in handles]
     rows = 1
@@ -104,7 +104,7 @@ def lay(axes: Axes, grid: NDArray[Any], field: Any, **options: Any) -> Any:
 def add_scale(axes: Axes, scale: ScalarMappable, label: str) -> Colorbar:
     """A colour bar beside the axes."""
     bar = axes.figure.colorbar(scale, ax=axes, label=literal(label), pad=0.03, fraction=0.06)
-    if isinstance(figure := figure_of(axes), _OwnFigure):
+    if isinstance(figure := figure_of(axes), _ReportFigure):
         figure.set_figwidth(figure.get_figwidth() + 0.8)
     bar.ax.ticklabel_format(useOffset=False)
     return bar
@@ -130,4 +130,5 @@ def hatch(
 
 def literal(text: object) -> str:
     """Text that Matplotlib will not take for a formula, nor hide from a legend."""
-    return str(text).replace("$", r"\$").replace("_", " ", str(text).startswith("_"))
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped[1:]}" if escaped.startswith("_") else escaped

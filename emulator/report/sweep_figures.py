@@ -21,7 +21,7 @@ from emulator.report.style import (
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_share, label_of, scale_of
 from emulator.results.means import SPLIT, Record
-from emulator.results.over_time import Band
+from emulator.results.over_time import TimeSeries
 
 MAX_SERIES = 2 * len(COLOURS)
 _MAX_BARS = 24
@@ -85,10 +85,11 @@ def draw_metric(
                 axes.annotate(
                     rounded(value, 4), (spot, max(top, 0)), (0, 3), annotation_clip=False, **above
                 )
-    measured = {place(row) for rows in series.values() for row in rows}
-    for spot in [] if numeric else sorted({*range(len(values))} - measured):
+    if not numeric:
+        measured = {place(row) for rows in series.values() for row in rows}
         foot = axes.get_xaxis_transform()
-        axes.text(spot, 0.03, "no value", transform=foot, ha="center", fontsize=8)
+        for spot in sorted({*range(len(values))} - measured):
+            axes.text(spot, 0.03, "no value", transform=foot, ha="center", fontsize=8)
     _label_across(axes, values, numeric)
     if numeric:
         set_apart(axes, key, values)
@@ -97,48 +98,48 @@ def draw_metric(
     return figure_of(axes)
 
 
-def draw_over_time(metric: str, bands: list[Band], axes: Axes | None = None) -> Figure:
+def draw_over_time(metric: str, curves: list[TimeSeries], axes: Axes | None = None) -> Figure:
     axes = chart("Simulated time (s)", label_of(metric), axes=axes)
-    limits = _limits(metric, [it for band in bands for it in band.mean])
+    limits = _limits(metric, [it for curve in curves for it in curve.mean])
     key: list[Any] = []
     # With several things varied, the first gives the colour and marker, and the rest the dashes.
-    texts = [[*map(repr, band.varied.values())] for band in bands]
+    texts = [[*map(repr, curve.varied.values())] for curve in curves]
     firsts, rests = ([*dict.fromkeys(str(it[part]) for it in texts)] for part in np.s_[:1, 1:])
-    for index, (band, text) in enumerate(zip(bands, texts, strict=True)):
-        mean, low, high = _within(limits, metric, band.mean, band.low, band.high)
+    for index, (curve, text) in enumerate(zip(curves, texts, strict=True)):
+        mean, low, high = _within(limits, metric, curve.mean, curve.low, curve.high)
         look = look_of(index)
         if 1 < len(rests) <= len(DASHES) and len(firsts) > 1:
             look = look_of(firsts.index(str(text[:1])))
             look["linestyle"] = DASHES[rests.index(str(text[1:]))]
-        label = literal(series_name(band.varied, band.varied))
-        turns = _turns(band, mean, index / len(bands))
+        label = literal(series_name(curve.varied, curve.varied))
+        turns = _turns(curve, mean, index / len(curves))
         look |= {"markersize": 4, "label": label, "markevery": turns}
-        if len(bands) <= _MAX_BANDS:
-            key += axes.plot(band.time, mean, **look)
-            axes.fill_between(band.time, low, high, color=look["color"], alpha=0.18, linewidth=0)
+        if len(curves) <= _MAX_BANDS:
+            key += axes.plot(curve.time, mean, **look)
+            axes.fill_between(curve.time, low, high, color=look["color"], alpha=0.18, linewidth=0)
         else:  # more bands would run together
             bars: Record = {"errorevery": turns, "elinewidth": 0.8, "capsize": 1.5}
-            key.append(axes.errorbar(band.time, mean, (mean - low, high - mean), **look, **bars))
-    if len(bands) > _MAX_BANDS and max(len(it.time) for it in bands) < 2 * _MARKS:
-        set_apart(axes, key, [time for band in bands for time in band.time])
+            key.append(axes.errorbar(curve.time, mean, (mean - low, high - mean), **look, **bars))
+    if len(curves) > _MAX_BANDS and max(len(it.time) for it in curves) < 2 * _MARKS:
+        set_apart(axes, key, [time for curve in curves for time in curve.time])
     else:
         axes.set_xlim(left=0)
     # The first few values of a ratio give a band that would dwarf all the rest.
-    means = np.concatenate([np.array(band.mean, float) for band in bands]) * scale_of(metric)
+    means = np.concatenate([np.array(curve.mean, float) for curve in curves]) * scale_of(metric)
     least, most = np.nanmin(means), np.nanmax(means)
     room = max(most - least, 0.05 * abs(most)) or np.inf
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, least - room), min(top, most + room))
-    _finish(axes, limits, key if bands[0].varied else [])
+    _finish(axes, limits, key if curves[0].varied else [])
     return figure_of(axes)
 
 
-def _turns(band: Band, mean: Any, phase: float) -> list[int]:
+def _turns(curve: TimeSeries, mean: Any, phase: float) -> list[int]:
     """The samples that get a marker. Series take turns, if there are samples enough."""
     known = np.flatnonzero(np.isfinite(mean))
     if len(known) < 2 * _MARKS:
         return [*map(int, known)]
-    times = np.array(band.time)[known]
+    times = np.array(curve.time)[known]
     wanted = times[0] + np.ptp(times) * (np.arange(_MARKS) + phase) / _MARKS
     return [*map(int, np.unique(known[np.searchsorted(times, wanted)]))]
 

@@ -16,15 +16,15 @@ from emulator.results.means import (
     SPLIT,
     Record,
     add_speed_up,
+    key_metrics,
     means_of,
     picked,
     table_of,
-    telling_metrics,
 )
-from emulator.results.over_time import Band, read_bands
+from emulator.results.over_time import TimeSeries, read_time_series
 
 _MAX_PLOTS = 6
-_MAX_COURSES = 3
+_MAX_OVER_TIME = 3
 
 
 def build(folder: Path, summary: dict[str, Any]) -> str:
@@ -33,10 +33,12 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         add_speed_up(runs, list(varied))
         means = means_of(runs, list(varied))
     check_plots(plot := summary.get("plot", []), {row["metric"] for row in means})
-    metrics = picked(plot, means) or telling_metrics(means)
+    metrics = picked(plot, means) or key_metrics(means)
     (folder / "figures").mkdir(exist_ok=True)
     figures: dict[str, tuple[str, str]] = {}
-    for name, caption, figure in _figures(summary | {"means": means}, metrics, read_bands(folder)):
+    for name, caption, figure in _figures(
+        summary | {"means": means}, metrics, read_time_series(folder)
+    ):
         stem = file_stem(name, figures)
         figures[stem] = caption, save(figure, folder / "figures" / stem)
     each = summary.get("nodes_per_actor")
@@ -46,27 +48,26 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     settings |= {"nodes": None, "nodes_per_actor": each} if each else {}
     settings |= {"seed": seeds[0] or None, "seeds": len(seeds)} if counted else {}
     settings |= {"plot": (";" if "," in "".join(plot) else ",").join(plot) or None}
-    shown = [
-        *varied,
-        "seed",
-        "status",
-        *metrics[:_MAX_PLOTS],
-        *["error"] * bool(summary["failed"]),
-    ]
+    shown = [*varied, "seed", "status", *metrics[:_MAX_PLOTS]]
+    notes = list(summary.get("notes", []))
+    if summary["failed"]:
+        shown.append("error")
+        notes.insert(0, f"{summary['failed']:,} cases failed; see the runs below.")
     table = table_of(means, list(varied), metrics if plot else metrics[:10])
-    per_hop = "delivery_ratio is per hop, not end to end."
+    if len(table) > MAX_SERIES + 1 and any(it.endswith("_over_time") for it in figures):
+        notes.append(
+            f"Plots over time show the first {MAX_SERIES} combinations; over_time.csv has all."
+        )
+    remark = "delivery_ratio is per hop, not end to end." if "delivery_ratio" in table[0] else ""
     return page.render(
         "page.html",
         title=f"Sweep over {' and '.join(varied) or 'seeds'}",
         subtitle=f"{len(runs):,} runs · {len(seeds):,} seeds · means with 95% intervals"
         + ("" if summary["complete"] else " · INCOMPLETE"),
         inputs=summary.get("inputs", ()),
-        notes=[f"{summary['failed']:,} cases failed; see the runs below."] * bool(summary["failed"])
-        + summary.get("notes", [])
-        + [f"Plots over time show the first {MAX_SERIES} combinations; over_time.csv has all."]
-        * (len(table) > MAX_SERIES + 1 and any(it.endswith("_over_time") for it in figures)),
+        notes=notes,
         figures=list(figures.values()),
-        listings=[page.Listing("Means", table, per_hop * ("delivery_ratio" in table[0]))],
+        listings=[page.Listing("Means", table, remark)],
         command=command_line("sweep", settings),
         details=[
             page.records_listing("Runs", runs, shown),
@@ -77,7 +78,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
 
 
 def _figures(
-    summary: Record, metrics: list[str], bands: list[Band]
+    summary: Record, metrics: list[str], curves: list[TimeSeries]
 ) -> Iterator[tuple[str, str, Figure]]:
     """Each with its file name and caption."""
     varied, means, runs = (summary[name] for name in ("varied", "means", "runs"))
@@ -88,12 +89,15 @@ def _figures(
         drawn = metrics if asked else [name for name in metrics if name not in SPLIT][:_MAX_PLOTS]
         for name in drawn:
             yield name, label_of(name), draw_metric(name, varied, means, runs)
-        changing = {band.metric for band in bands}
+        changing = {curve.metric for curve in curves}
         if not asked and any(row["metric"] == "network_lifetime" for row in means):
             drawn = ["live_nodes", *drawn]
-        courses = [name for name in drawn if name in changing]
-        for name in courses if asked else courses[: _MAX_COURSES + ("live_nodes" in courses)]:
-            own = [band for band in bands if band.metric == name][:MAX_SERIES]
+        over_time = [name for name in drawn if name in changing]
+        if not asked:
+            limit = _MAX_OVER_TIME + 1 if "live_nodes" in over_time else _MAX_OVER_TIME
+            over_time = over_time[:limit]
+        for name in over_time:
+            own = [curve for curve in curves if curve.metric == name][:MAX_SERIES]
             yield f"{name}_over_time", f"{label_of(name)}, over time", draw_over_time(name, own)
     yield from scaling
     if on_actors:

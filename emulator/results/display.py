@@ -10,7 +10,7 @@ def interactive(module: str) -> Any:
     return import_module(f"emulator.interactive.{module}")
 
 
-class Shown(ABC):
+class Displayable(ABC):
     complete: bool
 
     @abstractmethod
@@ -26,4 +26,4 @@ class Shown(ABC):
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -16,8 +16,9 @@ class Mean(NamedTuple):
 
     def describe(self) -> str:
         spread = self.high - self.mean if self.high is not None else 0
-        spread *= spread > 1e-12 * abs(self.mean)  # any less is from rounding
-        return rounded(self.mean, 4) + (f" ± {rounded(spread, 2)}" if spread else "")
+        if spread <= 1e-12 * abs(self.mean):  # so little is from rounding
+            return rounded(self.mean, 4)
+        return f"{rounded(self.mean, 4)} ± {rounded(spread, 2)}"
 
 
 def rounded(value: float, digits: int) -> str:

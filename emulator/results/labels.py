@@ -100,7 +100,7 @@ def is_users(metric: str) -> bool:
     return bool(name) and ending in _STATISTICS and not ours
 
 
-def is_tally(metric: str) -> bool:
+def is_counter(metric: str) -> bool:
     """Whether it is 0 for as long as no node has named it."""
     return is_users(metric) and metric.endswith(("_total", "_count"))
 

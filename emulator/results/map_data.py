@@ -32,12 +32,12 @@ def has_links_from_files(scenario: Scenario) -> bool:
 
 
 @dataclass(frozen=True)
-class LiveScenery:
+class LiveMapData:
     world: World
-    reel: ReplayBuffer
+    buffer: ReplayBuffer
 
     def replay(self, result: Result) -> dict[str, Any]:
-        return replay_of(result, self.world, self.reel, node_columns(result))
+        return replay_of(result, self.world, self.buffer, node_columns(result))
 
     def maps(self, result: Result) -> dict[str, NDArray[Any]]:
         return maps_of(result, self.world)
@@ -50,12 +50,12 @@ class LiveScenery:
             return None
         return links_among(self.world.network, result.positions, result.alive)
 
-    def detached(self, result: Result) -> "StoredScenery":
-        return StoredScenery(self.replay(result), self.maps(result), self.links_to_keep(result))
+    def detached(self, result: Result) -> "StoredMapData":
+        return StoredMapData(self.replay(result), self.maps(result), self.links_to_keep(result))
 
 
 @dataclass(frozen=True)
-class StoredScenery:
+class StoredMapData:
     frames: dict[str, Any]
     grids: dict[str, NDArray[Any]]
     kept_links: Ids | None
@@ -80,7 +80,7 @@ class StoredScenery:
             raise InputError("the radio model has changed since this run was stored: run it again")
         return links
 
-    def detached(self, result: Result) -> "StoredScenery":
+    def detached(self, result: Result) -> "StoredMapData":
         return self
 
 
@@ -90,7 +90,7 @@ def _links(network: Network, result: Result) -> Ids:
     return links
 
 
-class _Silent(Protocol):
+class _StandIn(Protocol):
     """Stands in for the run's own protocol, whose code must not be loaded."""
 
     def start(self) -> None:
@@ -110,4 +110,4 @@ def _radios_of(result: Result) -> Network:
     )
     # With the run's MAC and meter, the core that is needed has been compiled already.
     settings |= {"energy": True} if result.energy is not None else {}
-    return build_world(Scenario(protocol=_Silent, groups=groups or None, **settings)).network
+    return build_world(Scenario(protocol=_StandIn, groups=groups or None, **settings)).network

@@ -1,4 +1,4 @@
-"""What the runs of a sweep come to."""
+"""The means of a sweep's runs, and their table."""
 
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +10,7 @@ __all__ = [
     "SPLIT",
     "Record",
     "add_speed_up",
+    "key_metrics",
     "mean_over",
     "means_of",
     "picked",
@@ -49,7 +50,7 @@ _OUTCOMES = (
     "collisions",
     "duty_cycle",
 )
-_DULL = {"delivery_ratio": 1, "duty_cycle": 1}
+_UNINFORMATIVE = {"delivery_ratio": 1, "duty_cycle": 1}
 
 
 def mean_over(runs: Sequence[Record], metric: str) -> Mean | None:
@@ -78,7 +79,7 @@ def means_of(runs: list[Record], varied: Sequence[str]) -> list[Record]:
     return rows
 
 
-def telling_metrics(means: list[Record]) -> list[str]:
+def key_metrics(means: list[Record]) -> list[str]:
     """Those worth a column and a plot, best first."""
     seen: dict[str, set[float]] = {}
     for row in means:
@@ -90,8 +91,11 @@ def telling_metrics(means: list[Record]) -> list[str]:
     reported = [name for name in seen if name.startswith("reported_")]
     reported = [name for name in reported if not name.endswith(("parent", "cluster"))][:4]
     wanted = picked([*_OUTCOMES, *own, *reported, "messages_sent", "run_seconds"], means)
-    telling = [name for name in wanted if seen[name] - {_DULL.get(name, 0)}]
-    return list(dict.fromkeys([*leading, *telling]))
+    informative = [name for name in wanted if seen[name] - {_UNINFORMATIVE.get(name, 0)}]
+    return list(dict.fromkeys([*leading, *informative]))
+
+
+telling_metrics = key_metrics  # its former name
 
 
 def picked(names: Iterable[str], means: list[Record]) -> list[str]:

@@ -20,7 +20,7 @@ _VALUES = ("labels", "groups", "reports", "history", "metrics")
 _STATE = "energy_in_"
 
 
-def write_exact(result: Result, links: Ids | None, folder: Path) -> None:
+def write_npz(result: Result, links: Ids | None, folder: Path) -> None:
     arrays: dict[str, Any] = {name: getattr(result, name) for name in _ARRAYS} | {"links": links}
     arrays |= {_STATE + state: it for state, it in (result.energy_by_state or {}).items()}
     values = [getattr(result, name) for name in _VALUES]
@@ -34,7 +34,7 @@ def write_exact(result: Result, links: Ids | None, folder: Path) -> None:
         np.savez(draft, **{name: it for name, it in arrays.items() if it is not None})
 
 
-def read_exact(folder: Path) -> tuple[dict[str, Any], Ids | None]:
+def read_npz(folder: Path) -> tuple[dict[str, Any], Ids | None]:
     """Fields of a result, and its links if they were kept."""
     with np.load(folder / NAME, allow_pickle=False) as file:
         arrays = dict(file)

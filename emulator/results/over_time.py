@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulator.json_values import plain
-from emulator.results.labels import is_tally
+from emulator.results.labels import is_counter
 from emulator.results.scaling import Record, grouped
 from emulator.results.writing import write_csv, write_text
 from emulator.scenario.text import read_text
@@ -17,8 +17,8 @@ _MAX_POINTS = 128
 _FOR_THE_REPORT = "over_time.json"
 
 
-class Band(NamedTuple):
-    """One metric of one combination. Missing values are None."""
+class TimeSeries(NamedTuple):
+    """One metric of one combination, as a mean and its interval. Missing values are None."""
 
     varied: Record
     metric: str
@@ -29,13 +29,13 @@ class Band(NamedTuple):
     runs: list[int]
 
 
-def course_of(history: Sequence[Record]) -> Record:
+def thinned_history(history: Sequence[Record]) -> Record:
     """The metrics that vary. Strides are powers of two, so that a longer run's times are among
     those of a shorter one."""
     stride = 1 << ((len(history) - 1) // _MAX_POINTS).bit_length()
     rows = [*history[:-1:stride], history[-1]]
     columns = {
-        name: [row.get(name) or 0 if is_tally(name) else row.get(name) for row in rows]
+        name: [row.get(name) or 0 if is_counter(name) else row.get(name) for row in rows]
         for name in history[-1]
         if name not in ("time", "cycle")
     }
@@ -45,23 +45,29 @@ def course_of(history: Sequence[Record]) -> Record:
     }
 
 
-def bands_of(runs: list[Record], varied: Sequence[str]) -> list[Band]:
+def time_series_of(runs: list[Record], varied: Sequence[str]) -> list[TimeSeries]:
     """Each run has its times and values as `over_time`. One that has ended keeps its last value."""
     metrics = dict.fromkeys(name for run in runs for name in run["over_time"][1])
-    return [band for group in grouped(runs, varied) for band in _bands(group, varied, [*metrics])]
+    return [
+        curve
+        for group in grouped(runs, varied)
+        for curve in _time_series(group, varied, [*metrics])
+    ]
 
 
-def _bands(group: list[Record], varied: Sequence[str], metrics: list[str]) -> Iterator[Band]:
+def _time_series(
+    group: list[Record], varied: Sequence[str], metrics: list[str]
+) -> Iterator[TimeSeries]:
     from scipy.special import stdtrit
 
-    courses = [run["over_time"] for run in group]
-    times = max((times for times, _ in courses), key=lambda times: times[-1])
-    rows = [np.searchsorted(own, times, "right").clip(1) - 1 for own, _ in courses]
+    histories = [run["over_time"] for run in group]
+    times = max((times for times, _ in histories), key=lambda times: times[-1])
+    rows = [np.searchsorted(own, times, "right").clip(1) - 1 for own, _ in histories]
     for metric in metrics:
         table = np.array(
             [
                 np.array(values.get(metric) or [run.get(metric)] * len(own), float)[row]
-                for run, (own, values), row in zip(group, courses, rows, strict=True)
+                for run, (own, values), row in zip(group, histories, rows, strict=True)
             ]
         )
         count = np.isfinite(table).sum(axis=0)
@@ -71,24 +77,24 @@ def _bands(group: list[Record], varied: Sequence[str], metrics: list[str]) -> It
                 variance = np.nansum((table - mean) ** 2, axis=0) / (count - 1)
                 half = stdtrit(count - 1, 0.975) * np.sqrt(variance / count)
             ends = (plain(it) for it in (mean, mean - half, mean + half, count))
-            yield Band({name: group[0][name] for name in varied}, metric, times, *ends)
+            yield TimeSeries({name: group[0][name] for name in varied}, metric, times, *ends)
 
 
-def rows_of(bands: Sequence[Band]) -> Iterator[list[Any]]:
+def rows_of(curves: Sequence[TimeSeries]) -> Iterator[list[Any]]:
     return (
-        [*band.varied.values(), band.metric, *point]
-        for band in bands
-        for point in zip(band.time, band.mean, band.low, band.high, band.runs, strict=True)
+        [*curve.varied.values(), curve.metric, *point]
+        for curve in curves
+        for point in zip(curve.time, curve.mean, curve.low, curve.high, curve.runs, strict=True)
         if point[-1]
     )
 
 
-def write_bands(folder: Path, varied: list[str], bands: list[Band]) -> None:
-    write_csv(folder / "over_time.csv", [*varied, *Band._fields[1:]], rows_of(bands))
-    write_text(folder / _FOR_THE_REPORT, json.dumps(bands, separators=(",", ":"), default=plain))
+def write_time_series(folder: Path, varied: list[str], curves: list[TimeSeries]) -> None:
+    write_csv(folder / "over_time.csv", [*varied, *TimeSeries._fields[1:]], rows_of(curves))
+    write_text(folder / _FOR_THE_REPORT, json.dumps(curves, separators=(",", ":"), default=plain))
 
 
-def read_bands(folder: Path) -> list[Band]:
+def read_time_series(folder: Path) -> list[TimeSeries]:
     """There are none in a folder of an earlier version."""
     path = folder / _FOR_THE_REPORT
-    return [Band(*it) for it in json.loads(read_text(path, 2000))] if path.exists() else []
+    return [TimeSeries(*it) for it in json.loads(read_text(path, 2000))] if path.exists() else []

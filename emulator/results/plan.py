@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.results.display import Shown, counted, interactive
+from emulator.results.display import Displayable, counted, interactive
 from emulator.scenario.file import FORMAT
 from emulator.terrain.ground import Projection, Terrain
 from nodes.node import Field
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Plan(Shown):
+class Plan(Displayable):
     planner: str
     settings: dict[str, Any]
     positions: NDArray[Any]

@@ -15,38 +15,40 @@ from emulator.results.writing import thinned, write_arrays, write_text
 from emulator.scenario.file import FORMAT
 from emulator.world import World
 
-_LONGEST_VALUE = 300
+_MAX_VALUE_LENGTH = 300
 _MAX_LINKS = 50_000
-_LONGEST_SHADE = 40
+_MAX_SHADE_LENGTH = 40
 _MAX_SHADES = 64
 
 
 def write_replay(
-    result: Result, world: World, reel: ReplayBuffer, columns: dict[str, Any], folder: Path
+    result: Result, world: World, buffer: ReplayBuffer, columns: dict[str, Any], folder: Path
 ) -> None:
-    replay = replay_of(result, world, reel, columns)
+    replay = replay_of(result, world, buffer, columns)
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
     if maps := maps_of(result, world):
         write_arrays(folder / "maps.npz", maps)
 
 
 def replay_of(
-    result: Result, world: World, reel: ReplayBuffer, columns: dict[str, Any]
+    result: Result, world: World, buffer: ReplayBuffer, columns: dict[str, Any]
 ) -> dict[str, Any]:
     """In a frame, null stands for the same as in the frame before."""
     field = world.network.specs.field
-    frames, shown = reel.all_frames(), reel.shown.tolist()
+    frames, shown = buffer.all_frames(), buffer.shown.tolist()
     digits = 3 if max(field.width, field.height) < 1000 else 1
     ranges = [node_type.specs.radio_range for node_type in world.network.node_types]
     return {
         "format": FORMAT,
         "command": run_command(world),
         "radioRange": world.network.specs.radio_range,
-        "sensingRanges": world.network.sensing_ranges(reel.shown).tolist(),
-        "blind": world.network.without_gps[reel.shown].astype(int).tolist(),
+        "sensingRanges": world.network.sensing_ranges(buffer.shown).tolist(),
+        "blind": world.network.without_gps[buffer.shown].astype(int).tolist(),
         "groups": [result.groups[node] for node in shown],
-        "radioRanges": [ranges[node_type] for node_type in world.network.type_numbers(reel.shown)],
-        "every": reel.stride,
+        "radioRanges": [
+            ranges[node_type] for node_type in world.network.type_numbers(buffer.shown)
+        ],
+        "every": buffer.stride,
         "times": [frame.time for frame in frames],
         "positions": _changes([frame.positions.round(digits) for frame in frames]),
         "estimates": _changes([frame.estimates.round(digits) for frame in frames]),
@@ -83,7 +85,7 @@ def _changes(arrays: list[Any]) -> list[Any]:
 
 
 def _reported(frames: list[ReplayFrame], final: list[dict[str, Any]]) -> dict[str, Any]:
-    """The values that can colour the map. Those that the reel lacks are known at the end only."""
+    """The values that can colour the map. Those not in the frames are known at the end only."""
     followed = frames[-1].reported
     names = dict.fromkeys([*followed, *(name for report in final for name in report)])
     blank, changes = [None] * len(final), {}
@@ -103,7 +105,7 @@ def _reported(frames: list[ReplayFrame], final: list[dict[str, Any]]) -> dict[st
 def _shade(value: Any) -> Any:
     if isinstance(value := plain(value), list | dict):
         return None
-    return float(f"{value:.6g}") if isinstance(value, float) else _short(value, _LONGEST_SHADE)
+    return float(f"{value:.6g}") if isinstance(value, float) else _short(value, _MAX_SHADE_LENGTH)
 
 
 def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | None:
@@ -119,10 +121,10 @@ def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | Non
     return sorted(pairs)[:_MAX_LINKS]
 
 
-def _short(value: Any, longest: int = _LONGEST_VALUE) -> Any:
+def _short(value: Any, max_length: int = _MAX_VALUE_LENGTH) -> Any:
     """JavaScript would round a large integer."""
     value = plain(value)
     if isinstance(value, list | dict) or (isinstance(value, int) and abs(value) > 2**53):
         value = json.dumps(value, ensure_ascii=False)
-    too_long = isinstance(value, str) and len(value) > longest
-    return f"{value[:longest]}…" if too_long else value
+    too_long = isinstance(value, str) and len(value) > max_length
+    return f"{value[:max_length]}…" if too_long else value

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.resources import this_machine
-from emulator.results.display import Shown, counted, interactive
+from emulator.results.display import Displayable, counted, interactive
 from emulator.scenario import EXECUTION, Scenario
 from emulator.scenario.file import FORMAT
 from emulator.versions import versions
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Scenery(Protocol):
+class MapData(Protocol):
     """What a result's map and graph need beyond the result."""
 
     def replay(self, result: "Result") -> dict[str, Any]: ...
@@ -28,12 +28,12 @@ class Scenery(Protocol):
 
     def links(self, result: "Result") -> NDArray[np.int64]: ...
 
-    def detached(self, result: "Result") -> "Scenery":
+    def detached(self, result: "Result") -> "MapData":
         """With nothing but data."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(Shown):
+class Result(Displayable):
     """Arrays and lists have an entry for each node, in order of id."""
 
     scenario: Scenario
@@ -78,7 +78,7 @@ class Result(Shown):
     recoveries: int
     """How often the run went on after losing an actor."""
     _estimated_lat_lon: NDArray[np.float64] | None
-    _scenery: Scenery
+    _map_data: MapData
     _made_on: dict[str, Any] | None = None
     """The machine and versions, if it was loaded from a folder."""
 
@@ -111,7 +111,7 @@ class Result(Shown):
 
     def __getstate__(self) -> dict[str, Any]:
         """A world may hold users' classes and functions, which need not be fit for a pickle."""
-        return vars(self) | {"_scenery": self._scenery.detached(self)}
+        return vars(self) | {"_map_data": self._map_data.detached(self)}
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.results import checkpoint_file
-from emulator.results.map_data import LiveScenery
+from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import node_columns
-from emulator.results.npz_file import write_exact
+from emulator.results.npz_file import write_npz
 from emulator.results.replay_file import write_replay
 from emulator.results.result import Result
 from emulator.results.summaries import read_summary
@@ -57,15 +57,15 @@ def unfinished_scenario(folder: Path) -> Scenario:
 
 @waiting("Writing the results")
 def write_run(result: Result, folder: Path) -> None:
-    scenery = result._scenery
-    assert isinstance(scenery, LiveScenery)
+    map_data = result._map_data
+    assert isinstance(map_data, LiveMapData)
     # The summary goes last, so a folder that has one is whole.
     (folder / "summary.json").unlink(missing_ok=True)
     write_records(folder / "metrics.csv", result.history)
     columns = node_columns(result)
     write_columns(folder / "nodes.csv", columns)
-    write_replay(result, scenery.world, scenery.reel, columns, folder)
-    write_exact(result, scenery.links_to_keep(result), folder)
+    write_replay(result, map_data.world, map_data.buffer, columns, folder)
+    write_npz(result, map_data.links_to_keep(result), folder)
     write_text(folder / "summary.json", to_json(result.summary()) + "\n")
     if result.complete:
         (folder / checkpoint_file.NAME).unlink(missing_ok=True)

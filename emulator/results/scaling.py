@@ -55,10 +55,11 @@ def size_lines(runs: Iterable[Record], varied: Sequence[str]) -> list[Line]:
 
 def add_speed_up(runs: list[Record], varied: Sequence[str], weak_only: bool = False) -> None:
     """Each run against that of its seed on the fewest actors, if that one was finished."""
-    for line in () if weak_only else strong_lines(runs, varied):
-        for base, run in _pairs(line):
-            run["speed_up"] = base["run_seconds"] / run["run_seconds"]
-            run["efficiency"] = run["speed_up"] * base["actors_used"] / run["actors_used"]
+    if not weak_only:
+        for line in strong_lines(runs, varied):
+            for base, run in _pairs(line):
+                run["speed_up"] = base["run_seconds"] / run["run_seconds"]
+                run["efficiency"] = run["speed_up"] * base["actors_used"] / run["actors_used"]
     for line in weak_lines(runs, varied):
         for base, run in _pairs(line):
             run["weak_efficiency"] = base["run_seconds"] / run["run_seconds"]

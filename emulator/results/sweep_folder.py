@@ -8,7 +8,7 @@ from typing import Any
 
 from emulator.errors import InputError
 from emulator.json_values import plain
-from emulator.results.over_time import Band, write_bands
+from emulator.results.over_time import TimeSeries, write_time_series
 from emulator.results.writing import claim_folder, to_json, write_records, write_text
 from emulator.scenario.file import FORMAT
 from emulator.world.fingerprints import code_differs
@@ -17,15 +17,15 @@ _RESULTS = ("summary.json", "runs.csv", "means.csv", "over_time.csv", "report.ht
 
 
 class SweepFolder:
-    def __init__(self, path: Path, marks: Mapping[str, str], force: bool) -> None:
+    def __init__(self, path: Path, code_hashes: Mapping[str, str], force: bool) -> None:
         """A sweep may go on in a folder if it has all the cases that are done there.
 
-        `marks` has the mark of each case's code, under its key.
+        `code_hashes` has the hash of each case's code, under its key.
         """
         self.path, self._cases = path, path / "cases"
         stored = self._read_finished()
         if not force and any(
-            key not in marks or code_differs(record.get("code"), marks[key])
+            key not in code_hashes or code_differs(record.get("code"), code_hashes[key])
             for key, record in stored.items()
         ):
             raise InputError(
@@ -34,8 +34,9 @@ class SweepFolder:
             )
         claim_folder(path, _RESULTS, force or self._cases.is_dir())
         claim_folder(self._cases, (), force=True)
-        for key in stored if force else ():
-            (self._cases / f"{key}.json").unlink()
+        if force:
+            for key in stored:
+                (self._cases / f"{key}.json").unlink()
         self.finished = {} if force else stored
 
     def _read_finished(self) -> dict[str, dict[str, Any]]:
@@ -51,8 +52,8 @@ class SweepFolder:
     def add(self, key: str, record: dict[str, Any]) -> None:
         write_text(self._cases / f"{key}.json", json.dumps(plain({"format": FORMAT, **record})))
 
-    def conclude(self, summary: dict[str, Any], bands: list[Band]) -> None:
-        write_bands(self.path, list(summary["varied"]), bands)
+    def conclude(self, summary: dict[str, Any], curves: list[TimeSeries]) -> None:
+        write_time_series(self.path, list(summary["varied"]), curves)
         write_records(self.path / "runs.csv", summary["runs"])
         write_records(self.path / "means.csv", summary["means"])
         write_text(self.path / "summary.json", to_json(summary) + "\n")

@@ -56,7 +56,7 @@ def test_a_windows_scenario_with_paths_relative_to_it(emulate, tmp_path, encodin
 
 
 @pytest.mark.parametrize(
-    ("line", "complaint"),
+    ("line", "cause"),
     [
         ("--node 5", "--nodes"),
         ("--nodes 0", "nodes should be greater than 0"),
@@ -90,18 +90,18 @@ def test_a_windows_scenario_with_paths_relative_to_it(emulate, tmp_path, encodin
         ("protocls", "did you mean 'protocols'"),
     ],
 )
-def test_bad_input_gets_one_line(emulate, tmp_path, monkeypatch, line, complaint):
+def test_bad_input_gets_one_line(emulate, tmp_path, monkeypatch, line, cause):
     monkeypatch.setattr("emulator.running.driver._session", lambda *_: pytest.fail("the run began"))
     (tmp_path / "two.csv").write_text("x,y\n0,0\n5,5\n")
     (tmp_path / "typo.toml").write_text("nodse = 5")
     finished = emulate(line)
     assert (finished.status, finished.out) == (2, "")
-    assert complaint in finished.err
+    assert cause in finished.err
     assert finished.err.count("\n") == 1
 
 
 @pytest.mark.parametrize(
-    ("source", "complaint"),
+    ("source", "cause"),
     [
         ("def broken(:", "line 1"),
         ("import not_installed", "No module named 'not_installed'"),
@@ -113,11 +113,11 @@ def test_bad_input_gets_one_line(emulate, tmp_path, monkeypatch, line, complaint
         ("from nodes import *\n@on(Range)\ndef h(self): pass", "(self, message, reception)"),
     ],
 )
-def test_bad_protocol_files(emulate, tmp_path, source, complaint):
+def test_bad_protocol_files(emulate, tmp_path, source, cause):
     (tmp_path / "p.py").write_text(source)
     finished = emulate("--protocol p.py")
     assert finished.status == 2
-    assert complaint in finished.err
+    assert cause in finished.err
 
 
 @pytest.mark.parametrize("backend", ["local", "ray"])

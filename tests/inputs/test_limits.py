@@ -73,6 +73,6 @@ def test_each_limit_is_refused_under_a_memory_cap(tmp_path):
     command = [sys.executable, "-c", CAPPED, *LINES]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert done.stdout.split() == ["2"] * len(LINES), done.stderr
-    said = [line for line in done.stderr.splitlines() if not line.endswith(" ...")]
-    for limit, complaint in zip(LINES.values(), said, strict=True):
-        assert limit in complaint
+    printed = [line for line in done.stderr.splitlines() if not line.endswith(" ...")]
+    for limit, cause in zip(LINES.values(), printed, strict=True):
+        assert limit in cause

@@ -94,7 +94,7 @@ def test_bands_of_an_image(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "complaint"),
+    ("name", "content", "cause"),
     [
         ("N00E000.hgt", bytes(19), "cut short"),
         ("tile.hgt", bytes(18), "name must give its corner"),
@@ -103,11 +103,11 @@ def test_bands_of_an_image(tmp_path, monkeypatch):
         ("t.png", b"\x89PNGoops", "damaged"),
     ],
 )
-def test_bad_terrains(emulate, tmp_path, name, content, complaint):
+def test_bad_terrains(emulate, tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     finished = emulate(f"plan terrain --terrain {name}")
     assert (finished.status, finished.err.count("\n")) == (2, 1)
-    assert complaint in finished.err
+    assert cause in finished.err
 
 
 @pytest.mark.parametrize(

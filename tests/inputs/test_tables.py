@@ -49,7 +49,7 @@ def test_ordinary_forms_read_like_the_clean_one(tmp_path, form, encoding):
 
 
 @pytest.mark.parametrize(
-    ("text", "complaint"),
+    ("text", "cause"),
     [
         ("", "is empty"),
         ("id,x,y\n", "no rows"),
@@ -75,9 +75,9 @@ def test_ordinary_forms_read_like_the_clean_one(tmp_path, form, encoding):
         ("\x00\x01\x02\x03\x04\x05\x06", "not a text file"),
     ],
 )
-def test_unclear_tables_name_line_and_cause(tmp_path, text, complaint):
+def test_unclear_tables_name_line_and_cause(tmp_path, text, cause):
     (tmp_path / "f").write_text(text)
-    with pytest.raises(InputError, match=complaint):
+    with pytest.raises(InputError, match=cause):
         read_layout(tmp_path / "f")
 
 

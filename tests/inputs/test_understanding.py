@@ -329,12 +329,12 @@ def test_links_in_other_forms(tmp_path):
     nested = {"TYPES": [{"N": 4}], "CONNECTIONS": [{"FROM_ID": 2, "TO_ID": 1, "LINK_QUALITY": 0.3}]}
     assert links(json.dumps(nested))[0] == {1: {0: 0.3}}
     assert links("from,to,prr (%)\n1,2,50%\n2,1,40\n")[0] == {0: {1: 0.5}, 1: {0: 0.4}}
-    for text, complaint in [
+    for text, cause in [
         ("0 1 0\n1 0 0.5\n0 1 0\n", "a row for each link"),
         (",1,2\n1,0,0.5\n2,0.5,0\n", "a row for each link"),
         (json.dumps({"A": [{"N": 4}], "B": [{"M": 2}]}), "its keys are A, B"),
     ]:
-        with pytest.raises(InputError, match=complaint):
+        with pytest.raises(InputError, match=cause):
             links(text)
 
 

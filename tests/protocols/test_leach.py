@@ -89,8 +89,8 @@ def test_it_runs_under_csma_with_frames_that_fit():
 
 
 @pytest.mark.parametrize(
-    ("flags", "complaint"), [("--mac csma", "size=116"), ("--no-gps", "needs GPS")]
+    ("flags", "cause"), [("--mac csma", "size=116"), ("--no-gps", "needs GPS")]
 )
-def test_a_world_that_cannot_carry_it_is_refused(emulate, flags, complaint):
+def test_a_world_that_cannot_carry_it_is_refused(emulate, flags, cause):
     done = emulate(f"--protocol leach --backend local {flags}")
-    assert done.status == 2 and complaint in done.err and "Traceback" not in done.err
+    assert done.status == 2 and cause in done.err and "Traceback" not in done.err

@@ -15,7 +15,7 @@ from emulator.report.run_figures import draw_metrics
 from emulator.report.saving import save
 from emulator.report.series import look_of
 from emulator.report.sweep_figures import draw_metric, draw_over_time
-from emulator.results.over_time import Band
+from emulator.results.over_time import TimeSeries
 from emulator.results.summaries import read_summary
 from support import run
 
@@ -34,11 +34,11 @@ def sweep_of(axes, series=3, across=(10, 20, 30)):
     return draw_metric("coverage", varied, means, [{"coverage": 0.9}], axes)
 
 
-def course_of(axes):
+def over_time_of(axes):
     common = {"metric": "coverage", "time": TIMES, "runs": [2] * 3, "mean": [0.1, 0.5, 0.95]}
     common |= {"low": [-0.3, 0.4, 0.7], "high": [0.5, 0.6, 1.2]}
-    bands = [Band(varied={"nodes": it}, **common) for it in range(5)]
-    return draw_over_time("coverage", bands, axes)
+    curves = [TimeSeries(varied={"nodes": it}, **common) for it in range(5)]
+    return draw_over_time("coverage", curves, axes)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_figures_go_into_a_users_axes_and_leave_the_rest_alone(plan):
     figure = Figure((11, 9), layout="constrained")
     first, second, third, fourth = figure.subplots(2, 2).flat
     history = {"time": np.array(TIMES), "coverage": np.array([0.1, 0.2, 0.4])}
-    assert sweep_of(first) is course_of(second) is figure
+    assert sweep_of(first) is over_time_of(second) is figure
     assert draw_plan(read_summary(plan), read_maps(plan), third) is figure
     assert draw_metrics(history, ["coverage"], fourth) is figure
     figure.draw_without_rendering()
@@ -65,7 +65,7 @@ def test_figures_go_into_a_users_axes_and_leave_the_rest_alone(plan):
 
 @pytest.mark.parametrize(
     "draw",
-    [course_of, sweep_of, lambda axes: sweep_of(axes, 9, (1, 10, 100))],
+    [over_time_of, sweep_of, lambda axes: sweep_of(axes, 9, (1, 10, 100))],
     ids=["over time", "final", "nine on a log scale"],
 )
 def test_equal_series_stay_apart_within_0_and_100_and_clear_of_the_key(draw):
@@ -134,4 +134,4 @@ def test_level_and_narrow_terrains_are_drawn(shape, slope):
     axes = Figure().add_subplot()
     keys = terrain.draw_terrain(axes, {"heights": heights, "cover": 0 * heights}, [0, 0, 9, 9])
     labels = [it.get_label() for it in keys]
-    assert labels == ["level ground at 0 m"] * (not heights.any()) + ["not sensed"]
+    assert labels == (["not sensed"] if heights.any() else ["level ground at 0 m", "not sensed"])

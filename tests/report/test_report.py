@@ -27,7 +27,7 @@ def page(browser, tmp_path):
         return lambda selector: browser.find_element("css selector", selector)
 
     yield open_report
-    assert chromium.complaints(browser) == []
+    assert chromium.problems(browser) == []
 
 
 def click_node(browser, node):
@@ -154,7 +154,7 @@ def test_sweeps_and_plans_have_tables_and_plots(browser, page, tmp_path):
     assert len(page()("section table").text.splitlines()) == 5
     assert (tmp_path / "figures/messages_sent.svg").exists()
     assert browser.execute_script("return [...document.images].every(it => it.naturalWidth)")
-    assert chromium.complaints(browser) == []
+    assert chromium.problems(browser) == []
     emulator.plan_grid(grid="4x3", out=tmp_path, force=True)
     assert "Grid plan" in page()("h1").text
 

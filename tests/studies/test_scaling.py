@@ -104,7 +104,7 @@ def test_nodes_per_actor_runs_only_the_diagonal(emulate, tmp_path, monkeypatch, 
 
 
 @pytest.mark.parametrize(
-    ("line", "complaint"),
+    ("line", "cause"),
     [
         ("5", "needs actors to be varied"),
         ("0 --vary actors=1,2", "greater than 0"),
@@ -113,9 +113,9 @@ def test_nodes_per_actor_runs_only_the_diagonal(emulate, tmp_path, monkeypatch, 
         ("5 --vary actors=1,2 --vary nodes=5,10", "not both"),
     ],
 )
-def test_bad_weak_studies(emulate, line, complaint):
+def test_bad_weak_studies(emulate, line, cause):
     finished = emulate(f"sweep --backend local --nodes-per-actor {line}")
-    assert finished.status == 2 and complaint in finished.err
+    assert finished.status == 2 and cause in finished.err
 
 
 def test_a_run_s_report_names_the_machine(tmp_path, monkeypatch):

@@ -64,7 +64,7 @@ def test_parameters_and_values_with_commas():
 
 
 @pytest.mark.parametrize(
-    ("line", "complaint"),
+    ("line", "cause"),
     [
         ("--vary nodse=1,2", "did you mean 'nodes'"),
         ("--vary nodes=1,x", "whole number"),
@@ -75,8 +75,8 @@ def test_parameters_and_values_with_commas():
         ("--seeds 99999999999", "over the limit"),
     ],
 )
-def test_bad_sweeps(emulate, tmp_path, line, complaint):
+def test_bad_sweeps(emulate, tmp_path, line, cause):
     finished = emulate(f"sweep {line}")
     assert (finished.status, finished.err.count("\n")) == (2, 1)
-    assert complaint in finished.err
+    assert cause in finished.err
     assert list(tmp_path.iterdir()) == []

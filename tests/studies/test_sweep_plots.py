@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import emulator
-from emulator.results.over_time import bands_of, course_of
+from emulator.results.over_time import thinned_history, time_series_of
 from nodes import Protocol, layer
 from support import read_csv, run
 
@@ -38,12 +38,12 @@ def test_runs_of_any_length_are_thinned_and_share_their_times():
     def case(length, live):
         history = [{"time": at, "live_nodes": live(at)} for at in range(length)]
         history[-1]["late_total"] = 4
-        course = course_of(history)
-        assert len(course["time"]) <= 130
-        return {"status": "done", **history[-1], "over_time": tuple(course.values())}
+        thinned = thinned_history(history)
+        assert len(thinned["time"]) <= 130
+        return {"status": "done", **history[-1], "over_time": tuple(thinned.values())}
 
     cases = [case(5000, lambda at: 5000 - at), case(300, lambda at: -at), case(9, lambda at: 7)]
-    live, late = bands_of(cases, [])
+    live, late = time_series_of(cases, [])
     assert live.mean == pytest.approx([(5007 - at - min(at, 299)) / 3 for at in live.time])
     assert (late.mean[0], late.mean[-1], set(late.runs)) == (0, 4, {3})
 

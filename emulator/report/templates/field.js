@@ -1,6 +1,6 @@
-// Draws the field at one moment.
+// Draws the field at one time.
 
-const MOST_LINKS = 20000, SENSED = "#dcebf5", HOLE = "#e58f55", HATCHING = "#1d2a55";
+const MAX_LINKS = 20000, SENSED = "#dcebf5", HOLE = "#e58f55", HATCHING = "#1d2a55";
 
 /** A tile of lines or of dots, or of that size a sample for the key. */
 function hatching(pattern, size = 6) {
@@ -44,16 +44,16 @@ class FieldMap {
   }
 
   /** Returns whether all links were drawn. */
-  draw(moment, layers, chosen) {
+  draw(state, layers, chosen) {
     this.fit();
-    const { run } = this, { positions, estimates, alive, parents, heads, shades } = moment;
+    const { run } = this, { positions, estimates, alive, parents, heads, shades } = state;
     const spots = positions.map((point) => this.pixel(point));
-    this.drawGround(moment, spots, layers);
-    const links = layers.links ? this.links(moment) : [];
+    this.drawGround(state, spots, layers);
+    const links = layers.links ? this.links(state) : [];
     const faint = run.terrain ? "#22222255" : links.length > 3000 ? "#5d6b7722" : "#5d6b7744";
     this.stroke(links.map(([one, other]) => [spots[one], spots[other]]), faint, 0.7);
     if (layers.trails) {
-      const trail = (node) => [...moment.earlier.map((each) => this.pixel(each[node])), spots[node]];
+      const trail = (node) => [...state.earlier.map((each) => this.pixel(each[node])), spots[node]];
       this.stroke(spots.map((_, node) => trail(node)), "#4a5560aa", 1);
     }
     if (layers.parents) {
@@ -79,12 +79,12 @@ class FieldMap {
     });
     if (chosen !== null) this.disc(spots[chosen], size + 5, null, RED, 2);
     this.drawScale();
-    return links.length < MOST_LINKS;
+    return links.length < MAX_LINKS;
   }
 
   drawGround({ atRest, alive }, spots, layers) {
     const { pen, run } = this, field = this.box(run.field);
-    const discs = spots.map((spot, node) => [spot, alive[node] * run.sensingRanges[node] * this.scale])
+    const discs = spots.map((spot, node) => [spot, alive[node] ? run.sensingRanges[node] * this.scale : 0])
       .filter(([, radius]) => radius);
     pen.save();
     pen.beginPath();
@@ -101,8 +101,8 @@ class FieldMap {
     if (!this.terrain && (layers.holes || layers.discs)) {
       for (const disc of discs) this.disc(...disc, layers.discs ? SENSED : "white");
     }
-    const rim = this.terrain ? "#ffffff99" : "#a9c9e0";
-    if (layers.discs) for (const disc of discs) this.disc(...disc, null, rim, 0.7);
+    const edge = this.terrain ? "#ffffff99" : "#a9c9e0";
+    if (layers.discs) for (const disc of discs) this.disc(...disc, null, edge, 0.7);
     pen.restore();
     pen.strokeStyle = "#8a96a0";
     pen.strokeRect(...field);
@@ -124,7 +124,7 @@ class FieldMap {
     const ranges = this.run.radioRanges, found = [];
     const order = [...positions.keys()].filter((node) => alive[node]);
     order.sort((one, other) => positions[one][0] - positions[other][0]);
-    for (let at = 0; at < order.length && found.length < MOST_LINKS; at++) {
+    for (let at = 0; at < order.length && found.length < MAX_LINKS; at++) {
       const [x, y, z = 0] = positions[order[at]], reach = ranges[order[at]];
       for (let next = at + 1; next < order.length; next++) {
         const other = positions[order[next]];
@@ -156,12 +156,12 @@ class FieldMap {
     }
   }
 
-  disc([x, y], radius, fill, rim, width = 1) {
+  disc([x, y], radius, fill, edge, width = 1) {
     const { pen } = this;
     pen.beginPath();
     pen.arc(x, y, radius, 0, 2 * Math.PI);
     if (fill) Object.assign(pen, { fillStyle: fill }).fill();
-    if (rim) Object.assign(pen, { strokeStyle: rim, lineWidth: width }).stroke();
+    if (edge) Object.assign(pen, { strokeStyle: edge, lineWidth: width }).stroke();
   }
 
   cross([x, y], a, b, colour) {

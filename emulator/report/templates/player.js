@@ -32,13 +32,13 @@ function now() {
 }
 
 function show() {
-  const moment = now(), allLinks = map.draw(moment, layers, chosen);
+  const state = now(), allLinks = map.draw(state, layers, chosen);
   byId("scrub").value = Math.round(frame);
-  byId("clock").textContent = `t = ${short(moment.time)} s`;
+  byId("clock").textContent = `t = ${short(state.time)} s`;
   byId("play").textContent = playing ? "Pause" : "Play";
-  for (const move of cursors) move(moment.time);
-  showLegend(moment, allLinks);
-  if (chosen !== null) showNode(moment);
+  for (const move of cursors) move(state.time);
+  showLegend(state, allLinks);
+  if (chosen !== null) showNode(state);
 }
 
 function showLegend({ alive, atRest, heads, shades }, allLinks) {
@@ -60,7 +60,7 @@ function showLegend({ alive, atRest, heads, shades }, allLinks) {
     [run.heights?.missing, "□", "#8a96a0", "no data"],
     [run.heights, run.heights && heightScale(run.heights), null, ""],
     [layers.links, "—", "#8a96a0", run.links ? "measured link" : "within nominal radio range"],
-    [!allLinks, "", INK, `thinned to ${short(MOST_LINKS)} links`],
+    [!allLinks, "", INK, `thinned to ${short(MAX_LINKS)} links`],
   ]) {
     if (!wanted) continue;
     const key = add(byId("legend"), "span");

@@ -19,7 +19,7 @@ def reproduce(
     image: bytes | None,
     backend: str,
     address: str | None,
-    watch: Callable[[float, str], None],
+    on_progress: Callable[[float, str], None],
     repeats: int | None = None,
 ) -> Iterator[Record]:
     """Yields the summary so far, after each paper. `repeats` replaces each paper's own number."""
@@ -29,7 +29,7 @@ def reproduce(
             module = import_module(f"emulator.studies.reproducing.{name.replace('-', '_')}")
             experiment: Experiment = module.experiment(quick, image)
             experiment = experiment._replace(repeats=repeats or experiment.repeats)
-            tables, claims = experiment.judge(_measure(name, experiment, run, watch))
+            tables, claims = experiment.judge(_measure(name, experiment, run, on_progress))
             about = {"paper": name, "title": experiment.title, "repeats": experiment.repeats}
             about |= {"notes": experiment.notes, "variant": experiment.variant}
             done.append(about | {"tables": tables, "claims": claims})
@@ -38,7 +38,7 @@ def reproduce(
 
 
 def _measure(
-    name: str, experiment: Experiment, run: _Runner, watch: Callable[[float, str], None]
+    name: str, experiment: Experiment, run: _Runner, on_progress: Callable[[float, str], None]
 ) -> dict[Any, list[Any]]:
     results: dict[Any, list[Any]] = {key: [None] * experiment.repeats for key in experiment.trials}
     work = [
@@ -50,7 +50,7 @@ def _measure(
         if isinstance(outcome, Exception):
             raise RunError(f"a trial of {name} failed: {str(outcome).strip().splitlines()[-1]}")
         results[key][seed] = outcome
-        watch(count / len(work), f"{name}: {count:,} of {len(work):,} trials")
+        on_progress(count / len(work), f"{name}: {count:,} of {len(work):,} trials")
     return results
 
 

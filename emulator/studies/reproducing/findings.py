@@ -94,17 +94,18 @@ def greater(ratios: Mapping[str, ArrayLike]) -> Finding:
     if (mean := _mean(logarithms[name])) is None:
         return Finding(verdict, _NOTHING)
     middle, *ends = (rounded(math.exp(it), 2) for it in mean[:3] if it is not None)
-    return Finding(verdict, f"{name} × {middle}" + f" ({' to '.join(ends)})" * bool(ends))
+    interval = f" ({' to '.join(ends)})" if ends else ""
+    return Finding(verdict, f"{name} × {middle}{interval}")
 
 
 def under_each(readings: Mapping[str, Finding]) -> Finding:
     """One finding from those under each reading of a point that the paper leaves open."""
     verdicts = {it.verdict for it in readings.values()}
-    evidence = "; ".join(
-        f"{name}: {it.evidence}" + f" ({it.verdict})" * (len(verdicts) > 1)
-        for name, it in readings.items()
-    )
-    return Finding(verdicts.pop() if len(verdicts) == 1 else DEPENDS, evidence)
+    if len(verdicts) == 1:
+        parts = [f"{name}: {it.evidence}" for name, it in readings.items()]
+        return Finding(verdicts.pop(), "; ".join(parts))
+    parts = [f"{name}: {it.evidence} ({it.verdict})" for name, it in readings.items()]
+    return Finding(DEPENDS, "; ".join(parts))
 
 
 def _weakest(leads: Mapping[str, ArrayLike]) -> tuple[str, str]:
@@ -136,7 +137,8 @@ def _mean(values: ArrayLike) -> Mean | None:
 def _show(values: ArrayLike, unit: str, plus: str = "") -> str:
     if (mean := _mean(values)) is None:
         return _NOTHING
-    return f"{plus * (mean.mean > 0)}{mean.describe()} {unit}".strip().replace(" %", "%")
+    sign = plus if mean.mean > 0 else ""
+    return f"{sign}{mean.describe()} {unit}".strip().replace(" %", "%")
 
 
 def median(values: ArrayLike) -> str:

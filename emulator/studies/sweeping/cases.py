@@ -58,14 +58,16 @@ def list_cases(
     if nodes_per_actor is not None:
         points = [{"nodes": _nodes_for(base, point, nodes_per_actor)} | point for point in points]
     combinations = [_combination(base, point, known) for point in points]
-    marks = [_marks(scenario) for _, scenario in combinations]
-    if all(isinstance(mark, InputError) for mark, _ in marks):
-        raise InputError(str(marks[0][0]))
+    hashes = [_hashes(scenario) for _, scenario in combinations]
+    if all(isinstance(settings_hash, InputError) for settings_hash, _ in hashes):
+        raise InputError(str(hashes[0][0]))
     cases = {}
     for seed in chosen:
-        for (varied, scenario), (mark, code) in zip(combinations, marks, strict=True):
+        for (varied, scenario), (settings_hash, code) in zip(combinations, hashes, strict=True):
             seeded = scenario.replace(seed=seed)
-            key = xxh3_64_hexdigest(repr((sorted(varied.items()), mark, seeded.seed)).encode())
+            key = xxh3_64_hexdigest(
+                repr((sorted(varied.items()), settings_hash, seeded.seed)).encode()
+            )
             cases[key] = Case(varied, seeded, key, code)
     return list(cases.values())
 
@@ -156,7 +158,7 @@ def shared_settings(base: Scenario) -> dict[str, Any]:
     return shared | ({"faults": [fault.given() for fault in base.faults]} if base.faults else {})
 
 
-def _marks(scenario: Scenario) -> tuple[str | InputError, str]:
+def _hashes(scenario: Scenario) -> tuple[str | InputError, str]:
     """The same for every seed, and wherever the case runs."""
     try:
         world = build_world(scenario)

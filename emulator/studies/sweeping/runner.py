@@ -11,7 +11,7 @@ from emulator.engine.precompile import compile_kernels
 from emulator.errors import InputError, RunError
 from emulator.resources import PEAK, this_machine
 from emulator.results.means import Record
-from emulator.results.over_time import course_of
+from emulator.results.over_time import thinned_history
 from emulator.results.result import Result
 from emulator.running import execute_world
 from emulator.running.driver import Observer
@@ -20,7 +20,7 @@ from emulator.versions import versions
 from emulator.world import World
 from emulator.world.building import build_world
 
-LARGEST_TASK_NODES = 20_000
+MAX_TASK_NODES = 20_000
 
 
 def outcomes(cases: Sequence[Case]) -> Generator[tuple[Case, Record], None, None]:
@@ -48,7 +48,7 @@ def _small(cases: Sequence[Case], large: list[Case]) -> Iterator[tuple[Case, Wor
             large.append(case)
         elif isinstance(world := _world(case), Exception):
             yield case, world
-        elif world.network.node_count > LARGEST_TASK_NODES:
+        elif world.network.node_count > MAX_TASK_NODES:
             large.append(case)
         else:
             with contextlib.suppress(RunError):  # the task will meet it again, and record it
@@ -90,7 +90,7 @@ def _measured(world: World | Exception) -> Record:
         **{f"{name}_seconds": part for name, part in result.actor_seconds.items()},
         "windows": result.windows,
         **_resources(result, inherited),
-        "over_time": course_of(result.history),
+        "over_time": thinned_history(result.history),
         "notes": result.notes,
         "inputs": result.inputs,
         "machine": this_machine(),

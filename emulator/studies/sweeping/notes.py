@@ -1,0 +1,85 @@
+"""What to know before trusting a sweep's figures."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from emulator.results.means import Record
+from emulator.scenario import Scenario
+from emulator.versions import versions
+
+_MAX_NOTES = 10
+
+
+def outdated_notes(stored: list[Record]) -> Iterator[str]:
+    ours = versions()["wsn-emulator"]
+    if old := sum(record.get("versions", {}).get("wsn-emulator") != ours for record in stored):
+        yield (
+            f"The emulator has changed since {old:,} of these cases ran. They are kept, but might "
+            "come out differently now: --force (force=True) runs them again."
+        )
+
+
+def notes_on(
+    base: Scenario, done: list[Record], runs: list[Record], varied: list[str]
+) -> list[str]:
+    """`done` has the finished cases as they are stored, and `runs` the rows of runs.csv."""
+    weak = any("weak_efficiency" in run for run in runs)
+    return [*_comparability(base, done, weak), *_unequal_lengths(runs, varied), *_cases_notes(done)]
+
+
+def _cases_notes(done: list[Record]) -> Iterator[str]:
+    """Those that differ only in their count of nodes are one."""
+    counts = Counter(
+        text
+        for record in done
+        for text in {
+            re.sub(r"^[\d,]+ nodes?:", "some nodes:", it) for it in record.get("notes", ())
+        }
+    )
+    for text, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:_MAX_NOTES]:
+        yield f"In {count:,} of {len(done):,} cases: {text}"
+    if len(counts) > _MAX_NOTES:
+        yield f"The cases made {len(counts) - _MAX_NOTES:,} more notes, which are in cases/."
+
+
+def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:
+    energy = "measured_energy" if "energy" in varied else "energy"
+    metered = [run for run in runs if run.get(energy) is not None]
+    lengths = [run["simulated_seconds"] for run in metered]
+    if lengths and max(lengths) > 1.001 * min(lengths):
+        yield (
+            f"Energy is compared between cases of different simulated length, from "
+            f"{min(lengths):.6g} to {max(lengths):.6g} s. Compare it over time instead."
+        )
+
+
+def commonest(records: list[Record], name: str) -> Any:
+    counts = Counter(json.dumps(record[name]) for record in records if name in record)
+    return json.loads(counts.most_common(1)[0][0]) if counts else None
+
+
+def _comparability(base: Scenario, done: list[Record], weak: bool) -> Iterator[str]:
+    def share(count: int) -> str:
+        return f"{count:,} of {len(done):,} cases"
+
+    if old := sum("machine" not in record for record in done):
+        yield f"An earlier version stored {share(old)}, without resources, machine or versions."
+    if old := sum("events" in record and "over_time" not in record for record in done):
+        yield f"An earlier version stored {share(old)}, without their metrics over time."
+    for name, other in (
+        ("machine", "on another kind of machine"),
+        ("versions", "with other versions"),
+    ):
+        usual = commonest(done, name)
+        if odd := sum(record.get(name, usual) != usual for record in done):
+            yield f"{share(odd)} ran {other} than the rest, so their times may not compare."
+    if unknown := sum(record.get("peak_bytes", 0) is None for record in done):
+        yield (
+            f"peak_bytes is left out of {share(unknown)}, as an earlier peak of the process hid "
+            "theirs. The command emulate sweep, on Linux, measures every case."
+        )
+    if weak and (base.field or base.terrain):
+        yield "The field is fixed, so more nodes are also denser: an actor's work is not constant."
