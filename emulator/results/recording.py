@@ -21,7 +21,7 @@ from emulator.network import clock
 from emulator.network.radio import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
-from emulator.results.map_data import LiveScenery
+from emulator.results.map_data import LiveMapData
 from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import append_trace
@@ -166,7 +166,7 @@ class Recording:
             _estimated_lat_lon=lat_lon(world.projection, latest.estimates)
             if world.projection and not np.isnan(latest.estimates).all()
             else None,
-            _scenery=LiveScenery(world, self.journal.reel),
+            _map_data=LiveMapData(world, self.journal.reel),
         )
         return dataclasses.replace(latest, result=result)
 
