@@ -4,6 +4,7 @@ import pytest
 
 from emulator.cli import progress
 from emulator.status import current_wait, waiting
+from reports import no_figures  # noqa: F401
 from support import wait_until
 
 SMALL = "--backend local --protocol flood --nodes 3"
@@ -43,6 +44,7 @@ def test_a_slow_file_is_what_a_run_says_it_waits_for(emulate, tmp_path, monkeypa
     assert "Reading the layout ...\n" in emulate(f"{SMALL} --layout l.csv").err
 
 
+@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("line", [SMALL, f"sweep {SMALL}", "plan grid --grid 2x2 --iterations 2"])
 def test_a_command_says_where_its_report_is_even_with_json(emulate, tmp_path, line):
     finished = emulate(f"{line} --json --out here")

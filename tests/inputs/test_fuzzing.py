@@ -65,7 +65,9 @@ def damaged(text, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(it, marks=pytest.mark.slow) if it == "prj" else it for it in SAMPLES]
+)
 def test_a_damaged_file(tmp_path, kind):
     (setting, text), rng, refused = SAMPLES[kind], random.Random(kind), 0
     (nodes := tmp_path / "nodes.csv").write_text(NODES)

@@ -67,6 +67,7 @@ def write_oversized(folder):
     (folder / "wide.png").write_bytes(b"\x89PNG\r\n\x1a\n" + chunk + b"\0\0\0\0IDAT")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
 def test_each_limit_is_refused_under_a_memory_cap(tmp_path):
     write_oversized(tmp_path)
@@ -76,3 +77,12 @@ def test_each_limit_is_refused_under_a_memory_cap(tmp_path):
     printed = [line for line in done.stderr.splitlines() if not line.endswith(" ...")]
     for limit, cause in zip(LINES.values(), printed, strict=True):
         assert limit in cause
+
+
+@pytest.mark.parametrize("line", ["--layout huge", "--terrain huge", "--terrain wide.asc"])
+def test_a_file_past_its_limit_is_refused(emulate, tmp_path, line):
+    with open(tmp_path / "huge", "wb") as file:
+        file.truncate(201_000_000)
+    (tmp_path / "wide.asc").write_text("ncols 90000\nnrows 90000\ncellsize 1\n1 2 3\n")
+    finished = emulate(line)
+    assert finished.status == 2 and LINES[line] in finished.err

@@ -12,6 +12,7 @@ from pyproj import CRS, Geod, Transformer
 
 from emulator import InputError, sweep
 from emulator.inputs.link_tables import read_links
+from reports import no_figures  # noqa: F401
 from support import distances, run
 
 NODES = "id,x,y\n1,0,0\n2,20,0\n3,20,15\n4,0,15\n"
@@ -338,6 +339,7 @@ def test_links_in_other_forms(tmp_path):
             links(text)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_runs_and_sweeps_say_how_they_read_their_files(emulate, tmp_path):
     (tmp_path / "n.csv").write_text("id,x (cm),y (cm)\na,0,0\nb,300,400\ntotal,300,400\n")
     line = "n.csv: 2 nodes over 3 x 4 m; columns id,x,y, in cm"

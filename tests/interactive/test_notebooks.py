@@ -1,9 +1,14 @@
 import os
+import sys
+from unittest.mock import Mock
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
+import emulator
+from emulator.interactive import progress
+from nodes import Protocol
 from support import ROOT
 
 SLOW = """
@@ -46,6 +51,7 @@ def execute(tmp_path):
     return cells_after
 
 
+@pytest.mark.slow
 def test_the_tour_runs_and_stores_no_outputs(execute):
     tour = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
     assert not any(cell.get("outputs") for cell in tour.cells)
@@ -56,6 +62,7 @@ def test_the_tour_runs_and_stores_no_outputs(execute):
     assert sum("image/png" in view for view in views) == 2
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_and_an_interrupt_keeps_its_results(execute):
     sources = (
         SLOW,
@@ -71,3 +78,17 @@ def test_long_work_shows_progress_and_an_interrupt_keeps_its_results(execute):
     for cell in run, sweep:
         assert "emulator.partial_result()" in cell.outputs[-1].traceback[1]
     assert (result.outputs[0].text, runs.outputs[0].text) == ("False True\n", "1\n")
+
+
+def test_a_kernel_gets_a_bar_and_keeps_what_was_interrupted(monkeypatch):
+    class Interrupter(Protocol):
+        def start(self):
+            if self.node.specs.radio_range == 20:
+                raise KeyboardInterrupt
+
+    monkeypatch.setitem(sys.modules, "IPython", ipython := Mock())
+    monkeypatch.setattr(progress, "_stopped", [])
+    with pytest.raises(emulator.Interrupted):
+        emulator.sweep(protocol=Interrupter, backend="local", vary={"radio_range": [10, 20]})
+    assert "2 cases" in ipython.display.display.call_args.args[0]["text/html"]
+    assert len(emulator.partial_result().runs) == 1

@@ -10,6 +10,7 @@ from skimage.filters import threshold_multiotsu
 import emulator
 from emulator.planning.thresholds import LevelHistogram, exact_cuts
 from protocols.optimizers import METHODS
+from reports import no_pages  # noqa: F401
 from support import read_csv, real_data
 
 
@@ -36,7 +37,7 @@ def test_exact_cuts_equal_the_best_of_all_cuts(seed, classes):
     assert within(exact_cuts(LevelHistogram.of(pixels), classes)) == pytest.approx(least)
 
 
-@pytest.mark.parametrize("classes", [2, 3, 4, 5])
+@pytest.mark.parametrize("classes", [2, 3, 4, pytest.param(5, marks=pytest.mark.slow)])
 def test_thresholds_of_a_real_image_match_scikit_image(classes):
     image = real_data("images/olinda_nir.png")
     expected = threshold_multiotsu(np.asarray(Image.open(image)), classes).tolist()
@@ -64,6 +65,7 @@ def test_transparent_pixels_are_no_ground(coast):
     assert emulator.plan_airdrop(image=coast, pixel_size=1).positions[:, 0].min() > 40
 
 
+@pytest.mark.usefixtures("no_pages")
 def test_the_layout_goes_on_to_localization(emulate, coast):
     assert emulate(f"plan airdrop --image {coast} --anchors 20 --out p").status == 0
     assert all(int(row["pixel_row"]) >= 20 for row in read_csv("p/layout.csv"))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import emulator
+from reports import no_pages  # noqa: F401
 
 # From an independent integer program: the fewest sensors that discriminate, and that only cover.
 MINIMA = {
@@ -32,7 +33,7 @@ def test_cga_reaches_the_minimum_that_exact_proves(grid):
     assert len(covering.positions) == MINIMA[grid][1]
 
 
-@pytest.mark.parametrize("mend", [False, True])
+@pytest.mark.parametrize("mend", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_each_search_beats_as_many_fresh_starts(mend):
     """On a grid so large that neither luck nor mending alone does the work."""
     settings = {"grid": "10x10" if mend else "8x6", "mend": mend}
@@ -81,6 +82,7 @@ def test_out_of_time_the_answer_is_valid_but_unproven():
     assert plan.metrics["cost_bound"] < plan.metrics["cost"]
 
 
+@pytest.mark.usefixtures("no_pages")
 def test_the_layout_runs(emulate):
     assert emulate("plan grid --grid 1x1 --json").json["positions"] == [[0, 0]]
     assert "told apart" in emulate("plan grid --grid 4x3 --out p").out

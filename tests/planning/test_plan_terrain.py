@@ -12,6 +12,7 @@ from emulator.planning.wavelet_ga import least_covered
 from emulator.scenario.terrain import TerrainSettings, sensor_from
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import generate
+from reports import no_pages  # noqa: F401
 from support import read_csv, real_data, run
 
 METHODS = typing.get_args(TerrainMethod)
@@ -149,6 +150,7 @@ def test_cells_without_data_are_no_area():
     assert plan.metrics["usable_cells"] == 55 * 76 - 2028
 
 
+@pytest.mark.usefixtures("no_pages")
 def test_ctrl_c_keeps_the_best_so_far(tmp_path):
     def interrupt(done, text):
         if done > 0.01:

@@ -11,6 +11,7 @@ PAPER = {"ranging": "uniform", "noise_percent": 2}
 AS_WRITTEN = {"iterations": 4, "mirror": False, "whole_field": True, "every_iteration": True}
 
 
+@pytest.mark.slow
 def test_our_variant_errs_far_less_than_the_algorithm_as_written():
     def median_error(params):
         results = [run("ade", seed=seed, params=params, **PAPER) for seed in range(11)]

@@ -73,6 +73,7 @@ def test_coop_knows_its_error_in_harder_worlds(settings, metres):
     assert np.median(errors) < metres and 0.88 < honesty < 0.995
 
 
+@pytest.mark.slow
 def test_coop_tracks_nodes_that_are_carried_about():
     errors, honesty = errors_and_honesty([run("coop", mobility="waypoint", duration=40)])
     assert len(errors) == 40 and np.median(errors) < 2 and honesty > 0.8
@@ -247,3 +248,16 @@ def test_past_its_limit_the_bound_is_skipped_with_a_note(monkeypatch):
     monkeypatch.setattr(bounds, "MAX_NODES", 10)
     result = run("ade")
     assert result.metrics["localization_crlb"] is None and "Cramér–Rao" in result.notes[0]
+
+
+def test_coop_keeps_up_with_nodes_that_have_just_begun_to_move():
+    errors, _ = errors_and_honesty([run("coop", mobility="waypoint", duration=10)])
+    assert len(errors) > 30 and np.median(errors) < 2
+
+
+def test_former_names_of_methods_still_work():
+    assert (Coop.speak, Coop.think, Coop.say) == (
+        Coop.announce,
+        Coop.estimate_position,
+        Coop.publish,
+    )

@@ -17,6 +17,7 @@ def mean_of(metric, results):
     return np.mean([result.metrics[metric] for result in results])
 
 
+@pytest.mark.slow
 def test_the_headline_run_covers_the_field_with_little_movement():
     results = [run("lodico", nodes=100, seed=seed) for seed in range(8)]
     assert mean_of("coverage", results) >= 0.99
@@ -48,13 +49,16 @@ def test_a_short_radio_range_is_made_up_for_by_relaying(tmp_path, hops, known):
     assert result.reports[0]["known"] == known
 
 
-@pytest.mark.parametrize(("start", "cycles"), [("corner", 100), ("centre", 30)])
+@pytest.mark.parametrize(
+    ("start", "cycles"), [pytest.param("corner", 100, marks=pytest.mark.slow), ("centre", 30)]
+)
 def test_a_drop_spreads_over_the_field(start, cycles):
     result = run("lodico", start=start, params={"cycles": cycles})
     assert np.ptp(result.start_positions, axis=0) == pytest.approx([20, 20], abs=2)
     assert (result.metrics["coverage"] > 0.97, result.notes) == (True, [])
 
 
+@pytest.mark.slow
 def test_without_the_push_or_the_time_a_crowd_stays():
     stuck = run("lodico", start="corner", params={"push": False, "cycles": 12})
     hurried = run("lodico", start="corner", params={"cycles": 12})
@@ -147,3 +151,8 @@ def test_convergence_is_the_first_cycle_that_stays_near_the_end():
     coverages = [0.5, 0.9, 0.7, 0.897, 0.903, 0.9]
     history = [{"time": at, "cycle": at, "coverage": it} for at, it in enumerate(coverages)]
     assert summarize(history)["convergence_cycle"] == 3
+
+
+def test_one_default_run_covers_the_field():
+    metrics = run("lodico").metrics
+    assert metrics["coverage"] > 0.98 and metrics["mean_distance"] < 35

@@ -8,7 +8,7 @@ from fontTools.subset import Options
 from matplotlib.figure import Figure
 
 import emulator
-from emulator.report import terrain
+from emulator.report import run_figures, terrain
 from emulator.report.page import read_maps
 from emulator.report.plan_figures import draw_plan
 from emulator.report.run_figures import draw_metrics
@@ -17,7 +17,7 @@ from emulator.report.series import look_of
 from emulator.report.sweep_figures import draw_metric, draw_over_time
 from emulator.results.over_time import TimeSeries
 from emulator.results.summaries import read_summary
-from support import run
+from support import distances, run
 
 TIMES = [0.0, 1.0, 2.0]
 
@@ -104,6 +104,16 @@ def test_each_metric_of_a_run_has_its_files(tmp_path):
     for stem in ("map", "metrics", "live_nodes", "figures/live_nodes", "figures/messages_sent"):
         assert {it.suffix for it in tmp_path.glob(f"{stem}.*")} >= {".png", ".svg", ".pdf"}
     assert "Messages sent" not in (tmp_path / "figures/live_nodes.svg").read_text()
+
+
+def test_the_map_links_nodes_in_each_others_range_unless_the_crowd_is_too_dense(monkeypatch):
+    rng = np.random.default_rng(0)
+    points, ranges = rng.integers(0, 12, (80, 2)).astype(float), rng.choice([3.0, 5.0], 80)
+    replay = {"links": None, "radioRanges": ranges.tolist()}
+    linked = np.triu(distances(points) <= np.minimum.outer(ranges, ranges), 1)
+    assert sorted(run_figures._links(replay, points).tolist()) == np.argwhere(linked).tolist()
+    monkeypatch.setattr(run_figures, "_MAX_PAIRS", 100)
+    assert run_figures._links(replay, points).shape == (0, 2)
 
 
 def test_hatching_lies_on_the_cells_that_the_key_names():

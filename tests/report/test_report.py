@@ -1,3 +1,4 @@
+import json
 import shlex
 
 import pytest
@@ -7,6 +8,7 @@ from selenium.webdriver.support.select import Select
 import browser as chromium
 import emulator
 from nodes import Protocol
+from reports import no_figures  # noqa: F401
 from support import read_csv, run, wait_until
 
 MARKUP = "</script><img src=x onerror=alert(1)>&amp;$x^$"
@@ -38,6 +40,7 @@ def click_node(browser, node):
     return browser.find_element("id", "node").text
 
 
+@pytest.mark.slow
 def test_scrubbing_playing_and_clicking(browser, page, tmp_path):
     result = run("lodico", nodes=30, params={"cycles": 3}, out=tmp_path)
     find = page()
@@ -59,12 +62,14 @@ def test_scrubbing_playing_and_clicking(browser, page, tmp_path):
         assert find("#map").screenshot_as_png != before
 
 
+@pytest.mark.slow
 def test_localization_shows_estimates(browser, page, tmp_path):
     result = run("ade", out=tmp_path)
     page()
     assert f"estimate now {result.estimates[20, 0]:.3f}".rstrip("0") in click_node(browser, 20)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(browser, page, tmp_path):
     class Talker(Protocol):
         def start(self):
@@ -89,6 +94,7 @@ class Rota(Protocol):
         self.node.after(3.5, self.start, 3 - head)
 
 
+@pytest.mark.slow
 def test_the_map_follows_reports_and_opens_while_most_nodes_live(browser, page, tmp_path):
     groups = [{"name": MARKUP, "count": 1, "mains": True}]
     result = run(
@@ -108,6 +114,33 @@ def test_the_map_follows_reports_and_opens_while_most_nodes_live(browser, page, 
     assert (tmp_path / "live_nodes.png").exists()
 
 
+def written_page(folder):
+    """A run's report as text, and the data for its scripts."""
+    text = (folder / "report.html").read_text()
+    return text, json.loads(text.split('type="application/json">')[1].split("</script>")[0])
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_page_holds_the_replay_and_escapes_users_text(tmp_path):
+    groups = [{"name": MARKUP, "count": 1, "mains": True}]
+    run(Rota, nodes=6, groups=groups, battery=0.33, duration=9, sample_interval=1, out=tmp_path)
+    text, data = written_page(tmp_path)
+    assert "<img src=x" not in text and data["groups"][0] == MARKUP
+    assert (data["times"][data["opening"]], data["parent"], data["shade"]) == (
+        5,
+        "parent",
+        "cluster",
+    )
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_page_says_that_it_is_thinned(tmp_path, monkeypatch):
+    monkeypatch.setattr("emulator.results.replay.MAX_SHOWN", 20)
+    run("ade", out=tmp_path)
+    text, data = written_page(tmp_path)
+    assert "20 of 48 nodes" in text and len(data["nodes"]["id"]) == 20
+
+
 def test_nodes_have_their_group_and_energy_by_state(tmp_path, no_report):
     class Namesake(Protocol):
         def start(self):
@@ -122,6 +155,7 @@ def test_nodes_have_their_group_and_energy_by_state(tmp_path, no_report):
     assert sum(parts.values()) == pytest.approx(float(plain["energy"]))
 
 
+@pytest.mark.slow
 def test_a_large_run_is_thinned_and_says_so(page, tmp_path):
     run(
         "beacon", nodes=5000, mobility="waypoint", duration=0.3, sample_interval=0.005, out=tmp_path
@@ -131,6 +165,7 @@ def test_a_large_run_is_thinned_and_says_so(page, tmp_path):
     assert len(read_csv(tmp_path / "nodes.csv")) == 5000
 
 
+@pytest.mark.slow
 def test_a_run_on_terrain(browser, page, tmp_path):
     emulator.plan_terrain(size="20x20", sensors=3, out=(plan := tmp_path / "plan"))
     run(
@@ -148,6 +183,7 @@ def test_a_run_on_terrain(browser, page, tmp_path):
     assert browser.execute_script("return map.terrain.naturalWidth") == 20
 
 
+@pytest.mark.slow
 def test_sweeps_and_plans_have_tables_and_plots(browser, page, tmp_path):
     vary = {"nodes": [4, 8], "radio": ["disk", "log-distance"]}
     emulator.sweep(protocol="flood", backend="local", vary=vary, seeds=2, out=tmp_path)
@@ -171,7 +207,13 @@ def test_sweeps_and_plans_have_tables_and_plots(browser, page, tmp_path):
     ],
     ids=["run", "sweep", "plan"],
 )
-def test_a_report_is_rebuilt_alike_and_its_command_repeats_it(emulate, tmp_path, line):
+@pytest.mark.parametrize("figures", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_report_is_rebuilt_alike_and_its_command_repeats_it(
+    emulate, tmp_path, request, line, figures
+):
+    if not figures:
+        request.getfixturevalue("no_figures")
+
     def outcome(summary):
         runs = summary.get("runs", [summary])
         return [each.get("digest") or each["positions"] for each in runs]
@@ -185,6 +227,7 @@ def test_a_report_is_rebuilt_alike_and_its_command_repeats_it(emulate, tmp_path,
     assert outcome(emulate("", *shlex.split(command)[1:], *local, "--json").json) == outcome(first)
 
 
+@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("name", ["summary.json", "metrics.csv", "replay.json"])
 @pytest.mark.parametrize("content", [None, "[1"])
 def test_a_damaged_folder_keeps_its_report(emulate, tmp_path, name, content):

@@ -140,7 +140,9 @@ def test_a_claim_that_fails_under_one_reading_depends(paper, reading, claim):
     assert next(it for it in claims if it["claim"].startswith(claim))["verdict"] == DEPENDS
 
 
-@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize(
+    "paper", [pytest.param(it, marks=pytest.mark.slow) if it == "lodico" else it for it in PAPERS]
+)
 def test_real_trials_give_what_the_judge_reads(paper):
     module, made_up = paper_named(paper)
     experiment = module.experiment(True, None)

@@ -3,13 +3,22 @@ from scipy import stats
 
 import emulator
 from nodes import Protocol
+from reports import no_pages  # noqa: F401
 from support import HOP_COUNT, read_csv, run
 
 STUDY = "sweep --vary nodes=8,12 --vary protocol=lodico,vfa --param cycles=2 --out study"
 
 
-def test_runs_and_means(emulate, tmp_path, shared_ray):
-    assert emulate(f"{STUDY} --seeds 3").status == 0
+@pytest.fixture(params=["local", pytest.param("ray", marks=pytest.mark.slow)])
+def backend(request):
+    if request.param == "ray":
+        request.getfixturevalue("shared_ray")
+    return request.param
+
+
+@pytest.mark.usefixtures("no_pages")
+def test_runs_and_means(emulate, tmp_path, backend):
+    assert emulate(f"{STUDY} --seeds 3 --backend {backend}").status == 0
     runs = read_csv(tmp_path / "study/runs.csv")
     assert len(runs) == 12
     for row in runs:
@@ -23,6 +32,7 @@ def test_runs_and_means(emulate, tmp_path, shared_ray):
     assert (float(mean["low"]), float(mean["high"])) == pytest.approx(interval)
 
 
+@pytest.mark.usefixtures("no_pages")
 def test_a_second_go_does_only_what_is_missing(emulate, tmp_path):
     first = emulate(f"{STUDY} --backend local --seeds 2 --json").json["runs"]
     next((tmp_path / "study/cases").iterdir()).write_text("{damaged")
@@ -33,17 +43,19 @@ def test_a_second_go_does_only_what_is_missing(emulate, tmp_path):
     assert len(read_csv(tmp_path / "study/runs.csv")) == 12
 
 
-def test_a_failed_case_is_recorded_and_the_others_go_on(shared_ray):
+def test_a_failed_case_is_recorded_and_the_others_go_on(backend):
     class Picky(Protocol):
         def start(self):
             self.node.report(share=1 / (self.node.specs.radio_range - 20))
 
-    study = emulator.sweep(protocol=Picky, vary={"radio_range": [20, 30], "anchors": [0, 500]})
+    vary = {"radio_range": [20, 30], "anchors": [0, 500]}
+    study = emulator.sweep(protocol=Picky, vary=vary, backend=backend)
     assert [row["status"] for row in study.runs] == ["failed", "failed", "done", "failed"]
     assert "ZeroDivisionError" in study.runs[0]["error"]
     assert study.runs[2]["reported_share"] == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_varying_actors_gives_speed_up_and_a_split_of_the_time(shared_ray):
     one, two = emulator.sweep(protocol=HOP_COUNT, vary={"actors": [1, 2]}).runs
     assert one["digest"] == two["digest"]

@@ -9,6 +9,7 @@ from scipy import stats
 import emulator
 from emulator.results.over_time import thinned_history, time_series_of
 from nodes import Protocol, layer
+from reports import no_pages  # noqa: F401
 from support import read_csv, run
 
 STUDY = "sweep --backend local --protocol beacon --nodes 6 --duration 4 --sample-interval 1"
@@ -57,6 +58,7 @@ def test_a_name_that_cannot_be_a_metric_is_refused_before_the_runs(emulate, tmp_
     assert (finished.status, hint in finished.err, list(tmp_path.iterdir())) == (2, True, [])
 
 
+@pytest.mark.usefixtures("no_pages")
 def test_a_name_that_no_run_gave_is_refused_and_the_cases_are_kept(emulate):
     finished = emulate(f"{STUDY} --plot reported_herd --out s")
     assert (finished.status, "'reported_heard'" in finished.err) == (2, True)
