@@ -5,6 +5,7 @@ python benchmarks/routing.py scale [NODES]
 python benchmarks/routing.py leach
 """
 
+import itertools
 from collections import Counter
 from pathlib import Path
 
@@ -134,14 +135,13 @@ def scale(nodes, mac):
 def leach(seeds):
     """The rounds of the first and the last death, in the set-up of examples/leach_2000.toml."""
     scenario = emulator.load_scenario(LEACH_2000)
-    for method in ("direct", "mte", "leach"):
-        runs = [
-            emulator.run(scenario, params={"method": method}, seed=seed, backend="local").metrics
-            for seed in range(seeds)
-        ]
+    for battery, method in itertools.product((0.25, 0.5, 1), ("direct", "mte", "leach")):
+        settings = {"battery": battery, "params": {"method": method}, "backend": "local"}
+        runs = [emulator.run(scenario, seed=seed, **settings).metrics for seed in range(seeds)]
         for name in ("network_lifetime", "last_lifetime"):
             rounds = np.ceil([metrics[name] for metrics in runs])
-            print(f"{method} {name}: {rounds.mean():.0f} ({min(rounds):.0f} to {max(rounds):.0f})")
+            span = f"{min(rounds):.0f} to {max(rounds):.0f}"
+            print(f"{battery} J, {method}, {name}: {rounds.mean():.0f} ({span})")
 
 
 if __name__ == "__main__":
