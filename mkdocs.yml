@@ -40,5 +40,6 @@ nav:
       - Input files: files.md
       - Results: results.md
       - Performance: performance.md
+      - Validation: validation.md
       - The five papers: reproduction.md
       - Architecture: architecture.md
