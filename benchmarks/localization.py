@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import emulator
-from emulator.engine import bounds
+from emulator.engine.metrics import crlb
 from nodes import Field
 from protocols.localization.multilateration import locate, search_box
 
@@ -138,7 +138,7 @@ def settling(seeds=20):
 
 
 def large(seeds):
-    bounds.MAX_NODES = 5_000  # a run gives no bound at this size, because that takes long
+    crlb.MAX_NODES = 5_000  # a run gives no bound at this size, because that takes long
     for nodes in (500, 5_000):
         results = []
         for seed in range(seeds):

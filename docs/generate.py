@@ -10,8 +10,9 @@ from pathlib import Path
 import nodes
 from emulator.cli.flags import scenario_flags
 from emulator.cli.topics import TOPICS
+from emulator.models import MACS, PHYS
 from emulator.usercode import catalog
-from emulator.world.building import usual_scenario
+from emulator.world.defaults import usual_scenario
 from nodes.protocol import defaults_of
 from nodes.specs import Map
 
@@ -33,6 +34,12 @@ shows how these parts fit together.
 PARAMETERS = """# Parameters of the built-in protocols
 
 Set one with `--param KEY=VALUE`. [Built-in protocols](protocols.md) says how each protocol works.
+"""
+MODELS = """# Parameters of the MACs and PHYs
+
+Set one with `--mac-param KEY=VALUE` or `--phy-param KEY=VALUE`. In a scenario file and in Python
+they are the tables `mac_params` and `phy_params`, and a sweep takes `--vary mac_params.KEY=A,B`.
+[The world](world.md#mac) says how each model works.
 """
 CLASSES = {
     "Protocol": nodes.Protocol,
@@ -130,14 +137,33 @@ def parameters():
             said = (f"`{key}` {shown(it)}" for key, it in usual.items() if key != "groups")
             groups = (f"a group `{group['name']}`" for group in usual.get("groups", ()))
             parts.append(f"Its scenario has {', '.join([*said, *groups])}.\n")
-        fields = kind.Params.model_fields.items()
-        rows = ((f"`{key}`", it.description or "", shown(it.default)) for key, it in fields)
-        parts.append(table(("Parameter", "Meaning", "Default"), rows))
+        parts.append(parameter_table(kind.Params))
     return "\n".join(parts)
 
 
+def models():
+    parts = [MODELS]
+    for flag, table_of_models in (("--mac", MACS), ("--phy", PHYS)):
+        for name, model in table_of_models.items():
+            parts.append(f"## {flag} {name}\n\n{line(inspect.getdoc(model))}\n")
+            if model.model_fields:
+                parts.append(parameter_table(model))
+    return "\n".join(parts)
+
+
+def parameter_table(model):
+    fields = model.model_fields.items()
+    rows = ((f"`{key}`", it.description or "", shown(it.default)) for key, it in fields)
+    return table(("Parameter", "Meaning", "Default"), rows)
+
+
 def pages():
-    texts = {"settings.md": settings(), "node.md": node(), "parameters.md": parameters()}
+    texts = {
+        "settings.md": settings(),
+        "node.md": node(),
+        "parameters.md": parameters(),
+        "models.md": models(),
+    }
     return {Path(__file__).with_name(name): GENERATED + text for name, text in texts.items()}
 
 

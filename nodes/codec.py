@@ -177,45 +177,45 @@ class Codec:
                 )
         return _UNHANDLED, _field_reader(kind)
 
-    def _lower(self, value: Any, room: int = MAX_LEVELS + 1) -> Any:
-        """Rewrite a value in the types that msgpack keeps apart. It may be `room` levels deep."""
+    def _lower(self, value: Any, levels: int = MAX_LEVELS + 1) -> Any:
+        """Rewrite a value in the types that msgpack keeps apart. It may be `levels` levels deep."""
         kind = type(value)
         if kind in PLAIN:
             return value
-        if kind is tuple and room:
-            return value if PLAIN.issuperset(map(type, value)) else self._lower_all(value, room)
+        if kind is tuple and levels:
+            return value if PLAIN.issuperset(map(type, value)) else self._lower_all(value, levels)
         if isinstance(value, np.generic) and type(item := value.item()) in PLAIN:
             if self._lenient or kind is value.dtype.type:
                 return item
-        elif not room:
+        elif not levels:
             raise RecursionError
         elif kind is list:
             flat = PLAIN.issuperset(map(type, value))
-            return self._extension(_LIST, value if flat else self._lower_all(value, room))
+            return self._extension(_LIST, value if flat else self._lower_all(value, levels))
         elif isinstance(value, dict):
             code, head = (_DICT, ()) if kind is dict or self._lenient else _sort_of_dict(value)
             pairs = list(head)
             for pair in value.items():
-                pairs.append(self._lower_all(pair, room))
+                pairs.append(self._lower_all(pair, levels))
             return self._extension(code, pairs)
         elif kind is set or kind is frozenset:
             # A set of strings iterates in an order that differs from process to process.
-            members = sorted(self._lower_all(value, room), key=self._pack)
+            members = sorted(self._lower_all(value, levels), key=self._pack)
             return self._extension(_SET if kind is set else _FROZENSET, members)
         elif kind is np.ndarray and value.dtype.kind in "biufc":
             return self._extension(_ARRAY, (value.dtype.str, value.shape, value.tobytes()))
         elif kind in self._numbered:
             number, read = self._numbered[kind]
-            return self._extension(_RECORD, (number, *self._lower_all(read(value), room)))
+            return self._extension(_RECORD, (number, *self._lower_all(read(value), levels)))
         elif isinstance(value, Message):
             name = kind.__name__
             raise TypeError(f"it holds a {name}, which no protocol handles: add @on({name})")
         raise TypeError(f"it holds a {kind.__name__}. Allowed are {_ALLOWED}")
 
-    def _lower_all(self, members: Iterable[Any], room: int) -> list[Any]:
+    def _lower_all(self, members: Iterable[Any], levels: int) -> list[Any]:
         lowered = []
         for each in members:  # a comprehension would take one more stack frame for each level
-            lowered.append(each if type(each) in PLAIN else self._lower(each, room - 1))
+            lowered.append(each if type(each) in PLAIN else self._lower(each, levels - 1))
         return lowered
 
     def _extension(self, code: int, lowered: Sequence[Any]) -> Any:

@@ -1,8 +1,8 @@
 """Several protocols on one node.
 
-A protocol and its layers make a stack, in which each has a tier: layers first, and the protocol
-last. A frame goes to every tier that handles its message. But rivals, such as two layers of one
-class, are kept apart by ports: a frame is only for the tiers that have its sender's port.
+A protocol and its layers make a stack, in which each has an entry: layers first, and the protocol
+last. A frame goes to every entry that handles its message. But those that would conflict, such as
+two layers of one class, get different ports: a frame is only for those with its sender's port.
 """
 
 import copy
@@ -44,7 +44,7 @@ def layers_of(kind: type[Protocol]) -> dict[str, Layer]:
 
 
 def walk(own: Layer, prefix: str = "", above: tuple[type, ...] = ()) -> Iterator[tuple[str, Layer]]:
-    """Each tier, with what the names of its parameters start with."""
+    """Each entry, with what the names of its parameters start with."""
     if own.kind in above:
         circle = " > ".join(each.__name__ for each in (*above, own.kind))
         raise ProtocolError(f"{own.kind.__name__} contains itself as a layer: {circle}")
@@ -77,7 +77,7 @@ def flattened(protocol: type[Protocol], params: Mapping[str, Any]) -> dict[str, 
 
 
 def split_params(protocol: type[Protocol], params: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The values for each tier. Those of an owner beat the defaults of its layers."""
+    """The values for each entry. Those of an owner beat the defaults of its layers."""
     entries, flat = entries_of(protocol), dict[str, Any]()
     for prefix, each in entries.items():
         usual = {**defaults_of(each.kind).get("params", {}), **each.params} if prefix else params
@@ -120,12 +120,13 @@ class Stack:
                 if inner is not None:
                     self.entries[inner].owner = at
             for kind, handler in entry.handlers.items():
-                rivals = sum(
+                conflicts = sum(
                     not other.prefix.startswith(entry.prefix) or other.handlers[kind] is handler
                     for other in self.entries[:at]
                     if kind in other.handlers and kind not in (Range, Sent)
                 )
-                entry.ports |= {kind: rivals} if rivals else {}
+                if conflicts:
+                    entry.ports[kind] = conflicts
 
     def kinds(self) -> list[type[Message]]:
         return [kind for entry in reversed(self.entries) for kind in entry.handlers]
@@ -138,7 +139,7 @@ class Stack:
         ]
 
     def start(self, top: Protocol, node: Node) -> None:
-        """All are equipped before any starts, so a layer can pass a message up at once."""
+        """All have their node before any starts, so a layer can pass a message up at once."""
         if not self.top.layers:
             bind(top, node, self.top.params).start()
             return

@@ -68,16 +68,16 @@ class Platform(typing.Protocol):
     @property
     def now(self) -> int: ...
     def transmit(
-        self, node: "Node", to: int | None, message: Message, shape: TxOptions | None
+        self, node: "Node", to: int | None, message: Message, options: TxOptions | None
     ) -> None: ...
     def schedule(self, node: "Node", delay: int, timer: Timer) -> None: ...
     def locate(self, node: "Node") -> tuple[float, float] | None: ...
     def move(self, node: "Node", x: float, y: float, speed: float) -> int: ...
     def move_by(self, node: "Node", dx: float, dy: float, speed: float, serial: int) -> int: ...
     def measure_range(self, node: "Node", to: int) -> None: ...
-    def doze(self, node: "Node", asleep: bool) -> None: ...
+    def set_asleep(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
-    def remark(self, node: "Node", text: str) -> None: ...
+    def note(self, node: "Node", text: str) -> None: ...
     def originate(self, node: "Node", key: int) -> None: ...
     def arrive(self, node: "Node", key: int) -> None: ...
     def joules_left(self, node: "Node") -> float | None: ...
@@ -118,7 +118,7 @@ class Node:
     _stack_index = -1
     _stack: Any = None
     _protocols: Sequence[Any] = ()
-    """By tier, if there are layers."""
+    """By entry of the stack, if there are layers."""
     _channel, _stamps, _readings, _moves = CHANNELS[0], 0, 0, 0
     _notes: tuple[str, ...] = ()
 
@@ -181,7 +181,7 @@ class Node:
         `power` in dBm or `reach` in metres sets this frame's range and cost. `size` in bytes stands
         in for the length of the encoded message.
         """
-        self._platform.transmit(self, None, message, _shape(power, reach, size))
+        self._platform.transmit(self, None, message, _options(power, reach, size))
 
     def send(
         self,
@@ -192,7 +192,7 @@ class Node:
         size: int | None = None,
     ) -> None:
         """Send to one node, as `broadcast` does to all. The frame is lost if it is out of range."""
-        self._platform.transmit(self, self._other(to), message, _shape(power, reach, size))
+        self._platform.transmit(self, self._other(to), message, _options(power, reach, size))
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         """Call `method(*arguments)` after a delay. The timer can be cancelled."""
@@ -237,11 +237,11 @@ class Node:
 
     def sleep(self) -> None:
         """Switch the radio off, but for sending. Timers go on."""
-        self._platform.doze(self, True)
+        self._platform.set_asleep(self, True)
 
     def wake(self) -> None:
         """Switch the radio on again."""
-        self._platform.doze(self, False)
+        self._platform.set_asleep(self, False)
 
     def report(self, **values: Any) -> None:
         """Record results. The last value of each name becomes a column of `nodes.csv`.
@@ -263,11 +263,11 @@ class Node:
         self._platform.log(self, " ".join(map(str, parts)))
 
     def note(self, text: str) -> None:
-        """Add a remark to the notes of the results, which say how many nodes made it."""
+        """Add a line to the notes of the results, which say how many nodes made it."""
         main, text = self._main or self, str(text)[:_LONGEST_NOTE]
         if text not in main._notes:
             main._notes = (text, *main._notes[:19])
-            self._platform.remark(self, text)
+            self._platform.note(self, text)
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the metric `NAME_total`, which is over all nodes."""
@@ -313,7 +313,7 @@ class Node:
         raise ProtocolError(f"there is no node {id!r}: ids run from 0 to {last}")
 
 
-def _shape(power: Any, reach: Any, size: Any) -> TxOptions | None:
+def _options(power: Any, reach: Any, size: Any) -> TxOptions | None:
     if power is reach is size is None:
         return None
     if power is not None and reach is not None:

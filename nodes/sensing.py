@@ -20,11 +20,11 @@ _FEW = 24
 @kernel
 def _insert(spans: Floats, count: int, start: float, end: float) -> int:
     """Add a span to a list that is sorted by start."""
-    slot = count
-    while slot > 0 and spans[slot - 1, 0] > start:
-        spans[slot, 0], spans[slot, 1] = spans[slot - 1, 0], spans[slot - 1, 1]
-        slot -= 1
-    spans[slot, 0], spans[slot, 1] = start, end
+    place = count
+    while place > 0 and spans[place - 1, 0] > start:
+        spans[place, 0], spans[place, 1] = spans[place - 1, 0], spans[place - 1, 1]
+        place -= 1
+    spans[place, 0], spans[place, 1] = start, end
     return count + 1
 
 

@@ -66,7 +66,7 @@ class Specs:
     radio_delay: float
     """The least time that a frame takes."""
     disk_radio: bool = True
-    """Whether nodes are linked just if within `radio_range`, so that silence implies distance."""
+    """Whether exactly the nodes within `radio_range` hear it, so that a silent one is far."""
     lossless: bool = True
     """Whether a frame always reaches each linked node that listens."""
     acknowledged: bool = False

@@ -46,65 +46,68 @@ class Harness(Generic[_Protocol]):
         phenomena: Mapping[str, float | Callable[..., float | None] | None] | None = None,
         **specs: Any,
     ) -> None:
-        told = {"gps": position is not None and not is_anchor, "groups": (group,) * bool(group)}
+        told: dict[str, Any] = {"gps": position is not None and not is_anchor}
+        told["groups"] = (group,) if group else ()
         told |= {"located": 1} if told["gps"] else {"located": 3, "unlocated": 1}
-        self._bench = bench = _Bench(protocol, position, seed, told | specs)
-        bench.battery, bench.phenomena = battery, dict(phenomena or {})
-        self.shapes: list[TxOptions] = bench.shapes
+        self._platform = platform = _TestPlatform(protocol, position, seed, told | specs)
+        platform.battery, platform.phenomena = battery, dict(phenomena or {})
+        self.shapes: list[TxOptions] = platform.shapes
         """The `power`, `reach` and `size` of each frame of `sent`."""
-        self.notes: list[str] = bench.notes
-        self.sent: list[Sent] = bench.sent
-        self.moves: list[tuple[float, float]] = bench.moves
+        self.notes: list[str] = platform.notes
+        self.sent: list[Sent] = platform.sent
+        self.moves: list[tuple[float, float]] = platform.moves
         """The target of each move."""
-        self.measured: list[int] = bench.measured
+        self.measured: list[int] = platform.measured
         """The node of each `measure_range`. Answer by delivering a `Range` from it."""
-        self.logs: list[str] = bench.logs
-        node = self._node = Node(bench, id, is_anchor)
+        self.logs: list[str] = platform.logs
+        node = self._node = Node(platform, id, is_anchor)
         node.group = group
         self.reports: dict[str, Any] = node._values
         given = flattened(protocol, defaults_of(protocol).get("params", {}))
-        bench.stack = Stack(protocol, given | flattened(protocol, params or {}), bench.specs)
+        platform.stack = Stack(protocol, given | flattened(protocol, params or {}), platform.specs)
         self.protocol = protocol.__new__(protocol)
-        bench.stack.start(self.protocol, node)
+        platform.stack.start(self.protocol, node)
 
     @property
     def asleep(self) -> bool:
-        return self._bench.asleep
+        return self._platform.asleep
 
     @property
     def metrics(self) -> dict[str, Any]:
         """What it has counted and observed, and how many stamps it has given out and taken in."""
-        bench = self._bench
+        platform = self._platform
         ends = {
-            "end_to_end_originated": bench.originated,
-            "end_to_end_arrived": len(bench.arrivals),
+            "end_to_end_originated": platform.originated,
+            "end_to_end_arrived": len(platform.arrivals),
         }
-        return bench.metrics.figures() | ends
+        return platform.metrics.figures() | ends
 
     def jam(self, busy: bool = True) -> None:
         """Set what `channel_clear` finds."""
-        self._bench.busy = busy
+        self._platform.busy = busy
 
     def deliver(self, message: Message, sender: int = 1, rssi: float | None = None) -> None:
         """Hand the node a message, through the codec. A sleeping radio misses it."""
-        bench = self._bench
+        platform = self._platform
         own = isinstance(message, Range | messages.Sent)
-        received = message if own else bench.codec.decode(bench.codec.encode(message))[0]
-        if not (route := bench.stack.route(type(received), 0)):
+        received = message if own else platform.codec.decode(platform.codec.encode(message))[0]
+        if not (route := platform.stack.route(type(received), 0)):
             name = type(self.protocol).__name__
             raise ProtocolError(f"{name} has no handler for {type(message).__name__}")
-        if isinstance(message, Range) and sender in bench.askers:
-            route = [each for each in route if each[0] == bench.askers[sender]]
-        for entry, handler in route if own or not self.asleep else ():
+        if isinstance(message, Range) and sender in platform.askers:
+            route = [each for each in route if each[0] == platform.askers[sender]]
+        if self.asleep and not own:
+            return
+        for entry, handler in route:
             handler(self._at(entry), received, Reception(sender, rssi))
 
     def settle(self, outcome: str = "acked", tries: int = 1) -> None:
         """Tell the protocol what became of its oldest frame that has had no `Sent` yet."""
-        if not self._bench.unsettled:
+        if not self._platform.unfinished:
             raise ProtocolError("no frame is waiting for its Sent")
-        entry, to, message = self._bench.unsettled.pop(0)
+        entry, to, message = self._platform.unfinished.pop(0)
         news = messages.Sent(message, to, tries, outcome)
-        handler = self._bench.stack.entries[entry].handlers[messages.Sent]
+        handler = self._platform.stack.entries[entry].handlers[messages.Sent]
         handler(self._at(entry), news, Reception(self._node.id))
 
     def _at(self, entry: int) -> Any:
@@ -114,17 +117,17 @@ class Harness(Generic[_Protocol]):
         """Let time pass, and fire the timers that are due by then."""
         if not 0 <= seconds < math.inf:
             raise ValueError(f"time can only advance by a finite amount, not {seconds}")
-        bench, until = self._bench, self._bench.now + round(seconds * SECOND)
+        platform, until = self._platform, self._platform.now + round(seconds * SECOND)
         fired = 0
-        while bench.timers and bench.timers[0][0] <= until:
-            time, _, timer = heapq.heappop(bench.timers)
-            fired = fired + 1 if time == bench.now else 0
+        while platform.timers and platform.timers[0][0] <= until:
+            time, _, timer = heapq.heappop(platform.timers)
+            fired = fired + 1 if time == platform.now else 0
             if fired > _MAX_TIMERS_AT_ONCE:
                 raise ProtocolError("timer loop: a timer renews itself with no delay")
             if (method := timer._method) is not None:
-                bench.now, timer._method = time, None
+                platform.now, timer._method = time, None
                 method(*timer._arguments)
-        bench.now = until
+        platform.now = until
 
     def take(self) -> list[Message]:
         """The messages sent since the last call. They are removed from `sent`."""
@@ -134,7 +137,7 @@ class Harness(Generic[_Protocol]):
         return taken
 
 
-class _Bench:
+class _TestPlatform:
     """The platform under a harness's node."""
 
     node_count = 2**31
@@ -162,7 +165,7 @@ class _Bench:
         self.arrivals: set[int] = set()
         self.shapes: list[TxOptions] = []
         self.notes: list[str] = []
-        self.unsettled: list[tuple[int, int | None, Message]] = []
+        self.unfinished: list[tuple[int, int | None, Message]] = []
         self.askers: dict[int, int] = {}
         self.timers: list[tuple[int, int, Timer]] = []
         self.sent: list[Sent] = []
@@ -173,11 +176,11 @@ class _Bench:
         self._leg = 0, 0, complex(*position or (0, 0)), complex(*position or (0, 0))
 
     def transmit(
-        self, node: Node, to: int | None, message: Message, shape: TxOptions | None
+        self, node: Node, to: int | None, message: Message, options: TxOptions | None
     ) -> None:
-        self.shapes.append(shape or TxOptions(None, None, None))
+        self.shapes.append(options or TxOptions(None, None, None))
         if messages.Sent in self.stack.entries[node._stack_index].handlers:
-            self.unsettled.append((node._stack_index, to, message))
+            self.unfinished.append((node._stack_index, to, message))
         copy = self.codec.decode(self.codec.encode(message))[0]
         self.sent.append(Sent(node.now, to, message if copy is None else copy))
 
@@ -203,13 +206,13 @@ class _Bench:
         self.measured.append(to)
         self.askers[to] = node._stack_index % len(self.stack.entries)
 
-    def doze(self, node: Node, asleep: bool) -> None:
+    def set_asleep(self, node: Node, asleep: bool) -> None:
         self.asleep = asleep
 
     def log(self, node: Node, text: str) -> None:
         self.logs.append(text)
 
-    def remark(self, node: Node, text: str) -> None:
+    def note(self, node: Node, text: str) -> None:
         self.notes.append(text)
 
     def originate(self, node: Node, key: int) -> None:

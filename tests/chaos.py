@@ -124,7 +124,8 @@ CHAOS = {"nodes": 12, "field": "100x100", "radio_range": 40, "duration": 1}
 
 def assert_same(result, expected):
     assert result.digest == expected.digest
-    assert result.history == expected.history
+    for row, other in zip(result.history, expected.history, strict=True):
+        assert row == other, {key: (row[key], other[key]) for key in row if row[key] != other[key]}
     assert result.reports == expected.reports
 
 

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import settings
 
 from emulator.cli import dispatch
+from interrupts import stop  # noqa: F401
 
-# Kernels run with bounds checks, here and in every process that a test starts. Numba's cache does
-# not tell those from the usual ones, so they have a cache of their own.
+# Kernels run with bounds checks, here and in every process that a test starts. Numba's own cache
+# does not tell those from the usual ones, so they have a folder of their own.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "numba")
 # A run adds these while it lasts. Adding a variable can crash a process in which Ray's threads read
@@ -18,6 +19,14 @@ for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMU
     os.environ.setdefault(f"{library}_THREADS", "2")
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Starting Ray and its actors takes seconds, so only a few such tests are among the quick."""
+    for item in items:
+        if "shared_ray" in item.fixturenames and not item.get_closest_marker("quick"):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
@@ -30,10 +39,20 @@ def shared_ray():
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_pages(request, monkeypatch):
+    """Figures would take most of a test's time, so reports are written only if it asks."""
+    asks = {"no_figures", "browser"} & set(request.fixturenames)
+    if not asks and not request.node.get_closest_marker("pages"):
+        for module in ("running", "studies.sweeping", "planning.planners"):
+            monkeypatch.setattr(f"emulator.{module}.write_report", lambda folder: None)
+
+
 @pytest.fixture
-def no_report(monkeypatch):
-    """For tests that write many results folders. The figures would take most of their time."""
-    monkeypatch.setattr("emulator.running.write_report", lambda folder: None)
+def no_figures(monkeypatch):
+    """Reports are written, and their figures are drawn but not saved."""
+    for kind in ("run", "sweep", "plan", "reproduction"):
+        monkeypatch.setattr(f"emulator.report.{kind}_page.save", lambda figure, *stems: "")
 
 
 @dataclass

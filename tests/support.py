@@ -13,17 +13,31 @@ import psutil
 import pytest
 
 import emulator
+from protocols.optimizers.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
 HOP_COUNT = ROOT / "examples" / "hop_count.py"
 EMULATE = str(Path(sys.executable).with_name("emulate"))
+RIVALS = [
+    pytest.param(it, marks=pytest.mark.slow) for it in METHODS if it in ("sade", "jade", "clpso")
+]
+OPTIMIZERS = [it for it in METHODS if it not in ("sade", "jade", "clpso")] + RIVALS
+"""ADE's rivals each take seconds to compile, so they are left to `make test-slow`."""
 
 
 def real_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the public file {name} is not here")
+    """docs/contributing.md says where these public files come from."""
+    if not (folder := os.environ.get("WSN_TEST_DATA")) or not (path := Path(folder, name)).exists():
+        pytest.skip(f"the public file {name} is not in the folder that WSN_TEST_DATA names")
     return path
+
+
+def seeds(count, quick):
+    """To parametrize a test: the first few for `make test`, and the rest for `make test-slow`."""
+    return [
+        *range(quick),
+        *(pytest.param(it, marks=pytest.mark.slow) for it in range(quick, count)),
+    ]
 
 
 def run(protocol, **settings):

@@ -8,6 +8,8 @@ import click
 
 from emulator.cli import suggestions
 from emulator.errors import InputError
+from emulator.models import MACS, PHYS
+from emulator.models.base import Model
 from emulator.scenario import Scenario, with_nones
 from emulator.scenario.groups import merged
 from emulator.scenario.settings import Settings, choices_of
@@ -85,6 +87,15 @@ def scenario_flags() -> list[click.Parameter]:
             help="Set one of the protocol's parameters, which emulate protocols lists",
         ),
         *others,
+        *(
+            click.Option(
+                [f"--{model}-param"],
+                multiple=True,
+                metavar="KEY=VALUE",
+                help=f"Set one of the {model.upper()}'s parameters. {_parameters_in(table)}",
+            )
+            for model, table in (("mac", MACS), ("phy", PHYS))
+        ),
         click.Option(
             ["--fault"],
             multiple=True,
@@ -104,6 +115,11 @@ def scenario_flags() -> list[click.Parameter]:
             help="Something to sense, as in fox:target=waypoint,noise=0.5",
         ),
     ]
+
+
+def _parameters_in(table: Mapping[str, type[Model]]) -> str:
+    lists = {name: ", ".join(model.model_fields) for name, model in table.items()}
+    return "; ".join(f"{name}: {keys}" for name, keys in lists.items() if keys)
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
@@ -127,6 +143,8 @@ def split_values(text: str) -> list[str]:
 def scenario_from(
     file: Path | None,
     param: Iterable[str],
+    mac_param: Iterable[str],
+    phy_param: Iterable[str],
     fault: tuple[str, ...],
     group: tuple[str, ...],
     phenomenon: tuple[str, ...],
@@ -136,6 +154,8 @@ def scenario_from(
     from emulator.scenario.file import load_scenario
 
     params = with_nones(pairs(param, "--param"))
+    flags["mac_params"] = pairs(mac_param, "--mac-param") or None
+    flags["phy_params"] = pairs(phy_param, "--phy-param") or None
     changes = given(flags | {"faults": fault or None, "params": params})
     base, more = (
         load_scenario(file) if file else Scenario(),

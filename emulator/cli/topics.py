@@ -1,7 +1,7 @@
 """The order in which the help and the manual give a run's settings.
 
-Each setting is in one topic. `param`, `fault`, `group` and `phenomenon` are the flags for the
-settings `params`, `faults`, `groups` and `phenomena`.
+Each setting is in one topic. A flag that can be repeated, such as `param` or `fault`, stands for
+the setting that has its name in the plural.
 """
 
 EVERYDAY: tuple[str, ...] = (
@@ -45,7 +45,15 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "links",
         "links_columns",
     ),
-    "Medium access": ("mac", "mac_retries", "reception", "capture_threshold"),
+    "Medium access": (
+        "mac",
+        "mac_param",
+        "phy",
+        "phy_param",
+        "mac_retries",
+        "reception",
+        "capture_threshold",
+    ),
     "Energy": (
         "energy",
         "battery",

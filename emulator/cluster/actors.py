@@ -14,15 +14,15 @@ import msgpack
 from ray.util import get_node_ip_address
 
 from emulator.cluster import connections
-from emulator.cluster.transport import Switchboard
+from emulator.cluster.transport import SocketTransport
+from emulator.engine.backend.session import STRETCH_SECONDS, rare_garbage_collection
+from emulator.engine.backend.threads import one_blas_thread
+from emulator.engine.checkpoint.state import RunState
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps
 from emulator.engine.geometry import Ids
-from emulator.engine.host import Host
-from emulator.engine.orders import Caution, Pulse
-from emulator.engine.post import CALL, COORDINATOR, RANGES, Talk
-from emulator.engine.saving import State
-from emulator.engine.session import STRETCH_SECONDS, rare_garbage_collection
-from emulator.engine.threads import one_blas_thread
+from emulator.engine.host.host import Host
+from emulator.engine.messages import Heartbeat, SyncLimits
+from emulator.engine.sync.transport import CALL, COORDINATOR, RANGES, Coroutine
 from emulator.resources import Usage, usage_since
 from nodes.message import ProtocolError
 
@@ -30,10 +30,10 @@ _Result = TypeVar("_Result")
 
 
 class NodeActor:
-    """`serve` takes one of its threads for good. Others answer for its pulse."""
+    """`serve` takes one of its threads for good. Others give its heartbeat."""
 
     def __init__(self, secret: bytes, index: int) -> None:
-        self.board, self.host = Switchboard(index, secret), cast(Host | None, None)
+        self.transport, self.host = SocketTransport(index, secret), cast(Host | None, None)
         self._mail: defaultdict[tuple[int, int], deque[bytes]] = defaultdict(deque)
         self._thread, self._idle, self._began = 0, False, 0.0
         self._has_cpu = False
@@ -41,20 +41,24 @@ class NodeActor:
     def pid(self) -> int:
         return os.getpid()
 
-    def load(self, shipped: bytes, state: State | None) -> connections.Address:
+    def load(self, shipped: bytes, state: RunState | None) -> connections.Address:
         with rare_garbage_collection(), one_blas_thread():
-            from emulator.engine.precompile import compile_kernels  # Numba is slow to import
+            from emulator.engine.backend.precompile import (
+                compile_kernels,
+            )  # Numba is slow to import
 
             region = pickle.loads(shipped)
             compile_kernels(region.network)
             self._began = time.process_time()
-            self.host = Host(region, state, self.board)
-        return connections.listen(get_node_ip_address(), self.board.secret, self.board.answer)
+            self.host = Host(region, state, self.transport)
+        return connections.listen(
+            get_node_ip_address(), self.transport.secret, self.transport.answer
+        )
 
     def serve(self, addresses: list[connections.Address], has_cpu: bool) -> NoReturn:
         """Do as the coordinator says, until this actor is killed."""
         assert self.host is not None
-        self.board.addresses, self._has_cpu = addresses, has_cpu
+        self.transport.addresses, self._has_cpu = addresses, has_cpu
         self._thread, sys.breakpointhook, printed = (
             threading.get_ident(),
             _no_debugger,
@@ -68,24 +72,25 @@ class NodeActor:
                 with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
                     answer = getattr(self.host, method)(*arguments)
                     answer = self._converse(answer) if method == "epoch" else answer
-                self.board.send(COORDINATOR, CALL, pickle.dumps(answer))
+                self.transport.send(COORDINATOR, CALL, pickle.dumps(answer))
 
-    def pulse(self) -> Pulse:
+    def heartbeat(self) -> Heartbeat:
         if self.host is None:
-            return Pulse(0, (), False)
-        pulse = self.host.pulse(sys._current_frames().get(self._thread))
-        return pulse._replace(
-            mark=(*pulse.mark, self.board.moved_bytes), waiting=pulse.waiting or self._idle
+            return Heartbeat(0, (), False)
+        heartbeat = self.host.heartbeat(sys._current_frames().get(self._thread))
+        return heartbeat._replace(
+            progress=(*heartbeat.progress, self.transport.moved_bytes),
+            waiting=heartbeat.waiting or self._idle,
         )
 
     def pause(self) -> None:
         assert self.host is not None
-        self.host.pacer.pause = True
+        self.host.synchronizer.pause = True
 
     def usage(self) -> Usage:
         return usage_since(self._began)
 
-    def _converse(self, talk: Talk[_Result]) -> _Result:
+    def _converse(self, talk: Coroutine[_Result]) -> _Result:
         data: Any = None
         try:
             while True:
@@ -97,7 +102,9 @@ class NodeActor:
     def _next(self, box: tuple[int, int]) -> bytes:
         waiting = self._mail[box]
         while not waiting:
-            for party, topic, data in self.board.collect(self._has_cpu and box[0] != COORDINATOR):
+            for party, topic, data in self.transport.collect(
+                self._has_cpu and box[0] != COORDINATOR
+            ):
                 self._mail[party, topic].append(data)
         return waiting.popleft()
 
@@ -110,27 +117,27 @@ class CoordinatorActor:
     """Async, so that it can answer, and hand over what it has, while an epoch goes on."""
 
     def __init__(self, secret: bytes, index: int = COORDINATOR) -> None:
-        self.board, self._waiting, self._began = Switchboard(index, secret), False, 0.0
+        self.transport, self._waiting, self._began = SocketTransport(index, secret), False, 0.0
 
     async def pid(self) -> int:
         return os.getpid()
 
     async def load(
-        self, shipped: bytes, members: list[Ids], state: State | None, caution: Caution
+        self, shipped: bytes, members: list[Ids], state: RunState | None, limits: SyncLimits
     ) -> None:
         def load() -> None:
             network, self._began = pickle.loads(shipped), time.process_time()
-            self.coordinator = Coordinator(network, members, state, caution)
+            self.coordinator = Coordinator(network, members, state, limits)
 
         await asyncio.to_thread(load)
 
     async def connect(self, addresses: list[connections.Address]) -> None:
-        self.board.addresses = addresses
+        self.transport.addresses = addresses
 
     async def advance(self) -> Progress:
         return await asyncio.to_thread(self._drive, self.coordinator.advance(STRETCH_SECONDS))
 
-    async def save(self) -> State | str:
+    async def save(self) -> RunState | str:
         return await asyncio.to_thread(self._drive, self.coordinator.save())
 
     async def finish(self) -> Outcome:
@@ -139,8 +146,8 @@ class CoordinatorActor:
     async def take_progress(self) -> Progress:
         return self.coordinator.take_progress()
 
-    async def pulse(self) -> Pulse:
-        return Pulse(0, (self.board.moved_bytes,), self._waiting)
+    async def heartbeat(self) -> Heartbeat:
+        return Heartbeat(0, (self.transport.moved_bytes,), self._waiting)
 
     async def usage(self) -> Usage:
         return usage_since(self._began)
@@ -158,15 +165,15 @@ class CoordinatorActor:
         method, arguments = calls
         answers: dict[int, Any] = {}
         for host, given in enumerate(arguments):
-            self.board.send(host, CALL, pickle.dumps((method, given)))
+            self.transport.send(host, CALL, pickle.dumps((method, given)))
         while len(answers) < len(arguments):
             self._waiting = True
-            messages = self.board.collect()
+            messages = self.transport.collect()
             self._waiting = False
             for host, topic, data in messages:
                 if topic == RANGES:
                     readings = self.coordinator.measure(msgpack.unpackb(data))
-                    self.board.send(host, RANGES, msgpack.packb(readings))
+                    self.transport.send(host, RANGES, msgpack.packb(readings))
                 else:
                     answers[host] = pickle.loads(data)
         return [answers[host] for host in range(len(arguments))]

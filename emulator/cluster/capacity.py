@@ -10,7 +10,7 @@ from emulator.errors import InputError
 NODES_AN_ACTOR = 500
 """`auto` starts an actor for each so many nodes, as far as there are CPUs."""
 _BYTES_AN_ACTOR = 150e6
-_KNOCK_SECONDS = 2.5
+_PROBE_PORT_SECONDS = 2.5
 
 
 class Machine(NamedTuple):
@@ -25,7 +25,7 @@ def answers(machine: Machine) -> bool:
     """Whether its Ray takes connections. Ray itself needs up to a minute to miss a machine."""
     for _ in range(2):
         try:
-            socket.create_connection((machine.ip, machine.port), _KNOCK_SECONDS).close()
+            socket.create_connection((machine.ip, machine.port), _PROBE_PORT_SECONDS).close()
         except OSError:
             continue
         return True
@@ -56,5 +56,5 @@ def check_memory(actors: int, memory: float | None = None) -> None:
 
 def spread(actors: int, over: list[Machine]) -> list[Machine]:
     """Each actor's machine, in proportion to CPUs. Neighbouring regions share a machine."""
-    seats = [machine for machine in over for _ in range(max(1, round(machine.cpus)))]
-    return [seats[index * len(seats) // actors] for index in range(actors)]
+    placements = [machine for machine in over for _ in range(max(1, round(machine.cpus)))]
+    return [placements[index * len(placements) // actors] for index in range(actors)]

@@ -26,12 +26,12 @@ def own_folder() -> Iterator[str]:
     base = base if len(os.fsencode(base)) <= _LONGEST_TEMP_FOLDER else "/tmp"
     folder = tempfile.mkdtemp(prefix="wsn", dir=base)
     command = [sys.executable, "-P", __file__, folder]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as janitor:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as cleaner:
         try:
             yield folder
         finally:
             _clear(folder, set())
-            janitor.kill()
+            cleaner.kill()
 
 
 def _processes(folder: str) -> set[psutil.Process]:

@@ -47,8 +47,8 @@ def listen(ip: str, secret: bytes, serve: Callable[[Connection], None]) -> Addre
     def greet(line: socket.socket) -> None:
         with line, contextlib.suppress(EOFError, OSError):
             if _admit(line, secret):
-                with _wrap(line) as wire:
-                    serve(wire)
+                with _wrap(line) as connection:
+                    serve(connection)
 
     def accept() -> None:
         while True:

@@ -18,7 +18,7 @@ from emulator.errors import RunError
 log = logging.getLogger("emulator.cluster")
 """Without a handler, its warnings go to stderr."""
 _HEAD_SECONDS, _ASK_SECONDS, _CHECK_SECONDS = 30.0, 2.0, 1.0
-_KNOCKS_AT_ONCE = 64
+_PROBES_AT_ONCE = 64
 _checked_at = 0.0
 _reported: set[str] = set()
 
@@ -56,7 +56,7 @@ def check_head() -> None:
         _checked_at = time.monotonic()
 
 
-def mind_head() -> None:
+def watch_head() -> None:
     """From now on, starting a task or an actor raises RunError too if the head is gone."""
     ray_internals.check_while_exporting(_ASK_SECONDS, listed)
 
@@ -64,7 +64,7 @@ def mind_head() -> None:
 def answering() -> list[Machine]:
     """Those listed that take connections. Each of the others is reported once."""
     machines = listed()
-    with ThreadPoolExecutor(_KNOCKS_AT_ONCE) as pool:
+    with ThreadPoolExecutor(_PROBES_AT_ONCE) as pool:
         answers = dict(zip(machines, pool.map(capacity.answers, machines), strict=True))
     for machine in machines:
         if not answers[machine]:

@@ -1,7 +1,7 @@
-"""Keeps a Ray that we start on this machine, and quiet. All reliance on Ray's internals is here.
+"""All reliance on Ray's internals: chiefly, to keep a Ray that we start on this machine, and quiet.
 
-Ray has no public switch for any of this, which is why its version is pinned;
-tests/test_confinement.py checks the outcome on real processes.
+Ray has no public switch for any of this, which is why its version is pinned.
+`tests/cluster/test_ray_internals.py` checks the outcome on real processes.
 """
 
 import contextlib
@@ -126,7 +126,7 @@ def is_open(head: str) -> bool:
     return True
 
 
-def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
+def connect(address: str, ip: str = "127.0.0.1", folder: str | None = None) -> None:
     """`ray.init`, without noise. The address "local" starts a new Ray that listens on loopback."""
     forget_token()
     with contextlib.ExitStack() as stack:
@@ -141,15 +141,14 @@ def connect(address: str, ip: str = "127.0.0.1", **options: Any) -> None:
         # This thread prints the cluster's warnings, hundreds of them if there are many actors.
         stack.enter_context(mock.patch.object(worker, "listen_error_messages", _skip))
         stack.enter_context(_bound_to(ip))
+        options: dict[str, Any] = {"_node_ip_address": ip}
         if address == "local":
             stack.enter_context(no_outside_calls())
             # A token of its own, or Ray would write one into the home folder and say so.
             token = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_AUTH_MODE": "token"}
             stack.enter_context(variables(**token))
             forget_token()
-            options |= _BARE
-        else:
-            options["_node_ip_address"] = ip
+            options = _BARE | {"_temp_dir": folder}
         ray.init(
             address=address,
             job_config=_OwnImportPath(),
@@ -215,6 +214,18 @@ def nodes_here(head: str) -> list[str]:
     running = services.find_node_ids()
     ips = (it.node_manager_address for it in live_nodes(head) if it.node_id.hex() in running)
     return [ip for ip in ips if _is_ours(ip)]
+
+
+def workers_for(task_name: str) -> list[int]:
+    """In a worker: the processes of its Ray node that have this task, or are idle and stopped."""
+    found = []
+    for process in psutil.Process(int(os.environ["RAY_RAYLET_PID"])).children():
+        with contextlib.suppress(psutil.Error):
+            title = " ".join(process.cmdline()).strip()
+            stopped = process.status() == psutil.STATUS_STOPPED
+            if title == f"ray::{task_name}" or (stopped and title.startswith("ray::IDLE")):
+                found.append(process.pid)
+    return found
 
 
 def _is_ours(ip: str) -> bool:

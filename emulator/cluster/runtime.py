@@ -37,7 +37,7 @@ class _Connection:
         folder = self._exits.enter_context(own_folder())
         self._exits.callback(_disconnect)
         try:
-            ray_internals.connect("local", _temp_dir=folder)
+            ray_internals.connect("local", folder=folder)
         except Exception as error:
             raise RunError(f"Ray did not start ({error}); --backend local needs no Ray") from None
 
@@ -54,7 +54,7 @@ class _Connection:
             ray_internals.connect(head, ip)
         except Exception as error:
             raise InputError(f"cannot join {address}: {error}") from None
-        membership.mind_head()
+        membership.watch_head()
         joining.check_versions()
 
     @waiting("Shutting Ray down")

@@ -14,16 +14,16 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from emulator.cluster import capacity, joining, membership
-from emulator.cluster.actor_health import MachineLost, Watch, Watched
+from emulator.cluster.actor_health import ActorHealth, MachineLost, WatchedActor
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.runtime import ray_runtime
-from emulator.engine.coordinator import Outcome, Outpaced, Progress
-from emulator.engine.orders import Caution
-from emulator.engine.partition import regions_of
-from emulator.engine.pickling import Unrestorable
-from emulator.engine.post import COORDINATOR
-from emulator.engine.saving import State
-from emulator.engine.session import ActorLost
+from emulator.engine.backend.session import ActorLost
+from emulator.engine.checkpoint.pickling import Unrestorable
+from emulator.engine.checkpoint.state import RunState
+from emulator.engine.coordinator import HaloViolation, Outcome, Progress
+from emulator.engine.messages import SyncLimits
+from emulator.engine.sync.partition import regions_of
+from emulator.engine.sync.transport import COORDINATOR
 from emulator.errors import InputError, RunError
 from emulator.network import Network
 from emulator.resources import Usage
@@ -40,7 +40,7 @@ class RaySession:
     def __init__(self, network: Network, wanted: str | int, say: _Say) -> None:
         self.network, self.wanted, self.say, self.actors = network, wanted, say, 0
         self._shipped = pickle.dumps(network)
-        self._watch = Watch(say)
+        self._health = ActorHealth(say)
         self._lost: set[str] = set()
         """Machines that Ray may still list."""
         self._serving: list[Any] = []
@@ -49,15 +49,15 @@ class RaySession:
 
     @property
     def stuck(self) -> str | None:
-        return self._watch.vigil.stuck()
+        return self._health.watchdog.stuck()
 
-    def launch(self, state: State | None, caution: Caution) -> None:
+    def launch(self, state: RunState | None, limits: SyncLimits) -> None:
         """If a machine turns out to be gone, we do without that."""
         while True:
             self.close()
             machines = self._machines()
             try:
-                self._launch_on(machines, state, caution)
+                self._launch_on(machines, state, limits)
                 return
             except ActorLost:
                 listed = membership.listed()
@@ -73,20 +73,20 @@ class RaySession:
 
     @waiting("Starting the actors and their nodes")
     def _launch_on(
-        self, machines: list[capacity.Machine], state: State | None, caution: Caution
+        self, machines: list[capacity.Machine], state: RunState | None, limits: SyncLimits
     ) -> None:
         nodes, secret = self.network.node_count, secrets.token_bytes(32)
         self.actors = capacity.count_actors(self.wanted, nodes, capacity.count_cpus(machines))
         capacity.check_memory(self.actors, sum(it.memory for it in machines))
-        seats = capacity.spread(self.actors, machines)
-        self._watch = Watch(self.say)
+        placements = capacity.spread(self.actors, machines)
+        self._health = ActorHealth(self.say)
         self.coordinator = self._spawn(CoordinatorActor, secret, COORDINATOR, machines[0])
-        self.hosts = [self._spawn(NodeActor, secret, *each) for each in enumerate(seats)]
-        started = [actor.asked for actor in self._watch.actors]
+        self.hosts = [self._spawn(NodeActor, secret, *each) for each in enumerate(placements)]
+        started = [actor.asked for actor in self._health.actors]
         regions = regions_of(self.network, self.actors)
         members = [region.ids for region in regions]
-        books = state and dataclasses.replace(state, shares=[], totals=[])
-        loaded = self.coordinator.load.remote(self._shipped, members, books, caution)
+        shared = state and dataclasses.replace(state, hosts=[], totals=[])
+        loaded = self.coordinator.load.remote(self._shipped, members, shared, limits)
         parts = state.parts(members) if state else [None] * self.actors
         loading = [
             host.load.remote(pickle.dumps(region), part)
@@ -94,18 +94,18 @@ class RaySession:
         ]
         if not self._wait(started, _START_SECONDS + 3 * self.actors):
             raise RunError(f"Ray did not start {self.actors} actors in {_START_SECONDS} s and more")
-        addresses, crowds = ray.put(self._get(loading)), Counter(seats)
+        addresses, crowds = ray.put(self._get(loading)), Counter(placements)
         self._serving = [
-            host.serve.remote(addresses, crowds[seat] <= seat.cpus)
-            for host, seat in zip(self.hosts, seats, strict=True)
+            host.serve.remote(addresses, crowds[placement] <= placement.cpus)
+            for host, placement in zip(self.hosts, placements, strict=True)
         ]
         self._get([loaded, self.coordinator.connect.remote(addresses)])
-        self._watch.running = True
+        self._health.running = True
 
     def advance(self) -> Progress:
         self._stretch = self._stretch or self.coordinator.advance.remote()
         if not self._wait([self._stretch], _STRETCH_SECONDS):
-            return Progress(time=self._watch.vigil.time(), settled=False)
+            return Progress(time=self._health.watchdog.time(), settled=False)
         progress: Progress = self._get([self._stretch])[0]
         self._stretch, self._pausing = None, False
         return progress
@@ -115,9 +115,9 @@ class RaySession:
             self._pausing = True
             self.hosts[0].pause.remote()
 
-    def save(self) -> State | str:
+    def save(self) -> RunState | str:
         self._saving = True
-        state: State | str = self._get([self.coordinator.save.remote()])[0]
+        state: RunState | str = self._get([self.coordinator.save.remote()])[0]
         self._saving = False
         return state
 
@@ -126,7 +126,7 @@ class RaySession:
         return outcome
 
     def usages(self) -> list[Usage]:
-        return self._get([actor.handle.usage.remote() for actor in self._watch.actors])
+        return self._get([actor.handle.usage.remote() for actor in self._health.actors])
 
     def salvage(self) -> tuple[Progress, Outcome | None]:
         progress = Progress()
@@ -142,10 +142,10 @@ class RaySession:
         return progress, None
 
     def close(self) -> None:
-        for actor in self._watch.actors:
+        for actor in self._health.actors:
             with contextlib.suppress(RayError):
                 ray.kill(actor.handle)
-        self._watch.actors, self._serving, self._stretch = [], [], None
+        self._health.actors, self._serving, self._stretch = [], [], None
         self._saving = self._pausing = False
 
     def _machines(self) -> list[capacity.Machine]:
@@ -165,7 +165,7 @@ class RaySession:
             secret, index
         )
         name = "the coordinator" if index == COORDINATOR else f"actor {index}"
-        self._watch.actors.append(Watched(name, handle, machine, handle.pid.remote()))
+        self._health.actors.append(WatchedActor(name, handle, machine, handle.pid.remote()))
         return handle
 
     def _get(self, references: list[Any]) -> list[Any]:
@@ -181,13 +181,13 @@ class RaySession:
                 # A wait without a limit would not notice Ctrl-C.
                 while not (ready := ray.wait([reference, *self._serving], timeout=0.25)[0]):
                     membership.check_head()
-                    self._watch.look()
+                    self._health.check()
                     if time.monotonic() > deadline:
                         return False
                 if ready != [reference]:
                     ray.get(ready)
             membership.check_head()
-            self._watch.look()
+            self._health.check()
         return True
 
     @contextlib.contextmanager
@@ -195,7 +195,7 @@ class RaySession:
         try:
             yield
         except RayTaskError as error:
-            if isinstance(error.cause, Outpaced | Unrestorable):
+            if isinstance(error.cause, HaloViolation | Unrestorable):
                 raise error.cause from None
             if isinstance(error.cause, EOFError | OSError):
                 cause = (

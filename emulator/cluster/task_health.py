@@ -1,55 +1,28 @@
 """Finds the frozen workers and machines among those that run a pool's tasks."""
 
 import contextlib
-import os
 import time
 from dataclasses import dataclass, field
 from typing import Any
 
-import psutil
 import ray
 from ray.exceptions import RayError
 
-from emulator.cluster import joining, membership
+from emulator.cluster import joining, membership, ray_internals
 from emulator.cluster.capacity import Machine
+from emulator.cluster.frozen import end_frozen
 
-QUIET_SECONDS, _ANSWER_SECONDS, _STILL_SECONDS = 10.0, 15.0, 3.0
+QUIET_SECONDS, _ANSWER_SECONDS = 10.0, 15.0
 _MAX_UNANSWERED = 2
 """The first may have been handed to a frozen worker."""
 
 
 def _end_frozen(task_name: str) -> int:
-    """Kills this machine's workers that have the task, or may be given it, and stand still.
-
-    One that only sleeps in a handler, or is in a long call, still uses some CPU time.
-    """
-    before, ended = {}, 0
-    for worker in psutil.Process(int(os.environ.get("RAY_RAYLET_PID") or os.getppid())).children():
-        with contextlib.suppress(psutil.Error):
-            title = " ".join(worker.cmdline()).strip()
-            stopped = worker.status() == psutil.STATUS_STOPPED
-            if title == f"ray::{task_name}" or (stopped and title.startswith("ray::IDLE")):
-                before[worker] = _activity(worker)
-    time.sleep(_STILL_SECONDS)
-    for worker, activity in before.items():
-        with contextlib.suppress(psutil.Error, OSError):
-            if _activity(worker) == activity and worker.status() != psutil.STATUS_RUNNING:
-                worker.kill()
-                ended += 1
-    return ended
-
-
-def _activity(process: psutil.Process) -> object:
-    """CPU time is counted in ticks, so a sleeper's may stand still. Its threads do wake, though."""
-    wakings = []
-    for thread in process.threads():
-        with contextlib.suppress(psutil.Error):
-            wakings.append(psutil.Process(thread.id).num_ctx_switches())
-    return process.cpu_times()[:2], wakings
+    return len(end_frozen(ray_internals.workers_for(task_name)))
 
 
 @dataclass
-class Checkup:
+class MachineHealth:
     """Of one machine."""
 
     machine: Machine
@@ -59,7 +32,7 @@ class Checkup:
     _asked: list[Any] = field(default_factory=list)
     _asked_at: float = 0.0
 
-    def look(self, overdue: bool) -> None:
+    def check(self, overdue: bool) -> None:
         """Call this often. `overdue` is whether a task has been there for `QUIET_SECONDS`."""
         waited = time.monotonic() - self._asked_at
         if self._asked and (ready := ray.wait(self._asked, timeout=0)[0]):

@@ -25,7 +25,7 @@ from emulator.status import waiting
 _Label = TypeVar("_Label")
 _RETRIES = 2
 """Only if the worker or its machine dies or freezes."""
-_LOOK_SECONDS, _VACANT_SECONDS = 2.0, 45.0
+_CHECK_SECONDS, _VACANT_SECONDS = 2.0, 45.0
 
 
 def _call(work: bytes) -> Any:
@@ -51,15 +51,15 @@ class _Pool:
         self.running: dict[Any, tuple[_Job, Machine]] = {}
         self.ended: deque[tuple[Any, Any]] = deque()
         self.machines: list[Machine] = []
-        self.checkups: dict[Machine, task_health.Checkup] = {}
-        self._looked_at = time.monotonic()
+        self.healths: dict[Machine, task_health.MachineHealth] = {}
+        self._checked_at = time.monotonic()
         self._vacant_since: float | None = None
 
     def work(self, to_the_end: bool) -> Iterator[tuple[Any, Any]]:
         """Or else, until every job has been sent off."""
         while True:
-            if time.monotonic() > self._looked_at + _LOOK_SECONDS:
-                self._look()
+            if time.monotonic() > self._checked_at + _CHECK_SECONDS:
+                self._check()
             self._send()
             while self.ended:
                 yield self.ended.popleft()
@@ -72,8 +72,8 @@ class _Pool:
                 self._collect(reference)
 
     def close(self) -> None:
-        for checkup in self.checkups.values():
-            checkup.close()
+        for health in self.healths.values():
+            health.close()
         for reference in list(self.running):
             self._cancel(reference)
 
@@ -107,7 +107,7 @@ class _Pool:
                 job.alone = True
                 self.waiting.append(job)
         except RayError as error:
-            self._look()  # so that it does not go back to a machine that has died
+            self._check()  # so that it does not go back to a machine that has died
             self._repeat(job, str(error).strip().partition("\n")[0].partition(". ")[0], machine)
 
     def _repeat(self, job: _Job, cause: str, machine: Machine) -> None:
@@ -119,14 +119,14 @@ class _Pool:
             membership.log.warning(f"A task on {machine.ip} was lost, and is tried again: {cause}")
             self.waiting.appendleft(job)
 
-    def _look(self) -> None:
+    def _check(self) -> None:
         found, now = membership.answering(), time.monotonic()
         late = now - task_health.QUIET_SECONDS
         overdue = {machine for job, machine in self.running.values() if job.sent_at < late}
         for machine in found:
-            checkup = self.checkups.setdefault(machine, task_health.Checkup(machine, self.name))
-            checkup.look(machine in overdue)
-        self.machines, self._looked_at = [it for it in found if not self.checkups[it].silent], now
+            health = self.healths.setdefault(machine, task_health.MachineHealth(machine, self.name))
+            health.check(machine in overdue)
+        self.machines, self._checked_at = [it for it in found if not self.healths[it].silent], now
         for reference, (job, machine) in list(self.running.items()):
             if machine not in self.machines:
                 self._cancel(reference)
@@ -161,7 +161,7 @@ def task_pool(address: str | None) -> Iterator[Callable[..., Iterator[tuple[Any,
         Raises RunError if the cluster loses its head, or is left without CPUs.
         """
         for label, argument in work:  # the first is prepared while Ray starts
-            if not (pool.machines or pool.checkups):
+            if not (pool.machines or pool.healths):
                 with waiting(f"Joining {address}" if address else "Starting Ray"):
                     ready.result()
                 pool.machines = joining.wait_for_machines()

@@ -1,4 +1,4 @@
-"""Carries the messages of one actor over its wires, without ever waiting to send.
+"""Carries the messages of one actor over its connections, without ever waiting to send.
 
 Two actors with much to say to each other would block each other if they did. What a socket does not
 take at once is kept, and goes out whenever the actor waits for a message.
@@ -19,45 +19,45 @@ _MAX_READ = 1 << 18
 _SPIN_SECONDS = 0.02
 
 
-class _Line:
-    def __init__(self, party: int, wire: Connection) -> None:
-        self.party, self.socket = party, socket.socket(fileno=socket.dup(wire.fileno()))
+class _Peer:
+    def __init__(self, party: int, connection: Connection) -> None:
+        self.party, self.socket = party, socket.socket(fileno=socket.dup(connection.fileno()))
         self.socket.setblocking(False)
         self.unread = bytearray()
         self.unsent: deque[memoryview] = deque()
 
 
-class Switchboard:
+class SocketTransport:
     def __init__(self, own: int, secret: bytes) -> None:
         self.own, self.secret = own, secret
         self.addresses: list[connections.Address] = []
         self.moved_bytes = 0
-        self._lines: dict[int, _Line] = {}
+        self._peers: dict[int, _Peer] = {}
         self._selector, self._buffer = (
             selectors.DefaultSelector(),
             memoryview(bytearray(_MAX_READ)),
         )
 
-    def answer(self, wire: Connection) -> None:
+    def answer(self, connection: Connection) -> None:
         """On the listener's thread."""
-        self._add(_Line(wire.recv(), wire))
+        self._add(_Peer(connection.recv(), connection))
 
     def send(self, party: int, topic: int, data: bytes) -> None:
-        line, message = (
-            self._lines.get(party) or self._dial(party),
+        peer, message = (
+            self._peers.get(party) or self._dial(party),
             _HEADER.pack(len(data), topic) + data,
         )
-        if not line.unsent:
+        if not peer.unsent:
             try:
-                sent = line.socket.send(message)
+                sent = peer.socket.send(message)
             except BlockingIOError:
                 sent = 0
             if sent == len(message):
                 return
-            line.unsent.append(memoryview(message)[sent:])
-            self._selector.modify(line.socket, selectors.EVENT_READ | selectors.EVENT_WRITE, line)
+            peer.unsent.append(memoryview(message)[sent:])
+            self._selector.modify(peer.socket, selectors.EVENT_READ | selectors.EVENT_WRITE, peer)
         else:
-            line.unsent.append(memoryview(message))
+            peer.unsent.append(memoryview(message))
 
     def collect(self, spins: bool = False) -> list[tuple[int, int, bytes]]:
         """Waits for messages, and returns each with its sender and topic.
@@ -81,34 +81,34 @@ class Switchboard:
         for key in list(self._selector.get_map().values()):
             key.data.socket.close()
 
-    def _dial(self, party: int) -> _Line:
-        with connections.connect(self.addresses[party], self.secret) as wire:
-            wire.send(self.own)
-            self._add(_Line(party, wire))
-        return self._lines[party]
+    def _dial(self, party: int) -> _Peer:
+        with connections.connect(self.addresses[party], self.secret) as connection:
+            connection.send(self.own)
+            self._add(_Peer(party, connection))
+        return self._peers[party]
 
-    def _add(self, line: _Line) -> None:
-        """If two dial each other at once, each keeps sending on the line that it had first."""
-        self._lines.setdefault(line.party, line)
-        self._selector.register(line.socket, selectors.EVENT_READ, line)
+    def _add(self, peer: _Peer) -> None:
+        """If two dial each other at once, each keeps sending on the one that it had first."""
+        self._peers.setdefault(peer.party, peer)
+        self._selector.register(peer.socket, selectors.EVENT_READ, peer)
 
-    def _write(self, line: _Line) -> None:
-        sent = line.socket.send(line.unsent[0])
+    def _write(self, peer: _Peer) -> None:
+        sent = peer.socket.send(peer.unsent[0])
         self.moved_bytes += sent
-        if rest := line.unsent.popleft()[sent:]:
-            line.unsent.appendleft(rest)
-        elif not line.unsent:
-            self._selector.modify(line.socket, selectors.EVENT_READ, line)
+        if rest := peer.unsent.popleft()[sent:]:
+            peer.unsent.appendleft(rest)
+        elif not peer.unsent:
+            self._selector.modify(peer.socket, selectors.EVENT_READ, peer)
 
-    def _read(self, line: _Line, messages: list[tuple[int, int, bytes]]) -> None:
-        if not (count := line.socket.recv_into(self._buffer)):
+    def _read(self, peer: _Peer, messages: list[tuple[int, int, bytes]]) -> None:
+        if not (count := peer.socket.recv_into(self._buffer)):
             raise EOFError
         self.moved_bytes += count
-        unread = line.unread
+        unread = peer.unread
         unread += self._buffer[:count]
         while len(unread) >= _HEADER.size:
             size, topic = _HEADER.unpack_from(unread)
             if len(unread) < (end := _HEADER.size + size):
                 break
-            messages.append((line.party, topic, bytes(unread[_HEADER.size : end])))
+            messages.append((peer.party, topic, bytes(unread[_HEADER.size : end])))
             del unread[:end]

@@ -1,7 +1,7 @@
 """Owns simulated time, ranging noise and the global metrics.
 
 It grants the hosts time an **epoch** at a stretch: up to the next sample, or until a node has
-strayed so far that the charts must be made anew. Within one, the hosts keep time among themselves,
+strayed so far that the halos must be drawn anew. Within one, the hosts keep time among themselves,
 and turn to the coordinator only for ranges. They may end it early, for a checkpoint or for logs.
 
 The coordinator does no I/O. Its methods are generators that yield a method's name and the arguments
@@ -16,29 +16,25 @@ from typing import Any, TypeVar
 import numpy as np
 from xxhash import xxh3_128_hexdigest
 
-from emulator.engine import pickling
-from emulator.engine.bounds import localization_bounds, most_links_for
-from emulator.engine.charting import Charting
-from emulator.engine.core.agenda import NEVER
-from emulator.engine.core.meter import READINGS
-from emulator.engine.geometry import Ids
-from emulator.engine.machine import BILLS
-from emulator.engine.metrics import Metrics, Row, Sample
-from emulator.engine.orders import (
-    Aired,
-    Caution,
-    Effort,
-    Failure,
-    Floats,
+from emulator.engine.channel.ranging import RangeQuery, Ranging, Reading
+from emulator.engine.checkpoint import pickling
+from emulator.engine.checkpoint.state import RunState
+from emulator.engine.core.scheduler import NEVER
+from emulator.engine.energy.consumers import EXTRA_USES, READINGS
+from emulator.engine.geometry import Floats, Ids
+from emulator.engine.messages import (
+    CapturedFrame,
+    EpochReport,
+    HostTimings,
     Line,
-    RangeRequest,
-    Reading,
-    Report,
     Reported,
+    SyncLimits,
 )
-from emulator.engine.ranging import Ranging
-from emulator.engine.roster import Roster
-from emulator.engine.saving import State
+from emulator.engine.metrics.crlb import localization_bounds, max_links_for
+from emulator.engine.metrics.liveness import Liveness
+from emulator.engine.metrics.merging import Metrics, Row, Sample
+from emulator.engine.metrics.partial import Failure
+from emulator.engine.sync.halo import HaloBuilder
 from emulator.network import Network
 
 _Result = TypeVar("_Result")
@@ -46,12 +42,12 @@ Calls = tuple[str, list[tuple[Any, ...]]]
 Steps = Generator[Calls, list[Any], _Result]
 
 
-class Outpaced(Exception):
-    """What the hosts have done since the last checkpoint must be done again, with more caution."""
+class HaloViolation(Exception):
+    """What the hosts have done since the last checkpoint must be done again, within new limits."""
 
-    def __init__(self, caution: Caution) -> None:
-        super().__init__(caution)
-        self.caution = caution
+    def __init__(self, limits: SyncLimits) -> None:
+        super().__init__(limits)
+        self.limits = limits
 
 
 @dataclass
@@ -65,7 +61,7 @@ class Progress:
     samples: list[Sample] = field(default_factory=list)
     logs: list[Line] = field(default_factory=list)
     trace: list[Line] = field(default_factory=list)
-    frames: list[Aired] = field(default_factory=list)
+    frames: list[CapturedFrame] = field(default_factory=list)
     printed: list[str] = field(default_factory=list)
     failure: Failure | None = None
 
@@ -76,12 +72,12 @@ class Outcome:
     digest: str
     values: list[Reported]
     consumption: Floats
-    """For each node, as `Machine.consumption` gives it. Empty if energy was not counted."""
+    """For each node, as `Simulator.consumption` gives it. Empty if energy was not counted."""
     closing: Progress
     """What the protocols' `at_end` brought."""
     cut_short: bool
     """Events were left when the duration was over."""
-    efforts: list[Effort]
+    timings: list[HostTimings]
     events: int
     messages: int
     """To and from the coordinator."""
@@ -91,10 +87,10 @@ class Outcome:
 
 
 @dataclass
-class _Books:
+class CoordinatorState:
     """What the coordinator keeps in a checkpoint. None of it names a host."""
 
-    roster: Roster
+    liveness: Liveness
     ranging: Ranging
     metrics: Metrics
     first: int = 0
@@ -108,116 +104,115 @@ class _Books:
 
 class Coordinator:
     def __init__(
-        self, network: Network, members: list[Ids], state: State | None, caution: Caution
+        self, network: Network, members: list[Ids], state: RunState | None, limits: SyncLimits
     ) -> None:
-        self.network, self.hosts, self.caution = network, len(members), caution
+        self.network, self.hosts, self.limits = network, len(members), limits
         if state is None:
-            roster = Roster(network.start_times() == 0)
-            self.books = _Books(roster, Ranging(network), Metrics(network, roster))
+            liveness = Liveness(network.start_times() == 0)
+            self.state = CoordinatorState(liveness, Ranging(network), Metrics(network, liveness))
         else:
-            self.books = pickling.loads(state.coordinator, [network])
-        self.charting = Charting(network, members, caution.reach)
-        self.strays_at = 0 if self.hosts > 1 else NEVER
+            self.state = pickling.loads(state.coordinator, [network])
+        self.halo_builder = HaloBuilder(network, members, limits.reach)
+        self.rebuild_at = 0 if self.hosts > 1 else NEVER
         self.messages, self.progress = 0, Progress()
         self.over = self.closed = False
-        self._tallied = False
+        self._sampled = False
         """The hosts have done nothing since."""
 
-    def save(self) -> Steps[State | str]:
+    def save(self) -> Steps[RunState | str]:
         """Or else, why the nodes cannot be saved."""
-        shares = yield from self._ask("save")
-        for trouble in shares:
+        hosts = yield from self._ask("save")
+        for trouble in hosts:
             if isinstance(trouble, str):
                 return trouble
-        return State.of(pickling.dumps(self.books, [self.network]), shares)
+        return RunState.of(pickling.dumps(self.state, [self.network]), hosts)
 
     def advance(self, wall_seconds: float) -> Steps[Progress]:
         """Run epochs for about this long."""
-        deadline, books, duration = (
+        deadline, state, duration = (
             wall.perf_counter() + wall_seconds,
-            self.books,
+            self.state,
             self.network.duration,
         )
         while not self.progress.done:
-            if books.first == NEVER:
-                self.over = books.next_sample > min(books.rests_at, duration - 1)
+            if state.first == NEVER:
+                self.over = state.next_sample > min(state.rests_at, duration - 1)
             else:
-                self.over = duration <= min(books.first, books.next_sample)
+                self.over = duration <= min(state.first, state.next_sample)
             if self.over:
                 self.progress.done = True
-            elif books.next_sample <= books.first:
-                self.progress.samples.append((yield from self._sample(books.next_sample)))
-                books.next_sample += self.network.sample_interval
+            elif state.next_sample <= state.first:
+                self.progress.samples.append((yield from self._sample(state.next_sample)))
+                state.next_sample += self.network.sample_interval
             else:
-                yield from self._chart(books.first)
-                end = min(books.next_sample, duration)
-                self.record((yield from self._ask("epoch", end, self.caution.may_stride)))
+                yield from self._rebuild_halos(state.first)
+                end = min(state.next_sample, duration)
+                self.record((yield from self._ask("epoch", end, self.limits.may_use_null_messages)))
             if wall.perf_counter() > deadline:
                 break
         return self.take_progress()
 
-    def measure(self, requests: Iterable[RangeRequest]) -> list[Reading]:
+    def measure(self, requests: Iterable[RangeQuery]) -> list[Reading]:
         self.messages += 2
-        return [self.books.ranging.measure(*request) for request in requests]
+        return [self.state.ranging.measure(*request) for request in requests]
 
     def take_progress(self) -> Progress:
         progress, self.progress = self.progress, Progress()
-        progress.time = max(self.books.last_event, self.books.last_sample)
+        progress.time = max(self.state.last_event, self.state.last_sample)
         return progress
 
     def finish(self) -> Steps[Outcome]:
         """Gather the results, whether or not the run is over."""
-        network, books, metrics = self.network, self.books, self.books.metrics
-        end = max(books.last_event, books.last_sample)
+        network, state, metrics = self.network, self.state, self.state.metrics
+        end = max(state.last_event, state.last_sample)
         if self.over:
-            end = min(network.duration, books.rests_at if books.first == NEVER else books.first)
+            end = min(network.duration, state.rests_at if state.first == NEVER else state.first)
         if self.over and not self.closed:
             self.closed = True
             self._gather((yield from self._ask("close", end)))
-        self._tallied = False
+        self._sampled = False
         last = yield from self._sample(end)
         localized = ~np.isnan(metrics.estimates[:, 0]) & network.without_gps
-        harvests = yield from self._ask("harvest", end, most_links_for(network, localized))
-        used = np.zeros(
-            (network.node_count * (network.power_profile is not None), READINGS + len(BILLS))
-        )
-        for ids, own in filter(None, (harvest.consumption for harvest in harvests)):
+        results = yield from self._ask("results", end, max_links_for(network, localized))
+        metered = network.node_count if network.power_profile else 0
+        used = np.zeros((metered, READINGS + len(EXTRA_USES)))
+        for ids, own in filter(None, (part.consumption for part in results)):
             used[ids] = own
-        links = (link for harvest in harvests for link in harvest.links)
+        links = (link for part in results for link in part.links)
         bounds, notes = localization_bounds(
-            network, metrics.positions, metrics.moving, links, books.ranging, localized
+            network, metrics.positions, metrics.moving, links, state.ranging, localized
         )
-        messages_and_values = (sum(harvest.digest for harvest in harvests) % 2**64).to_bytes(8)
+        messages_and_values = (sum(part.digest for part in results) % 2**64).to_bytes(8)
         positions = metrics.positions.astype("<f8").tobytes()
         joules = used[:, 0].astype("<f8").tobytes()
         return Outcome(
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values + positions + joules + metrics.digest()),
-            values=[harvest.values for harvest in harvests],
+            values=[part.values for part in results],
             consumption=used,
             closing=self.take_progress(),
             cut_short=end == network.duration,
-            efforts=[harvest.effort for harvest in harvests],
+            timings=[part.timings for part in results],
             events=metrics.totals["calls"] + metrics.totals["messages_received"],
             messages=self.messages,
-            metrics=bounds | books.roster.lifetimes(int(np.isfinite(network.batteries()).sum())),
-            notes=[*notes, *metrics.logbook.notes(), *metrics.journeys.notes()],
+            metrics=bounds | state.liveness.lifetimes(int(np.isfinite(network.batteries()).sum())),
+            notes=[*notes, *metrics.protocol_log.notes(), *metrics.end_to_end.notes()],
         )
 
-    def record(self, reports: list[Report]) -> None:
-        if any(report.outpaced for report in reports):
-            raise Outpaced(self.caution._replace(may_stride=False))
-        if reach := max(report.outreach for report in reports):
-            raise Outpaced(self.caution._replace(reach=max(reach, 2 * self.charting.range)))
-        books, self._tallied = self.books, False
-        books.first = min(report.next_event for report in reports)
-        books.last_event = max(books.last_event, *(report.last_event for report in reports))
-        books.rests_at = max(books.last_event, *(report.rests_at for report in reports))
-        books.roster.add(switch for report in reports for switch in report.switches)
-        self.strays_at = min(self.strays_at, *(report.strays_at for report in reports))
+    def record(self, reports: list[EpochReport]) -> None:
+        if any(report.halo_violated for report in reports):
+            raise HaloViolation(self.limits._replace(may_use_null_messages=False))
+        if reach := max(report.excess_range for report in reports):
+            raise HaloViolation(self.limits._replace(reach=max(reach, 2 * self.halo_builder.range)))
+        state, self._sampled = self.state, False
+        state.first = min(report.next_event for report in reports)
+        state.last_event = max(state.last_event, *(report.last_event for report in reports))
+        state.rests_at = max(state.last_event, *(report.rests_at for report in reports))
+        state.liveness.add(event for report in reports for event in report.power_events)
+        self.rebuild_at = min(self.rebuild_at, *(report.rebuild_at for report in reports))
         self._gather(reports)
 
-    def _gather(self, reports: list[Report]) -> None:
+    def _gather(self, reports: list[EpochReport]) -> None:
         logs = (line for each in reports for line in each.logs)
         self.progress.logs += sorted(logs, key=lambda line: line[:2])
         trace = (line for each in reports for line in each.trace)
@@ -229,29 +224,31 @@ class Coordinator:
             self.progress.failure, self.progress.done = min(failures), True
 
     def _sample(self, time: int) -> Steps[Sample]:
-        yield from self._chart(time)
-        metrics, tallies = self.books.metrics, []
+        yield from self._rebuild_halos(time)
+        metrics, parts = self.state.metrics, []
         # Even idle nodes use energy, and move on.
-        if not self._tallied or metrics.moving or self.network.power_profile is not None:
-            tallies, self._tallied = (yield from self._ask("tally", time)), True
-        self.books.last_sample = time
-        sample = metrics.sample(time, tallies)
+        if not self._sampled or metrics.moving or self.network.power_profile is not None:
+            parts, self._sampled = (yield from self._ask("sample", time)), True
+        self.state.last_sample = time
+        sample = metrics.sample(time, parts)
         if metrics.failure and not self.progress.failure:
             self.progress.failure, self.progress.done = metrics.failure, True
         return sample
 
-    def _chart(self, time: int) -> Steps[None]:
+    def _rebuild_halos(self, time: int) -> Steps[None]:
         """If that is due. Every event before this time has run, and none from it on."""
-        if time < self.strays_at:
+        if time < self.rebuild_at:
             return
-        charting, points = self.charting, np.empty((self.network.node_count, 2))
-        for ids, own in zip(charting.members, (yield from self._ask("locate", time)), strict=True):
+        halo_builder, points = self.halo_builder, np.empty((self.network.node_count, 2))
+        for ids, own in zip(
+            halo_builder.members, (yield from self._ask("locate", time)), strict=True
+        ):
             points[ids] = own
-        rims = charting.rims(time, points)
-        borders = [(time, np.unique(ids)) for ids, _ in charting.borders(*rims)]
-        charts = charting.charts(time, *rims, (yield from self._call("describe", borders)))
-        self.strays_at = min((yield from self._call("chart", [(chart,) for chart in charts])))
-        self._tallied = False
+        pairs = halo_builder.subscriptions(time, points)
+        borders = [(time, np.unique(ids)) for ids, _ in halo_builder.borders(*pairs)]
+        halos = halo_builder.halos(time, *pairs, (yield from self._call("describe", borders)))
+        self.rebuild_at = min((yield from self._call("set_halo", [(halo,) for halo in halos])))
+        self._sampled = False
 
     def _ask(self, method: str, *arguments: Any) -> Steps[list[Any]]:
         return self._call(method, [arguments] * self.hosts)

@@ -1,19 +1,17 @@
 """Whole-network questions, in NumPy alone: SciPy takes longer to import than a small run to run."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Ids = NDArray[np.int64]
+Floats = NDArray[np.float64]
 CELL_STRIDE = 2**31
-_MAX_CANDIDATES_A_NODE = 40
-_SPARE_CANDIDATES = 3_000_000
 
 
-def spread(first: NDArray[Any], count: NDArray[Any]) -> Ids:
-    """The rows of several spans, one span after another."""
+def concatenated_ranges(first: NDArray[Any], count: NDArray[Any]) -> Ids:
+    """Each `range(first, first + count)`, one after another."""
     ends = count.cumsum(dtype=np.int64)
     return np.asarray(np.arange(count.sum()) + (first - ends + count).repeat(count))
 
@@ -26,29 +24,6 @@ def cells_of(points: NDArray[np.float64], side: float) -> Ids:
     side = max(side, np.ptp(points, axis=0).max() / (CELL_STRIDE // 2))
     columns, rows = ((points - points.min(axis=0)) // side).astype(np.int64).T
     return np.asarray(columns * CELL_STRIDE + rows)
-
-
-def pairs_within(points: NDArray[np.float64], reach: float) -> tuple[Ids, Ids] | None:
-    """Each pair at most `reach` apart by `math.dist`, once. None if the crowd is too dense."""
-    count, cells, stride = len(points), cells_of(points[:, :2], reach * (1 + 1e-6)), CELL_STRIDE
-    order = np.argsort(cells, kind="stable")
-    cells, placed = cells[order], points[order].T.copy()
-    # The rest of a point's own cell and the cell above; then the three in the next column.
-    firsts = np.append(np.arange(1, count + 1), np.searchsorted(cells, cells + stride - 1))
-    lengths = np.searchsorted(cells, np.append(cells + 2, cells + stride + 2)) - firsts
-    if lengths.sum() > _MAX_CANDIDATES_A_NODE * count + _SPARE_CANDIDATES:
-        return None
-    one = np.tile(np.arange(count), 2).repeat(lengths)
-    other = spread(firsts, lengths)
-    squares = np.zeros(len(one))
-    for axis in placed:
-        squares += (axis[one] - axis[other]) ** 2
-    near = np.flatnonzero(squares <= reach**2 * (1 + 1e-9))
-    one, other, kept = order[one[near]], order[other[near]], squares[near] < reach**2 * (1 - 1e-9)
-    edge = np.flatnonzero(~kept)
-    ends = points[one[edge]].tolist(), points[other[edge]].tolist()
-    kept[edge] = [distance <= reach for distance in map(math.dist, *ends)]
-    return one[kept], other[kept]
 
 
 def count_components(one: Ids, other: Ids) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.engine.core.meter import USES
+from emulator.engine.energy.consumers import USES
 from emulator.inputs.numbers import unguard
 from emulator.results.node_table import can_die
 from emulator.scenario import Scenario

@@ -11,9 +11,10 @@ SHR_DURATION = 10 * SYMBOL  # phySHRDuration
 ACK_WAIT = 54 * SYMBOL  # macAckWaitDuration
 MIN_BE, MAX_BE = 3, 5  # macMinBE, macMaxBE
 MAX_CSMA_BACKOFFS = 4  # macMaxCSMABackoffs
-SIFS, LIFS = 12 * SYMBOL, 40 * SYMBOL  # SIFS and LIFS
-RETRIES = 3  # macMaxFrameRetries
+SIFS, LIFS = 12 * SYMBOL, 40 * SYMBOL
+MAX_FRAME_RETRIES = 3  # macMaxFrameRetries
 
+CHANNELS = range(11, 27)
 PHY_HEADER_BYTES = 6
 MAC_OVERHEAD_BYTES = 11
 ACK_BYTES = 5
@@ -22,8 +23,6 @@ MAX_FRAME_BYTES = 127  # aMaxPhyPacketSize
 MAX_PAYLOAD_BYTES = MAX_FRAME_BYTES - MAC_OVERHEAD_BYTES
 SENSITIVITY_SNR = 0.40
 """Decibels at which 1% of 20-byte frames are lost: the standard's definition of sensitivity."""
-BUSY_ABOVE_SENSITIVITY = 10.0
-"""Decibels of energy at which the channel is busy, whatever sends it."""
 LOCKING_RATIO = 10 ** (-5 / 10)
 """The least ratio of signal to noise at which a radio finds a frame. This is ns-3's figure."""
 

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.models.base import MacModel, PhyModel
+from emulator.network.energy import PowerProfile
 from emulator.network.mobility import Script
 from emulator.network.phenomena import Source
-from emulator.network.radio import PowerProfile, Radio, TxPower
+from emulator.network.radio import Radio, TxPower
 from emulator.terrain.ground import Terrain
 from emulator.terrain.sensor import Sensor
 from emulator.usercode.shipping import Code
@@ -80,18 +82,19 @@ class Network:
     node_types: tuple[NodeType, ...]
     """First that of the nodes which are in no group."""
     members: NDArray[np.int8] | None
-    """The role of every node of the whole network, if there are groups."""
+    """The type of every node of the whole network, if there are groups."""
     positions: NDArray[np.float64]
     """Where the nodes start."""
     labels: tuple[str, ...] | None
     anchors: NDArray[np.bool_]
     without_gps: NDArray[np.bool_]
-    """The nodes without GPS."""
     localizing: bool
     """Whether the run has metrics of localization."""
     terrain: Terrain | None
     phenomena: dict[str, Source]
     radio: Radio
+    mac: MacModel
+    phy: PhyModel
     ranging_model: RangingModel
     power_profile: PowerProfile | None
     faults: tuple[FaultEvent, ...]
@@ -117,11 +120,11 @@ class Network:
 
     @property
     def senses_terrain(self) -> bool:
-        return any(node_type.sensor for node_type in self.node_types)
+        return any(kind.sensor for kind in self.node_types)
 
     @property
     def widest_sensing(self) -> float:
-        return max(node_type.specs.sensing_range or 0.0 for node_type in self.node_types)
+        return max(kind.specs.sensing_range or 0.0 for kind in self.node_types)
 
     def type_numbers(self, ids: NDArray[Any] | None = None) -> NDArray[np.int8]:
         """Of these nodes, or of all. So too the next two."""
@@ -130,25 +133,35 @@ class Network:
         return self.members if ids is None else self.members[ids]
 
     def sensing_ranges(self, ids: NDArray[Any] | None = None) -> NDArray[np.float64]:
-        ranges = [node_type.specs.sensing_range or 0.0 for node_type in self.node_types]
+        ranges = [kind.specs.sensing_range or 0.0 for kind in self.node_types]
         return np.array(ranges, float)[self.type_numbers(ids)]
 
     def batteries(self, ids: NDArray[Any] | None = None) -> NDArray[np.float64]:
         """Infinite for a node without one."""
-        return np.array([node_type.battery or math.inf for node_type in self.node_types])[
+        return np.array([kind.battery or math.inf for kind in self.node_types])[
             self.type_numbers(ids)
         ]
 
     @property
     def lookahead(self) -> int:
         """Nothing that one node does reaches another sooner than this."""
-        return nanoseconds(self.specs.radio_delay)
+        return min(self.radio.delay, self.move_delay)
+
+    @property
+    def move_delay(self) -> int:
+        """From a protocol's call until its node sets off."""
+        return self.radio.delay
+
+    @property
+    def ranging_delay(self) -> int:
+        """From a protocol's call until it has the range: there and back."""
+        return 2 * self.radio.delay
 
     def start_times(self) -> NDArray[np.int64]:
         times = np.zeros(len(self.positions), np.int64)
         for fault in self.faults:
             if fault.kind == "late-start":
-                times = np.maximum(times, fault.at * fault.struck_at(self.positions))
+                times = np.maximum(times, np.where(fault.struck_at(self.positions), fault.at, 0))
         return times
 
     def of(self, ids: NDArray[np.int64]) -> "Network":

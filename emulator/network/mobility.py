@@ -34,7 +34,7 @@ class Waypoints:
 
 
 @dataclass(frozen=True)
-class ByRole:
+class ByNodeType:
     scripts: tuple[Trace | Waypoints | None, ...]
     members: NDArray[np.int8]
 
@@ -42,8 +42,8 @@ class ByRole:
         script = self.scripts[int(self.members[node])]
         return script.move(node, done, last) if script else None
 
-    def of(self, ids: list[int]) -> "ByRole":
-        return ByRole(tuple(each and each.of(ids) for each in self.scripts), self.members)
+    def of(self, ids: list[int]) -> "ByNodeType":
+        return ByNodeType(tuple(each and each.of(ids) for each in self.scripts), self.members)
 
 
-Script = Trace | Waypoints | ByRole
+Script = Trace | Waypoints | ByNodeType

@@ -33,9 +33,9 @@ def command_line(command: str, settings: Mapping[str, Any]) -> str:
 def _flags(settings: Mapping[str, Any]) -> Iterator[str]:
     for name, value in settings.items():
         flag = name.replace("_", "-")
-        if name == "params":
-            for key, each in value.items():
-                yield from ("--param", f"{key}={_text(each)}")
+        if name in ("params", "mac_params", "phy_params"):
+            for key, each in (value or {}).items():
+                yield from (f"--{flag.removesuffix('s')}", f"{key}={_text(each)}")
         elif name == "vary":
             for key, values in value.items():
                 texts = [_text(each) for each in values]

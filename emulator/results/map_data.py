@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.geometry import Ids, count_components
-from emulator.engine.topology import MAX_LINKS, links_among
+from emulator.engine.host.topology import MAX_LINKS, links_among
 from emulator.errors import InputError
 from emulator.network import Network
 from emulator.results.node_table import node_columns

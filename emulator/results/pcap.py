@@ -4,7 +4,8 @@ import binascii
 import struct
 from collections.abc import Iterable
 
-from emulator.engine.orders import Aired
+from emulator.engine.channel.frames import ACKNOWLEDGEMENT
+from emulator.engine.messages import CapturedFrame
 from emulator.models.ieee802154 import BYTE, MAC_OVERHEAD_BYTES, PHY_HEADER_BYTES
 from nodes.node import SECOND
 
@@ -16,24 +17,25 @@ _PAN, _EVERYONE, _FIRST_LONG_ID = 0xABCD, 0xFFFF, 0xFFFE
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-def records(frames: Iterable[Aired], acknowledged: bool) -> bytes:
+def records(frames: Iterable[CapturedFrame], acknowledged: bool) -> bytes:
     parts = []
     for frame in frames:
         data = _bytes_of(frame, acknowledged)
         if frame.is_cut:
-            data = data[: max(0, (frame.end - frame.begin) // BYTE - PHY_HEADER_BYTES)]
+            data = data[: max(0, (frame.end - frame.start) // BYTE - PHY_HEADER_BYTES)]
         kept = data[:_LONGEST]
-        parts += [struct.pack("<4I", *divmod(frame.begin, SECOND), len(kept), len(data)), kept]
+        parts += [struct.pack("<4I", *divmod(frame.start, SECOND), len(kept), len(data)), kept]
     return b"".join(parts)
 
 
-def _bytes_of(frame: Aired, acknowledged: bool) -> bytes:
-    if frame.is_acknowledgement:
+def _bytes_of(frame: CapturedFrame, acknowledged: bool) -> bytes:
+    if frame.kind == ACKNOWLEDGEMENT:
         data = struct.pack("<HB", _ACKNOWLEDGEMENT, frame.number % 256)
     else:
         (to_mode, to), (sender_mode, sender) = _address(frame.to), _address(frame.sender)
         control = _DATA | _ONE_PAN | to_mode << 10 | sender_mode << 14
-        control |= _WANTS_ACKNOWLEDGEMENT * (acknowledged and frame.to >= 0)
+        if acknowledged and frame.to >= 0:
+            control |= _WANTS_ACKNOWLEDGEMENT
         size = frame.size - MAC_OVERHEAD_BYTES
         data = struct.pack("<HBH", control, frame.number % 256, _PAN) + to + sender
         data += frame.payload[:size].ljust(size, b"\0")

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from emulator.engine.coordinator import Outcome, Progress
-from emulator.engine.core.meter import READINGS, SLEEPING, USES
-from emulator.engine.machine import BILLS
-from emulator.engine.metrics import Row, Sample, summarize
-from emulator.engine.orders import Effort, Floats
+from emulator.engine.energy.base import SLEEPING
+from emulator.engine.energy.consumers import EXTRA_USES, READINGS, USES
+from emulator.engine.geometry import Floats
+from emulator.engine.messages import HostTimings
+from emulator.engine.metrics.merging import Row, Sample, summarize
 from emulator.inputs.projection import lat_lon
 from emulator.network import clock
-from emulator.network.radio import PowerProfile
+from emulator.network.energy import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
 from emulator.results.map_data import LiveMapData
@@ -37,13 +38,15 @@ class RunLog:
 
     history: list[Row]
     latest: Snapshot
-    reel: ReplayBuffer
+    replay_buffer: ReplayBuffer
     logs: int = 0
     trace_bytes: int = 0
     pcap_bytes: int = 0
 
     def copy(self) -> "RunLog":
-        return dataclasses.replace(self, history=list(self.history), reel=self.reel.copy())
+        return dataclasses.replace(
+            self, history=list(self.history), replay_buffer=self.replay_buffer.copy()
+        )
 
 
 class Recording:
@@ -57,54 +60,54 @@ class Recording:
             alive=np.ones(world.network.node_count, bool),
         )
         self._blank = RunLog([], start, ReplayBuffer(world.network.positions))
-        self.journal = self._blank.copy()
+        self.run_log = self._blank.copy()
         self.notes = list(world.notes)
         self.actors = self.recoveries = 0
         self._began, self._started = time.perf_counter(), 0.0
         self._cpu_seconds = time.process_time()
         self._logs_told = self._samples_told = 0
 
-    def start(self, actors: int, journal: RunLog | None) -> None:
+    def start(self, actors: int, run_log: RunLog | None) -> None:
         """After a failure too. What is then gone over again is not told twice."""
         self.actors, self._started = actors, self._started or time.perf_counter()
-        self.journal = (journal or self._blank).copy()
+        self.run_log = (run_log or self._blank).copy()
 
     def take_in(self, progress: Progress) -> list[Snapshot]:
         """Returns the snapshots that are new."""
-        journal, fresh = self.journal, []
-        for at, node, text in progress.logs[max(0, self._logs_told - journal.logs) :]:
+        run_log, fresh = self.run_log, []
+        for at, node, text in progress.logs[max(0, self._logs_told - run_log.logs) :]:
             node_log.info("%s node %s: %s", clock(at), self.world.network.describe(node), text)
-        journal.logs += len(progress.logs)
-        self._logs_told = max(self._logs_told, journal.logs)
+        run_log.logs += len(progress.logs)
+        self._logs_told = max(self._logs_told, run_log.logs)
         if (path := self.world.scenario.trace) is not None:
             lines = "".join(f"{line}\n" for _, _, line in progress.trace).encode()
-            journal.trace_bytes = append_trace(path, journal.trace_bytes, lines)
+            run_log.trace_bytes = append_trace(path, run_log.trace_bytes, lines)
         if (path := self.world.scenario.pcap) is not None:
             data = pcap.records(progress.frames, self.world.network.specs.acknowledged)
-            data = data if journal.pcap_bytes else pcap.HEADER + data
-            journal.pcap_bytes = append_trace(path, journal.pcap_bytes, data)
+            data = data if run_log.pcap_bytes else pcap.HEADER + data
+            run_log.pcap_bytes = append_trace(path, run_log.pcap_bytes, data)
         sys.stdout.writelines(progress.printed)
         for sample in progress.samples:
             self._add(sample)
-            if len(journal.history) > self._samples_told:
-                self._samples_told = len(journal.history)
-                fresh.append(journal.latest)
+            if len(run_log.history) > self._samples_told:
+                self._samples_told = len(run_log.history)
+                fresh.append(run_log.latest)
         return fresh
 
     def _add(self, sample: Sample) -> None:
-        journal, history, before = self.journal, self.journal.history, self.journal.latest
+        run_log, history, before = self.run_log, self.run_log.history, self.run_log.latest
         if len(history) > 1 and history[-1]["time"] == sample.row["time"]:
             history.pop()  # the run ended at a sample time
         history.append(sample.row)
-        journal.latest = Snapshot(
+        run_log.latest = Snapshot(
             time=sample.row["time"],
             metrics=sample.row,
             positions=before.positions if sample.positions is None else sample.positions,
             estimates=before.estimates if sample.estimates is None else sample.estimates,
             alive=before.alive if sample.alive is None else sample.alive,
         )
-        latest = journal.latest
-        journal.reel.add(
+        latest = run_log.latest
+        run_log.replay_buffer.add(
             ReplayFrame(latest.time, latest.positions, latest.estimates, latest.alive),
             sample.reported,
         )
@@ -116,7 +119,7 @@ class Recording:
         """The last snapshot. It has no result if the run was stopped before its first sample."""
         if outcome is not None:
             self._add(outcome.last)
-        history, latest = self.journal.history, self.journal.latest
+        history, latest = self.run_log.history, self.run_log.latest
         if not history:
             return latest
         world = self.world
@@ -129,9 +132,9 @@ class Recording:
             energy, by_state, duty_cycle = _energies(outcome.consumption, network.power_profile)
         names = [node_type.name for node_type in network.node_types]
         seconds = time.perf_counter() - self._started
-        efforts = outcome.efforts if outcome else [Effort(0.0, 0.0, 0, 0)]
-        compute = statistics.fmean(effort.compute_seconds for effort in efforts)
-        exchange = statistics.fmean(effort.exchange_seconds for effort in efforts)
+        timings = outcome.timings if outcome else [HostTimings(0.0, 0.0, 0, 0)]
+        compute = statistics.fmean(timings.compute_seconds for timings in timings)
+        exchange = statistics.fmean(timings.exchange_seconds for timings in timings)
         split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
         result = Result(
             scenario=world.scenario,
@@ -160,13 +163,13 @@ class Recording:
                 "run": round(seconds, 6),
             },
             actor_seconds={name: round(part, 6) for name, part in split.items()},
-            windows=efforts[0].windows,
+            windows=timings[0].windows,
             resources=self._resources(outcome, usages),
             recoveries=self.recoveries,
             _estimated_lat_lon=lat_lon(world.projection, latest.estimates)
             if world.projection and not np.isnan(latest.estimates).all()
             else None,
-            _map_data=LiveMapData(world, self.journal.reel),
+            _map_data=LiveMapData(world, self.run_log.replay_buffer),
         )
         return dataclasses.replace(latest, result=result)
 
@@ -183,7 +186,7 @@ class Recording:
         return by_process | {
             "events": outcome and outcome.events,
             "exchanged_bytes": outcome
-            and sum(effort.exchanged_bytes for effort in outcome.efforts),
+            and sum(timings.exchanged_bytes for timings in outcome.timings),
             "coordinator_messages": outcome and outcome.messages,
         }
 
@@ -198,11 +201,11 @@ def _energies(
     consumption: Floats, power_profile: PowerProfile
 ) -> tuple[Floats, dict[str, Floats], Floats]:
     """For each node: joules in all and by state, and the share of its life with the radio on."""
-    total, amounts, bills = consumption.T[0], consumption.T[1:READINGS], consumption.T[READINGS:]
+    total, amounts, extras = consumption.T[0], consumption.T[1:READINGS], consumption.T[READINGS:]
     rates = (*power_profile.watts, power_profile.joules_a_metre)
     by_state = {use: it * rate for use, it, rate in zip(USES, amounts, rates, strict=True)}
-    for use, bill in zip(BILLS, bills, strict=True):
-        by_state[use] = (by_state.get(use, 0.0) + bill).clip(min=0)
+    for use, extra in zip(EXTRA_USES, extras, strict=True):
+        by_state[use] = (by_state.get(use, 0.0) + extra).clip(min=0)
     awake = amounts[:SLEEPING].sum(axis=0)
     with np.errstate(invalid="ignore"):
         return total.copy(), by_state, awake / (awake + amounts[SLEEPING])

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from emulator.engine.saving import State
-from emulator.engine.session import Session
+from emulator.engine.backend.session import Session
+from emulator.engine.checkpoint.state import RunState
 from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
 from emulator.results.recording import Recording, RunLog
 from emulator.status import waiting
@@ -18,8 +18,8 @@ _WORK_PER_PAUSE = 10
 
 
 class Checkpoint(NamedTuple):
-    state: State
-    journal: RunLog
+    state: RunState
+    run_log: RunLog
 
 
 class Checkpoints:
@@ -58,7 +58,7 @@ class Checkpoints:
         if isinstance(state, str):
             self._wanted = False
             return state
-        self.latest = Checkpoint(state, recording.journal.copy())
+        self.latest = Checkpoint(state, recording.run_log.copy())
         if self.folder is not None:
             with waiting("Writing a checkpoint"):
                 write_checkpoint(self.folder, self._stamp, tuple(self.latest))

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.engine.coordinator import Outpaced, Progress
-from emulator.engine.orders import Caution
-from emulator.engine.pickling import Unrestorable
-from emulator.engine.session import ActorLost, Session, rare_garbage_collection
-from emulator.engine.threads import one_blas_thread
+from emulator.engine.backend.session import ActorLost, Session, rare_garbage_collection
+from emulator.engine.backend.threads import one_blas_thread
+from emulator.engine.checkpoint.pickling import Unrestorable
+from emulator.engine.coordinator import HaloViolation, Progress
+from emulator.engine.messages import SyncLimits
 from emulator.errors import Interrupted, RunError
 from emulator.network import clock
 from emulator.results.recording import Recording
@@ -48,7 +48,9 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
     recording = Recording(world)
     observer.starting(world)
     if checkpoints.folder is not None:
-        watched = np.isin(np.arange(world.network.node_count), recording.journal.reel.shown)
+        watched = np.isin(
+            np.arange(world.network.node_count), recording.run_log.replay_buffer.shown
+        )
         world = replace(world, network=replace(world.network, watched=watched))
     with rare_garbage_collection(), one_blas_thread(), _session(world, observer) as session:
         driver = _Driver(session, recording, checkpoints, observer)
@@ -75,7 +77,7 @@ class _Driver:
     ) -> None:
         self.session, self.recording, self.checkpoints = session, recording, checkpoints
         self.observer, self.launched, self.furthest = observer, False, 0
-        self.caution = Caution()
+        self.limits = SyncLimits()
 
     def run(self) -> _Stretches:
         losses = 0
@@ -84,11 +86,11 @@ class _Driver:
             try:
                 yield from self._attempt()
                 return
-            except Outpaced as cause:
+            except HaloViolation as cause:
                 what, how = "A node moved too fast", "all hosts in step"
-                if cause.caution.reach > self.caution.reach:
+                if cause.limits.reach > self.limits.reach:
                     what, how = "A frame went too far", "wider neighbourhoods"
-                self.launched, self.caution = False, cause.caution
+                self.launched, self.limits = False, cause.limits
                 self.observer.say(
                     f"{what} for hosts that talk only to their neighbours; going on from "
                     f"{self._restart()} with {how}"
@@ -111,14 +113,14 @@ class _Driver:
 
     def _restart(self) -> str:
         saved = self.checkpoints.latest
-        return f"t={saved.journal.latest.time:g} s" if saved else "the start"
+        return f"t={saved.run_log.latest.time:g} s" if saved else "the start"
 
     def _attempt(self) -> _Stretches:
         session, recording, saved = self.session, self.recording, self.checkpoints.latest
         with waiting("Setting up the nodes"):
-            session.launch(saved.state if saved else None, self.caution)
+            session.launch(saved.state if saved else None, self.limits)
         self.launched = True
-        recording.start(session.actors, saved.journal if saved else None)
+        recording.start(session.actors, saved.run_log if saved else None)
         self.observer.started(session.actors)
         yield []
         progress = Progress()
@@ -130,7 +132,7 @@ class _Driver:
             progress = session.advance()
             self.furthest = max(self.furthest, progress.time)
             snapshots = recording.take_in(progress)
-            self.observer.advanced(progress.time / SECOND, recording.journal.latest)
+            self.observer.advanced(progress.time / SECOND, recording.run_log.latest)
             yield snapshots
         self._raise_failure(progress)
         with waiting("Gathering the results from the nodes"):
@@ -157,7 +159,9 @@ def _session(world: World, observer: Observer) -> Iterator[Session]:
     network, scenario = world.network, world.scenario
 
     def prepare() -> None:
-        from emulator.engine.precompile import compile_kernels  # Numba loads while Ray starts
+        from emulator.engine.backend.precompile import (
+            compile_kernels,
+        )  # Numba loads while Ray starts
 
         compile_kernels(network, observer.say)
 
@@ -169,7 +173,7 @@ def _session(world: World, observer: Observer) -> Iterator[Session]:
         ) as session:
             yield session
     else:
-        from emulator.engine.local import LocalSession, count_hosts
+        from emulator.engine.backend.local import LocalSession, count_hosts
 
         hosts = count_hosts(scenario.actors, network.node_count)
         prepare()

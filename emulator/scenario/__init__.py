@@ -5,13 +5,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from emulator.scenario.conditions import Conditions
+from emulator.scenario.energy import EnergySettings
+from emulator.scenario.faults import Fault
 from emulator.scenario.groups import MAX_GROUPS, Group
 from emulator.scenario.layout_table import LayoutSource
 from emulator.scenario.phenomena import Phenomenon, by_name
+from emulator.scenario.radio import RadioSettings
 from emulator.scenario.settings import (
     BY,
     COMMA,
+    Amount,
     Columns,
     Coordinate,
     Labels,
@@ -61,7 +64,7 @@ def _actors(value: Any) -> str | int:
     return int(text)
 
 
-class Scenario(TerrainSettings, Conditions):
+class Scenario(TerrainSettings, EnergySettings, RadioSettings):
     """What to run. A setting that is left as None takes the protocol's default."""
 
     protocol: ProtocolName = option(
@@ -125,6 +128,11 @@ class Scenario(TerrainSettings, Conditions):
     )
     ranges_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --ranges")
 
+    mobility: Path | None = option(
+        None, "waypoint|FILE", "Random waypoints, or an ns-2, BonnMotion or Cooja trace"
+    )
+    pause: Amount | None = option(None, "SECONDS", "Rest at each random waypoint [0]")
+    faults: tuple[Fault, ...] | None = None
     groups: tuple[Group, ...] | None = None
     phenomena: Annotated[dict[str, Phenomenon], BeforeValidator(by_name)] | None = None
 
@@ -160,17 +168,17 @@ class Scenario(TerrainSettings, Conditions):
         names = [group.name for group in self.groups or ()]
         if len(names) > MAX_GROUPS:
             raise ValueError(f"{len(names):,} groups are over the limit of {MAX_GROUPS}")
-        for name in (name for name in names if names.count(name) > 1):
-            raise ValueError(f"there are two groups called {name}")
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"there are two groups called {repeated[0]}")
         return self
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some settings changed. `params` are added to those that it has."""
+        """A copy with some settings changed. Parameters are added to those that it has."""
         return Scenario(**overlay(self.given(), changes))
 
 
 def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Settings with others laid over them. One of an exclusive pair displaces its rival."""
+    """Settings with others laid over them. One of an exclusive pair displaces the other."""
     displaced = {name for pair in EXCLUSIVE if changes.keys() & pair for name in pair}
     merged = {name: value for name, value in base.items() if name not in displaced} | changes
     for name, value in changes.items():

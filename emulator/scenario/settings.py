@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
 import pydantic
@@ -24,6 +24,17 @@ def split_on(pattern: str, example: str, count: int | None = None) -> BeforeVali
         return parts
 
     return BeforeValidator(split)
+
+
+def one_of(what: str, names: Collection[str]) -> PlainValidator:
+    """For the names in a table."""
+
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value not in names:
+            raise unknown(what, str(value), names)
+        return value
+
+    return PlainValidator(check)
 
 
 def keyed(text: str, first: str) -> dict[str, str]:
@@ -57,6 +68,7 @@ def _no_truth_value(value: Any) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_no_truth_value)]
 Real = Annotated[float, BeforeValidator(_no_truth_value)]
+Amount = Annotated[Real, Field(ge=0, le=1e9)]
 Metres = Annotated[Real, Field(gt=0, ge=1e-6, le=1e8)]
 Coordinate = Annotated[Real, Field(ge=-1e8, le=1e8)]
 Seconds = Annotated[Real, Field(gt=0, ge=1e-6, le=1e9)]
@@ -112,6 +124,8 @@ def _explain(error: pydantic.ValidationError, model: type[_Model], what: str) ->
     name = str(problem["loc"][0]) if problem["loc"] else ""
     if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
         return unknown(what, name, model.model_fields)
+    if isinstance(cause, InputError) and str(cause).startswith(f"unknown {name} "):
+        return cause
     if isinstance(cause, InputError) or not name:
         return InputError(f"{name}: {cause}" if name else str(cause))
     if cause is not None and isinstance(problem["input"], dict):

@@ -21,8 +21,8 @@ _MARKS = (
 )
 
 
-def _read_bytes(path: Path, most_megabytes: int) -> bytes:
-    limit = most_megabytes * MEGABYTE
+def _read_bytes(path: Path, max_megabytes: int) -> bytes:
+    limit = max_megabytes * MEGABYTE
     try:
         with open(path, "rb") as file:
             status = os.fstat(file.fileno())
@@ -31,7 +31,7 @@ def _read_bytes(path: Path, most_megabytes: int) -> bytes:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if max(len(data), status.st_size) > limit:
-        raise InputError(f"{path} is over the limit of {most_megabytes} MB for such a file")
+        raise InputError(f"{path} is over the limit of {max_megabytes} MB for such a file")
     if not data:
         raise InputError(f"{path} is empty")
     return data
@@ -50,19 +50,19 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path} is damaged, or is not {kind}") from error
 
 
-def read_unpacked(path: Path, most_megabytes: int) -> bytes:
+def read_unpacked(path: Path, max_megabytes: int) -> bytes:
     """The file may be gzipped."""
-    data = _read_bytes(path, most_megabytes)
+    data = _read_bytes(path, max_megabytes)
     if data.startswith(b"\x1f\x8b\x08"):
         with decoding(path, "a gzip file"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_megabytes * MEGABYTE + 1)
-        if len(data) > most_megabytes * MEGABYTE:
-            raise InputError(f"{path} unpacks to over the limit of {most_megabytes} MB")
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_megabytes * MEGABYTE + 1)
+        if len(data) > max_megabytes * MEGABYTE:
+            raise InputError(f"{path} unpacks to over the limit of {max_megabytes} MB")
     return data
 
 
-def read_text(path: Path, most_megabytes: int) -> str:
-    return decode(read_unpacked(path, most_megabytes), path)
+def read_text(path: Path, max_megabytes: int) -> str:
+    return decode(read_unpacked(path, max_megabytes), path)
 
 
 def decode(data: bytes, path: Path) -> str:

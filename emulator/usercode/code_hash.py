@@ -5,9 +5,6 @@ library or of the emulator it takes only names. Files that travel as `Sources` a
 text, so of those it takes only the way to other code, and not their state.
 """
 
-import dis
-import functools
-import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from typing import Any
@@ -16,13 +13,13 @@ import numpy as np
 from pydantic import BaseModel
 from xxhash import xxh3_64
 
-from emulator.usercode.modules import imported_by, user_package_of
+from emulator.engine.core.jit.bytecode import instructions_of, usage_of
+from emulator.usercode.modules import user_package_of
+from emulator.usercode.object_graph import ATOMS, is_code, is_users, parts_of_instance, used_by
 from emulator.usercode.source_files import is_reserved
 from nodes.layers import Layer
 from nodes.protocol import Protocol
 
-_ATOMS = frozenset({type(None), type(...), bool, int, float, complex, str, bytes})
-_WRAPPED = "__func__", "__wrapped__", "py_func", "func", "fget", "fset"
 _HOLDING_STATE = types.MethodType, types.BuiltinMethodType, types.MethodWrapperType
 _ONCE_EMPTY: dict[int, object] = {}
 """Containers that were empty when first seen: caches and tallies, which a run fills."""
@@ -30,32 +27,6 @@ _ONCE_EMPTY: dict[int, object] = {}
 
 def hash_of(roots: Iterable[Any]) -> str:
     return _Walk().through(list(roots))
-
-
-def _bodies(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            yield from _bodies(inner)
-
-
-@functools.lru_cache(4096)
-def _usage(code: types.CodeType) -> tuple[list[str], list[str], list[tuple[str, int]]]:
-    """All names, those of globals, and the imports with their levels."""
-    names, loaded, imports = set[str](), set[str](), set[tuple[str, int]]()
-    for body in _bodies(code):
-        names.update(body.co_names)
-        steps = [it for it in dis.get_instructions(body) if it.opname != "EXTENDED_ARG"]
-        loaded.update(it.argval for it in steps if it.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-        for at, step in enumerate(steps):
-            if step.opname == "IMPORT_NAME":
-                imports.add((step.argval, steps[at - 2].argval))
-    return sorted(names), sorted(loaded), sorted(imports)
-
-
-def _is_code(value: Any) -> bool:
-    is_descriptor = hasattr(type(value), "__get__")
-    return callable(value) or is_descriptor or isinstance(value, types.ModuleType | Layer)
 
 
 class _Walk:
@@ -67,7 +38,7 @@ class _Walk:
 
     def through(self, waiting: list[Any]) -> str:
         while waiting:
-            if type(value := waiting.pop()) in _ATOMS:
+            if type(value := waiting.pop()) in ATOMS:
                 self._note(hex(value) if type(value) is int else value)
             elif id(value) in self._seen:
                 self._note("again", self._seen[id(value)][0])
@@ -83,11 +54,7 @@ class _Walk:
         self._hash.update(ascii(facts).encode())
 
     def _is_own(self, module: str) -> bool:
-        if is_reserved(package := module.partition(".")[0]) and package != "__main__":
-            return False
-        found = sys.modules.get(package)
-        place = getattr(found, "__file__", None) or getattr(found, "__path__", "")
-        return package in self._packages or "-packages" not in str(place)
+        return is_users(module, self._packages)
 
     def _parts(self, value: Any) -> Iterator[Any]:
         if isinstance(value, type):
@@ -121,23 +88,11 @@ class _Walk:
         elif isinstance(value, types.MethodType):
             yield from (value.__func__, value.__self__)
         else:
-            yield type(value)
-            if _is_code(value):
-                yield from (getattr(value, name, None) for name in _WRAPPED)
-            if type(value).__module__.startswith("numba."):  # what it has compiled is no state
-                return
-            try:
-                recipe = value.__reduce_ex__(4)
-            except Exception:  # a lock or a file
-                return
-            if isinstance(recipe, str):
-                yield recipe
-            else:
-                yield from (list(it) if isinstance(it, Iterator) else it for it in recipe[1:5])
+            yield from parts_of_instance(value)
 
     def _parts_of_class(self, kind: type) -> Iterator[Any]:
         yield kind.__qualname__
-        if issubclass(kind, Protocol):
+        if issubclass(kind, Protocol) and not is_reserved(kind.__module__):
             self._packages.add(kind.__module__.partition(".")[0])
         if not self._is_own(kind.__module__):
             return
@@ -152,18 +107,8 @@ class _Walk:
         if not self._is_own(module := str(space.get("__name__"))):
             yield from (function.__qualname__, getattr(function, "__wrapped__", None))
             return
-        for body in _bodies(code):
-            self._note(body.co_code, body.co_exceptiontable, body.co_names, body.co_varnames)
-            for at, constant in enumerate(body.co_consts):
-                is_docstring = at == 0 and body is code and constant is function.__doc__
-                yield None if is_docstring or isinstance(constant, types.CodeType) else constant
-        names, loaded, imports = _usage(code)
-        used = {name: space[name] for name in loaded if name in space}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            if cell != types.CellType():  # it may be empty
-                used[f"cell {name}"] = cell.cell_contents
-        for name, level in imports:
-            used[f"import {level} {name}"] = _imported(function, name, level)
+        self._note(list(instructions_of(code)))
+        names, used = usage_of(code).names, used_by(function, self._packages)
         used |= {"defaults": function.__defaults__, "keyword defaults": function.__kwdefaults__}
         for value in self._named(used | {f".{k}": v for k, v in vars(function).items()}, module):
             if isinstance(value, types.ModuleType):
@@ -194,20 +139,12 @@ class _Walk:
                 continue
             if not shipped:
                 yield from (name, value)
-            elif _is_code(value) and not isinstance(value, _HOLDING_STATE):
+            elif (is_code(value) or isinstance(value, Layer)) and not isinstance(
+                value, _HOLDING_STATE
+            ):
                 yield value
 
 
 def _order(member: Any) -> str:
     """The same in every process, as the order of a set is not."""
     return repr(sorted(map(_order, member)) if isinstance(member, frozenset) else member)
-
-
-def _imported(function: types.FunctionType, name: str, level: int) -> Any:
-    """It must not matter whether the function that imports it has run yet."""
-    if not level and is_reserved(name):
-        return None
-    try:
-        return imported_by(function, name, level)
-    except (Exception, SystemExit):  # the run will report it, if it gets there
-        return None

@@ -38,26 +38,28 @@ class UserPackage(importlib.abc.Loader):
     @staticmethod
     def of(folder: str, copy: int) -> "UserPackage":
         package = PREFIX + xxh3_64_hexdigest(os.fsencode(os.path.normpath(folder)), copy)
-        if (shelf := user_package_of(package)) is None:
-            shelf = UserPackage(package, folder)
-            spec = ModuleSpec(package, shelf, is_package=True)
+        if (user_package := user_package_of(package)) is None:
+            user_package = UserPackage(package, folder)
+            spec = ModuleSpec(package, user_package, is_package=True)
             sys.modules[package] = importlib.util.module_from_spec(spec)
-        return shelf
+        return user_package
 
-    def stock(self, files: Mapping[str, str]) -> None:
+    def add_files(self, files: Mapping[str, str]) -> None:
         """Take a file with all that it needs, and forget the modules that this outdates."""
         sought = {each for file, source in files.items() for each in possible_files(file, source)}
-        stocked = {file: text for file, text in self.files.items() if file not in sought}
-        if (stocked := stocked | dict(files)) != self.files:
-            self.files = stocked
-            self._folders = {str(it) for file in stocked for it in PurePosixPath(file).parents}
+        merged = {file: text for file, text in self.files.items() if file not in sought}
+        if (merged := merged | dict(files)) != self.files:
+            self.files = merged
+            self._folders = {str(it) for file in merged for it in PurePosixPath(file).parents}
             self._forget_outdated()
             _FINDER.favour(None)
         _FINDER.favour(self)
         if "numba" in sys.modules or any("numba" in source for source in files.values()):
-            from emulator.usercode.kernel_cache import cache_by_text  # Numba is slow to import
+            from emulator.engine.core.jit.user_kernels import (
+                cache_by_text,
+            )  # Numba is slow to import
 
-            cache_by_text(_mark_of_module)
+            cache_by_text(_hash_of_module)
 
     def module(self, file: str) -> ModuleType:
         name = file.removesuffix(".py")
@@ -113,8 +115,8 @@ class UserPackage(importlib.abc.Loader):
         for name in loaded:
             parent, _, child = name.rpartition(".")
             if state := getattr(getattr(sys.modules[name], "__spec__", None), "loader_state", None):
-                file, mark = state
-                if parent in sys.modules and mark == self.hash_of(file):
+                file, stored_hash = state
+                if parent in sys.modules and stored_hash == self.hash_of(file):
                     continue
             del sys.modules[name]
             getattr(sys.modules.get(parent), "__dict__", {}).pop(child, None)
@@ -123,41 +125,41 @@ class UserPackage(importlib.abc.Loader):
 def user_package_of(module: str) -> UserPackage | None:
     """None for a module that was imported in the usual way."""
     package = sys.modules.get(module.partition(".")[0]) if module.startswith(PREFIX) else None
-    shelf: UserPackage | None = package and package.__spec__ and package.__spec__.loader  # type: ignore[assignment]
-    return shelf
+    user_package: UserPackage | None = package and package.__spec__ and package.__spec__.loader  # type: ignore[assignment]
+    return user_package
 
 
 def imported_by(function: FunctionType, name: str, level: int = 0) -> ModuleType:
     """The module that an import statement in this function would give."""
-    shelf = user_package_of(str(function.__globals__.get("__name__")))
-    do_import = shelf._import if shelf else builtins.__import__
+    user_package = user_package_of(str(function.__globals__.get("__name__")))
+    do_import = user_package._import if user_package else builtins.__import__
     return do_import(name, function.__globals__, {}, ["__name__"], level)
 
 
-def _mark_of_module(name: str) -> str | None:
+def _hash_of_module(name: str) -> str | None:
     spec = getattr(sys.modules.get(name), "__spec__", None) if user_package_of(name) else None
     return str(spec.loader_state[1]) if spec else None
 
 
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """It also gives the latest shelf's modules their plain names, for `pickle` and `importlib`."""
+    """It also gives the latest package's modules plain names, for `pickle` and `importlib`."""
 
     def __init__(self) -> None:
         self._latest: UserPackage | None = None
         self._plain: dict[str, ModuleType] = {}
 
-    def favour(self, shelf: UserPackage | None) -> None:
+    def favour(self, user_package: UserPackage | None) -> None:
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
-        if shelf is not self._latest:
+        if user_package is not self._latest:
             for name, module in self._plain.items():
                 if sys.modules.get(name) is module:
                     del sys.modules[name]
-            self._latest, self._plain = shelf, {}
+            self._latest, self._plain = user_package, {}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if shelf := user_package_of(name):
-            return shelf.spec(name.partition(".")[2])
+        if user_package := user_package_of(name):
+            return user_package.spec(name.partition(".")[2])
         if self._latest and self._latest.provides(name) and (spec := self._latest.spec(name)):
             return ModuleSpec(name, self, origin=spec.origin, loader_state=spec.name)
         return None

@@ -131,10 +131,10 @@ class Sources:
 
     def execute(self) -> ModuleType:
         """The main file as a module, under a name that cannot clash with any package."""
-        shelf = UserPackage.of(self.folder, self.copy)
-        shelf.stock(self.files)
+        user_package = UserPackage.of(self.folder, self.copy)
+        user_package.add_files(self.files)
         try:
-            return shelf.module(self.main)
+            return user_package.module(self.main)
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot load {self.main}:\n{users_traceback(error)}") from None
 

@@ -23,7 +23,7 @@ from emulator.world import World
 
 
 def stamp(world: World) -> str:
-    """Both marks, for a checkpoint."""
+    """Both hashes, for a checkpoint."""
     return f"{fingerprint(world.scenario, world)} {code_hash(world.network)}"
 
 
@@ -33,12 +33,12 @@ def code_hash(network: Network) -> str:
 
 
 def code_differs(stored: str | None, now: str) -> bool:
-    """Marks from different versions of Python cannot be compared."""
+    """Hashes from different versions of Python cannot be compared."""
     return stored is not None and stored != now and stored.split(":")[0] == now.split(":")[0]
 
 
 def _roots(network: Network) -> Iterator[Any]:
-    yield from (node_type.code.load() for node_type in network.node_types)
+    yield from (kind.code.load() for kind in network.node_types)
     yield from (source.function() for source in network.phenomena.values())
     codes = [it.code for it in network.node_types], [it.code for it in network.phenomena.values()]
     for code in itertools.chain(*codes):
@@ -48,10 +48,10 @@ def _roots(network: Network) -> Iterator[Any]:
 
 def _taken_from_elsewhere(code: Sources) -> Iterator[Any]:
     """What the files' globals hold from modules of a user's that do not travel with them."""
-    shelf = UserPackage.of(code.folder, code.copy)
+    package = UserPackage.of(code.folder, code.copy)
     for file, source in sorted(code.files.items()):
         for *parts, name in imported_names(file, source, lazy=False):
-            if parts and not shelf.provides(parts[0]):
+            if parts and not package.provides(parts[0]):
                 module = sys.modules.get(".".join(parts))
                 if "-packages" not in (getattr(module, "__file__", None) or "-packages"):
                     yield getattr(module, name, None)
@@ -68,14 +68,14 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     left_out["groups"] = {"__all__": {"protocol"}}
     left_out["phenomena"] = {"__all__": {"function"}}
     settings = scenario.model_dump(exclude=left_out, exclude_none=True)
-    mark, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
-    mark.update(_text_of(network.code))
-    for node_type in network.node_types:
-        if node_type.code != network.code:
-            mark.update(ascii(node_type.name).encode() + _text_of(node_type.code))
+    digest, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
+    digest.update(_text_of(network.code))
+    for kind in network.node_types:
+        if kind.code != network.code:
+            digest.update(ascii(kind.name).encode() + _text_of(kind.code))
     for _, source in sorted(network.phenomena.items()):
         if isinstance(source.code, Sources):
-            mark.update(_text_of(source.code))
+            digest.update(_text_of(source.code))
     paths = [path for _, path in sorted(files.items())]
     paths += [
         it.mobility for it in world.scenario.groups or () if it.mobility not in (WAYPOINT, STILL)
@@ -83,12 +83,12 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     paths += [source.file for _, source in sorted(network.phenomena.items())]
     for path in filter(None, paths):
         if isinstance(path, LayoutTable):
-            mark.update(path.text.encode())
+            digest.update(path.text.encode())
             continue
         with contextlib.suppress(OSError), open(path, "rb") as file:
             while piece := file.read(1 << 24):
-                mark.update(piece)
-    return mark.hexdigest()
+                digest.update(piece)
+    return digest.hexdigest()
 
 
 def _text_of(code: Code) -> bytes:

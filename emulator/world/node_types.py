@@ -11,7 +11,7 @@ from emulator.errors import InputError
 from emulator.inputs.movement import Trace
 from emulator.inputs.traces import read_trace
 from emulator.network import NodeType, nanoseconds
-from emulator.network.mobility import ByRole, Script, Waypoints
+from emulator.network.mobility import ByNodeType, Script, Waypoints
 from emulator.network.radio import Radio
 from emulator.scenario import WAYPOINT, Scenario
 from emulator.scenario.groups import STILL, Group
@@ -19,11 +19,14 @@ from emulator.scenario.terrain import sensor_from
 from emulator.terrain.ground import Terrain
 from emulator.terrain.maps import TerrainMap
 from emulator.usercode import catalog
+from emulator.usercode.shipping import Code
 from emulator.world import parameters, trace_matching
 from emulator.world.placement import ids_of
+from emulator.world.request import Request
 from emulator.world.timing import timing_of
 from nodes.layers import flattened
-from nodes.protocol import defaults_of
+from nodes.protocol import Parameters, defaults_of
+from nodes.specs import Specs
 
 _Ids = list[list[int]]
 """For each group."""
@@ -40,11 +43,10 @@ def ids_in(groups: Sequence[Group], labels: Sequence[str]) -> _Ids:
             raise InputError(f"the group {group.name} needs one of count, ids and positions")
         for id in ids:
             if id in owners:
-                where = f"both {owners[id]} and" if owners[id] != group.name else "the group"
-                twice = " twice" * (owners[id] == group.name)
-                raise InputError(
-                    f"groups overlap: node {labels[id]} is in {where} {group.name}{twice}"
-                )
+                where = f"both {owners[id]} and {group.name}"
+                if owners[id] == group.name:
+                    where = f"the group {group.name} twice"
+                raise InputError(f"groups overlap: node {labels[id]} is in {where}")
             owners[id] = group.name
     sizes = [len(it.ids or it.positions or ()) or it.count or 0 for it in groups]
     if sum(sizes) > len(labels):
@@ -56,21 +58,35 @@ def ids_in(groups: Sequence[Group], labels: Sequence[str]) -> _Ids:
     return [ids or [next(free) for _ in range(n)] for ids, n in zip(listed, sizes, strict=True)]
 
 
-def members_of(ids: _Ids, count: int) -> NDArray[np.int8] | None:
+def type_numbers(ids: _Ids, count: int) -> NDArray[np.int8] | None:
     members = np.zeros(count, np.int8)
     for number, own in enumerate(ids, 1):
         members[own] = number
     return members if ids else None
 
 
-def role_of(
-    group: Group,
-    usual: NodeType,
-    scenario: Scenario,
-    asked: Scenario,
-    radio: Radio,
-    terrain: Terrain | None,
+def node_types_of(
+    request: Request, code: Code, specs: Specs, radio: Radio, terrain: Terrain | None
+) -> tuple[Parameters, tuple[NodeType, ...]]:
+    """The main protocol's parameters; and the type of the nodes in no group, then each group's."""
+    scenario, sensor = request.scenario, None
+    if terrain and specs.sensing_range:
+        sensor = sensor_from(scenario, specs.sensing_range)
+        specs = dataclasses.replace(specs, map=TerrainMap(terrain, sensor))
+    params, stored = parameters.checked(code.load(), scenario.params, specs)
+    types = [NodeType(None, code, stored, specs, radio.tx(), scenario.battery, sensor)]
+    for group in scenario.groups or ():
+        try:
+            types.append(_type_of(group, types[0], request, radio, terrain))
+        except InputError as error:
+            raise InputError(f"in the group {group.name}: {error}") from None
+    return params, tuple(types)
+
+
+def _type_of(
+    group: Group, usual: NodeType, request: Request, radio: Radio, terrain: Terrain | None
 ) -> NodeType:
+    scenario, asked = request.scenario, request.asked
     if group.radio_range is not None and radio.links is not None:
         raise InputError("measured links take the place of a radio_range")
     if group.radio_range is not None and group.tx_power is not None and radio.path_loss:
@@ -117,14 +133,10 @@ def resolved(group: Group, node_type: NodeType) -> Group:
 
 
 def placed(
-    scenario: Scenario,
-    ids: _Ids,
-    labels: Sequence[str],
-    positions: NDArray[np.float64],
-    notes: list[str],
-    read: list[str],
+    request: Request, ids: _Ids, labels: Sequence[str], positions: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], list[Trace | None]]:
     """Where the nodes start, and each group's own trace. An index there counts within the group."""
+    scenario, notes, read = request.scenario, request.notes, request.inputs
     positions, traces = positions.copy() if ids else positions, list[Trace | None]()
     for group, own in zip(scenario.groups or (), ids, strict=True):
         trace = None
@@ -152,7 +164,7 @@ def script_of(
     traces: Sequence[Trace | None],
     members: NDArray[np.int8] | None,
 ) -> Script | None:
-    """`traces` are those of the roles' own files."""
+    """`traces` are those of the types' own files."""
     wishes = [
         scenario.mobility,
         *(it.mobility or scenario.mobility for it in scenario.groups or ()),
@@ -168,4 +180,4 @@ def script_of(
         else trace or traces[0]
         for node_type, wish, trace in zip(node_types, wishes, traces, strict=True)
     )
-    return ByRole(scripts, members) if members is not None and any(scripts) else scripts[0]
+    return ByNodeType(scripts, members) if members is not None and any(scripts) else scripts[0]

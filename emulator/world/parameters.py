@@ -14,7 +14,7 @@ from nodes.specs import Specs
 def checked(
     protocol: type[Protocol], given: Mapping[str, Any], specs: Specs
 ) -> tuple[Parameters, dict[str, Any]]:
-    """The protocol's own parameters, and values from which those of all tiers come out the same."""
+    """The protocol's own parameters, and values that give those of all its layers again."""
     entries, stored = entries_of(protocol), dict[str, Any]()
     unwanted = tuple(at for at, it in entries.items() if it.wanted and not it.wanted(specs))
     for prefix, values in split_params(protocol, given).items():

@@ -144,7 +144,9 @@ def scattered(
         np.minimum(scenario.start_size or _DROP_METRES, size),
         isinstance(scenario.start, str),
     )
-    middle = origin + size / 2 * (scenario.start == "centre") if named else np.array(scenario.start)
+    middle = origin if named else np.array(scenario.start)
+    if scenario.start == "centre":
+        middle = origin + size / 2
     if not ((origin <= middle) & (middle <= origin + size)).all():
         span = "({:.9g}, {:.9g}) to ({:.9g}, {:.9g})".format(*origin, *(origin + size))
         raise InputError(f"start lies outside the field, which spans {span}")

@@ -7,9 +7,10 @@ import numpy as np
 from emulator.inputs.layout import Layout
 from emulator.inputs.movement import Trace
 from emulator.inputs.traces import read_trace
-from emulator.scenario import WAYPOINT, Scenario
+from emulator.scenario import WAYPOINT
 from emulator.terrain.ground import Terrain
 from emulator.world import placement, trace_matching
+from emulator.world.request import Request
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,9 @@ class Site:
     labels: tuple[str, ...]
 
 
-def read_site(scenario: Scenario, asked: Scenario, notes: list[str], read: list[str]) -> Site:
-    """`read` gets a line on how each file was understood."""
+def read_site(request: Request) -> Site:
+    """A layout's own radio range goes into the request's scenario."""
+    scenario, asked, notes, read = request.scenario, request.asked, request.notes, request.inputs
     assert scenario.nodes is not None
     terrain = placement.terrain_of(scenario, asked, notes, read)
     layout, trace = placement.layout_of(scenario, asked, terrain, notes), None
@@ -35,4 +37,6 @@ def read_site(scenario: Scenario, asked: Scenario, notes: list[str], read: list[
             labels = trace_matching.nodes_of(path, moves, asked.nodes, scenario.nodes)
         trace = trace_matching.matched(path, moves, labels, layout is not None, notes)
         read.append(trace_matching.describe(path, moves))
+    if layout and layout.radio_range and asked.radio_range is None:
+        request.scenario = scenario.model_copy(update={"radio_range": layout.radio_range})
     return Site(terrain, layout, trace, labels)

@@ -11,7 +11,6 @@ from support import HOP_COUNT, ROOT, read_csv
 SMALL = "--backend local --nodes 9 --param cycles=2"
 
 
-@pytest.mark.usefixtures("no_report")
 def test_json_is_the_summary_in_the_folder(emulate, tmp_path):
     summary = emulate(f"{SMALL} --json --out run").json
     assert summary == json.loads((tmp_path / "run/summary.json").read_text())
@@ -28,7 +27,6 @@ def test_the_recorded_scenario_repeats_the_run(emulate, flags):
     assert emulator.run(backend="local", **summary["scenario"]).digest == summary["digest"]
 
 
-@pytest.mark.usefixtures("no_report")
 def test_results_are_not_overwritten_without_force(emulate, tmp_path):
     emulate(f"{SMALL} --out run")
     before = (tmp_path / "run/nodes.csv").read_text()
@@ -137,7 +135,6 @@ def test_a_failing_handler_shows_the_users_own_traceback(emulate, tmp_path, requ
     assert finished.err.count('File "') == 1
 
 
-@pytest.mark.usefixtures("no_report")
 def test_users_text_stays_text_in_csv(emulate, tmp_path):
     (tmp_path / "l.csv").write_text('id,x,y\n=1+1,0,0\n"a,b",-1,1\n')
     (tmp_path / "p.py").write_text(

@@ -7,7 +7,14 @@ from emulator.cli import COMMANDS, command_called
 from emulator.cli.topics import EVERYDAY, TOPICS
 from emulator.world.building import build_world
 
-FLAGS = {"params": "param", "faults": "fault", "groups": "group", "phenomena": "phenomenon"}
+FLAGS = {
+    "params": "param",
+    "mac_params": "mac_param",
+    "phy_params": "phy_param",
+    "faults": "fault",
+    "groups": "group",
+    "phenomena": "phenomenon",
+}
 
 
 def test_every_setting_is_in_one_topic():

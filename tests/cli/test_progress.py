@@ -4,7 +4,6 @@ import pytest
 
 from emulator.cli import progress
 from emulator.status import current_wait, waiting
-from reports import no_figures  # noqa: F401
 from support import wait_until
 
 SMALL = "--backend local --protocol flood --nodes 3"

@@ -67,8 +67,8 @@ def test_the_compose_files_commands_on_separate_hosts(emulate, tmp_path):
             for line in said
             if not line.startswith(("Read ", "Run", "Compiling", "still at", "t=", "under", "ends"))
         ] == []
-        shares = nodes_by_network(calm)  # the nodes at the ends of the row weigh less
-        assert sorted(shares[network_of(each)] for each in workers) == [14, 16]
+        hosts = nodes_by_network(calm)  # the nodes at the ends of the row weigh less
+        assert sorted(hosts[network_of(each)] for each in workers) == [14, 16]
 
         parted = network.start(desk, "emulate", *flags, "--actors", 2, cwd=tmp_path)
         parted.wait_for("under way")
@@ -104,6 +104,7 @@ def test_a_worker_with_another_version_is_named(tmp_path):
     assert "0.1 on 127.0.0.1" in user.err.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [

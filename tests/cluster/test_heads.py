@@ -28,7 +28,7 @@ with ray_runtime(None) as ready:
     print("wants its token" in subprocess.run(check, capture_output=True, text=True).stderr)
 
 port = int(sys.argv[2])
-with own_folder() as folder, confinement.ray_node("127.0.0.1", 1, folder, port, ""):
+with own_folder() as folder, ray_internals.ray_node("127.0.0.1", 1, folder, port, ""):
     with ray_runtime(f"127.0.0.1:{port}") as ready:
         ready.result()
         print(ray.get(ray.remote(lambda: os.environ["RAY_AUTH_MODE"]).remote()))

@@ -21,7 +21,7 @@ def outcomes(*programs):
 
 @pytest.fixture
 def hasty(monkeypatch):
-    monkeypatch.setattr(tasks, "_LOOK_SECONDS", 0.1)
+    monkeypatch.setattr(tasks, "_CHECK_SECONDS", 0.1)
     monkeypatch.setattr(tasks, "_VACANT_SECONDS", 0.5)
     monkeypatch.setattr(task_health, "QUIET_SECONDS", 0.5)
     monkeypatch.setattr(membership, "_reported", set())
@@ -59,7 +59,7 @@ def test_a_pool_without_machines_says_so_and_ends(hasty, monkeypatch, caplog):
 
 
 def test_a_frozen_machine_is_given_up(hasty, monkeypatch, caplog):
-    monkeypatch.setattr(task_health, "_ANSWER_SECONDS", 0.1)  # a checkup takes longer
+    monkeypatch.setattr(task_health, "_ANSWER_SECONDS", 0.1)  # a check takes longer
     with pytest.raises(emulator.RunError, match="no machine has offered"):
         outcomes("__import__('time').sleep(60)")
     assert "does not answer; going on without it" in caplog.text

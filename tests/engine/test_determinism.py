@@ -8,24 +8,24 @@ from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, Layered, assert_same,
 from emulator.usercode import catalog
 from mixes import mix
 from nodes import Protocol
-from support import HOP_COUNT, distances, run
+from support import HOP_COUNT, distances, run, seeds
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8, quick=2))
 def test_no_partition_changes_a_chaotic_run(seed):
     expected = run(Chaos, seed=seed, **CHAOS)
     for actors in (2, 3, "per-node"):
         assert_same(run(Chaos, seed=seed, actors=actors, **CHAOS), expected)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(24, quick=5))
 def test_no_partition_changes_a_random_world(tmp_path, seed):
     expected = run(Chaos, **mix(seed, tmp_path))
     for actors in (2, 3, "per-node"):
         assert_same(run(Chaos, actors=actors, **mix(seed, tmp_path)), expected)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16, quick=3))
 def test_no_partition_changes_a_world_of_groups_and_layers(tmp_path, seed):
     world = with_groups(mix(seed, tmp_path))
     world |= (
@@ -37,6 +37,7 @@ def test_no_partition_changes_a_world_of_groups_and_layers(tmp_path, seed):
         assert_same(run(Layered, actors=actors, **world), expected)
 
 
+@pytest.mark.quick
 def test_groups_and_layers_on_ray(shared_ray, tmp_path):
     world, files = with_groups(HARSH), (tmp_path / "ray.pcap", tmp_path / "local.pcap")
     on_ray = run(Layered, backend="ray", actors=2, pcap=files[0], **world)
@@ -111,8 +112,8 @@ def test_the_digest_covers_messages_and_results():
     assert len({digest(0, 0), digest(0, 0), digest(1, 0), digest(0, 1)}) == 3
 
 
-@pytest.mark.parametrize("backend", ["local", "ray"])
-def test_hop_count_agrees_with_breadth_first_search(shared_ray, backend):
+@pytest.mark.parametrize("backend", ["local", pytest.param("ray", marks=pytest.mark.slow)])
+def test_hop_count_agrees_with_breadth_first_search(backend):
     result = run(HOP_COUNT, backend=backend, nodes=150, radio_range=42, seed=1)
     hops = shortest_path(distances(result.positions) <= 42, unweighted=True, indices=0)
     assert [report.get("hops", np.inf) for report in result.reports] == hops.tolist()

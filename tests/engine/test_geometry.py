@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from emulator.engine.geometry import count_components, pairs_within, partition
+from emulator.engine.geometry import count_components, partition
 from support import distances
 
 
@@ -16,15 +16,11 @@ def test_partitions_are_even(hosts):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_pairs_and_components_agree_with_scipy(seed):
+def test_components_agree_with_scipy(seed):
     rng = np.random.default_rng(seed)
     points = rng.integers(-40, 40, (200, 2 + seed % 2)).astype(float)  # many exactly in range
     linked = distances(points) <= 5 + seed
-    one, other = pairs_within(points, 5 + seed)
-    assert (
-        sorted(map(sorted, zip(one, other, strict=True)))
-        == np.argwhere(np.triu(linked, 1)).tolist()
-    )
+    one, other = np.argwhere(np.triu(linked, 1)).T
     alive = rng.random(200) < 0.8
     both, live = alive[one] & alive[other], np.flatnonzero(alive)
     count = count_components(np.append(one[both], live), np.append(other[both], live))

@@ -9,7 +9,6 @@ import pytest
 
 from support import run
 
-pytestmark = pytest.mark.usefixtures("no_report")
 FOLDER = Path(__file__).with_name("recorded")
 SMALL = {"nodes": 24, "field": (120, 120), "radio_range": 45}
 FAULTS = [

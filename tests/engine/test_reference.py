@@ -14,7 +14,7 @@ from reference import AUDIBLE, NOISE_DBM, RANGE, SPEED, TURNAROUND, Case, Refere
 from scipy.sparse.csgraph import connected_components
 
 import emulator
-from emulator.engine.partition import keys_of
+from emulator.engine.sync.partition import keys_of
 from emulator.world.building import build_world
 from nodes import Message, Protocol, on
 from support import distances, run, write_layout

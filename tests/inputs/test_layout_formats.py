@@ -24,7 +24,6 @@ def test_degrees_keep_their_distances_and_come_back(tmp_path, lat, lon):
     assert result.lat_lon == pytest.approx(np.c_[lats, lons], abs=1e-7)
 
 
-@pytest.mark.usefixtures("no_report")
 def test_estimates_are_given_in_degrees_too(tmp_path):
     rows = np.random.default_rng(0).random((12, 2)) * 2e-4 + (47, 8)
     np.savetxt(tmp_path / "f", rows, header="lat lon", comments="")

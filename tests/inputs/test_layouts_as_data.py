@@ -10,7 +10,6 @@ from emulator.running import execute, execute_rest
 from emulator.running.driver import Observer
 from support import run, write_layout
 
-pytestmark = pytest.mark.usefixtures("no_report")
 POINTS = np.random.default_rng(0).uniform(-50, 50, (12, 2))
 X, Y = POINTS.T
 
@@ -74,7 +73,7 @@ class Stopper(Observer):
 
 
 def test_a_moved_folder_resumes_from_its_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr("emulator.engine.session.STRETCH_SECONDS", 0.001)
+    monkeypatch.setattr("emulator.engine.backend.session.STRETCH_SECONDS", 0.001)
     settings = {"layout": POINTS, "backend": "local", "checkpoint_interval": 1e-6}
     scenario = emulator.Scenario(protocol="lodico", **settings)
     with pytest.raises(Interrupted):

@@ -12,7 +12,6 @@ from pyproj import CRS, Geod, Transformer
 
 from emulator import InputError, sweep
 from emulator.inputs.link_tables import read_links
-from reports import no_figures  # noqa: F401
 from support import distances, run
 
 NODES = "id,x,y\n1,0,0\n2,20,0\n3,20,15\n4,0,15\n"

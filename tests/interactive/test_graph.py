@@ -6,7 +6,6 @@ import emulator
 from nodes import Message, Protocol, on
 from support import distances, run
 
-pytestmark = pytest.mark.usefixtures("no_report")
 LOUD = [{"name": "loud", "count": 20, "tx_power": 5}, {"name": "nobody", "count": 0}]
 
 

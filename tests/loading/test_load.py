@@ -12,7 +12,6 @@ from nodes import Protocol
 from support import ROOT, run
 
 SAMPLES = ROOT / "tests" / "samples" / "format-1"
-pytestmark = pytest.mark.usefixtures("no_report")
 ODD = {"text": "7", "pair": (1, 2.0), "kinds": {1: {b"x"}}, "formula": "=1+1", "none": None}
 
 

@@ -9,9 +9,7 @@ from skimage.filters import threshold_multiotsu
 
 import emulator
 from emulator.planning.thresholds import LevelHistogram, exact_cuts
-from protocols.optimizers import METHODS
-from reports import no_pages  # noqa: F401
-from support import read_csv, real_data
+from support import OPTIMIZERS, read_csv, real_data
 
 
 @pytest.fixture
@@ -46,7 +44,7 @@ def test_thresholds_of_a_real_image_match_scikit_image(classes):
         assert plan.metrics["thresholds"] == expected
 
 
-@pytest.mark.parametrize("method", [*METHODS, "exact"])
+@pytest.mark.parametrize("method", [*OPTIMIZERS, "exact"])
 def test_a_threshold_is_the_highest_level_of_its_class(coast, method):
     assert emulator.plan_airdrop(image=coast, method=method).metrics["thresholds"] == [34, 124]
 
@@ -65,7 +63,6 @@ def test_transparent_pixels_are_no_ground(coast):
     assert emulator.plan_airdrop(image=coast, pixel_size=1).positions[:, 0].min() > 40
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_the_layout_goes_on_to_localization(emulate, coast):
     assert emulate(f"plan airdrop --image {coast} --anchors 20 --out p").status == 0
     assert all(int(row["pixel_row"]) >= 20 for row in read_csv("p/layout.csv"))

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import emulator
-from reports import no_pages  # noqa: F401
 
 # From an independent integer program: the fewest sensors that discriminate, and that only cover.
 MINIMA = {
@@ -82,7 +81,6 @@ def test_out_of_time_the_answer_is_valid_but_unproven():
     assert plan.metrics["cost_bound"] < plan.metrics["cost"]
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_the_layout_runs(emulate):
     assert emulate("plan grid --grid 1x1 --json").json["positions"] == [[0, 0]]
     assert "told apart" in emulate("plan grid --grid 4x3 --out p").out

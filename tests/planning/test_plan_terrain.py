@@ -12,7 +12,6 @@ from emulator.planning.wavelet_ga import least_covered
 from emulator.scenario.terrain import TerrainSettings, sensor_from
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import generate
-from reports import no_pages  # noqa: F401
 from support import read_csv, real_data, run
 
 METHODS = typing.get_args(TerrainMethod)
@@ -128,6 +127,7 @@ def test_roulette_follows_the_scores():
     assert np.bincount(picks) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.02)
 
 
+@pytest.mark.pages
 def test_a_run_measures_the_coverage_that_was_planned(emulate, tmp_path):
     model = "--sensing-range 7 --sensing-model exponential --sensor-height 0.5"
     plan = emulate(f"plan terrain --terrain rough --iterations 5 --out p --json {model}").json
@@ -150,7 +150,6 @@ def test_cells_without_data_are_no_area():
     assert plan.metrics["usable_cells"] == 55 * 76 - 2028
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_ctrl_c_keeps_the_best_so_far(tmp_path):
     def interrupt(done, text):
         if done > 0.01:

@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 
 import emulator
-from emulator.engine import bounds
+from emulator.engine.metrics import crlb
 from nodes import Protocol, Range, layer, on
 from protocols.localization import Coop
 from protocols.localization.coop import Belief
 from protocols.localization.coop.beliefs import exact_record
-from protocols.optimizers import METHODS
-from support import distances, real_data, run, write_layout
+from support import OPTIMIZERS, distances, real_data, run, write_layout
 
 PAPER = {"ranging": "uniform", "noise_percent": 2}
 
@@ -192,7 +191,7 @@ def test_dv_hop_on_a_worked_example(tmp_path):
     assert result.metrics["unlocalized"] == 0
 
 
-@pytest.mark.parametrize("optimizer", METHODS)
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_any_optimizer_serves_ade(optimizer):
     result = run("ade", nodes=9, anchors=6, field="20x20", params={"optimizer": optimizer})
     assert result.metrics["localization_mse"] < 1
@@ -245,7 +244,7 @@ def test_the_bound_equals_a_dense_inverse(seed):
 
 
 def test_past_its_limit_the_bound_is_skipped_with_a_note(monkeypatch):
-    monkeypatch.setattr(bounds, "MAX_NODES", 10)
+    monkeypatch.setattr(crlb, "MAX_NODES", 10)
     result = run("ade")
     assert result.metrics["localization_crlb"] is None and "Cramér–Rao" in result.notes[0]
 

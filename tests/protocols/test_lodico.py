@@ -3,7 +3,7 @@ import pytest
 
 from areas import shapely_area
 from emulator import InputError
-from emulator.engine.metrics import summarize
+from emulator.engine.metrics.merging import summarize
 from emulator.scenario.terrain import TerrainSettings, sensor_from
 from emulator.terrain.coverage import Coverage
 from emulator.terrain.ground import generate

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from protocols.optimizers import METHODS, classic, compile_objective, minimize
+from protocols.optimizers import classic, compile_objective, minimize
 from protocols.optimizers.ade import adapt, ade, group_best_ranks
 from protocols.optimizers.population import cross
 from protocols.optimizers.rng import cauchy_shares, new_state, normal_shares, pick_pair
 from protocols.optimizers.sade import learn
+from support import OPTIMIZERS, RIVALS
 
 
 @compile_objective
@@ -17,7 +18,7 @@ def sphere(point, centre):
     return ((point - centre) ** 2).sum()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMIZERS)
 def test_a_shifted_sphere(method):
     centre = [1, -2, 3, 0.5]
     best = minimize(sphere, [(-5, 5)] * 4, data=centre, method=method, generations=600)
@@ -26,7 +27,7 @@ def test_a_shifted_sphere(method):
     assert (np.diff(best.history) <= 0).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMIZERS)
 def test_a_python_objective_is_only_asked_inside_the_box(method):
     asked = []
 
@@ -99,7 +100,7 @@ def ackley(point, data):
     return 20 + np.e - 20 * np.exp(-0.2 * spread) - np.exp(ripple)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMIZERS)
 @pytest.mark.parametrize("function", [rastrigin, rosenbrock, ackley])
 def test_standard_functions_in_two_dimensions(method, function):
     costs = [
@@ -109,7 +110,7 @@ def test_standard_functions_in_two_dimensions(method, function):
     assert np.median(costs) < 1e-3
 
 
-@pytest.mark.parametrize("method", ["sade", "jade", "clpso"])
+@pytest.mark.parametrize("method", RIVALS)
 def test_the_adaptive_rivals_solve_rastrigin_in_ten_dimensions(method):
     """Their authors all report this, and it takes their learning to work."""
     bounds = [(-5.12, 5.12)] * 10

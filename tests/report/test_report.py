@@ -8,7 +8,6 @@ from selenium.webdriver.support.select import Select
 import browser as chromium
 import emulator
 from nodes import Protocol
-from reports import no_figures  # noqa: F401
 from support import read_csv, run, wait_until
 
 MARKUP = "</script><img src=x onerror=alert(1)>&amp;$x^$"
@@ -141,7 +140,7 @@ def test_a_page_says_that_it_is_thinned(tmp_path, monkeypatch):
     assert "20 of 48 nodes" in text and len(data["nodes"]["id"]) == 20
 
 
-def test_nodes_have_their_group_and_energy_by_state(tmp_path, no_report):
+def test_nodes_have_their_group_and_energy_by_state(tmp_path):
     class Namesake(Protocol):
         def start(self):
             self.node.report(duty_cycle="mine")
@@ -195,6 +194,7 @@ def test_sweeps_and_plans_have_tables_and_plots(browser, page, tmp_path):
     assert "Grid plan" in page()("h1").text
 
 
+@pytest.mark.pages
 @pytest.mark.parametrize(
     "line",
     [

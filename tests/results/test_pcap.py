@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from chaos import HARSH, Chaos
-from emulator.engine.orders import Aired
+from emulator.engine.messages import CapturedFrame
 from emulator.results import pcap
 from support import run
 
@@ -41,7 +41,7 @@ def test_wireshark_reads_what_the_trace_tells(tmp_path):
 
 
 def test_a_large_id_gets_an_extended_address(tmp_path):
-    frame = Aired(0, 70_000, 0, -1, 1, 13, False, False, b"\x91\x00")
+    frame = CapturedFrame(0, 70_000, 0, -1, 1, 13, False, False, b"\x91\x00")
     (path := tmp_path / "one.pcap").write_bytes(pcap.HEADER + pcap.records([frame], True))
     assert dissected(path)[0]["wpan.src64"] == "00:00:00:00:00:01:11:70"
 

@@ -5,7 +5,6 @@ import shutil
 
 import pytest
 
-from reports import no_figures, no_pages  # noqa: F401
 from support import ROOT, read_csv
 
 
@@ -28,13 +27,11 @@ def test_a_scenario_gives_its_stored_metrics(stored, emulate, tmp_path, file):
     assert {name: metrics[name] for name in expected} == pytest.approx(expected)
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_an_unfinished_run_resumes(stored, emulate, tmp_path):
     (tmp_path / "run/summary.json").unlink()
     assert emulate("resume run --json").json["complete"]
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_a_sweep_goes_on_without_repeating_itself(stored, emulate, tmp_path):
     before = read_csv(tmp_path / "sweep/runs.csv")
     line = "sweep --backend local --protocol flood --vary nodes=3,4 --seeds 2 --out sweep"

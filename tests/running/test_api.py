@@ -8,8 +8,8 @@ import emulator
 from emulator import InputError, Scenario
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.capacity import count_actors
-from emulator.engine.orders import Caution
-from emulator.engine.partition import regions_of
+from emulator.engine.messages import SyncLimits
+from emulator.engine.sync.partition import regions_of
 from emulator.world.building import build_world
 
 SMALL = Scenario(nodes=12, params={"cycles": 3}, backend="local")
@@ -38,7 +38,7 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
     (region,) = regions_of(network, 1)
     host, coordinator = NodeActor(b"secret", 0), CoordinatorActor(b"secret")
     addresses = [host.load(pickle.dumps(region), None)]
-    await coordinator.load(pickle.dumps(network), [region.ids], None, Caution())
+    await coordinator.load(pickle.dumps(network), [region.ids], None, SyncLimits())
     serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses, False))
     await coordinator.connect(addresses)
     times = []
@@ -48,7 +48,7 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
         if progress.done:
             break
     outcome = await coordinator.finish()
-    coordinator.board.close()
+    coordinator.transport.close()
     with pytest.raises(EOFError):
         await serving
     assert times == [0, 30, 60]

@@ -9,45 +9,12 @@ import pytest
 
 import emulator
 from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Layered, assert_same, with_groups
-from emulator.running import execute
-from emulator.running.driver import Observer
+from interrupts import resume
 from nodes import Protocol
-from support import EMULATE, HOP_COUNT, Launched, run, write_mortal
+from support import EMULATE, HOP_COUNT, Launched, run, seeds, write_mortal
 
 
-@pytest.fixture
-def stop(tmp_path, monkeypatch, no_report):
-    """Runs some steps of a scenario with a checkpoint after each, and then presses Ctrl-C."""
-
-    def until(steps, protocol, **settings):
-        class Impatient(Observer):
-            def advanced(self, seconds, latest):
-                self.steps = getattr(self, "steps", 0) + 1
-                if self.steps == steps:
-                    raise KeyboardInterrupt
-
-        scenario = emulator.Scenario(
-            protocol=protocol, backend="local", checkpoint_interval=1e-9, **settings
-        )
-        with monkeypatch.context() as patch:
-            patch.setattr("emulator.engine.session.STRETCH_SECONDS", 0)
-            with pytest.raises(emulator.Interrupted):
-                execute(scenario, tmp_path / "run", False, Impatient())
-        return tmp_path / "run"
-
-    return until
-
-
-def resume(folder, **changes):
-    (folder / "checkpoint.bin").stat()
-    notes = []
-    observer = type("Noting", (Observer,), {"note": staticmethod(notes.append)})()
-    result = emulator.running.execute_rest(folder, changes | {"checkpoint_interval": 0}, observer)
-    assert notes == []
-    return result
-
-
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6, quick=2))
 @pytest.mark.parametrize("world", [CHAOS, HARSH], ids=["plain", "harsh"])
 def test_a_checkpoint_loads_on_any_partition(stop, tmp_path, world, seed):
     settings = world | {"seed": seed, "duration": 0.8}
@@ -58,7 +25,7 @@ def test_a_checkpoint_loads_on_any_partition(stop, tmp_path, world, seed):
     assert not (folder / "checkpoint.bin").exists()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_groups_layers_and_metrics_survive_a_checkpoint(stop, tmp_path, seed):
     settings = with_groups(HARSH) | {"seed": seed, "duration": 0.5}
     folder = stop(9 + 13 * seed, Layered, actors=1 + seed % 3, pcap=tmp_path / "a", **settings)
@@ -68,7 +35,7 @@ def test_groups_layers_and_metrics_survive_a_checkpoint(stop, tmp_path, seed):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
-@pytest.mark.parametrize("steps", [4, 9])
+@pytest.mark.parametrize("steps", [4, pytest.param(9, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("protocol", SMALL_RUNS)
 def test_every_built_in_protocol_resumes(stop, protocol, steps):
     settings = SMALL_RUNS[protocol] | {"nodes": 20, "actors": 2}
@@ -104,7 +71,7 @@ def test_an_edited_protocol_is_not_mixed_with_its_checkpoint(stop, emulate, tmp_
 
 @pytest.mark.parametrize("holding", ["generator", "nonlocal"])
 def test_nodes_that_cannot_be_saved_still_run(tmp_path, monkeypatch, holding):
-    monkeypatch.setattr("emulator.engine.session.STRETCH_SECONDS", 0)
+    monkeypatch.setattr("emulator.engine.backend.session.STRETCH_SECONDS", 0)
 
     class Awkward(Protocol):
         def start(self):

@@ -8,7 +8,7 @@ import emulator
 from chaos import SMALL_RUNS
 from emulator.running import execute, execute_rest
 from emulator.running.driver import Observer
-from emulator.usercode.module_state import Statics
+from emulator.usercode.module_state import ModuleState
 from emulator.world.building import build_world
 from support import run
 
@@ -107,9 +107,9 @@ def unload():
 
 
 @pytest.fixture
-def resumed(tmp_path, monkeypatch, no_report):
+def resumed(tmp_path, monkeypatch):
     """Demands the undisturbed digest, and returns the notes of both halves of the run."""
-    monkeypatch.setattr("emulator.engine.session.STRETCH_SECONDS", 0)
+    monkeypatch.setattr("emulator.engine.backend.session.STRETCH_SECONDS", 0)
 
     def notes(start, step, **changes):
         (file := tmp_path / "holder.py").write_text(HOLDER.format(start=start, step=step))
@@ -154,6 +154,6 @@ def test_an_actor_restores_or_replays(resumed, shared_ray, tmp_path):
 def test_built_in_protocols_keep_no_state_outside_their_nodes(protocol):
     network = build_world(emulator.Scenario(protocol=protocol, **SMALL_RUNS[protocol])).network
     kind = network.code.load()
-    before = Statics([kind], [kind.Params()])
+    before = ModuleState([kind], [kind.Params()])
     run(protocol, **SMALL_RUNS[protocol])
-    assert (before.trouble, before.mark) == (None, Statics([kind], [kind.Params()]).mark)
+    assert (before.trouble, before.hash) == (None, ModuleState([kind], [kind.Params()]).hash)

@@ -81,6 +81,7 @@ def test_a_cross_product_has_its_diagonal_and_axes_within_what_can_be():
         assert list(axes.get_xticks()) in ([1, 2, 4], [100, 200, 400])
 
 
+@pytest.mark.pages
 def test_nodes_per_actor_runs_only_the_diagonal(emulate, tmp_path, monkeypatch, unsaved):
     def outcomes(cases):
         for case in cases:
@@ -118,6 +119,7 @@ def test_bad_weak_studies(emulate, line, cause):
     assert finished.status == 2 and cause in finished.err
 
 
+@pytest.mark.pages
 def test_a_run_s_report_names_the_machine(tmp_path, monkeypatch):
     monkeypatch.setattr("emulator.report.run_page.save", lambda figure, *stems: None)
     summary = emulator.run(protocol="flood", backend="local", nodes=3, out=tmp_path).summary()
@@ -125,6 +127,7 @@ def test_a_run_s_report_names_the_machine(tmp_path, monkeypatch):
     assert summary["versions"]["wsn-emulator"] in page and this_machine()["system"] in page
 
 
+@pytest.mark.pages
 def test_old_and_new_cases_share_a_folder(emulate, tmp_path, unsaved):
     shutil.copytree(ROOT / "tests/samples/format-1/sweep", tmp_path / "old")
     line = "sweep --backend local --protocol flood --vary nodes=3,4 --out old --json --seeds"
@@ -161,7 +164,7 @@ def test_a_case_does_not_inherit_the_peak_of_the_one_before(emulate, tmp_path):
 
 
 def test_a_calling_program_keeps_its_peak():
-    np.ones(100_000_000, np.uint8)
+    np.ones(400_000_000, np.uint8)  # more than compiling would take
     before = usage_since(0).peak_bytes
     study = emulator.sweep(protocol="flood", backend="local", nodes=3, seeds=2)
     assert usage_since(0).peak_bytes >= before

@@ -3,7 +3,6 @@ from scipy import stats
 
 import emulator
 from nodes import Protocol
-from reports import no_pages  # noqa: F401
 from support import HOP_COUNT, read_csv, run
 
 STUDY = "sweep --vary nodes=8,12 --vary protocol=lodico,vfa --param cycles=2 --out study"
@@ -16,7 +15,6 @@ def backend(request):
     return request.param
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_runs_and_means(emulate, tmp_path, backend):
     assert emulate(f"{STUDY} --seeds 3 --backend {backend}").status == 0
     runs = read_csv(tmp_path / "study/runs.csv")
@@ -32,7 +30,6 @@ def test_runs_and_means(emulate, tmp_path, backend):
     assert (float(mean["low"]), float(mean["high"])) == pytest.approx(interval)
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_a_second_go_does_only_what_is_missing(emulate, tmp_path):
     first = emulate(f"{STUDY} --backend local --seeds 2 --json").json["runs"]
     next((tmp_path / "study/cases").iterdir()).write_text("{damaged")

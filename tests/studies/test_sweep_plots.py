@@ -9,12 +9,12 @@ from scipy import stats
 import emulator
 from emulator.results.over_time import thinned_history, time_series_of
 from nodes import Protocol, layer
-from reports import no_pages  # noqa: F401
 from support import read_csv, run
 
 STUDY = "sweep --backend local --protocol beacon --nodes 6 --duration 4 --sample-interval 1"
 
 
+@pytest.mark.pages
 def test_a_band_is_students_interval_at_each_time(emulate, tmp_path):
     line = f"{STUDY} --vary loss=0.2,0.5 --seeds 3 --plot messages_received,reported_heard --out s"
     assert emulate(line).status == 0
@@ -58,7 +58,6 @@ def test_a_name_that_cannot_be_a_metric_is_refused_before_the_runs(emulate, tmp_
     assert (finished.status, hint in finished.err, list(tmp_path.iterdir())) == (2, True, [])
 
 
-@pytest.mark.usefixtures("no_pages")
 def test_a_name_that_no_run_gave_is_refused_and_the_cases_are_kept(emulate):
     finished = emulate(f"{STUDY} --plot reported_herd --out s")
     assert (finished.status, "'reported_heard'" in finished.err) == (2, True)

@@ -1,5 +1,5 @@
-"""The compiled core: everything between a handler's `broadcast` and the next handler.
+"""What all compiled layers stand on: events, timers, counters and random draws.
 
-Each file is a room with its own arrays, and `loop.py` calls them. The code is plain Python, in the
-subset that `compiler.py` turns into machine code; `structs.py` has the rules.
+Compiled code is plain Python, in the subset that `jit` turns into machine code. `jit/structs.py`
+has the rules.
 """

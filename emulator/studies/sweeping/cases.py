@@ -22,6 +22,8 @@ from nodes.layers import parameter_names
 
 MAX_CASES = 100_000
 
+_MODEL_PARAMS = ("mac_params", "phy_params")
+
 
 @dataclass(frozen=True)
 class Case:
@@ -94,7 +96,7 @@ def _values(name: str, values: Iterable[Any]) -> Sequence[Any]:
 
 def _parameter(name: str, known: Collection[str]) -> str | None:
     """A prefix that is no layer's, such as `params.`, only says that it is no setting."""
-    if name in Scenario.model_fields:
+    if name in Scenario.model_fields or name.partition(".")[0] in _MODEL_PARAMS:
         return None
     while name not in known and "." in name:
         name = name.partition(".")[2]
@@ -116,6 +118,9 @@ def _combination(
 ) -> tuple[dict[str, Any], Scenario]:
     values = with_nones(values)
     settings = {name: value for name, value in values.items() if _parameter(name, known) is None}
+    for name in [name for name in settings if "." in name]:
+        table, _, field = name.partition(".")
+        settings[table] = settings.get(table, {}) | {field: settings.pop(name)}
     for name in ("faults", "groups"):
         if isinstance(settings.get(name), str):
             settings[name] = [settings[name]]

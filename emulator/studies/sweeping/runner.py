@@ -7,7 +7,7 @@ import sys
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
-from emulator.engine.precompile import compile_kernels
+from emulator.engine.backend.precompile import compile_kernels
 from emulator.errors import InputError, RunError
 from emulator.resources import PEAK, this_machine
 from emulator.results.means import Record

@@ -1,0 +1,182 @@
+"""The backend that runs every host in this process, each in turn until it has to wait."""
+
+import sys
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+import msgpack
+
+from emulator.engine.backend import session
+from emulator.engine.backend.watchdog import Watchdog
+from emulator.engine.checkpoint.state import RunState
+from emulator.engine.coordinator import Coordinator, HaloViolation, Outcome, Progress, Steps
+from emulator.engine.host.host import Host
+from emulator.engine.messages import SyncLimits
+from emulator.engine.sync.partition import regions_of
+from emulator.engine.sync.transport import COORDINATOR, Coroutine
+from emulator.errors import InputError
+from emulator.network import Network
+from emulator.resources import Usage
+
+_Result = TypeVar("_Result")
+_Paused = Generator[None, None, _Result]
+MAX_HOSTS = 2_000
+_HEARTBEAT_SECONDS = 0.5
+
+
+def count_hosts(wanted: str | int, nodes: int) -> int:
+    hosts = 1 if wanted == "auto" else nodes if wanted == "per-node" else min(int(wanted), nodes)
+    if hosts > MAX_HOSTS:
+        raise InputError(
+            f"one process runs at most {MAX_HOSTS:,} hosts, not {hosts:,}. Use --actors auto: "
+            "the results are the same"
+        )
+    return hosts
+
+
+@dataclass
+class _Transport:
+    session: "LocalSession"
+    index: int
+
+    def send(self, party: int, topic: int, data: bytes) -> None:
+        self.session.carry(self.index, party, topic, data)
+
+
+class LocalSession:
+    actors = 0
+
+    def __init__(self, network: Network, hosts: int, say: Callable[[str], None]) -> None:
+        self.network, self.count = network, hosts
+        self.hosts: list[Host] = []
+        self._watchdog, self._closed = Watchdog(say), threading.Event()
+        self._thread = threading.get_ident()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    @property
+    def stuck(self) -> str | None:
+        return self._watchdog.stuck()
+
+    def launch(self, state: RunState | None, limits: SyncLimits) -> None:
+        regions = regions_of(self.network, self.count)
+        members = [region.ids for region in regions]
+        self.coordinator = Coordinator(self.network, members, state, limits)
+        parts = state.parts(members) if state else [None] * self.count
+        self.hosts = [
+            Host(region, part, _Transport(self, region.index))
+            for region, part in zip(regions, parts, strict=True)
+        ]
+        self._mail: defaultdict[tuple[int, int, int], deque[bytes]] = defaultdict(deque)
+        self._awaited: set[tuple[int, int, int]] = set()
+        self._ready: deque[tuple[int, Any]] = deque()
+        self._stretch: _Paused[Progress] | None = None
+
+    def advance(self) -> Progress:
+        deadline, self._thread = (
+            time.perf_counter() + session.STRETCH_SECONDS,
+            threading.get_ident(),
+        )
+        self._stretch = self._stretch or self._drive(
+            self.coordinator.advance(session.STRETCH_SECONDS)
+        )
+        try:
+            next(self._stretch)
+            while (
+                self.hosts[0].synchronizer.pause
+                or time.perf_counter() < deadline + session.STRETCH_SECONDS
+            ):
+                next(self._stretch)
+        except StopIteration as end:
+            self._stretch = None
+            return cast(Progress, end.value)
+        return Progress(time=max(host.runtime.now for host in self.hosts), settled=False)
+
+    def pause(self) -> None:
+        self.hosts[0].synchronizer.pause = True
+
+    def save(self) -> RunState | str:
+        return self._complete(self.coordinator.save())
+
+    def finish(self) -> Outcome:
+        return self._complete(self.coordinator.finish())
+
+    def usages(self) -> list[Usage]:
+        return []
+
+    def salvage(self) -> tuple[Progress, Outcome | None]:
+        """The hosts may have been stopped at slightly different times."""
+        self._closed.set()
+        try:
+            self.coordinator.record([host.report() for host in self.hosts])
+        except HaloViolation:
+            return self.coordinator.take_progress(), None
+        return self.coordinator.take_progress(), self.finish()
+
+    def close(self) -> None:
+        self._closed.set()
+        for host in self.hosts:
+            host.runtime.close()
+
+    def carry(self, sender: int, party: int, topic: int, data: bytes) -> None:
+        if party == COORDINATOR:
+            sender, party = party, sender
+            data = msgpack.packb(self.coordinator.measure(msgpack.unpackb(data)))
+        if (box := (party, sender, topic)) in self._awaited:
+            self._awaited.remove(box)
+            self._ready.append((party, data))
+        else:
+            self._mail[box].append(data)
+
+    def _complete(self, steps: Steps[_Result]) -> _Result:
+        work = self._drive(steps)
+        try:
+            while True:
+                next(work)
+        except StopIteration as end:
+            return cast(_Result, end.value)
+
+    def _drive(self, steps: Steps[_Result]) -> _Paused[_Result]:
+        answers: Any = None
+        while True:
+            try:
+                method, arguments = steps.send(answers)
+            except StopIteration as end:
+                return cast(_Result, end.value)
+            answers = [
+                getattr(host, method)(*given)
+                for host, given in zip(self.hosts, arguments, strict=True)
+            ]
+            if method == "epoch":
+                answers = yield from self._run_coroutines(answers)
+
+    def _run_coroutines(self, coroutines: list[Coroutine[Any]]) -> _Paused[list[Any]]:
+        results: dict[int, Any] = {}
+        self._ready.extend((index, None) for index in range(len(coroutines)))
+        while len(results) < len(coroutines):
+            index, data = self._ready.popleft()
+            try:
+                wanted = coroutines[index].send(data)
+            except StopIteration as end:
+                results[index] = end.value
+                continue
+            if wanted is None:
+                self._ready.append((index, None))
+                yield
+            elif waiting := self._mail.get(box := (index, *wanted)):
+                self._ready.appendleft((index, waiting.popleft()))
+            else:
+                self._awaited.add(box)
+        return [results[index] for index in range(len(coroutines))]
+
+    def _watch(self) -> None:
+        while not self._closed.wait(_HEARTBEAT_SECONDS):
+            frame = inner = sys._current_frames().get(self._thread)
+            while frame is not None and frame.f_code is not Host._guard.__code__:
+                frame = frame.f_back
+            hosts = [frame.f_locals["self"]] if frame else self.hosts[:1]
+            for host in hosts:
+                self._watchdog.take(0, host.heartbeat(inner))

@@ -1,0 +1,1 @@
+"""Where nodes are, and what a signal loses on its way from one to another."""

@@ -1,0 +1,59 @@
+"""A frame, as the compiled layers know it. Python keeps its payload, under its handle."""
+
+from emulator.engine.core.jit.structs import Byte, FrameHandle, Int32, Struct, routine
+
+EVERYONE = -1
+DATA = 0
+ACKNOWLEDGEMENT = 1
+UNSENT = 2
+"""A broadcast that was given up. It travels only so that those who missed it are counted."""
+
+
+class FrameHeader(Struct):
+    """All that a receiver's host needs to know of a frame, but for its payload."""
+
+    start: int
+    end: int
+    tie: int
+    """Its rank among the frames that start in the same instant."""
+    serial: int
+    """How many its sender has put on the air."""
+    number: int
+    """How many messages its sender has sent: the same in a retry, and in the acknowledgement."""
+    payload_hash: int
+    sender: Int32
+    to: Int32
+    size: Int32
+    """In bytes, with the MAC's own."""
+    kind: Byte
+    cut: Byte
+    """Its sender stops at `end`, before it is whole."""
+    channel: Byte
+    """Counted from the PHY's first."""
+    wants_status: Byte
+    """Its protocol has a handler for `Sent`."""
+
+
+class Frame(FrameHeader):
+    first_link: int
+    link_count: Int32
+    in_reach: Int32
+    """How many at the head of its links lead to a radio that can lock on to it."""
+    node: Int32
+    """The row of its sender; -1 in the copy that another host has."""
+    next: FrameHandle
+    """In its sender's queue."""
+    references: Int32
+    has_tx_power: Byte
+    """It has a strength and a cost of its own, in place of its sender's."""
+    strength: float
+    cost: float
+
+
+@routine
+def copy_header(source: FrameHeader, target: FrameHeader) -> None:
+    target.start, target.end, target.tie = source.start, source.end, source.tie
+    target.serial, target.number = source.serial, source.number
+    target.payload_hash = source.payload_hash
+    target.sender, target.to, target.size = source.sender, source.to, source.size
+    target.kind, target.cut, target.channel = source.kind, source.cut, source.channel

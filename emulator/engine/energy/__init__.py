@@ -1,0 +1,1 @@
+"""What nodes consume, and the batteries that it comes from."""

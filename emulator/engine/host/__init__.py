@@ -1,0 +1,1 @@
+"""A host is the logical process of one region."""

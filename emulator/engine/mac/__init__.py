@@ -1,0 +1,1 @@
+"""Medium access: when a radio sends, listens and tries again."""

@@ -1,0 +1,81 @@
+"""What the event loop asks of a MAC, after Contiki-NG's `mac_driver`."""
+
+from emulator.engine.channel.frames import EVERYONE, UNSENT, Frame
+from emulator.engine.channel.links import Link
+from emulator.engine.channel.medium import Medium
+from emulator.engine.core import counters
+from emulator.engine.core.counters import Counters
+from emulator.engine.core.jit.structs import Struct
+from emulator.engine.core.scheduler import Scheduler
+from emulator.engine.mac.events import FRAME_DONE, MacEvents
+from emulator.engine.mac.timers import MacTimers
+from emulator.engine.phy.base import Phy
+from emulator.network import Network
+
+
+class Mac(Struct):
+    """The MAC of all of a host's nodes."""
+
+    scheduler: Scheduler
+    medium: Medium
+    phy: Phy
+    counters: Counters
+    events: MacEvents
+    timers: MacTimers
+    header_bytes: int
+    max_payload: int
+
+    def configure(self, network: Network) -> None:
+        """Set the constants and make the tables. This runs in Python."""
+
+    def send(self, handle: int) -> None:
+        """A protocol sends a frame. The MAC must release it when it is done with it."""
+        raise NotImplementedError
+
+    def received(self, frame: Frame, link: Link) -> None:
+        """From the PHY: a frame has come through to `link.to`, a node that it is for."""
+        raise NotImplementedError
+
+    def sent(self, frame: Frame) -> None:
+        """From the PHY: a frame of one of this host's nodes is over."""
+
+    def on_timer(self, node: int, timer: int) -> None:
+        """One of those that were set through `timers` is due."""
+
+    def on(self, node: int) -> None:
+        """The node has booted."""
+
+    def off(self, node: int) -> None:
+        """The node has stopped. Its MAC's timers are already cancelled."""
+
+    def prefetch(self, node: int) -> None:
+        """The node may be about to send."""
+
+    def is_full(self) -> bool:
+        """Whether a table of its own may be too small for the next event."""
+        return False
+
+    def make_space(self) -> None:
+        """This runs in Python."""
+
+    # For subclasses
+
+    def report(self, frame: Frame, outcome: int, tries: int) -> None:
+        """Tell the protocol what became of a frame, if it wants to know."""
+        if frame.wants_status:
+            self.events.add(frame.node, FRAME_DONE, frame.number, outcome, tries)
+
+    def give_up(self, handle: int, reason: int, tries: int) -> None:
+        frame, now = self.medium.frame(handle), self.scheduler.now
+        self.report(frame, reason, tries)
+        self.counters.record(now, frame.node, reason, frame.to)
+        if frame.to == EVERYONE:
+            frame.kind, frame.start = UNSENT, now + self.scheduler.lookahead
+            self.medium.link_to_all(frame)
+            self.medium.emit(handle)
+
+    def finish(self, handle: int) -> None:
+        """The MAC is done with a frame that it was given to send."""
+        if self.medium.frame(handle).to != EVERYONE:
+            self.counters.count(counters.UNICASTS_DONE)
+        self.medium.release(handle)

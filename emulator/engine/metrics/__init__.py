@@ -1,0 +1,1 @@
+"""Metrics, in parts that hosts work out and the coordinator merges exactly."""

@@ -1,0 +1,66 @@
+"""End-to-end delivery and latency: matches each stamp's first arrival with its origin."""
+
+from typing import Any
+
+import numpy as np
+
+from emulator.engine.metrics.partial import Failure
+from emulator.engine.metrics.protocol_log import ProtocolLog
+from nodes.metrics import LATENCY, Histogram
+from nodes.node import SECOND
+from nodes.stamps import COUNT_BITS, forged, stamp_of
+
+MAX_UNDER_WAY = 4_000_000
+
+
+class EndToEnd:
+    def __init__(self, node_count: int) -> None:
+        self.keys, self.times = np.empty(0, np.int64), np.empty(0, np.int64)
+        """Of the stamps that have not arrived, in order of key."""
+        self.given = np.zeros(node_count, np.uint32)
+        self.latencies, self.originated, self.forgotten = Histogram(), 0, 0
+
+    def take_in(self, log: ProtocolLog) -> Failure | None:
+        """Empties the log of its stamps."""
+        new, log.originated = np.array(log.originated).reshape(-1, 2), log.originated[:0]
+        ends, log.arrivals = np.array(log.arrivals).reshape(-1, 3), log.arrivals[:0]
+        if len(new):
+            keys, times = new[new[:, 0].argsort()].T
+            np.add.at(self.given, keys >> COUNT_BITS, 1)
+            places, self.originated = np.searchsorted(self.keys, keys), self.originated + len(keys)
+            self.keys = np.insert(self.keys, places, keys)
+            self.times = np.insert(self.times, places, times)
+        ends = ends[np.lexsort((ends[:, 2], ends[:, 1]))]
+        origins, counts = np.divmod(ends[:, 0], 2**COUNT_BITS)
+        for key, time, node in ends[counts >= self.given[origins]][:1].tolist():
+            return Failure(time, node, str(forged(stamp_of(key))))
+        if len(ends) and len(self.keys):
+            keys, firsts = np.unique(ends[:, 0], return_index=True)
+            at = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+            found = self.keys[at] == keys
+            for span in (ends[firsts, 1] - self.times[at])[found].tolist():
+                self.latencies.add(span / SECOND)
+            self._drop(at[found])
+        if (excess := len(self.keys) - MAX_UNDER_WAY) > 0:
+            self._drop(self.times.argsort(kind="stable")[:excess])
+            self.forgotten += excess
+        return None
+
+    def _drop(self, places: Any) -> None:
+        self.keys, self.times = np.delete(self.keys, places), np.delete(self.times, places)
+
+    def figures(self) -> dict[str, Any]:
+        sent, arrived = self.originated, self.latencies.buckets.total()
+        return {
+            "end_to_end_originated": sent or None,
+            "end_to_end_arrived": arrived if sent else None,
+            "end_to_end_delivery": arrived / sent if sent else None,
+            **self.latencies.figures(LATENCY),
+        }
+
+    def notes(self) -> list[str]:
+        text = (
+            f"over {MAX_UNDER_WAY:,} stamps were under way or lost, so the oldest "
+            f"{self.forgotten:,} count as lost even if they arrived later"
+        )
+        return [text] if self.forgotten else []

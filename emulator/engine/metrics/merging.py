@@ -1,0 +1,202 @@
+"""Global metrics, merged from the hosts' parts."""
+
+import json
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine.core.counters import SEND_FAILURES
+from emulator.engine.energy.consumers import EXTRA_USES, PARTS_A_JOULE, USES
+from emulator.engine.geometry import Floats, count_components
+from emulator.engine.metrics.end_to_end import EndToEnd
+from emulator.engine.metrics.liveness import Liveness
+from emulator.engine.metrics.partial import CoveragePart, Failure, PartialMetrics
+from emulator.engine.metrics.protocol_log import ProtocolLog
+from emulator.network import Network
+from nodes.message import ProtocolError
+from nodes.node import FIELD_PARTS, SECOND
+
+Row = dict[str, Any]
+CONVERGED_WITHIN = 0.005
+"""Coverage has converged once it stays this close to its final value."""
+_DROPS = {
+    "frames_lost": ("lost", "jammed", "cut-off"),
+    "collisions": ("collision", "half-duplex"),
+    "retries": ("retries",),
+    "sends_failed": SEND_FAILURES,
+}
+_LOCALIZATION = (
+    "unlocalized",
+    "localization_mse",
+    "localization_median_error",
+    "localization_worst_error",
+)
+
+
+@dataclass(frozen=True)
+class Sample:
+    row: Row
+    positions: NDArray[np.float64] | None
+    """None if nothing changed since the sample before; likewise the others."""
+    estimates: NDArray[np.float64] | None
+    alive: NDArray[np.bool_] | None
+    reported: dict[int, dict[str, Any]]
+
+
+class Metrics:
+    def __init__(self, network: Network, liveness: Liveness) -> None:
+        self.network, self.liveness = network, liveness
+        self.positions, self.metres = network.positions, np.zeros(network.node_count)
+        self.estimates = np.full((network.node_count, 2), np.nan)
+        self.totals: Counter[str] = Counter()
+        self.moving = False
+        """Whether any node has moved."""
+        self.protocol_log, self.end_to_end = ProtocolLog(), EndToEnd(network.node_count)
+        self.failure: Failure | None = None
+        self._told = self.end_to_end.figures()
+        self._coverages: dict[int, CoveragePart] = {}
+        self._errors: dict[int, Floats] = {}
+        self._row: Row = {}
+        self._liveness_changes = -1
+        self._on_terrain: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without a large cache, and what belongs to one partition."""
+        return vars(self) | {"_on_terrain": None, "_coverages": {}, "_errors": {}}
+
+    def sample(self, time: int, parts: list[PartialMetrics]) -> Sample:
+        """From every host's part, or from none if nothing has changed."""
+        liveness = self.liveness
+        liveness.advance(time)
+        switched, self._liveness_changes = (
+            liveness.changes != self._liveness_changes,
+            liveness.changes,
+        )
+        if moved := [sample.positions for sample in parts if sample.positions]:
+            self.positions, self.moving = self.positions.copy(), True
+            for ids, places in moved:
+                self.positions[ids, :2], self.metres[ids] = places[:, :2], places[:, 2]
+        if estimated := [sample.estimates for sample in parts if sample.estimates]:
+            self.estimates = self.estimates.copy()
+            for ids, estimates in estimated:
+                self.estimates[ids] = estimates
+        if coverages := {host: it.coverage for host, it in enumerate(parts) if it.coverage}:
+            self._coverages |= coverages
+            self._row |= self._merge_coverage()
+        errors = {host: it.errors for host, it in enumerate(parts) if it.errors is not None}
+        if errors or "unlocalized" not in self._row:
+            self._errors |= errors
+            self._row |= self._localization()
+        if parts:
+            self.totals = Counter(
+                {name: sum(it.counts[name] for it in parts) for name in parts[0].counts}
+            )
+            self._row |= _traffic(self.totals) | self._energy(self.totals)
+        if protocol_logs := [sample.protocol_log for sample in parts if sample.protocol_log]:
+            self._take_in(time, protocol_logs)
+        cycle = None if self.network.cycle is None else -(-time // self.network.cycle)
+        return Sample(
+            {"time": time / SECOND, "cycle": cycle, **self._row, **self._told},
+            self.positions if moved else None,
+            self.estimates if estimated else None,
+            liveness.alive.copy() if switched else None,
+            {id: values for it in parts for id, values in (it.reported or {}).items()},
+        )
+
+    def digest(self) -> bytes:
+        """Of the figures that protocols have fed. Nothing, if they have fed none."""
+        fed = {name: value for name, value in self._told.items() if value is not None}
+        return json.dumps(fed).encode() if fed else b""
+
+    def _take_in(self, time: int, protocol_logs: list[ProtocolLog]) -> None:
+        try:
+            for protocol_log in protocol_logs:
+                self.protocol_log.merge(protocol_log)
+        except ProtocolError as error:
+            self.failure = Failure(time, -1, str(error))
+        self.failure = self.failure or self.end_to_end.take_in(self.protocol_log)
+        self._told = self.end_to_end.figures() | self.protocol_log.metrics.figures()
+
+    def _merge_coverage(self) -> Row:
+        covered, inner, border, roots = zip(*self._coverages.values(), strict=True)
+        return self._coverage(sum(covered)) | {
+            "live_nodes": int(self.liveness.alive.sum()),
+            "components": sum(inner)
+            + count_components(np.concatenate(border), np.concatenate(roots)),
+            "mean_distance": float(self.metres.mean()),
+        }
+
+    def _energy(self, totals: Counter[str]) -> Row:
+        names = [f"energy_{use}" for use in USES]
+        if (power_profile := self.network.power_profile) is None:
+            return dict.fromkeys(["energy", *names, "energy_other", "duty_cycle"])
+        rates = zip(names, (*power_profile.watts, power_profile.joules_a_metre), strict=True)
+        parts = {name: totals[name] / SECOND * rate for name, rate in rates}
+        for use in EXTRA_USES:
+            extra = totals[f"extra_{use}"] / PARTS_A_JOULE
+            parts[f"energy_{use}"] = max(0.0, parts.get(f"energy_{use}", 0.0) + extra)
+        *awake, asleep = (totals[name] for name in names[:-1])
+        duty_cycle = sum(awake) / (sum(awake) + asleep) if asleep or any(awake) else None
+        return {"energy": math.fsum(parts.values()), **parts, "duty_cycle": duty_cycle}
+
+    def _coverage(self, parts: int) -> Row:
+        """On terrain, sensors' views combine cell by cell, so that is worked out here."""
+        network, alive = self.network, self.liveness.alive
+        if network.terrain is None or not network.senses_terrain:
+            covered = min(max(parts / FIELD_PARTS, 0.0), 1.0)
+            return {"coverage": covered if network.widest_sensing else None, "k_coverage": None}
+        if self._on_terrain is None:
+            from emulator.terrain.coverage import MixedCoverage  # Numba is slow to import
+
+            self._on_terrain = MixedCoverage(
+                network.terrain, [it.sensor for it in network.node_types]
+            )
+        return dict(self._on_terrain.metrics(self.positions[alive], network.type_numbers()[alive]))
+
+    def _localization(self) -> Row:
+        row: Row = dict.fromkeys(_LOCALIZATION)
+        if not self.network.localizing:
+            return row
+        errors = np.sort(np.concatenate([np.empty(0), *self._errors.values()]))
+        row["unlocalized"] = int(np.count_nonzero(self.network.without_gps)) - len(errors)
+        if len(errors):
+            row["localization_mse"] = float(np.mean(errors**2))
+            row["localization_median_error"] = float(np.median(errors))
+            row["localization_worst_error"] = float(errors[-1])
+        return row
+
+
+def _traffic(totals: Counter[str]) -> Row:
+    received = totals["messages_received"]
+    # A unicast is missed if its sender is done with it, and it has not been received.
+    unicasts_missed = max(0, totals["unicasts_done"] - totals["unicasts_received"])
+    meant = received + totals["broadcasts_missed"] + unicasts_missed
+    return {
+        "messages_sent": totals["messages_sent"],
+        "messages_received": received,
+        "delivery_ratio": received / meant if meant else None,
+        **{name: sum(totals[cause] for cause in causes) for name, causes in _DROPS.items()},
+    }
+
+
+def summarize(history: list[Row]) -> Row:
+    """The metrics of a whole run: the last row, and what only all rows can tell."""
+    last = dict(history[-1])
+    cycles, converged = last.pop("cycle"), None
+    if cycles is not None and last["coverage"] is not None:
+        for row in reversed(history):
+            if abs(row["coverage"] - last["coverage"]) > CONVERGED_WITHIN:
+                break
+            converged = row["cycle"]
+    return {
+        "coverage": last.pop("coverage"),
+        "initial_coverage": history[0]["coverage"],
+        "convergence_cycle": converged,
+        "cycles": cycles,
+        "simulated_seconds": last.pop("time"),
+        **last,
+    }

@@ -1,0 +1,205 @@
+"""The one entry point through which Python calls the compiled core, and its opcodes.
+
+A call is `entry(OPCODE, node, ...)`. It returns a handle or a count, or else one of the negative
+answers here and in `loop.py`. Nodes are given by their row, unless an opcode says otherwise.
+"""
+
+from emulator.engine.channel.components import Components
+from emulator.engine.channel.frames import DATA
+from emulator.engine.core import counters
+from emulator.engine.core import scheduler as kinds
+from emulator.engine.core.jit.objects import Arguments, integer, real
+from emulator.engine.core.jit.structs import Struct, Table
+from emulator.engine.loop import EVENTS_AN_EVENT, FULL, EventLoop
+from emulator.engine.sync.border import Border
+
+RUN = 0
+NEXT_TIME = 1
+
+# Commands. They may answer FULL, and must then be repeated.
+SEND = 10
+"""node, to, bytes, hash of the payload; then whether it wants a `Sent`"""
+SEND_WITH_POWER = 11
+"""As SEND; then its strength and its cost"""
+SET_TIMER = 12
+"""node, delay"""
+COUNT_TIMER = 13
+"""node. Returns a serial number."""
+ADD_TIMER = 14
+"""node, time, serial number, kind of event"""
+SET_SCRIPT_ALARM = 15
+"""node, time"""
+SLEEP = 16
+"""node, whether it sleeps"""
+TUNE = 17
+"""node, channel"""
+SPEND = 18
+"""node, joules"""
+PLAN_LEG = 19
+"""id, number, start, end, span, x, y, whether it has just been decided"""
+
+# Questions about a time. What is not whole comes back in `Core.answers` or `Core.readings`.
+ADVANCE = 30
+"""0, time"""
+LOCATE = 31
+"""node, time"""
+LINK_TO = 32
+"""node, time, id. Returns the row of that id, or -1 if there is no link."""
+NEIGHBOURS = 33
+"""node, time. Returns how many candidates the grid has found."""
+READ_POSITIONS = 34
+READ_ENERGY = 35
+ADD_UP_ENERGY = 36
+LABEL_COMPONENTS = 37
+
+# Others
+JOULES_LEFT = 40
+CCA = 41
+PURGE = 42
+CLEAR_CAPTURES = 43
+PACK = 44
+ADMIT = 45
+"""0, count"""
+
+STORM = -20
+TOO_LONG = -21
+REFUSED = -22
+
+
+class Answers(Struct):
+    x: float
+    y: float
+    z: float
+    other_x: float
+    other_y: float
+    other_z: float
+    path_loss: float
+    joules: float
+    frame_number: int
+    """Of the last frame that was sent."""
+
+
+class Core(EventLoop):
+    border: Border
+    components: Components
+    closed: int
+    """The run is over: nothing more is sent."""
+    answers: Answers
+    totals: Table[int]
+    readings: Table[float]
+
+    def dispatch(self, arguments: Arguments) -> int:
+        opcode, node = integer(arguments, 0), integer(arguments, 1)
+        if opcode == RUN:
+            return self.run()
+        if opcode == NEXT_TIME:
+            return self.next_time()
+        if opcode >= JOULES_LEFT:
+            return self._other(opcode, node, arguments)
+        if opcode >= ADVANCE:
+            return self._query(opcode, node, integer(arguments, 2), arguments)
+        if self.is_full():
+            return FULL
+        if SEND <= opcode <= SEND_WITH_POWER:
+            return self._send(node, arguments, opcode == SEND_WITH_POWER)
+        if SET_TIMER <= opcode <= COUNT_TIMER:
+            serial = self.timers.count_timer(node)
+            if not serial or opcode == COUNT_TIMER:
+                return serial or STORM
+            time = self.scheduler.now + integer(arguments, 2)
+            return self.timers.add(node, kinds.TIMER, time, serial)
+        return self._command(opcode, node, arguments)
+
+    def _send(self, node: int, arguments: Arguments, has_tx_power: bool) -> int:
+        to, size = integer(arguments, 2), integer(arguments, 3)
+        if size > self.mac.max_payload:
+            return TOO_LONG
+        if self.closed or self.energy.is_depleted(node):
+            return REFUSED
+        self.answers.frame_number = number = self.timers.count_frame(node)
+        if not number:
+            return STORM
+        self.counters.count(counters.SENT)
+        handle = self.medium.new_frame(node, DATA, to, size + self.mac.header_bytes, number)
+        frame = self.medium.frame(handle)
+        frame.payload_hash, frame.wants_status = integer(arguments, 4), integer(arguments, 5)
+        frame.channel, frame.has_tx_power = self.nodes.channel(node), has_tx_power
+        if has_tx_power:
+            frame.strength, frame.cost = real(arguments, 6), real(arguments, 7)
+        self.mac.send(handle)
+        return handle
+
+    def _command(self, opcode: int, node: int, arguments: Arguments) -> int:
+        if opcode == ADD_TIMER:
+            time, serial, kind = integer(arguments, 2), integer(arguments, 3), integer(arguments, 4)
+            return self.timers.add(node, kind, time, serial)
+        if opcode == SET_SCRIPT_ALARM:
+            self.scheduler.timer_queue.push(integer(arguments, 2), kinds.SCRIPTED_MOVE, node, 0, 0)
+        elif opcode == SLEEP:
+            self.nodes.set_asleep(node, integer(arguments, 2))
+            self.phy.on_node_state(node)
+        elif opcode == TUNE:
+            self.nodes.set_channel(node, integer(arguments, 2))
+            self.phy.on_node_state(node)
+        elif opcode == SPEND:
+            self.energy.spend(node, real(arguments, 2))
+        elif opcode == PLAN_LEG:
+            self._plan_leg(self.positions.row_of(node), arguments)
+        return 0
+
+    def _plan_leg(self, node: int, arguments: Arguments) -> None:
+        number, start, end = integer(arguments, 2), integer(arguments, 3), integer(arguments, 4)
+        span, x, y = real(arguments, 5), real(arguments, 6), real(arguments, 7)
+        if node >= 0:
+            self.positions.plan(node, number, start, end, span, x, y)
+        if 0 <= node < self.positions.own and integer(arguments, 8):
+            self.scheduler.timer_queue.push(start, kinds.LEG_START, node, number, 0)
+
+    def _query(self, opcode: int, node: int, time: int, arguments: Arguments) -> int:
+        positions, answers = self.positions, self.answers
+        positions.advance(time)
+        if opcode == LOCATE:
+            answers.x, answers.y, answers.z = positions.at(node, time)
+        elif opcode == LINK_TO:
+            return self._link_to(node, positions.row_of(integer(arguments, 3)), time)
+        elif opcode == NEIGHBOURS:
+            return self.medium.links.propagation.neighbours(node, time)
+        elif opcode == READ_POSITIONS:
+            positions.snapshot(time, self.readings)
+        elif opcode == READ_ENERGY:
+            self.energy.read(time, self.readings)
+        elif opcode == ADD_UP_ENERGY:
+            self.energy.add_up(time, self.totals)
+        elif opcode == LABEL_COMPONENTS:
+            self.components.label(time)
+        return 0
+
+    def _link_to(self, node: int, other: int, time: int) -> int:
+        propagation, answers = self.medium.links.propagation, self.answers
+        if not propagation.connects(node, other, time):
+            return -1
+        answers.x, answers.y, answers.z = self.positions.at(node, time)
+        answers.other_x, answers.other_y, answers.other_z = self.positions.at(other, time)
+        answers.path_loss = propagation.strength - propagation.quality(node, other, time)
+        return other
+
+    def _other(self, opcode: int, node: int, arguments: Arguments) -> int:
+        if opcode == JOULES_LEFT:
+            self.answers.joules = self.energy.joules_left(node)
+        elif opcode == CCA:
+            return REFUSED if self.nodes.unavailable(node) else int(self.phy.is_clear(node))
+        elif opcode == PURGE:
+            self.purge(self.scheduler.timer_queue)
+        elif opcode == CLEAR_CAPTURES:
+            self.sniffer.clear()
+        elif opcode == PACK:
+            return self.border.pack(node)
+        elif opcode == ADMIT:
+            count = integer(arguments, 2)
+            if (
+                self.medium.is_full(count)
+                or self.scheduler.radio_queue.space() < count + EVENTS_AN_EVENT
+            ):
+                return FULL
+            self.border.admit(count)
+        return 0

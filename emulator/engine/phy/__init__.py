@@ -1,0 +1,1 @@
+"""Radios: air time, channels, sensitivity, interference and turnaround."""

@@ -1,0 +1,41 @@
+"""Accounts for what becomes of a frame at each node in its reach."""
+
+from emulator.engine.channel.frames import DATA, EVERYONE, UNSENT, Frame
+from emulator.engine.channel.links import Link
+from emulator.engine.channel.positions import Positions
+from emulator.engine.core import counters
+from emulator.engine.core.callbacks import Callbacks
+from emulator.engine.core.counters import Counters
+from emulator.engine.core.jit.structs import Struct
+from emulator.engine.core.rng import hash64
+from emulator.engine.core.scheduler import Scheduler
+
+
+class Outcomes(Struct):
+    scheduler: Scheduler
+    positions: Positions
+    counters: Counters
+    callbacks: Callbacks
+
+    def is_for(self, frame: Frame, node: int) -> bool:
+        return frame.to == EVERYONE or frame.to == self.positions.ids[node]
+
+    def missed(self, frame: Frame, node: int, reason: int) -> None:
+        if frame.to == EVERYONE and reason != counters.OFF:
+            self.counters.count(counters.BROADCASTS_MISSED)
+        if frame.kind != UNSENT and self.is_for(frame, node):
+            reason = reason if frame.kind == DATA else counters.ACK_LOST
+            self.counters.record(self.scheduler.now, node, reason, frame.sender)
+
+    def off_channel(self, frame: Frame, node: int) -> None:
+        """A broadcast is not meant for a node on another channel."""
+        if frame.to == self.positions.ids[node]:
+            self.missed(frame, node, counters.OTHER_CHANNEL)
+
+    def deliver(self, frame: Frame, link: Link) -> None:
+        """The node's handler gets the frame at the end of the present event."""
+        if frame.to != EVERYONE:
+            self.counters.count(counters.UNICASTS_RECEIVED)
+        identity = frame.payload_hash ^ frame.tie ^ hash64(frame.serial)
+        self.counters.add_to_digest(hash64(identity ^ self.positions.ids[link.to]))
+        self.callbacks.add_receiver(link.to, link.quality)

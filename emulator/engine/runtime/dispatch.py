@@ -1,0 +1,69 @@
+"""Loads each node type's protocols, and finds who is to be handed a frame."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from emulator.network import Network
+from emulator.usercode.shipping import Sources
+from nodes.codec import Codec
+from nodes.layers import Stack
+from nodes.message import Reception
+from nodes.protocol import Handler
+
+_MAX_DECODED = 256
+FIRST_ARRAY_BYTE = 0x80
+"""A payload that starts with a lower byte has its port there."""
+
+
+def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
+    codes = [
+        dataclasses.replace(kind.code, copy=copy) if isinstance(kind.code, Sources) else kind.code
+        for kind in network.node_types
+    ]
+    return [
+        Stack(code.load(), kind.params, kind.specs)
+        for code, kind in zip(codes, network.node_types, strict=True)
+    ]
+
+
+class Dispatch:
+    def __init__(self, stacks: list[Stack], watching: Callable[[Handler], Handler]) -> None:
+        self.stacks, self._watching = stacks, watching
+        self.codec = Codec(kind for stack in stacks for kind in stack.kinds())
+        self.decoded: dict[bytes, tuple[Handler, Any]] = {}
+        self._handlers: dict[tuple[type, int], Handler] = {}
+
+    def decode(self, payload: bytes) -> tuple[Handler, Any]:
+        """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
+        port = payload[0] if payload[0] < FIRST_ARRAY_BYTE else 0
+        content, decode = payload[1:] if port else payload, self.codec.decode
+        message, shareable = decode(content)
+        if (handler := self._handlers.get(key := (type(message), port))) is None:
+            handler = self._handlers[key] = self._watching(self._handler(*key))
+        if not shareable:
+            return (lambda own, data, how: handler(own, decode(data)[0], how)), content
+        if len(self.decoded) >= _MAX_DECODED:
+            self.decoded.clear()
+        self.decoded[payload] = handler, message
+        return handler, message
+
+    def _handler(self, kind: Any, port: int) -> Handler:
+        """It is called with a node's uppermost protocol."""
+        routes = {stack: stack.route(kind, port) for stack in self.stacks}
+        handlers = {tuple(handler for _, handler in route) for route in routes.values()}
+        if len(handlers) == 1 and all(len(stack.entries) == 1 for stack in routes):
+            return next(iter(handlers.pop()), _ignore)
+        usual = routes[self.stacks[0]]
+
+        def deliver(top: Any, message: Any, reception: Reception) -> None:
+            node = top.node
+            protocols = node._protocols
+            for entry, handler in routes.get(node._stack, usual):
+                handler(protocols[entry] if protocols else top, message, reception)
+
+        return deliver
+
+
+def _ignore(protocol: Any, message: None, reception: Reception) -> None:
+    pass

@@ -1,0 +1,92 @@
+"""Runs a host's nodes: starts and stops their protocols, and serves the event loop."""
+
+import time as wall
+from types import FrameType
+
+from emulator.engine import loop, opcodes
+from emulator.engine.faults import stopping_faults
+from emulator.engine.metrics.liveness import PowerEvent
+from emulator.engine.runtime.platform import HostPlatform
+from emulator.engine.simulator import Simulator
+from emulator.engine.sync.partition import Region
+from emulator.network import describe
+from nodes.protocol import Protocol, allocate
+
+
+class NodeRuntime(HostPlatform):
+    def __init__(self, region: Region, simulator: Simulator) -> None:
+        super().__init__(region, simulator)
+        self.power_events: list[PowerEvent] = []
+        self._instances = [
+            allocate(stack.top.kind, self.type_numbers.count(number))
+            for number, stack in enumerate(self.stacks)
+        ]
+
+    def close(self) -> None:
+        """Let the nodes go now. The garbage collector would take several times as long."""
+        for held in (self.simulator.timers, self.protocols, self.nodes):
+            held.clear()
+
+    def run(self, pause_at: float) -> None:
+        """To the scheduler's `until`; or, after the wall time `pause_at`, an instant's end."""
+        entry, scheduler = self.simulator.entry, self.simulator.core.scheduler
+        while (answer := entry(opcodes.RUN)) != loop.DONE:
+            if answer == loop.MAC_EVENTS:
+                self.report_frames()
+            elif answer == loop.BUSY:
+                if wall.perf_counter() > pause_at:
+                    scheduler.until = min(scheduler.until, self.now + 1)
+            elif answer == loop.STARTED:
+                self._start(self.simulator.node[0])
+            elif answer == loop.STOPPED:
+                self._stop(self.simulator.node[0])
+            elif answer == loop.MOVE_DUE:
+                self.mobility.follow_script(self.simulator.node[0])
+            else:
+                self.tracer.catch_up()
+                self.simulator.make_space()
+
+    def end(self) -> None:
+        if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.entries):
+            return
+        for row, top in enumerate(self.protocols):
+            if top is not None:
+                self.simulator.node[0] = row
+                for protocol in self.nodes[row]._protocols or (top,):
+                    protocol.at_end()
+
+    def handler_in(self, frame: FrameType | None) -> str | None:
+        """The node and the method of the protocol's that a thread with this frame is running."""
+        name, ours = None, (NodeRuntime.run.__code__, NodeRuntime.end.__code__)
+        while frame is not None and frame.f_code not in ours:
+            module = frame.f_globals.get("__name__", "")
+            if module in ("bdb", "pdb"):
+                return None
+            if not module.startswith(("emulator.", "nodes.")):
+                name = frame.f_code.co_qualname.rpartition("<locals>.")[2]
+            frame = frame.f_back
+        if frame is None or name is None:
+            return None
+        row = self.simulator.node[0]
+        return f"{name} of node {describe(self.ids[row], self.network.labels, row)}"
+
+    def _start(self, row: int) -> None:
+        if now := self.simulator.clock[0]:
+            self.restarts[row] = now
+            self.power_events.append((now, self.ids[row], None))
+        if self.tracer.traced:
+            self.trace(row, "start")
+        number = self.type_numbers[row]
+        protocol = self.protocols[row] = next(self._instances[number])
+        self.stacks[number].start(protocol, self.nodes[row])
+
+    def _stop(self, row: int) -> None:
+        fault = self.simulator.core.stop_cause
+        cause = (
+            "battery" if fault == loop.BATTERY_EMPTY else stopping_faults(self.network)[fault].kind
+        )
+        self.protocols[row] = None
+        self.nodes[row].forget()
+        self.mobility.halt(row)
+        self.power_events.append((self.now, self.ids[row], cause))
+        self.trace(row, "stop", reason=cause)

@@ -1,0 +1,185 @@
+"""What a host's nodes run on: takes each of their requests to the core."""
+
+import math
+from typing import Any
+
+from emulator.engine import opcodes
+from emulator.engine.core.scheduler import FAR, REPLY
+from emulator.engine.core.timers import TIMERS_A_FRAME
+from emulator.engine.metrics.partial import Estimate
+from emulator.engine.metrics.protocol_log import ProtocolLog
+from emulator.engine.runtime.dispatch import Dispatch, stacks_of
+from emulator.engine.runtime.hosted_node import HostedNode, HostedTimer, make_nodes
+from emulator.engine.runtime.mobility import Mobility
+from emulator.engine.runtime.range_requests import RangeRequest, RangeRequests
+from emulator.engine.runtime.sensors import Sensors
+from emulator.engine.runtime.tracing import Tracer
+from emulator.engine.runtime.transmitter import Transmitter
+from emulator.engine.simulator import Simulator
+from emulator.engine.sync.partition import Region
+from nodes import streams
+from nodes.layers import StackEntry
+from nodes.message import Message, ProtocolError, Range, Reception, Sent
+from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
+from nodes.stamps import stamp_of
+
+
+class HostPlatform:
+    def __init__(self, region: Region, simulator: Simulator) -> None:
+        network = region.network
+        self.network, self.simulator, self.ids = network, simulator, region.ids.tolist()
+        self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
+        self.stacks = stacks_of(network, region.index + 1 if network.own_modules else 0)
+        self.stack, self.type_numbers = self.stacks[0], network.type_numbers(region.ids).tobytes()
+        self.tracer, self.protocol_log = Tracer(simulator, self.ids, network.labels), ProtocolLog()
+        self.trace, self.metrics = self.tracer.note, self.protocol_log.metrics
+        dispatch = Dispatch(self.stacks, self.tracer.watching)
+        self.codec, self.sensors = dispatch.codec, Sensors(network)
+        self.transmitter = Transmitter(simulator, self.codec, self.tracer, self.protocol_log)
+        self.mobility, self.ranges = Mobility(simulator, self.ids), RangeRequests(simulator)
+        self.nodes = make_nodes(self, network, region.ids, self.stacks)
+        self.protocols: list[Any] = [None] * len(self.ids)
+        """None for a node that is off."""
+        self.restarts: dict[int, int] = {}
+        """When a node last came on, if not at the start."""
+        self.estimates: dict[int, Estimate] = {}
+        self.reported: set[int] = set()
+        """By row: the estimates that have changed, and who has reported, since the last sample."""
+        self.logs: list[tuple[int, int, str]] = []
+        simulator.connect(self.protocols, dispatch.decode, dispatch.decoded)
+
+    @property
+    def now(self) -> int:
+        return int(self.simulator.clock[0])
+
+    # The hardware's replies
+
+    def report_frames(self) -> None:
+        """Tell protocols what the MAC has just finished."""
+        for node, sent in self.transmitter.take_reports(self.nodes):
+            self.simulator.node[0] = node.row
+            self._reply(self.simulator.clock[0], node, sent, node.id)
+
+    def answer_range(self, request: RangeRequest, distance: float | None, sigma: float) -> None:
+        reply = request.asker, Range(distance, sigma), request.other
+        self._reply_at(self.ranges.due(request), request.time, request.serial, *reply)
+
+    def _reply_at(self, due: int, asked: int, serial: int, node: HostedNode, *reply: Any) -> None:
+        timer = HostedTimer()
+        timer._method, timer._arguments = self._reply, (asked, node, *reply)
+        self.keep(timer, self.simulator.call(opcodes.ADD_TIMER, node.row, due, serial, REPLY))
+
+    def _reply(self, asked: int, node: HostedNode, message: Range | Sent, sender: int) -> None:
+        """To the protocol that asked, unless that has died since."""
+        row = node.row
+        if (top := self.protocols[row]) is None or self.restarts.get(row, 0) > asked:
+            return
+        if isinstance(message, Range):
+            self.trace(row, "range", to=sender, message=message)
+        elif self.tracer.traced:
+            self.trace(row, "sent", to=message.to, tries=message.tries, outcome=message.outcome)
+        protocol = node._protocols[node._stack_index] if node.is_layer else top
+        self._entry_of(node).handlers[type(message)](protocol, message, Reception(sender))
+
+    def _entry_of(self, node: HostedNode) -> StackEntry:
+        return (node._stack or self.stack).entries[node._stack_index]
+
+    # What nodes ask
+
+    def transmit(
+        self, node: Any, to: int | None, message: Message, options: TxOptions | None
+    ) -> None:
+        if sent := self.transmitter.send(node, self._entry_of(node), to, message, options):
+            now, serial = self.now, self._counted(opcodes.COUNT_TIMER, node)
+            self._reply_at(now + self.network.lookahead, now, serial, node, sent, node.id)
+
+    def schedule(self, node: Any, delay: int, timer: Any) -> None:
+        self.tracer.watch(node, timer)
+        self.keep(timer, self._counted(opcodes.SET_TIMER, node, min(delay, FAR)))
+
+    def keep(self, timer: HostedTimer, handle: int) -> None:
+        timer._simulator, timer._handle, self.simulator.timers[handle] = (
+            self.simulator,
+            handle,
+            timer,
+        )
+
+    def _counted(self, opcode: int, node: HostedNode, delay: int = 0) -> int:
+        if (answer := self.simulator.call(opcode, node.row, delay)) == opcodes.STORM:
+            raise ProtocolError(
+                f"timer loop: this node set over {TIMERS_A_FRAME * self.network.storm_limit:,} "
+                "timers or ranges within a simulated second. Does a timer renew itself with no "
+                "delay? If not, raise --storm-limit"
+            )
+        return answer
+
+    def locate(self, node: Any) -> tuple[float, float] | None:
+        return self.simulator.position(node.row) if node.is_anchor or node.specs.gps else None
+
+    def move(self, node: Any, x: float, y: float, speed: float) -> int:
+        self._counted(opcodes.COUNT_TIMER, node)
+        arrival = self.mobility.drive(node.row, x, y, speed)
+        self.trace(node.row, "move", x=x, y=y, arrival=arrival / SECOND)
+        return arrival - self.now
+
+    def move_by(self, node: Any, dx: float, dy: float, speed: float, serial: int) -> int:
+        """It takes as long as the node expects, so the time gives nothing away."""
+        self._counted(opcodes.COUNT_TIMER, node)
+        length = math.hypot(dx, dy)
+        if sigma := node.specs.odometry * length:
+            dx += sigma * streams.normal(self.seed, "odometry x", node.id, serial)
+            dy += sigma * streams.normal(self.seed, "odometry y", node.id, serial)
+        move = self.mobility.drive_by(node.row, dx, dy, length / speed)
+        self.trace(node.row, "move", x=move.x, y=move.y, arrival=move.end / SECOND)
+        return move.end - self.now
+
+    def measure_range(self, node: Any, to: int) -> None:
+        if Range not in self._entry_of(node).handlers:
+            raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
+        self.ranges.add(node, self._counted(opcodes.COUNT_TIMER, node), to)
+
+    def set_asleep(self, node: Any, asleep: bool) -> None:
+        self.trace(node.row, "sleep" if asleep else "wake")
+        self.simulator.call(opcodes.SLEEP, node.row, asleep)
+
+    def log(self, node: Any, text: str) -> None:
+        self.logs.append((self.now, node.id, text))
+        self.trace(node.row, "log", text=text)
+
+    def note(self, node: Any, text: str) -> None:
+        self.protocol_log.note(text, 1)
+        self.trace(node.row, "note", text=text)
+
+    def originate(self, node: Any, key: int) -> None:
+        self.protocol_log.originated.extend((key, self.simulator.clock[0]))
+        if self.tracer.traced:
+            self.trace(node.row, "originate", stamp=stamp_of(key))
+
+    def arrive(self, node: Any, key: int) -> None:
+        self.protocol_log.arrivals.extend((key, self.simulator.clock[0], node.id))
+        if self.tracer.traced:
+            self.trace(node.row, "arrived", stamp=stamp_of(key))
+
+    def joules_left(self, node: Any) -> float | None:
+        self.simulator.entry(opcodes.JOULES_LEFT, node.row)
+        return None if (left := self.simulator.core.answers.joules) == math.inf else max(0.0, left)
+
+    def spend(self, node: Any, joules: float) -> None:
+        self.trace(node.row, "spend", joules=joules)
+        self.simulator.call(opcodes.SPEND, node.row, joules)
+
+    def tune(self, node: Any, channel: int) -> None:
+        self.trace(node.row, "channel", channel=channel)
+        self.simulator.call(opcodes.TUNE, node.row, channel - CHANNELS[0])
+
+    def is_clear(self, node: Any) -> bool:
+        if (answer := self.simulator.entry(opcodes.CCA, node.row)) == opcodes.REFUSED:
+            raise ProtocolError(DEAF)
+        return bool(answer)
+
+    def sense(self, node: Any, name: str, serial: int) -> float | None:
+        kind = self.network.node_types[self.type_numbers[node.row]]
+        here = self.simulator.position(node.row)
+        value = self.sensors.read(name, kind, here, self.now, node.id, serial)
+        self.trace(node.row, "sense", name=name, value=value)
+        return value

@@ -1,0 +1,201 @@
+"""Python's side of a compiled core: calls it, grows its tables, and keeps its Python objects."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.engine import loop, opcodes
+from emulator.engine.builder import build_core, classes_for
+from emulator.engine.core import counters
+from emulator.engine.core.jit.structs import dtype_of, rows, view_of
+from emulator.engine.energy.consumers import EXTRA_USES, HALF_BITS, READINGS, USES, in_parts
+from emulator.engine.energy.metered import Metered
+from emulator.engine.geometry import Ids, concatenated_ranges
+from emulator.engine.sync.border import RemoteReception
+from emulator.engine.sync.halo import GhostStates
+from emulator.engine.sync.partition import Region
+from nodes.message import ProtocolError, Reception
+
+_RECEPTION_BYTES = dtype_of(RemoteReception).itemsize
+_MAX_FRAMES_IN_FLIGHT = 2_000_000
+
+
+class Simulator:
+    def __init__(self, region: Region) -> None:
+        from emulator.engine.core.jit.compiler import entry_point  # Numba is slow to import
+
+        self.core = core = build_core(region.network, region.ids, region.tie_keys)
+        self.network, self.own = region.network, len(region.ids)
+        self.entry = entry_point(core, classes_for(region.network))
+        self.clock: memoryview[int] = view_of(core.scheduler, "now")
+        self.node = view_of(core.callbacks, "node")
+        """The row of the node whose code is running."""
+        self.payloads: list[Any] = []
+        self.timers: list[Any] = []
+        """For each handle."""
+        self._x, self._y = view_of(core.answers, "x"), view_of(core.answers, "y")
+        self._ends = vars(core.answers)["_record"].view(np.float64).data
+        self._fit_to_known()
+
+    def call(self, opcode: int, *arguments: float) -> int:
+        while (answer := self.entry(opcode, *arguments)) == loop.FULL:
+            self.make_space()
+        return answer
+
+    def make_space(self, receptions: int = 0) -> None:
+        """For the next event, and for so many receptions from other hosts."""
+        core, scheduler = self.core, self.core.scheduler
+        events = self.own + loop.EVENTS_AN_EVENT
+        if scheduler.timer_queue.space() < events or not core.timers.handles.left:
+            self.entry(opcodes.PURGE)
+            scheduler.timer_queue.ensure(2 * events + 256)
+            core.timers.grow("cancelled", core.timers.handles.ensure(events + 256))
+        if scheduler.radio_queue.space() < loop.EVENTS_AN_EVENT + receptions:
+            scheduler.radio_queue.ensure(256 + receptions)
+        if core.positions.is_full():
+            core.positions.make_space()
+        in_flight = len(core.medium.frames) - core.medium.handles.left
+        if in_flight > _MAX_FRAMES_IN_FLIGHT + 64 * self.own:
+            raise ProtocolError(f"message storm: {in_flight:,} frames are in the air")
+        core.medium.make_space(receptions)
+        core.border.make_space(receptions)
+        core.sniffer.make_space()
+        core.mac.make_space()
+        frames = len(core.medium.frames)
+        if len(core.mac.events.pending) < frames:
+            core.mac.events.grow("pending", frames, core.mac.events.count)
+        if core.counters.space() < (records := 2 * self.own + loop.RECORDS_AN_EVENT + frames):
+            recorded = core.counters.recorded
+            core.counters.grow("records", 2 * (records + recorded), recorded)
+        self.payloads += [None] * (frames - len(self.payloads))
+        self.timers += [None] * (len(core.timers.cancelled) - len(self.timers))
+
+    def cancel(self, handle: int) -> None:
+        self.core.timers.cancelled[handle], self.timers[handle] = 1, None
+
+    def replace_halo(self, ghosts: GhostStates, owners: Ids) -> None:
+        positions, own = self.core.positions, self.own
+        positions.reset(
+            np.concatenate([rows(positions.ids)[:own], ghosts.ids]),
+            np.concatenate([rows(positions.legs)[:own], ghosts.legs]),
+            np.concatenate([rows(positions.odometers)[:own], ghosts.odometers]),
+        )
+        self.core.border.set(owners=owners)
+        self.core.medium.links.forget()
+        self._fit_to_known()
+
+    def _fit_to_known(self) -> None:
+        known = len(self.core.positions.ids)
+        self.core.components.set(alive=known, roots=known, sizes=known, forest=2 * known, joined=0)
+        self.core.set(readings=max(3 * known, READINGS * self.own))
+        if len(set(strengths := [kind.tx.strength for kind in self.network.node_types])) > 1:
+            types = self.network.type_numbers(rows(self.core.positions.ids))
+            self.core.medium.links.propagation.set(strengths=np.array(strengths)[types])
+        self.make_space()
+
+    def connect(
+        self, protocols: list[Any], decode: Callable[[bytes], Any], decoded: dict[bytes, Any]
+    ) -> None:
+        """Tell the core whom to call."""
+        self._called = {
+            "timers": self.timers,
+            "payloads": self.payloads,
+            "protocols": protocols,
+            "decode": decode,
+            "decoded": decoded,
+            "reception_class": Reception,
+            "spare": [Reception(0)],
+            "none": None,
+        }
+        self.core.callbacks.set(**{name: id(each) for name, each in self._called.items()})
+
+    # Between hosts
+
+    def take_frames(self) -> dict[int, tuple[bytes, list[bytes], int]]:
+        """For each other host: its receptions, their payloads, and when the first starts."""
+        medium, border, batches = self.core.medium, self.core.border, {}
+        if not medium.leaving_count:
+            return {}
+        frames = rows(medium.frames)[rows(medium.leaving)[: medium.leaving_count]]
+        links = concatenated_ranges(frames["first_link"], frames["link_count"])
+        ghosts = rows(medium.links.pool)["to"][links] - self.own
+        border.make_space(len(ghosts))
+        for host in set(rows(border.owners)[ghosts[ghosts >= 0]].tolist()):
+            batch = rows(border.batch)[: self.entry(opcodes.PACK, host)]
+            payloads = [self.payloads[it] for it in rows(border.handles).data[: border.frame_count]]
+            batches[host] = batch.tobytes(), payloads, int(batch[0]["start"])
+        self.entry(opcodes.PACK, -1)
+        return batches
+
+    def admit(self, receptions: bytes, payloads: list[bytes]) -> None:
+        border, count = self.core.border, len(receptions) // _RECEPTION_BYTES
+        border.make_space(count)
+        rows(border.batch).view(np.uint8).data[: len(receptions)] = receptions
+        while self.entry(opcodes.ADMIT, 0, count) == loop.FULL:
+            self.make_space(count)
+        for handle, payload in zip(rows(border.handles).data, payloads, strict=False):
+            self.payloads[handle] = payload
+
+    # Questions
+
+    def advance(self, time: int) -> None:
+        self.entry(opcodes.ADVANCE, 0, time)
+
+    def position(self, node: int) -> tuple[float, float]:
+        self.entry(opcodes.LOCATE, node, self.clock[0])
+        return self._x[0], self._y[0]
+
+    def next_time(self) -> int:
+        return min(self.entry(opcodes.NEXT_TIME), self.core.scheduler.ranges_due)
+
+    def link_to(self, node: int, id: int, time: int) -> tuple[int, float]:
+        """That id's row and distance, if the node has a link to it. Else the row is -1.
+
+        The distance is the true one, or that which the signal's strength makes it seem.
+        """
+        row, model = self.entry(opcodes.LINK_TO, node, time, id), self.network.radio.path_loss
+        if self.network.ranging_model.by_signal and model and row >= 0:
+            return row, model.distance_at(model.at_one_metre - self.core.answers.path_loss)
+        return row, math.dist(self._ends[:3], self._ends[3:6])
+
+    def neighbours(self, node: int, time: int) -> list[int]:
+        """The ids that it has a link to."""
+        count, positions = self.entry(opcodes.NEIGHBOURS, node, time), self.core.positions
+        near = rows(positions.ids)[rows(positions.grid.found)[:count]].tolist()
+        return [id for id in near if self.link_to(node, id, time)[0] >= 0]
+
+    def positions(self, time: int) -> NDArray[np.float64]:
+        """For each known node: x, y and the metres that it has moved."""
+        self.entry(opcodes.READ_POSITIONS, 0, time)
+        return rows(self.core.readings)[: 3 * len(self.core.positions.ids)].reshape(-1, 3).copy()
+
+    def component_roots(self, time: int, alive: NDArray[np.bool_]) -> NDArray[Any]:
+        """For each known node, a row that is the same for all of its component."""
+        rows(self.core.components.alive)[:] = alive
+        self.entry(opcodes.LABEL_COMPONENTS, 0, time)
+        return rows(self.core.components.roots)
+
+    def counts(self) -> dict[str, int]:
+        return dict(zip(counters.NAMES, rows(self.core.counters.counts).tolist(), strict=True))
+
+    def energy_totals(self, time: int) -> dict[str, int]:
+        """Nanoseconds in each state, nanometres driven and parts of joules: all exact sums."""
+        totals = rows(self.core.totals)
+        totals[:] = 0
+        self.entry(opcodes.ADD_UP_ENERGY, 0, time)
+        by_use = zip(USES, *totals.reshape(2, -1).tolist(), strict=True)
+        usage = {f"energy_{use}": (high << HALF_BITS) + low for use, high, low in by_use}
+        return usage | {f"extra_{use}": in_parts(self._extras()[use]) for use in EXTRA_USES}
+
+    def consumption(self, time: int) -> NDArray[np.float64]:
+        """For each node: joules in all, seconds in each state, metres, and its extra joules."""
+        self.entry(opcodes.READ_ENERGY, 0, time)
+        readings = rows(self.core.readings)[: READINGS * self.own].reshape(-1, READINGS)
+        return np.column_stack([readings, *(self._extras()[use] for use in EXTRA_USES)])
+
+    def _extras(self) -> NDArray[Any]:
+        assert isinstance(self.core.energy, Metered)
+        return rows(self.core.energy.consumers.extras)

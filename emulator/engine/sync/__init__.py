@@ -1,0 +1,1 @@
+"""Shares a network among hosts, and keeps them in step."""

@@ -1,0 +1,67 @@
+"""What every model of a MAC or a PHY declares. Times are nanoseconds.
+
+The fields of a model's class are its parameters, and its docstring is its line in the manual.
+"""
+
+from typing import ClassVar, TypeVar
+
+import pydantic
+
+_Value = TypeVar("_Value")
+
+
+def parameter(default: _Value, description: str, **limits: float) -> _Value:
+    field: _Value = pydantic.Field(default, description=description, **limits)  # type: ignore[call-overload]
+    return field
+
+
+class Model(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
+
+    compiled: ClassVar[str]
+    """Its class in the engine, as `module:Class`."""
+
+
+class PhyModel(Model):
+    title: ClassVar[str]
+    """As in "an IEEE 802.15.4 frame"."""
+    max_frame_bytes: ClassVar[int]
+    turnaround: ClassVar[int]
+    """From the decision to send until a frame starts."""
+    sensitivity_snr: ClassVar[float]
+    """How many dB the sensitivity is above the noise."""
+    locking_ratio: ClassVar[float]
+    """The least ratio of signal to noise at which a radio finds a frame."""
+
+    def interference_margin(self, by_sinr: bool) -> float:
+        """A signal that is this many dB below the sensitivity no longer counts."""
+        raise NotImplementedError
+
+    @staticmethod
+    def bit_error_rate(ratio: float) -> float:
+        """For a ratio of signal to white noise."""
+        raise NotImplementedError
+
+
+class MacModel(Model):
+    phys: ClassVar[tuple[str, ...]] = ("oqpsk",)
+    """Those that it runs on. The first is its default."""
+    compiled_phy: ClassVar[str | None] = None
+    """A class that takes the place of its PHY's own."""
+    collisions: ClassVar[bool] = True
+    """Whether frames take time on a shared channel."""
+    acknowledges: ClassVar[bool] = True
+    usual_retries: ClassVar[int] = 0
+
+    def header_bytes(self, phy: PhyModel) -> int:
+        """What it adds to a message."""
+        raise NotImplementedError
+
+    def max_payload(self, phy: PhyModel) -> int | None:
+        return phy.max_frame_bytes - self.header_bytes(phy)
+
+    def lookahead(self, phy: PhyModel) -> int | None:
+        """The least time from an event to a frame that it causes. None leaves it to the user."""
+        return phy.turnaround

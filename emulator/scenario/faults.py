@@ -1,0 +1,61 @@
+"""Faults: what befalls some nodes at some time."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from emulator.scenario.settings import (
+    COMMA,
+    Amount,
+    Coordinate,
+    Labels,
+    Metres,
+    Real,
+    Settings,
+    Whole,
+    keyed,
+    split_on,
+    validate,
+)
+
+_KEYS_OF = {
+    "crash": {"at"},
+    "reboot": {"at", "until"},
+    "late-start": {"at"},
+    "jam": {"at", "until"},
+    "drift": {"ppm"},
+}
+
+
+class Fault(Settings):
+    kind: Literal["crash", "reboot", "late-start", "jam", "drift"]
+    at: Amount | None = None
+    until: Amount | None = None
+    ppm: Annotated[Real, Field(ge=-1e5, le=1e5)] | None = None
+    nodes: Labels | None = None
+    count: Annotated[Whole, Field(ge=0)] | None = None
+    region: Annotated[tuple[Coordinate, Coordinate, Metres], split_on(COMMA, "X,Y,R", 3)] | None = (
+        None
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        """As in `crash:at=200,nodes=3,4`."""
+        if not isinstance(value, str):
+            return value
+        return validate(cls, keyed(value, "kind"), "key").given()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given, allowed = self.given().keys(), _KEYS_OF[self.kind]
+        if extra := given & {"at", "until", "ppm"} - allowed:
+            raise ValueError(f"a {self.kind} takes no {min(extra)}")
+        if self.kind != "jam" and (missing := allowed - given - {"until"}):
+            raise ValueError(f"a {self.kind} needs {min(missing)}")
+        chosen = len(given & {"nodes", "count", "region"})
+        if chosen > 1 or (not chosen and self.kind in ("crash", "reboot", "late-start")):
+            raise ValueError(f"a {self.kind} needs one of nodes, count and region")
+        if self.until is not None and self.until <= (self.at or 0):
+            raise ValueError("until should come after at")
+        return self

@@ -1,0 +1,64 @@
+"""The settings of the channel, the PHY and the MAC."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from emulator.models import MACS, PHYS
+from emulator.scenario.settings import (
+    Columns,
+    Decibels,
+    Real,
+    Settings,
+    Whole,
+    one_of,
+    option,
+)
+
+
+class RadioSettings(Settings):
+    radio: Literal["disk", "log-distance"] | None = option(
+        None, "disk|log-distance", "Who hears a frame [disk]"
+    )
+    loss: Annotated[Real, Field(ge=0, le=1)] | None = option(
+        None, "CHANCE", "Chance, from 0 to 1, that a receiver misses a frame"
+    )
+    tx_power: Decibels | None = option(None, "DBM", "Power sent, for the range and the draw [0]")
+    reference_loss: Decibels | None = option(None, "DB", "Log-distance: loss at 1 m [46.6777]")
+    path_loss_exponent: Annotated[Real, Field(ge=1, le=10)] | None = option(
+        None, "N", "Log-distance: the exponent [3]"
+    )
+    shadowing: Annotated[Real, Field(ge=0, le=30)] | None = option(
+        None, "DB", "Log-distance: σ of each link's own loss [0]"
+    )
+    sensitivity: Decibels | None = option(
+        None, "DBM", "Log-distance: power at which 99% of short frames arrive [-95]"
+    )
+    fading: Literal["rayleigh", "nakagami"] | None = option(
+        None, "rayleigh|nakagami", "Log-distance: each frame's power varies at each receiver"
+    )
+    nakagami_m: Annotated[Real, Field(ge=0.5, le=100)] | None = option(
+        None, "M", "Shape of Nakagami fading: 1 is Rayleigh, and more is milder [2]"
+    )
+    links: Path | None = option(None, "FILE", "Measured links: from, to and chance of delivery")
+    links_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --links")
+    terrain_blocks: bool | None = option(None, "", "Whether a link needs a line of sight")
+
+    mac: Annotated[str, one_of("mac", MACS)] | None = option(
+        None, "|".join(MACS), "How radios share the channel [ideal]"
+    )
+    mac_params: dict[str, Any] | None = None
+    phy: Annotated[str, one_of("phy", PHYS)] | None = option(
+        None, "|".join(PHYS), "The radio's modulation [oqpsk]"
+    )
+    phy_params: dict[str, Any] | None = None
+    mac_retries: Annotated[Whole, Field(ge=0, le=100)] | None = option(
+        None, "N", "Further tries of a unicast that is not acknowledged [3]"
+    )
+    reception: Literal["threshold", "sinr"] | None = option(
+        None, "threshold|sinr", "What overlap does: a capture rule, or bit errors [threshold]"
+    )
+    capture_threshold: Annotated[Real, Field(gt=0, le=300)] | None = option(
+        None, "DB", "How far a frame must exceed all that overlaps it, to survive [3]"
+    )

@@ -1,0 +1,69 @@
+"""What the walks over a user's code and objects have in common: the parts of one object."""
+
+import importlib.util
+import sys
+import types
+from collections.abc import Container, Iterator
+from typing import Any
+
+from emulator.engine.core.jit.bytecode import usage_of
+from emulator.usercode.modules import imported_by
+
+ATOMS = frozenset({type(None), type(...), bool, int, float, complex, str, bytes})
+_WRAPPED = "__func__", "__wrapped__", "py_func", "func", "fget", "fset"
+
+
+def is_users(module: str, packages: Container[str]) -> bool:
+    """As opposed to a library or the emulator. `packages` count, even if they are installed."""
+    package = module.partition(".")[0]
+    if package in packages:
+        return True
+    if package in ("nodes", "protocols", "emulator") or package in sys.stdlib_module_names:
+        return False
+    found = sys.modules.get(package)
+    place = getattr(found, "__file__", None) or getattr(found, "__path__", None)
+    if package and found is None and package not in sys.modules:
+        place = getattr(importlib.util.find_spec(package), "origin", None)
+    return "-packages" not in str(place)
+
+
+def used_by(function: types.FunctionType, packages: Container[str]) -> dict[str, Any]:
+    """By name: its globals, its closure, and the user's modules that it imports."""
+    code, space = function.__code__, function.__globals__
+    used = {name: space[name] for name in usage_of(code).globals if name in space}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        if cell != types.CellType():  # it may be empty
+            used[f"cell {name}"] = cell.cell_contents
+    for name, level in usage_of(code).imports:
+        if level or is_users(name, packages):
+            used[f"import {level} {name}"] = _imported(function, name, level)
+    return used
+
+
+def _imported(function: types.FunctionType, name: str, level: int) -> types.ModuleType | None:
+    """It must not matter whether the function that imports it has run yet."""
+    try:
+        return imported_by(function, name, level)
+    except (Exception, SystemExit):  # the run will report it, if it gets there
+        return None
+
+
+def is_code(value: Any) -> bool:
+    return callable(value) or hasattr(type(value), "__get__") or type(value) is types.ModuleType
+
+
+def parts_of_instance(value: Any) -> Iterator[Any]:
+    """Its class, what it wraps, and what pickle would save of it."""
+    yield type(value)
+    if is_code(value):
+        yield from (getattr(value, name, None) for name in _WRAPPED)
+    if type(value).__module__.startswith("numba."):  # what it has compiled so far is no state
+        return
+    try:
+        recipe = value.__reduce_ex__(4)
+    except Exception:  # a lock or a file: it is itself, whatever its state
+        return
+    if isinstance(recipe, str):
+        yield recipe
+    else:
+        yield from (list(it) if isinstance(it, Iterator) else it for it in recipe[1:5])

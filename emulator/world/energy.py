@@ -1,0 +1,43 @@
+"""The energy model that a scenario asks for."""
+
+from emulator.errors import InputError
+from emulator.network.energy import FirstOrder, PowerProfile, cc2420_milliwatts
+from emulator.world.request import Request
+
+_FIRST_ORDER = {
+    "electronics_energy": (50, 1e9),
+    "amplifier_energy": (10, 1e12),
+    "multipath_energy": (0.0013, 1e12),
+}
+"""Heinzelman's constants, and how many of their unit make a joule."""
+_CC2420_MILLIWATTS = {
+    "transmit_draw": 52.2,
+    "receive_draw": 56.4,
+    "idle_draw": 56.4,
+    "sleep_draw": 0.06,
+}
+"""Its data sheet's 17.4 mA at 0 dBm, 18.8 mA whenever the receiver is on, and 20 µA, at 3 V."""
+
+
+def power_profile_of(request: Request) -> PowerProfile | None:
+    """None if energy is not counted."""
+    scenario = request.scenario
+    given, first_order = scenario.given(), scenario.energy_model == "first-order"
+    wanted = given.keys() & {*_CC2420_MILLIWATTS, "move_energy", "battery", "energy_model"}
+    if any(group.battery for group in scenario.groups or ()):
+        wanted.add("battery")
+    if first_order:
+        request.refuse(*_CC2420_MILLIWATTS, needs="--energy-model cc2420")
+    else:
+        request.refuse(*_FIRST_ORDER, needs="--energy-model first-order")
+    if wanted and scenario.energy is False:
+        raise InputError(f"{min(wanted)} needs energy to be counted")
+    if not (wanted or scenario.energy):
+        return None
+    moving = given.get("move_energy", 1.0)
+    if first_order:
+        rates = (given.get(name, usual) / unit for name, (usual, unit) in _FIRST_ORDER.items())
+        return PowerProfile((0.0,) * 4, moving, False, FirstOrder(*rates))
+    usual = _CC2420_MILLIWATTS | {"transmit_draw": cc2420_milliwatts(scenario.tx_power or 0.0)}
+    watts = tuple(given.get(name, draw) / 1000 for name, draw in usual.items())
+    return PowerProfile(watts, moving, scenario.transmit_draw is None, None)

@@ -1,0 +1,39 @@
+"""The MAC and the PHY that a scenario asks for, with their parameters."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from emulator.errors import InputError
+from emulator.models import MACS, PHYS
+from emulator.models.base import MacModel, Model, PhyModel
+from emulator.scenario import Scenario
+from emulator.scenario.settings import validate
+
+_Model = TypeVar("_Model", bound=Model)
+
+
+def models_of(scenario: Scenario) -> tuple[MacModel, PhyModel]:
+    mac = scenario.mac or "ideal"
+    phy = scenario.phy or MACS[mac].phys[0]
+    if phy not in MACS[mac].phys:
+        fitting = " or ".join(name for name, model in MACS.items() if phy in model.phys)
+        raise InputError(f"--mac {mac} does not run on --phy {phy}: use --mac {fitting}")
+    return (
+        _with_params(MACS[mac], scenario.mac_params, f"--mac {mac}"),
+        _with_params(PHYS[phy], scenario.phy_params, f"--phy {phy}"),
+    )
+
+
+def macs_that(capability: str) -> str:
+    """For a message."""
+    *others, last = (name for name, model in MACS.items() if getattr(model, capability))
+    return f"--mac {', '.join(others)} or {last}"
+
+
+def _with_params(model: type[_Model], params: Mapping[str, Any] | None, flag: str) -> _Model:
+    if params and not model.model_fields:
+        raise InputError(f"{flag} has no parameters, so it cannot take {min(params)}")
+    try:
+        return validate(model, params or {}, "parameter")
+    except InputError as error:
+        raise InputError(f"in {flag}: {error}") from None

@@ -1,0 +1,131 @@
+"""The radio that a scenario asks for: path loss, fading, measured links and reception."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.errors import InputError
+from emulator.inputs.link_tables import read_links
+from emulator.models.base import MacModel, PhyModel
+from emulator.network import Samples, nanoseconds
+from emulator.network.radio import QUANTILE_STEPS, MeasuredLinks, PathLoss, Radio
+from emulator.scenario import Scenario
+from emulator.world.energy import power_profile_of
+from emulator.world.models import macs_that
+from emulator.world.request import Request
+from emulator.world.site_files import Site
+from nodes.node import SECOND
+from nodes.specs import Signal
+
+_LOG_DISTANCE = ("reference_loss", "path_loss_exponent", "shadowing", "sensitivity", "fading")
+_REFERENCE_LOSS, _NAKAGAMI_M = 46.6777, 2.0
+_MAX_FADING_QUANTILE = 0.999
+"""A frame gains no more than at this quantile, so that no frame goes beyond some distance."""
+_CAPTURE_DECIBELS = 3.0
+
+
+def radio_of(
+    request: Request, site: Site, ranges: Samples | None, mac: MacModel, phy: PhyModel
+) -> Radio:
+    scenario, links = request.scenario, _measured_links(request, site, ranges)
+    path_loss = _path_loss(request)
+    radio_range = path_loss.range if path_loss else scenario.radio_range
+    if ranges is not None and request.asked.radio_range is None:
+        radio_range = max(1e-3, *(samples[-1] for samples in ranges.values()))
+    assert radio_range
+    if not mac.acknowledges:
+        request.refuse("mac_retries", needs=macs_that("acknowledges"))
+    return Radio(
+        range=radio_range,
+        tx_power=scenario.tx_power or 0.0,
+        path_loss=path_loss,
+        fading_db=_fading_db(request),
+        links=links,
+        loss=scenario.loss or 0.0,
+        capture=_capture(request, mac),
+        retries=mac.usual_retries if scenario.mac_retries is None else scenario.mac_retries,
+        delay=_delay(request, mac, phy),
+        obstacles=site.terrain if scenario.terrain_blocks else None,
+        mast=1.0 if scenario.sensor_height is None else scenario.sensor_height,
+    )
+
+
+def signal_of(model: PathLoss | None, scenario: Scenario) -> Signal | None:
+    loss = scenario.given().get("reference_loss", _REFERENCE_LOSS)
+    return model and Signal(scenario.tx_power or 0.0, loss, *model[1:])
+
+
+def _measured_links(request: Request, site: Site, ranges: Samples | None) -> MeasuredLinks | None:
+    scenario = request.scenario
+    links: MeasuredLinks | None = None
+    if scenario.links is not None:
+        columns = scenario.links_columns
+        links = read_links(scenario.links, columns, site.labels, request.notes, request.inputs)
+    elif ranges is not None:
+        links = {}
+        for first, second in ranges:
+            links.setdefault(first, {})[second] = links.setdefault(second, {})[first] = 1.0
+    if links is not None and scenario.radio == "log-distance":
+        raise InputError("measured links and ranges take the place of the log-distance radio")
+    return links
+
+
+def _path_loss(request: Request) -> PathLoss | None:
+    """A `radio_range` that the user gives sets the sensitivity."""
+    scenario, asked = request.scenario, request.asked
+    if scenario.radio != "log-distance":
+        request.refuse(*_LOG_DISTANCE, needs="--radio log-distance")
+        profile = power_profile_of(request)
+        if not (profile and profile.follows_power):
+            request.refuse("tx_power", needs="--radio log-distance")
+        if asked.tx_power:
+            request.notes.append(
+                "without --radio log-distance, tx_power sets the draw and not the range"
+            )
+        return None
+    given = scenario.given()
+    at_one_metre = given.get("tx_power", 0.0) - given.get("reference_loss", _REFERENCE_LOSS)
+    exponent, sensitivity = given.get("path_loss_exponent", 3.0), given.get("sensitivity", -95.0)
+    if asked.radio_range is not None:
+        sensitivity = at_one_metre - 10 * exponent * math.log10(asked.radio_range)
+    model = PathLoss(at_one_metre, exponent, scenario.shadowing or 0.0, sensitivity)
+    if not 1e-6 <= model.range <= 1e8:
+        raise InputError(f"these radio settings give a range of {model.range:.3g} m")
+    return model
+
+
+def _fading_db(request: Request) -> NDArray[np.float64] | None:
+    """The power of a frame has a gamma distribution, with its usual value as the mean."""
+    scenario = request.scenario
+    if scenario.fading != "nakagami":
+        request.refuse("nakagami_m", needs="--fading nakagami")
+    if scenario.fading is None or scenario.radio != "log-distance":
+        return None
+    from scipy.special import gammaincinv
+
+    shape = 1.0 if scenario.fading == "rayleigh" else scenario.nakagami_m or _NAKAGAMI_M
+    shares = np.linspace(0, 1, QUANTILE_STEPS + 1).clip(0.1 / QUANTILE_STEPS, _MAX_FADING_QUANTILE)
+    return np.asarray(10 * np.log10(gammaincinv(shape, shares) / shape))
+
+
+def _capture(request: Request, mac: MacModel) -> float | None:
+    by_sinr, others = request.scenario.reception == "sinr", macs_that("collisions")
+    if not mac.collisions:
+        request.refuse("capture_threshold", needs=others)
+        if by_sinr:
+            request.refuse("reception", needs=f"{others}: ideal frames never overlap")
+    elif by_sinr:
+        request.refuse("capture_threshold", needs="--reception threshold")
+        return None
+    return request.scenario.capture_threshold or _CAPTURE_DECIBELS
+
+
+def _delay(request: Request, mac: MacModel, phy: PhyModel) -> int:
+    scenario, own = request.scenario, mac.lookahead(phy)
+    assert scenario.radio_delay is not None
+    if own is None:
+        return nanoseconds(scenario.radio_delay)
+    if request.asked.radio_delay not in (None, own / SECOND):
+        raise InputError(f"radio_delay is for the ideal MAC: {scenario.mac} has its own timing")
+    return own
