@@ -15,7 +15,14 @@ from xxhash import xxh3_64
 
 from emulator.engine.core.jit.bytecode import instructions_of, usage_of
 from emulator.usercode.modules import user_package_of
-from emulator.usercode.object_graph import ATOMS, is_code, is_users, parts_of_instance, used_by
+from emulator.usercode.object_graph import (
+    ATOMS,
+    is_code,
+    is_interpreters,
+    is_users,
+    parts_of_instance,
+    used_by,
+)
 from emulator.usercode.source_files import is_reserved
 from nodes.layers import Layer
 from nodes.protocol import Protocol
@@ -135,7 +142,7 @@ class _Walk:
     def _named(self, space: Mapping[str, Any], module: str) -> Iterator[Any]:
         shipped = user_package_of(module) is not None
         for name, value in sorted(space.items()):
-            if name.startswith("__") and not isinstance(value, types.FunctionType):
+            if is_interpreters(name, value):
                 continue
             if not shipped:
                 yield from (name, value)

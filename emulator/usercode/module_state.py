@@ -12,7 +12,13 @@ import numpy as np
 from xxhash import xxh3_128
 
 from emulator.engine.core.jit.bytecode import usage_of
-from emulator.usercode.object_graph import ATOMS, is_users, parts_of_instance, used_by
+from emulator.usercode.object_graph import (
+    ATOMS,
+    is_interpreters,
+    is_users,
+    parts_of_instance,
+    used_by,
+)
 from nodes.node import Node
 from nodes.protocol import Protocol
 
@@ -111,7 +117,7 @@ class ModuleState:
 
     def _named(self, space: Mapping[str, Any]) -> Iterator[Any]:
         for name, value in sorted(space.items()):
-            if name.startswith("__") and not isinstance(value, types.FunctionType):
+            if is_interpreters(name, value):
                 continue
             if type(value) is float or (type(value) is int and not -5 <= value <= 256):
                 self._numbers.add(name)

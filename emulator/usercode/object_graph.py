@@ -1,8 +1,10 @@
 """What the walks over a user's code and objects have in common: the parts of one object."""
 
+import gc
 import importlib.util
 import sys
 import types
+import warnings
 from collections.abc import Container, Iterator
 from typing import Any
 
@@ -48,6 +50,13 @@ def _imported(function: types.FunctionType, name: str, level: int) -> types.Modu
         return None
 
 
+def is_interpreters(name: str, value: Any) -> bool:
+    """Whether an attribute is one that Python adds by itself, such as a class's first line."""
+    if name.startswith("__annotate"):
+        return True
+    return name.startswith("__") and not isinstance(value, types.FunctionType)
+
+
 def is_code(value: Any) -> bool:
     return callable(value) or hasattr(type(value), "__get__") or type(value) is types.ModuleType
 
@@ -60,8 +69,11 @@ def parts_of_instance(value: Any) -> Iterator[Any]:
     if type(value).__module__.startswith("numba."):  # what it has compiled so far is no state
         return
     try:
-        recipe = value.__reduce_ex__(4)
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            recipe = value.__reduce_ex__(4)
     except Exception:  # a lock or a file: it is itself, whatever its state
+        if type(value).__module__ == "itertools":  # Python 3.14 no longer pickles these
+            yield from (repr(value).partition(" at 0x")[0], *gc.get_referents(value))
         return
     if isinstance(recipe, str):
         yield recipe
