@@ -17,11 +17,11 @@ _waits: list[Wait] = []
 
 
 @contextlib.contextmanager
-def waiting(purpose: str) -> Iterator[None]:
+def waiting(purpose: str) -> Iterator[Wait]:
     """Also a decorator."""
     _waits.append(wait := Wait(purpose))
     try:
-        yield
+        yield wait
     finally:
         _waits.remove(wait)
 

@@ -63,6 +63,41 @@ class Chaos(Protocol):
         self.absorb(message.distance or -1)
 
 
+class Talker(Protocol):
+    """As `Chaos`, but it neither moves nor measures ranges, and replies and sends in bursts."""
+
+    absorb = Chaos.absorb
+
+    def start(self):
+        self.state, self.heard = 0, [0]
+        self.node.after(self.node.rng.random() / 20, self.act)
+
+    def act(self):
+        node, rng = self.node, self.node.rng
+        choice = rng.integers(100)
+        if choice < 40:
+            node.send(rng.choice(self.heard), Gossip(self.state, []), size=int(rng.integers(3)))
+        elif choice < 50:
+            node.sleep() if choice < 42 else node.wake()
+        else:
+            for _ in range(70 if choice == 50 else 1):
+                node.broadcast(Gossip(self.state, []), size=0)
+        node.after(rng.random() / 10, self.act)
+
+    @on(Gossip)
+    def hear(self, message, reception):
+        self.absorb(message.state, reception.sender)
+        self.heard.append(reception.sender)
+        if self.node.rng.random() < 0.15:
+            self.node.broadcast(Gossip(0, []), size=0)
+
+    @on(Sent)
+    def sent(self, message, reception):
+        self.absorb(message.tries)
+        if message.outcome == "acked" and self.node.rng.random() < 0.5:
+            self.node.send(message.to, Gossip(0, []), size=0)
+
+
 class Fiddler(Chaos):
     """Also turns every knob of the radio, and feeds every kind of metric."""
 

@@ -30,6 +30,7 @@ class MachineLost(ActorLost):
 @dataclass
 class WatchedActor:
     name: str
+    kind: type
     handle: Any
     machine: capacity.Machine
     asked: Any
@@ -47,6 +48,11 @@ class ActorHealth:
         self._checked_at = self._ports_probed_at = self._reminded_at = time.monotonic()
         self.running = False
         """While actors start, a machine may be too busy for anything else."""
+
+    def note_progress(self) -> None:
+        """The run has got on, so no actor is frozen. Ray calls are dear, so none is asked."""
+        self._checked_at = time.monotonic()
+        self.watchdog.clear()
 
     def check(self) -> None:
         """Call this often. Raises ActorLost."""

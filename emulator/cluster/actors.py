@@ -1,4 +1,7 @@
-"""The Ray actors: thin shells around a host and the coordinator."""
+"""The Ray actors: thin shells around a host and the coordinator.
+
+`load` gives one its part of a run. It can be given another when that run has been released.
+"""
 
 import asyncio
 import contextlib
@@ -7,14 +10,12 @@ import pickle
 import sys
 import threading
 import time
-from collections import defaultdict, deque
 from typing import Any, NoReturn, TypeVar, cast
 
 import msgpack
-from ray.util import get_node_ip_address
 
-from emulator.cluster import connections
-from emulator.cluster.transport import SocketTransport
+from emulator.cluster.host_link import Contact, HostLink
+from emulator.cluster.transport import CALL, COORDINATOR, RANGES, Sockets
 from emulator.engine.backend.session import STRETCH_SECONDS, rare_garbage_collection
 from emulator.engine.backend.threads import one_blas_thread
 from emulator.engine.checkpoint.state import RunState
@@ -22,91 +23,88 @@ from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, S
 from emulator.engine.geometry import Ids
 from emulator.engine.host.host import Host
 from emulator.engine.messages import Heartbeat, SyncLimits
-from emulator.engine.sync.transport import CALL, COORDINATOR, RANGES, Coroutine
-from emulator.resources import Usage, usage_since
+from emulator.engine.sync.transport import Coroutine, Placement
+from emulator.resources import PEAK, Usage, usage_since
 from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
 
 
 class NodeActor:
-    """`serve` takes one of its threads for good. Others give its heartbeat."""
+    """`serve` takes one of its threads for the whole run. Others give its heartbeat."""
 
-    def __init__(self, secret: bytes, index: int) -> None:
-        self.transport, self.host = SocketTransport(index, secret), cast(Host | None, None)
-        self._mail: defaultdict[tuple[int, int], deque[bytes]] = defaultdict(deque)
+    def __init__(self) -> None:
+        self.host: Host | None = None
         self._thread, self._idle, self._began = 0, False, 0.0
-        self._has_cpu = False
 
     def pid(self) -> int:
         return os.getpid()
 
-    def load(self, shipped: bytes, state: RunState | None) -> connections.Address:
-        with rare_garbage_collection(), one_blas_thread():
-            from emulator.engine.backend.precompile import (
-                compile_kernels,
-            )  # Numba is slow to import
+    def load(self, secret: bytes, shipped: bytes, state: RunState | None) -> Contact:
+        from emulator.engine.backend.precompile import compile_kernels  # Numba is slow to import
 
+        with rare_garbage_collection(), one_blas_thread():
             region = pickle.loads(shipped)
-            compile_kernels(region.network)
-            self._began = time.process_time()
-            self.host = Host(region, state, self.transport)
-        return connections.listen(
-            get_node_ip_address(), self.transport.secret, self.transport.answer
-        )
+            compile_kernels(region.network, hosts=region.hosts)
+            self._began, self.link = time.process_time(), HostLink(region.index, secret)
+            self.host = Host(region, state, self.link)
+        return self.link.contact
 
-    def serve(self, addresses: list[connections.Address], has_cpu: bool) -> NoReturn:
-        """Do as the coordinator says, until this actor is killed."""
-        assert self.host is not None
-        self.transport.addresses, self._has_cpu = addresses, has_cpu
-        self._thread, sys.breakpointhook, printed = (
+    def serve(self, contacts: list[Contact], placement: Placement, has_cpu: bool) -> None:
+        """Do as the coordinator says, until it releases this actor."""
+        host, link = self.host, self.link
+        assert host is not None
+        if len(contacts) > 1:
+            host.join(placement, link.join(contacts, placement))
+        self._thread, link.has_cpu, sys.breakpointhook = (
             threading.get_ident(),
+            has_cpu,
             _no_debugger,
-            self.host.printed,
         )
-        with rare_garbage_collection(), one_blas_thread():
-            while True:
-                self._idle = True
-                method, arguments = pickle.loads(self._next((COORDINATOR, CALL)))
-                self._idle = False
-                with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
-                    answer = getattr(self.host, method)(*arguments)
-                    answer = self._converse(answer) if method == "epoch" else answer
-                self.transport.send(COORDINATOR, CALL, pickle.dumps(answer))
+        with (
+            rare_garbage_collection(),
+            one_blas_thread(),
+            contextlib.redirect_stdout(host.printed),
+            contextlib.redirect_stderr(host.printed),
+        ):
+            while (call := self._next_call())[0] != "release":
+                link.reply(self._answer(host, *call))
+        self.host = None
+        host.runtime.close()
+        link.close()
+        PEAK.reset()
 
     def heartbeat(self) -> Heartbeat:
-        if self.host is None:
+        if (host := self.host) is None:
             return Heartbeat(0, (), False)
-        heartbeat = self.host.heartbeat(sys._current_frames().get(self._thread))
+        heartbeat = host.heartbeat(sys._current_frames().get(self._thread))
         return heartbeat._replace(
-            progress=(*heartbeat.progress, self.transport.moved_bytes),
+            progress=(*heartbeat.progress, self.link.sockets.moved_bytes),
             waiting=heartbeat.waiting or self._idle,
         )
 
     def pause(self) -> None:
-        assert self.host is not None
-        self.host.synchronizer.pause = True
+        if (host := self.host) is not None:
+            host.stepper.pause()
 
-    def usage(self) -> Usage:
-        return usage_since(self._began)
+    def _next_call(self) -> tuple[str, tuple[Any, ...]]:
+        self._idle = True
+        call, self._idle = self.link.next_call(), False
+        return call
 
-    def _converse(self, talk: Coroutine[_Result]) -> _Result:
-        data: Any = None
+    def _answer(self, host: Host, method: str, arguments: tuple[Any, ...]) -> Any:
+        if method == "usage":
+            return usage_since(self._began)
+        answer = getattr(host, method)(*arguments)
+        return self._run(answer) if method == "epoch" else answer
+
+    def _run(self, coroutine: Coroutine[_Result]) -> _Result:
+        wait = self.link.wait
         try:
             while True:
-                wanted = talk.send(data)
-                data = wanted and self._next(wanted)
+                wait(next(coroutine))
         except StopIteration as end:
             return cast(_Result, end.value)
-
-    def _next(self, box: tuple[int, int]) -> bytes:
-        waiting = self._mail[box]
-        while not waiting:
-            for party, topic, data in self.transport.collect(
-                self._has_cpu and box[0] != COORDINATOR
-            ):
-                self._mail[party, topic].append(data)
-        return waiting.popleft()
 
 
 def _no_debugger(*arguments: Any, **keywords: Any) -> NoReturn:
@@ -116,8 +114,8 @@ def _no_debugger(*arguments: Any, **keywords: Any) -> NoReturn:
 class CoordinatorActor:
     """Async, so that it can answer, and hand over what it has, while an epoch goes on."""
 
-    def __init__(self, secret: bytes, index: int = COORDINATOR) -> None:
-        self.transport, self._waiting, self._began = SocketTransport(index, secret), False, 0.0
+    def __init__(self) -> None:
+        self.sockets, self._waiting, self._began = Sockets(COORDINATOR, b""), False, 0.0
 
     async def pid(self) -> int:
         return os.getpid()
@@ -131,8 +129,10 @@ class CoordinatorActor:
 
         await asyncio.to_thread(load)
 
-    async def connect(self, addresses: list[connections.Address]) -> None:
-        self.transport.addresses = addresses
+    async def connect(self, secret: bytes, contacts: list[Contact]) -> None:
+        self.sockets.close()
+        self.sockets = Sockets(COORDINATOR, secret)
+        self.sockets.addresses = [contact.address for contact in contacts]
 
     async def advance(self) -> Progress:
         return await asyncio.to_thread(self._drive, self.coordinator.advance(STRETCH_SECONDS))
@@ -147,10 +147,18 @@ class CoordinatorActor:
         return self.coordinator.take_progress()
 
     async def heartbeat(self) -> Heartbeat:
-        return Heartbeat(0, (self.transport.moved_bytes,), self._waiting)
+        return Heartbeat(0, (self.sockets.moved_bytes,), self._waiting)
 
-    async def usage(self) -> Usage:
-        return usage_since(self._began)
+    async def usages(self) -> list[Usage]:
+        """Its own, and each host's."""
+        hosts = await asyncio.to_thread(self._call, ("usage", [()] * self.coordinator.hosts))
+        return [usage_since(self._began), *hosts]
+
+    async def release(self) -> None:
+        for host in range(self.coordinator.hosts):
+            self.sockets.send(host, CALL, pickle.dumps(("release", ())))
+        del self.coordinator
+        PEAK.reset()
 
     def _drive(self, steps: Steps[_Result]) -> _Result:
         with rare_garbage_collection():
@@ -165,15 +173,15 @@ class CoordinatorActor:
         method, arguments = calls
         answers: dict[int, Any] = {}
         for host, given in enumerate(arguments):
-            self.transport.send(host, CALL, pickle.dumps((method, given)))
+            self.sockets.send(host, CALL, pickle.dumps((method, given)))
         while len(answers) < len(arguments):
             self._waiting = True
-            messages = self.transport.collect()
-            self._waiting = False
+            messages = self.sockets.collect(1)
+            self._waiting = not messages
             for host, topic, data in messages:
                 if topic == RANGES:
                     readings = self.coordinator.measure(msgpack.unpackb(data))
-                    self.transport.send(host, RANGES, msgpack.packb(readings))
+                    self.sockets.send(host, RANGES, msgpack.packb(readings))
                 else:
                     answers[host] = pickle.loads(data)
         return [answers[host] for host in range(len(arguments))]

@@ -1,7 +1,7 @@
 """Direct connections between a run's actors.
 
-Ray places the actors, feeds them and tells of their death. Windows and frames bypass it, because
-a window takes ten times as long through Ray calls, and a run has thousands of them in sequence.
+Ray places the actors, feeds them and tells of their death. Epochs and frames bypass it, because
+a message takes ten times as long through Ray calls, and a run has thousands of them in sequence.
 Each connection starts with a challenge on a secret that is made for the run and handed out by Ray.
 
 A listener cannot tell a slow caller from a stranger, so it drops both, and the caller tries again.
@@ -39,26 +39,35 @@ def connect(address: Address, secret: bytes) -> Connection:
     raise ConnectionError(f"{address[0]}:{address[1]} hung up {_ATTEMPTS} times")
 
 
-def listen(ip: str, secret: bytes, serve: Callable[[Connection], None]) -> Address:
-    """Call `serve`, on a thread of its own, for each caller that knows the secret."""
-    family = socket.AF_INET6 if ":" in ip else socket.AF_INET
-    server = socket.create_server((ip, 0), family=family, backlog=1024)
+class Listener:
+    """Calls `serve`, on a thread of its own, for each caller that knows the secret."""
 
-    def greet(line: socket.socket) -> None:
-        with line, contextlib.suppress(EOFError, OSError):
-            if _admit(line, secret):
-                with _wrap(line) as connection:
-                    serve(connection)
+    def __init__(self, ip: str, secret: bytes, serve: Callable[[Connection], None]) -> None:
+        family = socket.AF_INET6 if ":" in ip else socket.AF_INET
+        self._server = socket.create_server((ip, 0), family=family, backlog=1024)
+        self._secret, self._serve, self._closed = secret, serve, False
+        self.address: Address = ip, self._server.getsockname()[1]
+        threading.Thread(target=self._accept, daemon=True).start()
 
-    def accept() -> None:
-        while True:
-            try:
-                threading.Thread(target=greet, args=(server.accept()[0],), daemon=True).start()
-            except (OSError, RuntimeError):  # out of files or threads, or the caller has left
-                time.sleep(_PAUSE_SECONDS)
+    def close(self) -> None:
+        self._closed = True
+        with contextlib.suppress(OSError):
+            self._server.shutdown(socket.SHUT_RDWR)
 
-    threading.Thread(target=accept, daemon=True).start()
-    return ip, server.getsockname()[1]
+    def _accept(self) -> None:
+        with self._server:
+            while not self._closed:
+                try:
+                    caller = self._server.accept()[0]
+                    threading.Thread(target=self._greet, args=(caller,), daemon=True).start()
+                except (OSError, RuntimeError):  # out of files or threads, or the caller has left
+                    time.sleep(_PAUSE_SECONDS)
+
+    def _greet(self, caller: socket.socket) -> None:
+        with caller, contextlib.suppress(EOFError, OSError):
+            if _admit(caller, self._secret):
+                with _wrap(caller) as connection:
+                    self._serve(connection)
 
 
 def _introduce(line: socket.socket, secret: bytes) -> None:

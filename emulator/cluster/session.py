@@ -13,17 +13,17 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from emulator.cluster import capacity, joining, membership
+from emulator.cluster import capacity, joining, membership, spare_actors
 from emulator.cluster.actor_health import ActorHealth, MachineLost, WatchedActor
 from emulator.cluster.actors import CoordinatorActor, NodeActor
+from emulator.cluster.host_link import placement_of
 from emulator.cluster.runtime import ray_runtime
 from emulator.engine.backend.session import ActorLost
 from emulator.engine.checkpoint.pickling import Unrestorable
 from emulator.engine.checkpoint.state import RunState
-from emulator.engine.coordinator import HaloViolation, Outcome, Progress
+from emulator.engine.coordinator import LimitExceeded, Outcome, Progress
 from emulator.engine.messages import SyncLimits
 from emulator.engine.sync.partition import regions_of
-from emulator.engine.sync.transport import COORDINATOR
 from emulator.errors import InputError, RunError
 from emulator.network import Network
 from emulator.resources import Usage
@@ -45,7 +45,10 @@ class RaySession:
         """Machines that Ray may still list."""
         self._serving: list[Any] = []
         self._stretch: Any = None
-        self._saving = self._pausing = False
+        self._classes: dict[type, Any] = {
+            it: ray.remote(it) for it in (CoordinatorActor, NodeActor)
+        }
+        self._saving = self._pausing = self._finished = False
 
     @property
     def stuck(self) -> str | None:
@@ -80,8 +83,8 @@ class RaySession:
         capacity.check_memory(self.actors, sum(it.memory for it in machines))
         placements = capacity.spread(self.actors, machines)
         self._health = ActorHealth(self.say)
-        self.coordinator = self._spawn(CoordinatorActor, secret, COORDINATOR, machines[0])
-        self.hosts = [self._spawn(NodeActor, secret, *each) for each in enumerate(placements)]
+        self.coordinator = self._spawn(CoordinatorActor, "the coordinator", machines[0])
+        self.hosts = [self._spawn(NodeActor, f"actor {at}", it) for at, it in enumerate(placements)]
         started = [actor.asked for actor in self._health.actors]
         regions = regions_of(self.network, self.actors)
         members = [region.ids for region in regions]
@@ -89,18 +92,32 @@ class RaySession:
         loaded = self.coordinator.load.remote(self._shipped, members, shared, limits)
         parts = state.parts(members) if state else [None] * self.actors
         loading = [
-            host.load.remote(pickle.dumps(region), part)
+            host.load.remote(secret, pickle.dumps(region), part)
             for host, region, part in zip(self.hosts, regions, parts, strict=True)
         ]
-        if not self._wait(started, _START_SECONDS + 3 * self.actors):
-            raise RunError(f"Ray did not start {self.actors} actors in {_START_SECONDS} s and more")
-        addresses, crowds = ray.put(self._get(loading)), Counter(placements)
+        self._await_start(started)
+        contacts, crowds = self._get(loading), Counter(placements)
+        self._placement = placement_of(contacts)
+        if len(self._placement.machines) > len(crowds):
+            self.say("The actors of a machine cannot share memory here, so they talk over sockets")
+        contacts_in_ray = ray.put(contacts)
         self._serving = [
-            host.serve.remote(addresses, crowds[placement] <= placement.cpus)
-            for host, placement in zip(self.hosts, placements, strict=True)
+            host.serve.remote(contacts_in_ray, self._placement, crowds[machine] <= machine.cpus)
+            for host, machine in zip(self.hosts, placements, strict=True)
         ]
-        self._get([loaded, self.coordinator.connect.remote(addresses)])
+        self._get([loaded, self.coordinator.connect.remote(secret, contacts_in_ray)])
         self._health.running = True
+
+    def _await_start(self, started: list[Any]) -> None:
+        deadline = time.monotonic() + _START_SECONDS + 3 * self.actors
+        with waiting("Starting the actors") as wait:
+            for count, reference in enumerate(started):
+                if self.actors > 1:
+                    wait.purpose = f"Starting the actors: {max(0, count - 1):,} of {self.actors:,}"
+                if not self._wait([reference], deadline - time.monotonic()):
+                    raise RunError(
+                        f"Ray did not start {self.actors} actors in {_START_SECONDS} s and more"
+                    )
 
     def advance(self) -> Progress:
         self._stretch = self._stretch or self.coordinator.advance.remote()
@@ -108,12 +125,14 @@ class RaySession:
             return Progress(time=self._health.watchdog.time(), settled=False)
         progress: Progress = self._get([self._stretch])[0]
         self._stretch, self._pausing = None, False
+        self._health.note_progress()
         return progress
 
     def pause(self) -> None:
         if not self._pausing:
             self._pausing = True
-            self.hosts[0].pause.remote()
+            for machine in self._placement.machines:
+                self.hosts[machine.start].pause.remote()
 
     def save(self) -> RunState | str:
         self._saving = True
@@ -126,7 +145,9 @@ class RaySession:
         return outcome
 
     def usages(self) -> list[Usage]:
-        return self._get([actor.handle.usage.remote() for actor in self._health.actors])
+        usages: list[Usage] = self._get([self.coordinator.usages.remote()])[0]
+        self._finished = True
+        return usages
 
     def salvage(self) -> tuple[Progress, Outcome | None]:
         progress = Progress()
@@ -142,11 +163,19 @@ class RaySession:
         return progress, None
 
     def close(self) -> None:
+        if self._finished and spare_actors.are_kept():
+            with contextlib.suppress(RayError):
+                ray.get(
+                    [self.coordinator.release.remote(), *self._serving], timeout=_SALVAGE_SECONDS
+                )
+                while self._health.actors:
+                    actor = self._health.actors.pop()
+                    spare_actors.keep(actor.kind, actor.machine, actor.handle)
         for actor in self._health.actors:
             with contextlib.suppress(RayError):
                 ray.kill(actor.handle)
         self._health.actors, self._serving, self._stretch = [], [], None
-        self._saving = self._pausing = False
+        self._saving = self._pausing = self._finished = False
 
     def _machines(self) -> list[capacity.Machine]:
         try:
@@ -157,15 +186,13 @@ class RaySession:
             raise RunError("no machine of the cluster that offers CPUs answers any more")
         return machines
 
-    def _spawn(self, kind: type, secret: bytes, index: int, machine: capacity.Machine) -> Any:
-        remote: Any = ray.remote(kind)
-        # Actors reserve no CPU, so that there can be more of them than CPUs.
-        options = {"num_cpus": 0, "enable_task_events": False, "max_concurrency": 4}
-        handle = remote.options(scheduling_strategy=joining.on(machine), **options).remote(
-            secret, index
-        )
-        name = "the coordinator" if index == COORDINATOR else f"actor {index}"
-        self._health.actors.append(WatchedActor(name, handle, machine, handle.pid.remote()))
+    def _spawn(self, kind: type, name: str, machine: capacity.Machine) -> Any:
+        if (handle := spare_actors.take(kind, machine)) is None:
+            # Actors reserve no CPU, so that there can be more of them than CPUs.
+            options = {"num_cpus": 0, "enable_task_events": False, "max_concurrency": 4}
+            strategy = joining.on(machine)
+            handle = self._classes[kind].options(scheduling_strategy=strategy, **options).remote()
+        self._health.actors.append(WatchedActor(name, kind, handle, machine, handle.pid.remote()))
         return handle
 
     def _get(self, references: list[Any]) -> list[Any]:
@@ -195,7 +222,7 @@ class RaySession:
         try:
             yield
         except RayTaskError as error:
-            if isinstance(error.cause, HaloViolation | Unrestorable):
+            if isinstance(error.cause, LimitExceeded | Unrestorable):
                 raise error.cause from None
             if isinstance(error.cause, EOFError | OSError):
                 cause = (
@@ -213,14 +240,18 @@ class RaySession:
 
 @contextlib.contextmanager
 def ray_session(
-    network: Network, wanted: str | int, address: str | None, prepare: Callable[[], None], say: _Say
+    network: Network,
+    wanted: str | int,
+    address: str | None,
+    prepare: Callable[[int], None],
+    say: _Say,
 ) -> Iterator[RaySession]:
     """`prepare` is called while Ray starts."""
     session = RaySession(network, wanted, say)
     if address is None and not ray.is_initialized():
         capacity.check_memory(capacity.count_actors(wanted, network.node_count, 1))
     with ray_runtime(address) as ready, contextlib.closing(session):
-        prepare()
+        prepare(capacity.count_actors(wanted, network.node_count, 2))
         with waiting(f"Joining {address}" if address else "Starting Ray"):
             ready.result()
         yield session

@@ -8,88 +8,85 @@ import os
 import selectors
 import socket
 import struct
-import time
 from collections import deque
 from multiprocessing.connection import Connection
 
 from emulator.cluster import connections
 
+COORDINATOR = -1
+BORDER, RANGES, CALL = range(3)
+"""Topics. Between two actors, the messages of one topic keep their order."""
+Message = tuple[int, int, bytes]
+"""Its sender, its topic and its content."""
 _HEADER = struct.Struct("<QB")
-_MAX_READ = 1 << 18
-_SPIN_SECONDS = 0.02
+_MAX_READ, _MAX_RINGS = 1 << 16, 256
 
 
 class _Peer:
-    def __init__(self, party: int, connection: Connection) -> None:
-        self.party, self.socket = party, socket.socket(fileno=socket.dup(connection.fileno()))
+    def __init__(self, index: int, connection: Connection) -> None:
+        self.index, self.socket = index, socket.socket(fileno=socket.dup(connection.fileno()))
         self.socket.setblocking(False)
         self.unread = bytearray()
         self.unsent: deque[memoryview] = deque()
 
 
-class SocketTransport:
+class Sockets:
     def __init__(self, own: int, secret: bytes) -> None:
         self.own, self.secret = own, secret
         self.addresses: list[connections.Address] = []
         self.moved_bytes = 0
         self._peers: dict[int, _Peer] = {}
-        self._selector, self._buffer = (
-            selectors.DefaultSelector(),
-            memoryview(bytearray(_MAX_READ)),
-        )
+        self._selector = selectors.DefaultSelector()
 
     def answer(self, connection: Connection) -> None:
         """On the listener's thread."""
         self._add(_Peer(connection.recv(), connection))
 
-    def send(self, party: int, topic: int, data: bytes) -> None:
-        peer, message = (
-            self._peers.get(party) or self._dial(party),
-            _HEADER.pack(len(data), topic) + data,
-        )
-        if not peer.unsent:
-            try:
-                sent = peer.socket.send(message)
-            except BlockingIOError:
-                sent = 0
-            if sent == len(message):
-                return
+    def also_wake_on(self, doorbell: int) -> None:
+        self._selector.register(doorbell, selectors.EVENT_READ)
+
+    def send(self, index: int, topic: int, data: bytes) -> None:
+        peer = self._peers.get(index) or self._dial(index)
+        message = _HEADER.pack(len(data), topic) + data
+        if peer.unsent:
+            peer.unsent.append(memoryview(message))
+            return
+        try:
+            sent = peer.socket.send(message)
+        except BlockingIOError:
+            sent = 0
+        if sent < len(message):
             peer.unsent.append(memoryview(message)[sent:])
             self._selector.modify(peer.socket, selectors.EVENT_READ | selectors.EVENT_WRITE, peer)
-        else:
-            peer.unsent.append(memoryview(message))
 
-    def collect(self, spins: bool = False) -> list[tuple[int, int, bytes]]:
-        """Waits for messages, and returns each with its sender and topic.
-
-        An actor with a CPU to itself should spin through a short wait. If it slept, the system
-        would often wake it on the sender's CPU, and with cold caches.
-        """
-        messages: list[tuple[int, int, bytes]] = []
-        sleeps_at = time.perf_counter() + _SPIN_SECONDS * spins
-        while not messages:
-            for key, events in self._selector.select(0 if time.perf_counter() < sleeps_at else 1):
-                if events & selectors.EVENT_WRITE:
-                    self._write(key.data)
-                if events & selectors.EVENT_READ:
-                    self._read(key.data, messages)
-            if spins and not messages:
-                os.sched_yield()
+    def collect(self, seconds: float) -> list[Message]:
+        """Waits at most that long, for a message or the doorbell."""
+        messages: list[Message] = []
+        for key, events in self._selector.select(seconds):
+            if key.data is None:
+                os.read(key.fd, _MAX_RINGS)
+                continue
+            if events & selectors.EVENT_WRITE:
+                self._write(key.data)
+            if events & selectors.EVENT_READ:
+                self._read(key.data, messages)
         return messages
 
     def close(self) -> None:
         for key in list(self._selector.get_map().values()):
-            key.data.socket.close()
+            if key.data is not None:
+                key.data.socket.close()
+        self._selector.close()
 
-    def _dial(self, party: int) -> _Peer:
-        with connections.connect(self.addresses[party], self.secret) as connection:
+    def _dial(self, index: int) -> _Peer:
+        with connections.connect(self.addresses[index], self.secret) as connection:
             connection.send(self.own)
-            self._add(_Peer(party, connection))
-        return self._peers[party]
+            self._add(_Peer(index, connection))
+        return self._peers[index]
 
     def _add(self, peer: _Peer) -> None:
         """If two dial each other at once, each keeps sending on the one that it had first."""
-        self._peers.setdefault(peer.party, peer)
+        self._peers.setdefault(peer.index, peer)
         self._selector.register(peer.socket, selectors.EVENT_READ, peer)
 
     def _write(self, peer: _Peer) -> None:
@@ -100,15 +97,15 @@ class SocketTransport:
         elif not peer.unsent:
             self._selector.modify(peer.socket, selectors.EVENT_READ, peer)
 
-    def _read(self, peer: _Peer, messages: list[tuple[int, int, bytes]]) -> None:
-        if not (count := peer.socket.recv_into(self._buffer)):
+    def _read(self, peer: _Peer, messages: list[Message]) -> None:
+        if not (data := peer.socket.recv(_MAX_READ)):
             raise EOFError
-        self.moved_bytes += count
+        self.moved_bytes += len(data)
         unread = peer.unread
-        unread += self._buffer[:count]
+        unread += data
         while len(unread) >= _HEADER.size:
             size, topic = _HEADER.unpack_from(unread)
             if len(unread) < (end := _HEADER.size + size):
                 break
-            messages.append((peer.party, topic, bytes(unread[_HEADER.size : end])))
+            messages.append((peer.index, topic, bytes(unread[_HEADER.size : end])))
             del unread[:end]

@@ -28,7 +28,7 @@ from emulator.engine.opcodes import Answers, Core
 from emulator.engine.phy.base import Phy
 from emulator.engine.phy.error_model import ErrorModel
 from emulator.engine.phy.outcomes import Outcomes
-from emulator.engine.sync.border import Border
+from emulator.engine.sync.lookahead import Lookahead
 from emulator.network import Network
 
 _FIRST_CAPTURES = 256
@@ -74,7 +74,6 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
         energy=Metered.of(network, scheduler, positions)
         if network.power_profile
         else EnergyModel(),
-        border=Border(medium=medium),
         components=Components(propagation=propagation),
         answers=Answers(),
         totals=2 * len(USES),
@@ -85,7 +84,8 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
     if network.traced is not None:
         core.counters.set(traced=network.traced)
     core.set(phy=_build_phy(network, core))
-    return core.set(mac=_build_mac(network, core))
+    core.set(mac=_build_mac(network, core))
+    return core.set(lookahead=Lookahead(scheduler=scheduler, medium=medium, mac=core.mac))
 
 
 def _build_phy(network: Network, core: Core) -> Phy:
@@ -114,6 +114,7 @@ def _build_mac(network: Network, core: Core) -> Mac:
         events=MacEvents(),
         timers=MacTimers(scheduler=core.scheduler),
         header_bytes=network.mac.header_bytes(network.phy),
+        unsent_delay=network.mac.lookahead_by_way_of_another(network.phy) or network.lookahead,
         max_payload=2**30 if max_payload is None else max_payload,
     )
     mac.configure(network)

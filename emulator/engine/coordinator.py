@@ -1,7 +1,7 @@
 """Owns simulated time, ranging noise and the global metrics.
 
 It grants the hosts time an **epoch** at a stretch: up to the next sample, or until a node has
-strayed so far that the halos must be drawn anew. Within one, the hosts keep time among themselves,
+moved so far that the halos must be drawn anew. Within one, the hosts keep time among themselves,
 and turn to the coordinator only for ranges. They may end it early, for a checkpoint or for logs.
 
 The coordinator does no I/O. Its methods are generators that yield a method's name and the arguments
@@ -42,7 +42,7 @@ Calls = tuple[str, list[tuple[Any, ...]]]
 Steps = Generator[Calls, list[Any], _Result]
 
 
-class HaloViolation(Exception):
+class LimitExceeded(Exception):
     """What the hosts have done since the last checkpoint must be done again, within new limits."""
 
     def __init__(self, limits: SyncLimits) -> None:
@@ -100,6 +100,7 @@ class CoordinatorState:
     """If no event is left: when the last one was, or when the last node will have arrived."""
     last_sample: int = 0
     next_sample: int = 0
+    moves_or_ranges: bool = False
 
 
 class Coordinator:
@@ -116,6 +117,7 @@ class Coordinator:
         self.rebuild_at = 0 if self.hosts > 1 else NEVER
         self.messages, self.progress = 0, Progress()
         self.over = self.closed = False
+        self._events = 0
         self._sampled = False
         """The hosts have done nothing since."""
 
@@ -147,7 +149,7 @@ class Coordinator:
             else:
                 yield from self._rebuild_halos(state.first)
                 end = min(state.next_sample, duration)
-                self.record((yield from self._ask("epoch", end, self.limits.may_use_null_messages)))
+                self.record((yield from self._ask("epoch", end)))
             if wall.perf_counter() > deadline:
                 break
         return self.take_progress()
@@ -200,11 +202,13 @@ class Coordinator:
         )
 
     def record(self, reports: list[EpochReport]) -> None:
-        if any(report.halo_violated for report in reports):
-            raise HaloViolation(self.limits._replace(may_use_null_messages=False))
+        if any(report.is_lookahead_broken for report in reports):
+            raise LimitExceeded(self.limits._replace(moves_or_ranges=True))
         if reach := max(report.excess_range for report in reports):
-            raise HaloViolation(self.limits._replace(reach=max(reach, 2 * self.halo_builder.range)))
+            raise LimitExceeded(self.limits._replace(reach=max(reach, 2 * self.halo_builder.range)))
         state, self._sampled = self.state, False
+        self._events = sum(report.events for report in reports)
+        state.moves_or_ranges |= any(report.moves_or_ranges for report in reports)
         state.first = min(report.next_event for report in reports)
         state.last_event = max(state.last_event, *(report.last_event for report in reports))
         state.rests_at = max(state.last_event, *(report.rests_at for report in reports))
@@ -244,9 +248,11 @@ class Coordinator:
             halo_builder.members, (yield from self._ask("locate", time)), strict=True
         ):
             points[ids] = own
-        pairs = halo_builder.subscriptions(time, points)
+        pairs = halo_builder.subscriptions(self._events, points)
         borders = [(time, np.unique(ids)) for ids, _ in halo_builder.borders(*pairs)]
-        halos = halo_builder.halos(time, *pairs, (yield from self._call("describe", borders)))
+        ghosts = yield from self._call("describe", borders)
+        moves_or_ranges = self.limits.moves_or_ranges or self.state.moves_or_ranges
+        halos = halo_builder.halos(time, *pairs, ghosts, moves_or_ranges)
         self.rebuild_at = min((yield from self._call("set_halo", [(halo,) for halo in halos])))
         self._sampled = False
 

@@ -29,7 +29,8 @@ class CapturedFrame(NamedTuple):
 class SyncLimits(NamedTuple):
     """What a run has learnt that its hosts must allow for."""
 
-    may_use_null_messages: bool = True
+    moves_or_ranges: bool = False
+    """A protocol moves its node or measures ranges, which other hosts must hear of at once."""
     reach: float = 0.0
     """The longest range that a frame may have, if that is more than any node's own."""
 
@@ -37,12 +38,15 @@ class SyncLimits(NamedTuple):
 class EpochReport(NamedTuple):
     last_event: int
     next_event: int
+    events: int
+    """How many have run."""
     rests_at: int
-    """When its last leg ends, if no event is left. An arrival is no event, and needs no window."""
+    """When its last leg ends, if no event is left. An arrival is no event."""
     rebuild_at: int
     """When the halos should be drawn anew."""
-    halo_violated: bool
-    """A node left the halo's margin so suddenly that other hosts had already run past that time."""
+    moves_or_ranges: bool
+    is_lookahead_broken: bool
+    """A protocol has done that, though its host's promises had counted on it not to."""
     excess_range: float
     """The range of a frame that went beyond the halo, or 0."""
     logs: list[Line]

@@ -10,11 +10,13 @@ from emulator.engine.core import counters
 from emulator.engine.core import scheduler as kinds
 from emulator.engine.core.jit.objects import Arguments, integer, real
 from emulator.engine.core.jit.structs import Struct, Table
-from emulator.engine.loop import EVENTS_AN_EVENT, FULL, EventLoop
-from emulator.engine.sync.border import Border
+from emulator.engine.loop import FULL, EventLoop
+from emulator.engine.sync.lookahead import Lookahead
 
 RUN = 0
 NEXT_TIME = 1
+PROMISE = 2
+"""Also sets the scheduler's `next_time`."""
 
 # Commands. They may answer FULL, and must then be repeated.
 SEND = 10
@@ -57,9 +59,6 @@ JOULES_LEFT = 40
 CCA = 41
 PURGE = 42
 CLEAR_CAPTURES = 43
-PACK = 44
-ADMIT = 45
-"""0, count"""
 
 STORM = -20
 TOO_LONG = -21
@@ -80,7 +79,7 @@ class Answers(Struct):
 
 
 class Core(EventLoop):
-    border: Border
+    lookahead: Lookahead
     components: Components
     closed: int
     """The run is over: nothing more is sent."""
@@ -92,10 +91,11 @@ class Core(EventLoop):
         opcode, node = integer(arguments, 0), integer(arguments, 1)
         if opcode == RUN:
             return self.run()
-        if opcode == NEXT_TIME:
-            return self.next_time()
+        if opcode <= PROMISE:
+            time = min(self.next_time(), self.scheduler.ranges_due)
+            return time if opcode == NEXT_TIME else self.lookahead.promise(time)
         if opcode >= JOULES_LEFT:
-            return self._other(opcode, node, arguments)
+            return self._other(opcode, node)
         if opcode >= ADVANCE:
             return self._query(opcode, node, integer(arguments, 2), arguments)
         if self.is_full():
@@ -183,7 +183,7 @@ class Core(EventLoop):
         answers.path_loss = propagation.strength - propagation.quality(node, other, time)
         return other
 
-    def _other(self, opcode: int, node: int, arguments: Arguments) -> int:
+    def _other(self, opcode: int, node: int) -> int:
         if opcode == JOULES_LEFT:
             self.answers.joules = self.energy.joules_left(node)
         elif opcode == CCA:
@@ -192,14 +192,4 @@ class Core(EventLoop):
             self.purge(self.scheduler.timer_queue)
         elif opcode == CLEAR_CAPTURES:
             self.sniffer.clear()
-        elif opcode == PACK:
-            return self.border.pack(node)
-        elif opcode == ADMIT:
-            count = integer(arguments, 2)
-            if (
-                self.medium.is_full(count)
-                or self.scheduler.radio_queue.space() < count + EVENTS_AN_EVENT
-            ):
-                return FULL
-            self.border.admit(count)
         return 0

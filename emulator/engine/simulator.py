@@ -10,16 +10,13 @@ from numpy.typing import NDArray
 from emulator.engine import loop, opcodes
 from emulator.engine.builder import build_core, classes_for
 from emulator.engine.core import counters
-from emulator.engine.core.jit.structs import dtype_of, rows, view_of
+from emulator.engine.core.jit.structs import rows, view_of
 from emulator.engine.energy.consumers import EXTRA_USES, HALF_BITS, READINGS, USES, in_parts
 from emulator.engine.energy.metered import Metered
-from emulator.engine.geometry import Ids, concatenated_ranges
-from emulator.engine.sync.border import RemoteReception
 from emulator.engine.sync.halo import GhostStates
 from emulator.engine.sync.partition import Region
 from nodes.message import ProtocolError, Reception
 
-_RECEPTION_BYTES = dtype_of(RemoteReception).itemsize
 _MAX_FRAMES_IN_FLIGHT = 2_000_000
 
 
@@ -61,7 +58,6 @@ class Simulator:
         if in_flight > _MAX_FRAMES_IN_FLIGHT + 64 * self.own:
             raise ProtocolError(f"message storm: {in_flight:,} frames are in the air")
         core.medium.make_space(receptions)
-        core.border.make_space(receptions)
         core.sniffer.make_space()
         core.mac.make_space()
         frames = len(core.medium.frames)
@@ -76,14 +72,13 @@ class Simulator:
     def cancel(self, handle: int) -> None:
         self.core.timers.cancelled[handle], self.timers[handle] = 1, None
 
-    def replace_halo(self, ghosts: GhostStates, owners: Ids) -> None:
+    def replace_halo(self, ghosts: GhostStates) -> None:
         positions, own = self.core.positions, self.own
         positions.reset(
             np.concatenate([rows(positions.ids)[:own], ghosts.ids]),
             np.concatenate([rows(positions.legs)[:own], ghosts.legs]),
             np.concatenate([rows(positions.odometers)[:own], ghosts.odometers]),
         )
-        self.core.border.set(owners=owners)
         self.core.medium.links.forget()
         self._fit_to_known()
 
@@ -112,33 +107,6 @@ class Simulator:
         }
         self.core.callbacks.set(**{name: id(each) for name, each in self._called.items()})
 
-    # Between hosts
-
-    def take_frames(self) -> dict[int, tuple[bytes, list[bytes], int]]:
-        """For each other host: its receptions, their payloads, and when the first starts."""
-        medium, border, batches = self.core.medium, self.core.border, {}
-        if not medium.leaving_count:
-            return {}
-        frames = rows(medium.frames)[rows(medium.leaving)[: medium.leaving_count]]
-        links = concatenated_ranges(frames["first_link"], frames["link_count"])
-        ghosts = rows(medium.links.pool)["to"][links] - self.own
-        border.make_space(len(ghosts))
-        for host in set(rows(border.owners)[ghosts[ghosts >= 0]].tolist()):
-            batch = rows(border.batch)[: self.entry(opcodes.PACK, host)]
-            payloads = [self.payloads[it] for it in rows(border.handles).data[: border.frame_count]]
-            batches[host] = batch.tobytes(), payloads, int(batch[0]["start"])
-        self.entry(opcodes.PACK, -1)
-        return batches
-
-    def admit(self, receptions: bytes, payloads: list[bytes]) -> None:
-        border, count = self.core.border, len(receptions) // _RECEPTION_BYTES
-        border.make_space(count)
-        rows(border.batch).view(np.uint8).data[: len(receptions)] = receptions
-        while self.entry(opcodes.ADMIT, 0, count) == loop.FULL:
-            self.make_space(count)
-        for handle, payload in zip(rows(border.handles).data, payloads, strict=False):
-            self.payloads[handle] = payload
-
     # Questions
 
     def advance(self, time: int) -> None:
@@ -149,7 +117,7 @@ class Simulator:
         return self._x[0], self._y[0]
 
     def next_time(self) -> int:
-        return min(self.entry(opcodes.NEXT_TIME), self.core.scheduler.ranges_due)
+        return self.entry(opcodes.NEXT_TIME)
 
     def link_to(self, node: int, id: int, time: int) -> tuple[int, float]:
         """That id's row and distance, if the node has a link to it. Else the row is -1.

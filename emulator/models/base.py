@@ -35,6 +35,10 @@ class PhyModel(Model):
     locking_ratio: ClassVar[float]
     """The least ratio of signal to noise at which a radio finds a frame."""
 
+    def air_time(self, size: int) -> int:
+        """Of a frame with so many bytes of the MAC's."""
+        raise NotImplementedError
+
     def interference_margin(self, by_sinr: bool) -> float:
         """A signal that is this many dB below the sensitivity no longer counts."""
         raise NotImplementedError
@@ -65,3 +69,10 @@ class MacModel(Model):
     def lookahead(self, phy: PhyModel) -> int | None:
         """The least time from an event to a frame that it causes. None leaves it to the user."""
         return phy.turnaround
+
+    def lookahead_by_way_of_another(self, phy: PhyModel) -> int | None:
+        """The least time from an event to a frame that it causes at another node.
+
+        A MAC that gives this must also say when a node sends next, in `earliest_transmission`.
+        """
+        return None

@@ -20,6 +20,10 @@ class AlohaModel(MacModel):
     def header_bytes(self, phy: PhyModel) -> int:
         return ieee802154.MAC_OVERHEAD_BYTES
 
+    def lookahead_by_way_of_another(self, phy: PhyModel) -> int:
+        """By the shortest frame. An acknowledgement with its interframe space is as long."""
+        return 2 * phy.turnaround + phy.air_time(self.header_bytes(phy))
+
 
 class CsmaModel(AlohaModel):
     """IEEE 802.15.4's unslotted CSMA/CA, with acknowledgements and retries."""

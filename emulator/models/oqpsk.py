@@ -18,6 +18,9 @@ class OqpskModel(PhyModel):
         10.0, "Under sinr: dB above the sensitivity at which the channel is busy", ge=-10, le=100
     )
 
+    def air_time(self, size: int) -> int:
+        return (ieee802154.PHY_HEADER_BYTES + size) * ieee802154.BYTE
+
     def interference_margin(self, by_sinr: bool) -> float:
         return 12.0 if by_sinr else 6.0
 

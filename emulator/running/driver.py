@@ -9,7 +9,7 @@ import numpy as np
 from emulator.engine.backend.session import ActorLost, Session, rare_garbage_collection
 from emulator.engine.backend.threads import one_blas_thread
 from emulator.engine.checkpoint.pickling import Unrestorable
-from emulator.engine.coordinator import HaloViolation, Progress
+from emulator.engine.coordinator import LimitExceeded, Progress
 from emulator.engine.messages import SyncLimits
 from emulator.errors import Interrupted, RunError
 from emulator.network import clock
@@ -86,13 +86,13 @@ class _Driver:
             try:
                 yield from self._attempt()
                 return
-            except HaloViolation as cause:
-                what, how = "A node moved too fast", "all hosts in step"
+            except LimitExceeded as cause:
+                what, how = "A protocol moved or measured a range", "a shorter look-ahead"
                 if cause.limits.reach > self.limits.reach:
-                    what, how = "A frame went too far", "wider neighbourhoods"
+                    what, how = "A frame went further than any node's range", "wider halos"
                 self.launched, self.limits = False, cause.limits
                 self.observer.say(
-                    f"{what} for hosts that talk only to their neighbours; going on from "
+                    f"{what}, which the hosts had not allowed for; going on from "
                     f"{self._restart()} with {how}"
                 )
             except Unrestorable as cause:
@@ -158,12 +158,12 @@ class _Driver:
 def _session(world: World, observer: Observer) -> Iterator[Session]:
     network, scenario = world.network, world.scenario
 
-    def prepare() -> None:
+    def prepare(hosts: int) -> None:
         from emulator.engine.backend.precompile import (
             compile_kernels,
         )  # Numba loads while Ray starts
 
-        compile_kernels(network, observer.say)
+        compile_kernels(network, observer.say, hosts)
 
     if scenario.backend == "ray":
         from emulator.cluster.session import ray_session  # Ray is slow to import
@@ -176,6 +176,6 @@ def _session(world: World, observer: Observer) -> Iterator[Session]:
         from emulator.engine.backend.local import LocalSession, count_hosts
 
         hosts = count_hosts(scenario.actors, network.node_count)
-        prepare()
+        prepare(hosts)
         with contextlib.closing(LocalSession(network, hosts, observer.say)) as local:
             yield local

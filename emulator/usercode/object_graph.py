@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Container, Iterator
 from typing import Any
 
-from emulator.engine.core.jit.bytecode import usage_of
+from emulator.engine.core.jit.bytecode import bodies, usage_of
 from emulator.usercode.modules import imported_by
 
 ATOMS = frozenset({type(None), type(...), bool, int, float, complex, str, bytes})
@@ -48,6 +48,13 @@ def _imported(function: types.FunctionType, name: str, level: int) -> types.Modu
         return imported_by(function, name, level)
     except (Exception, SystemExit):  # the run will report it, if it gets there
         return None
+
+
+def names_in(kind: type) -> set[str]:
+    """Those of the globals and attributes that its methods use, inherited ones too."""
+    members = (member for base in kind.__mro__ for member in vars(base).values())
+    functions = (it for it in members if isinstance(it, types.FunctionType))
+    return {name for it in functions for body in bodies(it.__code__) for name in body.co_names}
 
 
 def is_interpreters(name: str, value: Any) -> bool:

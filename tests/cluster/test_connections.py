@@ -11,7 +11,7 @@ from emulator.cluster import connections
 @pytest.fixture
 def address(monkeypatch):
     monkeypatch.setattr(connections, "_CALLER_SECONDS", 0.2)
-    return connections.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
+    return connections.Listener("127.0.0.1", b"secret", lambda wire: wire.send("welcome")).address
 
 
 def delay_once(monkeypatch, name):
@@ -50,7 +50,7 @@ def test_a_failed_accept_does_not_end_the_listener(monkeypatch):
 
     monkeypatch.setattr(socket.socket, "accept", accept)
     monkeypatch.setattr(connections, "_LISTENER_SECONDS", 5)
-    address = connections.listen("127.0.0.1", b"secret", lambda wire: wire.send("welcome"))
+    address = connections.Listener("127.0.0.1", b"secret", lambda wire: wire.send("welcome")).address
     assert connections.connect(address, b"secret").recv() == "welcome"
 
 

@@ -17,6 +17,7 @@ from nodes import streams
 
 BYTE, TURNAROUND, BACKOFF, ASSESSMENT = 32_000, 192_000, 320_000, 128_000
 PREAMBLE, ACK_WAIT, IDEAL_DELAY = 160_000, 864_000, 1_000_000
+UNSENT_DELAY = 928_000
 NOISE_DBM, RANGE, SPEED = -95.4, 40, 200
 AUDIBLE, CAPTURE, LOUD = 10**-0.5, 10**0.3, 10**1.04
 END, BEGIN, FAULT, MAC, ACTION = range(5)
@@ -316,7 +317,7 @@ class Reference:
     def give_up(self, node, frame, reason):
         self.note(node, reason, frame.to)
         if frame.to is None:
-            self.at(self.now + self.delay, BEGIN, self.count_hearers, self.powers(node))
+            self.at(self.now + UNSENT_DELAY, BEGIN, self.count_hearers, self.powers(node))
 
     def count_hearers(self, powers):
         self.meant += sum(p >= AUDIBLE and not self.nodes[id].holds for id, p in powers.items())

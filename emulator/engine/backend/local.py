@@ -3,21 +3,21 @@
 import sys
 import threading
 import time
-from collections import defaultdict, deque
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar, cast
 
-import msgpack
+import numpy as np
 
 from emulator.engine.backend import session
 from emulator.engine.backend.watchdog import Watchdog
+from emulator.engine.channel.ranging import RangeQuery, Reading
 from emulator.engine.checkpoint.state import RunState
-from emulator.engine.coordinator import Coordinator, HaloViolation, Outcome, Progress, Steps
+from emulator.engine.coordinator import Coordinator, LimitExceeded, Outcome, Progress, Steps
 from emulator.engine.host.host import Host
 from emulator.engine.messages import SyncLimits
 from emulator.engine.sync.partition import regions_of
-from emulator.engine.sync.transport import COORDINATOR, Coroutine
+from emulator.engine.sync.transport import Coroutine, Placement, Wait
 from emulator.errors import InputError
 from emulator.network import Network
 from emulator.resources import Usage
@@ -38,13 +38,30 @@ def count_hosts(wanted: str | int, nodes: int) -> int:
     return hosts
 
 
-@dataclass
 class _Transport:
-    session: "LocalSession"
-    index: int
+    has_cpu = False
 
-    def send(self, party: int, topic: int, data: bytes) -> None:
-        self.session.carry(self.index, party, topic, data)
+    def __init__(self, session: "LocalSession", index: int) -> None:
+        self._session, self._index = session, index
+        self.mail: list[tuple[int, bytes]] = []
+
+    def wake(self, host: int) -> None:
+        self._session.wake(host)
+
+    def send(self, host: int, data: bytes) -> None:
+        self._session.transports[host].mail.append((self._index, data))
+        self._session.wake(host)
+
+    def receive(self) -> list[tuple[int, bytes]]:
+        mail, self.mail = self.mail, []
+        return mail
+
+    def measure(self, queries: Sequence[RangeQuery]) -> list[Reading]:
+        return self._session.coordinator.measure(queries)
+
+
+def place(hosts: int) -> Placement:
+    return Placement([range(hosts)])
 
 
 class LocalSession:
@@ -66,13 +83,11 @@ class LocalSession:
         members = [region.ids for region in regions]
         self.coordinator = Coordinator(self.network, members, state, limits)
         parts = state.parts(members) if state else [None] * self.count
-        self.hosts = [
-            Host(region, part, _Transport(self, region.index))
-            for region, part in zip(regions, parts, strict=True)
-        ]
-        self._mail: defaultdict[tuple[int, int, int], deque[bytes]] = defaultdict(deque)
-        self._awaited: set[tuple[int, int, int]] = set()
-        self._ready: deque[tuple[int, Any]] = deque()
+        self.transports = [_Transport(self, region.index) for region in regions]
+        self.hosts = list(map(Host, regions, parts, self.transports))
+        if self.count > 1:
+            self._join(place(self.count))
+        self._ready, self._asleep, self._pausing = deque[int](), set[int](), False
         self._stretch: _Paused[Progress] | None = None
 
     def advance(self) -> Progress:
@@ -85,18 +100,17 @@ class LocalSession:
         )
         try:
             next(self._stretch)
-            while (
-                self.hosts[0].synchronizer.pause
-                or time.perf_counter() < deadline + session.STRETCH_SECONDS
-            ):
+            while self._pausing or time.perf_counter() < deadline + session.STRETCH_SECONDS:
                 next(self._stretch)
         except StopIteration as end:
-            self._stretch = None
+            self._stretch, self._pausing = None, False
             return cast(Progress, end.value)
         return Progress(time=max(host.runtime.now for host in self.hosts), settled=False)
 
     def pause(self) -> None:
-        self.hosts[0].synchronizer.pause = True
+        self._pausing = True
+        for host in self.hosts:
+            host.stepper.pause()
 
     def save(self) -> RunState | str:
         return self._complete(self.coordinator.save())
@@ -112,7 +126,7 @@ class LocalSession:
         self._closed.set()
         try:
             self.coordinator.record([host.report() for host in self.hosts])
-        except HaloViolation:
+        except LimitExceeded:
             return self.coordinator.take_progress(), None
         return self.coordinator.take_progress(), self.finish()
 
@@ -121,15 +135,17 @@ class LocalSession:
         for host in self.hosts:
             host.runtime.close()
 
-    def carry(self, sender: int, party: int, topic: int, data: bytes) -> None:
-        if party == COORDINATOR:
-            sender, party = party, sender
-            data = msgpack.packb(self.coordinator.measure(msgpack.unpackb(data)))
-        if (box := (party, sender, topic)) in self._awaited:
-            self._awaited.remove(box)
-            self._ready.append((party, data))
-        else:
-            self._mail[box].append(data)
+    def wake(self, host: int) -> None:
+        if host in self._asleep:
+            self._asleep.remove(host)
+            self._ready.append(host)
+
+    def _join(self, placement: Placement) -> None:
+        for machine in placement.machines:
+            memory = np.zeros(placement.shared_bytes(machine.start), np.uint8)
+            placement.shared_state(machine.start, memory).initialize()
+            for index in machine:
+                self.hosts[index].join(placement, placement.shared_state(index, memory))
 
     def _complete(self, steps: Steps[_Result]) -> _Result:
         work = self._drive(steps)
@@ -155,27 +171,26 @@ class LocalSession:
 
     def _run_coroutines(self, coroutines: list[Coroutine[Any]]) -> _Paused[list[Any]]:
         results: dict[int, Any] = {}
-        self._ready.extend((index, None) for index in range(len(coroutines)))
+        self._ready.extend(range(len(coroutines)))
         while len(results) < len(coroutines):
-            index, data = self._ready.popleft()
+            assert self._ready, "all hosts wait for each other"
+            index = self._ready.popleft()
             try:
-                wanted = coroutines[index].send(data)
+                wait = next(coroutines[index])
             except StopIteration as end:
                 results[index] = end.value
                 continue
-            if wanted is None:
-                self._ready.append((index, None))
-                yield
-            elif waiting := self._mail.get(box := (index, *wanted)):
-                self._ready.appendleft((index, waiting.popleft()))
+            if wait is Wait.DOORBELL:
+                self._asleep.add(index)
             else:
-                self._awaited.add(box)
+                self._ready.append(index)
+            yield
         return [results[index] for index in range(len(coroutines))]
 
     def _watch(self) -> None:
         while not self._closed.wait(_HEARTBEAT_SECONDS):
             frame = inner = sys._current_frames().get(self._thread)
-            while frame is not None and frame.f_code is not Host._guard.__code__:
+            while frame is not None and frame.f_code is not Host.guard.__code__:
                 frame = frame.f_back
             hosts = [frame.f_locals["self"]] if frame else self.hosts[:1]
             for host in hosts:

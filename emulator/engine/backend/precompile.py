@@ -7,6 +7,7 @@ from emulator.engine.core.jit.compile_lock import in_turn
 from emulator.engine.core.jit.compiler import compiled
 from emulator.engine.opcodes import Core
 from emulator.engine.runtime.dispatch import stacks_of
+from emulator.engine.sync.synchronizer import Synchronizer
 from emulator.errors import RunError
 from emulator.network import Network
 from emulator.status import waiting
@@ -17,7 +18,7 @@ _Say = Callable[[str], None]
 
 
 @waiting("Loading compiled code, or compiling what is new")
-def compile_kernels(network: Network, say: _Say = lambda text: None) -> None:
+def compile_kernels(network: Network, say: _Say = lambda text: None, hosts: int = 1) -> None:
     """The driver calls this first, so the actors on its machine only load."""
     classes, said = classes_for(network), set[str]()
 
@@ -27,6 +28,8 @@ def compile_kernels(network: Network, say: _Say = lambda text: None) -> None:
             say(text)
 
     in_turn(lambda: compiled(Core, classes), "-".join(it.__name__ for it in classes), say_once)
+    if hosts > 1:
+        in_turn(lambda: compiled(Synchronizer, ()), "synchronizer", say_once)
     in_turn(lambda: (_protocol(network), _metrics(network)), "kernels", say_once)
 
 

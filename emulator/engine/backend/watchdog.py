@@ -17,6 +17,9 @@ class Watchdog:
         self._seen: dict[int, tuple[Heartbeat, float]] = {}
         """Each party's latest heartbeat, and since when it has been the same."""
 
+    def clear(self) -> None:
+        self._seen = {}
+
     def take(self, party: int, heartbeat: Heartbeat) -> None:
         now, seen = wall.monotonic(), self._seen.get(party)
         since = (

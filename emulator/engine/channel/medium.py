@@ -98,7 +98,6 @@ class Medium(Struct):
             frame.references += 1
             self.leaving[self.leaving_count] = handle
             self.leaving_count += 1
-            scheduler.limit_to_lookahead()
 
     def _reaches_halo(self, frame: Frame) -> bool:
         for index in range(frame.first_link, frame.first_link + frame.link_count):

@@ -130,6 +130,8 @@ class Scheduler(Struct):
     """Events before this time may run."""
     ranges_due: int
     """And before this: when the first range that has been asked for must be known."""
+    next_time: int
+    """Of the next event, when the host last made a promise to others."""
     events: int
     """How many have run."""
     lookahead: int
@@ -144,7 +146,3 @@ class Scheduler(Struct):
         if radio.size and (not timers.size or precedes(radio.first(), timers.first())):
             return radio
         return timers
-
-    def limit_to_lookahead(self) -> None:
-        """Something is leaving this host: do not run past the time when it takes effect."""
-        self.until = min(self.until, self.now + self.lookahead)

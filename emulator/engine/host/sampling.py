@@ -11,6 +11,7 @@ from emulator.engine.geometry import Floats, Ids
 from emulator.engine.metrics.liveness import Liveness
 from emulator.engine.metrics.partial import CoveragePart, PartialMetrics
 from emulator.engine.runtime.node_runtime import NodeRuntime
+from emulator.engine.sync.halo import Halo
 
 _MAX_SHOWN, _LONGEST_TEXT = 16, 40
 
@@ -31,16 +32,23 @@ class Sampler:
             liveness,
         )
         self.ids = np.array(runtime.ids)
-        self.shared = np.zeros(len(self.ids), bool)
+        self._shared = np.zeros(len(self.ids), bool)
         """For each known node, whether another host knows it too."""
+        self._covers = len(self.ids)
+        """The coverage of the first so many known nodes is this host's part."""
         self._estimates: Floats | None = None
         self._seen: tuple[int, int] | None = None
         """The counts of changes of positions and of liveness, at the last sample."""
 
-    def set_border(self, border: Ids) -> None:
-        self.shared = np.arange(len(self.simulator.core.positions.ids)) >= len(self.ids)
-        self.shared[self.simulator.core.positions.rows_of(border)] = True
-        self._seen = None
+    def set_halo(self, halo: Halo, is_first_host: bool) -> None:
+        """If each host knows all nodes and their links, the first works out coverage alone."""
+        positions, self._seen = self.simulator.core.positions, None
+        known = np.arange(len(positions.ids))
+        if halo.is_whole and self.network.radio.links is None:
+            self._covers, self._shared = len(known) if is_first_host else 0, known < 0
+        else:
+            self._shared = known >= len(self.ids)
+            self._shared[positions.rows_of(halo.border)] = True
 
     def sample(self, time: int) -> PartialMetrics:
         simulator, positions, own = self.simulator, self.simulator.core.positions, len(self.ids)
@@ -52,7 +60,6 @@ class Sampler:
         if self.network.power_profile is not None:
             sample.counts |= simulator.energy_totals(time)
         simulator.advance(time)
-        self.liveness.advance(time)
         seen, self._seen = self._seen, (positions.changes, self.liveness.changes)
         moved = seen is None or positions.moving or seen[0] != positions.changes
         sample.estimates = self._new_estimates()
@@ -85,6 +92,8 @@ class Sampler:
         return self.ids[nodes], self._estimates[nodes]
 
     def _coverage_part(self, time: int, points: Floats) -> CoveragePart:
+        if not self._covers:
+            return CoveragePart(0, 0, self.ids[:0], self.ids[:0])
         specs, alive, covered = self.network.specs, self.liveness.alive, 0
         ids = rows(self.simulator.core.positions.ids)
         if (widest := self.network.widest_sensing) and not self.network.senses_terrain:
@@ -94,11 +103,11 @@ class Sampler:
             live = np.flatnonzero(alive & (radii > 0))
             live = live[ids[live].argsort()]
             covered = covered_parts(
-                points[live], live < len(self.ids), radii[live], widest, specs.field
+                points[live], live < self._covers, radii[live], widest, specs.field
             )
         roots, border = (
             self.simulator.component_roots(time, alive),
-            np.flatnonzero(self.shared & alive),
+            np.flatnonzero(self._shared & alive),
         )
         inner = (roots == np.arange(len(roots))) & alive
         inner[roots[border]] = False

@@ -24,6 +24,8 @@ class Mac(Struct):
     timers: MacTimers
     header_bytes: int
     max_payload: int
+    unsent_delay: int
+    """After which a broadcast that was given up counts as missed. It limits no look-ahead."""
 
     def configure(self, network: Network) -> None:
         """Set the constants and make the tables. This runs in Python."""
@@ -48,6 +50,10 @@ class Mac(Struct):
     def off(self, node: int) -> None:
         """The node has stopped. Its MAC's timers are already cancelled."""
 
+    def earliest_transmission(self, node: int, time: int, is_own_timer: bool) -> int:
+        """If one of the MAC's timers fires at that time, or else the node's protocol runs."""
+        return time + self.scheduler.lookahead
+
     def prefetch(self, node: int) -> None:
         """The node may be about to send."""
 
@@ -70,7 +76,7 @@ class Mac(Struct):
         self.report(frame, reason, tries)
         self.counters.record(now, frame.node, reason, frame.to)
         if frame.to == EVERYONE:
-            frame.kind, frame.start = UNSENT, now + self.scheduler.lookahead
+            frame.kind, frame.start = UNSENT, now + self.unsent_delay
             self.medium.link_to_all(frame)
             self.medium.emit(handle)
 

@@ -91,6 +91,14 @@ class Csma(AcknowledgingMac):
             self.counters.record(self.scheduler.now, node, counters.STOPPED, to)
             self.finish(handle)
 
+    def earliest_transmission(self, node: int, time: int, is_own_timer: bool) -> int:
+        state = self.states[node]
+        if self.listens and not (is_own_timer and state.step == _BACKING_OFF):
+            time += standard.CCA_DURATION
+            if not state.length:
+                time += self._backoff(node, state.draws + 1, self.min_be)
+        return time + self.phy.turnaround
+
     def prefetch(self, node: int) -> None:
         prefetch(address_in(self.states, node))
         self.timers.prefetch(node)
@@ -108,18 +116,21 @@ class Csma(AcknowledgingMac):
             self.phy.let_go(node)
 
     def _back_off(self, node: int) -> None:
-        state, draws = self.states[node], self.backoff_draws
+        state = self.states[node]
         time = max(self.scheduler.now, state.free_at)
         if self.listens or state.tries > 1:
             state.draws += 1
-            draws.begin()
-            draws.add(self.medium.frame(state.head).sender)
-            draws.add(state.draws)
-            exponent = min(self.min_be + state.backoffs, self.max_be)
-            time += (draws.key() & ((1 << exponent) - 1)) * standard.BACKOFF_PERIOD
+            time += self._backoff(node, state.draws, min(self.min_be + state.backoffs, self.max_be))
         if self.listens:
             time += standard.CCA_DURATION
         self._wait(node, _BACKING_OFF, time)
+
+    def _backoff(self, node: int, draw: int, exponent: int) -> int:
+        draws = self.backoff_draws
+        draws.begin()
+        draws.add(self.medium.positions.ids[node])
+        draws.add(draw)
+        return (draws.key() & ((1 << exponent) - 1)) * standard.BACKOFF_PERIOD
 
     def _after_backoff(self, node: int) -> None:
         state = self.states[node]

@@ -6,6 +6,7 @@ replaces the one before, which is then forgotten.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from emulator.engine import opcodes
@@ -45,11 +46,10 @@ class Mobility:
         self.script, self.delay = network.script, network.move_delay
         self.trajectories: dict[int, Trajectory] = {}
         """By row, for the nodes that have moved."""
-        self.fresh: list[Move] = []
-        """For the other hosts."""
+        self.on_move: Callable[[int, Move], None] = lambda row, move: None
         self.upcoming: deque[tuple[int, tuple[float, float], Move]] = deque()
         """The row, origin and move of the latest legs: at least of all that have not begun."""
-        self.margin = HaloMargin(max(kind.specs.speed for kind in network.node_types) / SECOND)
+        self.margin = HaloMargin()
 
     def begin_script(self) -> None:
         if self.script is None:
@@ -110,7 +110,6 @@ class Mobility:
             self.margin.follow(node, origin, move)
         for move in others:
             self.learn(move)
-        self.fresh = []
 
     def _trajectory(self, node: int) -> Trajectory:
         if node not in self.trajectories:
@@ -126,9 +125,8 @@ class Mobility:
         move = Move(self.ids[node], number, start, min(start + span, FAR), float(span), x, y)
         trajectory.origin, trajectory.move, trajectory.scripted = origin, move, scripted
         self.learn(move, is_new=True)
-        self.fresh.append(move)
         while self.upcoming and self.upcoming[0][2].start < scheduler.now:
             self.upcoming.popleft()
         self.upcoming.append((node, origin, move))
         self.margin.follow(node, origin, move)
-        scheduler.until = min(scheduler.until, max(start, self.margin.rebuild_at))
+        self.on_move(node, move)

@@ -1,9 +1,9 @@
 """Runs a host's nodes: starts and stops their protocols, and serves the event loop."""
 
-import time as wall
+from collections.abc import Callable
 from types import FrameType
 
-from emulator.engine import loop, opcodes
+from emulator.engine import loop
 from emulator.engine.faults import stopping_faults
 from emulator.engine.metrics.liveness import PowerEvent
 from emulator.engine.runtime.platform import HostPlatform
@@ -14,9 +14,14 @@ from nodes.protocol import Protocol, allocate
 
 
 class NodeRuntime(HostPlatform):
-    def __init__(self, region: Region, simulator: Simulator) -> None:
+    def __init__(
+        self,
+        region: Region,
+        simulator: Simulator,
+        on_power_event: Callable[[int, PowerEvent], None],
+    ) -> None:
         super().__init__(region, simulator)
-        self.power_events: list[PowerEvent] = []
+        self._on_power_event = on_power_event
         self._instances = [
             allocate(stack.top.kind, self.type_numbers.count(number))
             for number, stack in enumerate(self.stacks)
@@ -27,24 +32,19 @@ class NodeRuntime(HostPlatform):
         for held in (self.simulator.timers, self.protocols, self.nodes):
             held.clear()
 
-    def run(self, pause_at: float) -> None:
-        """To the scheduler's `until`; or, after the wall time `pause_at`, an instant's end."""
-        entry, scheduler = self.simulator.entry, self.simulator.core.scheduler
-        while (answer := entry(opcodes.RUN)) != loop.DONE:
-            if answer == loop.MAC_EVENTS:
-                self.report_frames()
-            elif answer == loop.BUSY:
-                if wall.perf_counter() > pause_at:
-                    scheduler.until = min(scheduler.until, self.now + 1)
-            elif answer == loop.STARTED:
-                self._start(self.simulator.node[0])
-            elif answer == loop.STOPPED:
-                self._stop(self.simulator.node[0])
-            elif answer == loop.MOVE_DUE:
-                self.mobility.follow_script(self.simulator.node[0])
-            else:
-                self.tracer.catch_up()
-                self.simulator.make_space()
+    def serve(self, answer: int) -> None:
+        """Do what the event loop has returned for."""
+        if answer == loop.MAC_EVENTS:
+            self.report_frames()
+        elif answer == loop.STARTED:
+            self._start(self.simulator.node[0])
+        elif answer == loop.STOPPED:
+            self._stop(self.simulator.node[0])
+        elif answer == loop.MOVE_DUE:
+            self.mobility.follow_script(self.simulator.node[0])
+        else:
+            self.tracer.catch_up()
+            self.simulator.make_space()
 
     def end(self) -> None:
         if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.entries):
@@ -57,9 +57,11 @@ class NodeRuntime(HostPlatform):
 
     def handler_in(self, frame: FrameType | None) -> str | None:
         """The node and the method of the protocol's that a thread with this frame is running."""
-        name, ours = None, (NodeRuntime.run.__code__, NodeRuntime.end.__code__)
-        while frame is not None and frame.f_code not in ours:
+        name = None
+        while frame is not None:
             module = frame.f_globals.get("__name__", "")
+            if module.startswith("emulator.engine.host."):
+                break
             if module in ("bdb", "pdb"):
                 return None
             if not module.startswith(("emulator.", "nodes.")):
@@ -73,7 +75,7 @@ class NodeRuntime(HostPlatform):
     def _start(self, row: int) -> None:
         if now := self.simulator.clock[0]:
             self.restarts[row] = now
-            self.power_events.append((now, self.ids[row], None))
+            self._on_power_event(row, (now, self.ids[row], None))
         if self.tracer.traced:
             self.trace(row, "start")
         number = self.type_numbers[row]
@@ -88,5 +90,5 @@ class NodeRuntime(HostPlatform):
         self.protocols[row] = None
         self.nodes[row].forget()
         self.mobility.halt(row)
-        self.power_events.append((self.now, self.ids[row], cause))
+        self._on_power_event(row, (self.now, self.ids[row], cause))
         self.trace(row, "stop", reason=cause)

@@ -1,6 +1,7 @@
 """What a host's nodes run on: takes each of their requests to the core."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from emulator.engine import opcodes
@@ -46,6 +47,10 @@ class HostPlatform:
         self.reported: set[int] = set()
         """By row: the estimates that have changed, and who has reported, since the last sample."""
         self.logs: list[tuple[int, int, str]] = []
+        self.may_move_or_range, self.has_moved_or_ranged = True, False
+        """Hosts promise each other more if no protocol does either."""
+        self.on_violation: Callable[[], None] = lambda: None
+        """Called if one does all the same."""
         simulator.connect(self.protocols, dispatch.decode, dispatch.decoded)
 
     @property
@@ -113,18 +118,24 @@ class HostPlatform:
             )
         return answer
 
+    def _count_move_or_range(self, node: HostedNode) -> int:
+        self.has_moved_or_ranged = True
+        if not self.may_move_or_range:
+            self.on_violation()
+        return self._counted(opcodes.COUNT_TIMER, node)
+
     def locate(self, node: Any) -> tuple[float, float] | None:
         return self.simulator.position(node.row) if node.is_anchor or node.specs.gps else None
 
     def move(self, node: Any, x: float, y: float, speed: float) -> int:
-        self._counted(opcodes.COUNT_TIMER, node)
+        self._count_move_or_range(node)
         arrival = self.mobility.drive(node.row, x, y, speed)
         self.trace(node.row, "move", x=x, y=y, arrival=arrival / SECOND)
         return arrival - self.now
 
     def move_by(self, node: Any, dx: float, dy: float, speed: float, serial: int) -> int:
         """It takes as long as the node expects, so the time gives nothing away."""
-        self._counted(opcodes.COUNT_TIMER, node)
+        self._count_move_or_range(node)
         length = math.hypot(dx, dy)
         if sigma := node.specs.odometry * length:
             dx += sigma * streams.normal(self.seed, "odometry x", node.id, serial)
@@ -136,7 +147,7 @@ class HostPlatform:
     def measure_range(self, node: Any, to: int) -> None:
         if Range not in self._entry_of(node).handlers:
             raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
-        self.ranges.add(node, self._counted(opcodes.COUNT_TIMER, node), to)
+        self.ranges.add(node, self._count_move_or_range(node), to)
 
     def set_asleep(self, node: Any, asleep: bool) -> None:
         self.trace(node.row, "sleep" if asleep else "wake")

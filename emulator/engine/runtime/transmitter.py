@@ -1,7 +1,7 @@
 """Takes to the core the frames that need more than their bytes, and tells what became of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from xxhash import xxh3_64_intdigest
@@ -32,6 +32,7 @@ class Transmitter:
         self._frame_number = view_of(simulator.core.answers, "frame_number")
         self.halo_range, self.excess_range = math.inf, 0.0
         """The range that the halo was drawn for; and a longer one, if a frame has had that."""
+        self.on_violation: Callable[[], None] = lambda: None
 
     def send(
         self,
@@ -106,6 +107,7 @@ class Transmitter:
         tx = radio.tx(options.power, options.reach)
         if tx.reach > self.halo_range:
             self.excess_range = max(self.excess_range, tx.reach)
+            self.on_violation()
         if profile and profile.is_off_the_table(tx):
             self.log.note(OFF_THE_TABLE, 0)
         return [tx.strength, profile.cost(tx) if profile else 0.0]

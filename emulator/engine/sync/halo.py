@@ -3,7 +3,7 @@
 A halo has a margin. While no node is further than that from where it was when the halos were drawn,
 two nodes can come within reach only if they were then within reach and two margins. When one is
 half-way out, the halos are drawn anew. A node stays with its host wherever it goes, and that host's
-halo widens.
+halo widens. Once each host knows all nodes, the halos are **whole**, and hold for good.
 """
 
 import math
@@ -22,11 +22,15 @@ from emulator.engine.geometry import (
     owners_of,
 )
 from emulator.network import Network
-from nodes.node import SECOND
 
 _CELLS_A_WIDTH = 2
-_SOON, _LATE = SECOND, 120 * SECOND
-"""The margin is doubled if new halos are needed before the one, and halved after the other."""
+_EVENTS_A_HOST = 1000
+"""Drawing halos costs about as much as one event for each node, and so many for each host."""
+_TOO_SOON, _LATE = 10, 200
+"""In such costs. The margin is doubled if new halos are needed before the one, and halved after
+the other."""
+MAX_WHOLE = 256
+"""In a network of up to so many nodes, each host knows them all."""
 
 
 class Move(NamedTuple):
@@ -66,6 +70,9 @@ class Halo(NamedTuple):
     border: Ids
     subscribers: Ids
     """Own nodes, each with a host that has it as a ghost."""
+    is_whole: bool
+    moves_or_ranges: bool
+    """Whether a protocol has been seen to move its node, or to measure a range."""
 
 
 class HaloBuilder:
@@ -78,23 +85,34 @@ class HaloBuilder:
             2 * sensing if sensing and network.terrain is None else 0.0,
         )
         self.margin = self._least_margin = radio.range / 2 if self.reach else math.inf
-        self._drawn_at: int | None = None
+        if self.reach and network.node_count <= MAX_WHOLE:
+            self.margin = math.inf
+        self._events_before: int | None = None
+        self.is_whole = False
         pairs = [(a, b) for a, others in (radio.links or {}).items() for b in others]
         self._measured = np.array(pairs, np.int64).reshape(-1, 2)
 
-    def subscriptions(self, time: int, points: Floats) -> tuple[Ids, Ids]:
-        """Nodes, each with a host that must know it, in order of host."""
-        if self._drawn_at is not None and time - self._drawn_at < _SOON:
-            self.margin *= 2
-        elif self._drawn_at is not None and time - self._drawn_at > _LATE:
-            self.margin = max(self.margin / 2, self._least_margin)
-        self._drawn_at = time
+    def subscriptions(self, events: int, points: Floats) -> tuple[Ids, Ids]:
+        """Nodes, each with a host that must know it, in order of host. `events` have run so far."""
+        self._adapt_margin(events)
         nodes, hosts = self._measured.ravel(), self.owners[self._measured[:, ::-1].ravel()]
         if self.reach:
-            near = self._near(points, (self.reach + 2 * self.margin) * (1 + 1e-6))
+            width = min(self.reach + 2 * self.margin, 4 * np.ptp(points, axis=0).max() + 1)
+            near = self._near(points, width * (1 + 1e-6))
             nodes, hosts = np.append(nodes, near[0]), np.append(hosts, near[1])
         pairs = np.unique((hosts << 32 | nodes)[self.owners[nodes] != hosts])
+        if len(pairs) == len(points) * (len(self.members) - 1):
+            self.is_whole, self.margin, self.range = True, math.inf, math.inf
         return pairs & (2**32 - 1), pairs >> 32
+
+    def _adapt_margin(self, events: int) -> None:
+        if self._events_before is not None:
+            cost = len(self.owners) + _EVENTS_A_HOST * len(self.members)
+            if events - self._events_before < _TOO_SOON * cost:
+                self.margin *= 2
+            elif events - self._events_before > _LATE * cost:
+                self.margin = max(self.margin / 2, self._least_margin)
+        self._events_before = events
 
     def _near(self, points: Floats, width: float) -> tuple[Ids, Ids]:
         """By squares: a host gets all nodes in those that lie near one with a node of its own."""
@@ -120,7 +138,9 @@ class HaloBuilder:
         cuts = np.searchsorted(self.owners[nodes[order]], np.arange(1, len(self.members)))
         return list(zip(np.split(nodes[order], cuts), np.split(hosts[order], cuts), strict=True))
 
-    def halos(self, time: int, nodes: Ids, hosts: Ids, states: list[GhostStates]) -> list[Halo]:
+    def halos(
+        self, time: int, nodes: Ids, hosts: Ids, states: list[GhostStates], moves_or_ranges: bool
+    ) -> list[Halo]:
         ids, legs, odometers, alive = (np.concatenate([it[at] for it in states]) for at in range(4))
         moves = [move for each in states for move in each.moves]
         movers, order = np.array([move.id for move in moves], np.int64), ids.argsort()
@@ -130,5 +150,16 @@ class HaloBuilder:
             found = order[np.searchsorted(ids, known, sorter=order)]
             upcoming = [moves[at] for at in np.flatnonzero(np.isin(movers, known)).tolist()]
             ghosts = GhostStates(known, legs[found], odometers[found], alive[found], upcoming)
-            halos.append(Halo(time, self.margin, self.range, ghosts, self.owners[known], *border))
+            halos.append(
+                Halo(
+                    time,
+                    self.margin,
+                    self.range,
+                    ghosts,
+                    self.owners[known],
+                    *border,
+                    self.is_whole,
+                    moves_or_ranges,
+                )
+            )
         return halos

@@ -1,4 +1,4 @@
-"""Works out when a host's nodes will have moved beyond the margin of the halos."""
+"""Works out when a host's nodes will have used up half of the margin of the halos."""
 
 import math
 from typing import Any
@@ -12,35 +12,26 @@ from emulator.engine.sync.halo import Move
 
 
 class HaloMargin:
-    def __init__(self, speed: float) -> None:
-        self.metres, self.bases = math.inf, np.empty((0, 2))
-        self.rebuild_at = self.invalid_at = NEVER
-        """No sooner than these is a node half-way out, and all the way. Neither is put off."""
-        self.fastest = speed
-        """Of any leg so far, in metres a nanosecond."""
+    def __init__(self) -> None:
+        self._allowed, self._bases = math.inf, np.empty((0, 2))
+        self.rebuild_at = NEVER
+        """No node is that far out any sooner. A later move never puts this off."""
 
     def reset(self, time: int, margin: float, points: Floats, legs: NDArray[Any]) -> None:
-        self.metres, self.bases, self.rebuild_at, self.invalid_at = margin, points, NEVER, NEVER
+        self._allowed, self._bases, self.rebuild_at = margin / 2, points, NEVER
         left = np.hypot(legs["to_x"] - points[:, 0], legs["to_y"] - points[:, 1])
-        far = legs[left > margin / 2]
-        if len(far):
+        if len(far := legs[left > self._allowed]):
             metres = np.hypot(far["to_x"] - far["x"], far["to_y"] - far["y"])
-            speed = float((metres / far["span"]).max())
-            self.fastest = max(self.fastest, speed)
-            self.rebuild_at = _after(time + 1, margin / 2, speed)
-            self.invalid_at = _after(time + 1, margin, speed)
+            self.rebuild_at = _after(time + 1, self._allowed, float((metres / far["span"]).max()))
 
     def follow(self, node: int, origin: tuple[float, float], move: Move) -> None:
-        metres = math.dist(origin, (move.x, move.y))
-        if self.metres == math.inf or not metres:
+        if self._allowed == math.inf:
             return
-        speed, base = metres / move.span if move.span else math.inf, self.bases[node].tolist()
-        self.fastest = max(self.fastest, speed)
-        out, farthest = math.dist(origin, base), math.dist((move.x, move.y), base)
-        if farthest > self.metres / 2:
-            self.rebuild_at = min(self.rebuild_at, _after(move.start, self.metres / 2 - out, speed))
-        if farthest > self.metres:
-            self.invalid_at = min(self.invalid_at, _after(move.start, self.metres - out, speed))
+        metres, base = math.dist(origin, (move.x, move.y)), self._bases[node].tolist()
+        if metres and math.dist((move.x, move.y), base) > self._allowed:
+            speed = metres / move.span if move.span else math.inf
+            left = self._allowed - math.dist(origin, base)
+            self.rebuild_at = min(self.rebuild_at, _after(move.start, left, speed))
 
 
 def _after(start: int, metres: float, speed: float) -> int:

@@ -1,226 +1,289 @@
-"""How hosts keep time among themselves, within an epoch.
+"""Runs a host's events as far as is safe, and exchanges its border messages, in compiled code.
 
-Nothing that a node does reaches another sooner than the look-ahead. So a host may run every event
-before the earliest time at which another could still affect it. Hosts learn that in two ways:
+A host publishes its status after each short slice of simulated time. It waits only when its next
+event is not safe, so there are no rounds, and no messages that carry nothing. Idle time is skipped,
+and a host that alone is busy runs on until it affects another.
 
-- In a round of **null messages**, each sends every neighbour the promise that nothing more
-  will come for the next look-ahead, and runs that far once it holds all of theirs (Chandy, Misra
-  and Bryant). Only neighbours talk, and distant hosts drift apart. This suits a busy network.
-- In an **LBTS** round, the time of the next event goes up a tree of hosts, and down to those with
-  one
-  due. Idle time is skipped, idle hosts sleep, and a host that alone is busy runs on until it
-  affects another. Frames still go straight to neighbours; the tree tells that they are coming.
-
-Host 0, the tree's root, chooses between them by how busy the hosts are. Neither changes a result.
+This is compiled apart from the event loop, and only for runs on several hosts. It makes no system
+calls: it returns to Python to sleep, to wake others, and to talk to other machines.
 """
 
-import math
-import time as wall
-import typing
-from collections.abc import Iterable
-from typing import NamedTuple
+import time
 
-from emulator.engine.core.scheduler import NEVER
-from emulator.engine.sync.transport import TREE, Coroutine, Endpoint
+from emulator.engine import loop
+from emulator.engine.channel.positions import Positions
+from emulator.engine.core.jit import cpython
+from emulator.engine.core.jit.intrinsics import address_in, spin_hint
+from emulator.engine.core.jit.objects import Arguments, call_with, integer, real
+from emulator.engine.core.jit.structs import Byte, Int32, Struct, Table
+from emulator.engine.core.scheduler import FAR, NEVER, Scheduler
+from emulator.engine.sync import border as messages
+from emulator.engine.sync.border import Border
+from emulator.engine.sync.shared_state import WORD, SharedState
 
-InTransit = tuple[int, int, int]
-"""That a message is on its way: to whom, from whom, and when its first frame begins."""
-LBTS_ROUND, NULL_ROUNDS, FINISH = range(3)
-BUSY_SHARE = 0.4
-"""Of hosts' look-aheads that must hold an event, for null rounds to pay."""
-LBTS_ROUNDS_A_VERDICT = 8
-OUTPUT_SECONDS = 0.2
-"""An epoch ends early after this long, if there are logs or a trace to hand over."""
-_CHILDREN = 8
-_MIN_NULL_ROUNDS, _MAX_NULL_ROUNDS, _STRIDING_SECONDS = 8, 512, 0.5
+RUN = 0
+"""whether it may spin"""
+POST_NEWS = 1
+"""node, kind, and the fields of a `NodeNews`"""
+FIND_BORDER = 2
+"""metres"""
+FLUSH = 3
+SCAN = 4
+TAKE_REMOTE_MAIL = 5
+"""party. Returns how many words are now in `remote_mail`, or -1 if it must be tried again."""
+SET_REMOTE_STATUS = 6
+"""party, epoch, next, promise, stop"""
+
+# What RUN returns, besides the event loop's answers. After each, the parties in `woken` are due.
+FINISHED = -30
+RANGES_DUE = -31
+SPINNING = -32
+"""Its next event is not yet safe."""
+ASLEEP = -33
+"""Likewise, and whoever makes it safe will wake this host."""
+RETRY = -34
+"""A mailbox is full or locked."""
+
+_GO_ON = 0
+_SPINS = 500
+_MONOTONIC = time.CLOCK_MONOTONIC
 
 
-class TimeBounds(NamedTuple):
-    """What holds for a host, or for all hosts of a subtree."""
-
-    first: int
-    """The time of the next event."""
-    latest: int
-    """And of the last."""
+class Synchronizer(Struct):
+    scheduler: Scheduler
+    shared: SharedState
+    border: Border
+    parties: Table[Int32]
+    """Of each host."""
+    is_border: Table[Byte]
+    """The core's own table."""
+    core: int
+    run_opcode: int
+    promise_opcode: int
+    """Python objects: the core's entry point, and its arguments."""
     stop: int
-    """Where the epoch must end."""
-    has_output: bool
-    null_message_time: int
-    """How long null rounds may go on at a stretch, before a node could have left the margin."""
+    """This host's own."""
+    safe: int
+    failed: int
+    """A handler has failed, so the host runs no more events."""
+    in_slice: int
+    is_published: int
+    has_woken: int
+    """Since it last published."""
+    is_waiting: int
+    sent_words: int
+    """Of the outbox's first message."""
+    woken: Table[Int32]
+    woken_count: int
+    remote_mail: Table[int]
+    return_period: int
+    """Nanoseconds of wall time after which it lets Python have a look."""
+    timespec: Table[int]
+    waits: int
+    spin_nanoseconds: int
+    exchange_nanoseconds: int
+    exchanged_bytes: int
 
-
-class LogicalProcess(typing.Protocol):
-    endpoint: Endpoint
-    neighbours: list[int]
-
-    def time_bounds(self) -> TimeBounds: ...
-
-    def run(self, until: int, safe: int, may_pause: bool) -> Coroutine[bool]:
-        """Nothing unknown arrives before `safe`. Returns whether there was anything to do."""
-
-    def send_border_messages(self, to_all: bool) -> list[InTransit]: ...
-
-    def read_border_message(self, sender: int) -> Coroutine[None]: ...
-
-
-def family(index: int, hosts: int) -> tuple[int, list[range]]:
-    """A host's parent, and its children's subtrees. Each is a range of hosts, led by the first."""
-    parent, tree = -1, range(hosts)
-    while True:
-        size = -(-(len(tree) - 1) // _CHILDREN) or 1
-        subtrees = [tree[at : at + size] for at in range(1, len(tree), size)]
-        if tree[0] == index:
-            return parent, subtrees
-        parent, tree = tree[0], next(each for each in subtrees if index in each)
-
-
-class Synchronizer:
-    def __init__(self, host: LogicalProcess, index: int, hosts: int, lookahead: int) -> None:
-        self.host, self.endpoint, self.index, self.hosts = host, host.endpoint, index, hosts
-        self.lookahead, (self.parent, subtrees) = lookahead, family(index, hosts)
-        self.subtrees = {tree[0]: tree for tree in subtrees}
-        self.windows, self.reached = 0, 0
-        """`reached` is where the latest null rounds ended."""
-        self.pause = False
-        """Set this on the root, from any thread, to have the epoch end soon."""
-        self._below: dict[int, TimeBounds] = {}
-        self._held: dict[int, list[InTransit]] = {each: [] for each in (index, *self.subtrees)}
-        self._due = dict.fromkeys(self._held, NEVER)
-        """The first frame of the messages that are held, for this host and for each subtree."""
-        self._outward: list[InTransit] = []
-        self._busy = 0
-        self._null_round_count = self._lbts_rounds = self._counted_since = 0
-
-    def epoch(self, end: int, may_use_null_messages: bool) -> Coroutine[None]:
-        """Run, with the other hosts, every event before `end` or before an earlier common time."""
-        self.reached = 0
-        yield from self._hear(self.subtrees)
-        if self.parent < 0:
-            yield from self._lead(end, may_use_null_messages and self.hosts > 1)
-            return
-        kind = LBTS_ROUND
-        while kind != FINISH:
-            self.endpoint.send(self.parent, TREE, (self._time_bounds(), self._busy, self._outward))
-            self._busy, self._outward = 0, []
-            kind, end, bound, notices = yield from self.endpoint.receive(self.parent, TREE)
-            self._route(notices)
-            yield from self._follow(kind, end, bound)
-
-    def _lead(self, end: int, may_use_null_messages: bool) -> Coroutine[None]:
-        began, time_bounds = wall.perf_counter(), self._time_bounds()
-        start = time_bounds.first
-        while time_bounds.first < (end := min(end, time_bounds.stop)):
-            room = min(end - time_bounds.first, time_bounds.null_message_time) // self.lookahead
-            null_rounds = (
-                min(self._null_round_count, room)
-                if may_use_null_messages and room >= _MIN_NULL_ROUNDS
-                else 0
-            )
-            if null_rounds:
-                since, self._busy = wall.perf_counter(), 0
-                yield from self._follow(
-                    NULL_ROUNDS, time_bounds.first + null_rounds * self.lookahead, time_bounds.first
-                )
-                self._judge_null_rounds(null_rounds, wall.perf_counter() - since)
-            else:
-                if not self._lbts_rounds:
-                    self._counted_since, self._busy = time_bounds.first, 0
-                yield from self._follow(LBTS_ROUND, end, NEVER)
-            self.windows, time_bounds = self.windows + (null_rounds or 1), self._time_bounds()
-            self._lbts_rounds = 0 if null_rounds else self._judge_lbts_rounds(time_bounds.first)
-            if self.pause or (
-                time_bounds.has_output and wall.perf_counter() > began + OUTPUT_SECONDS
-            ):
-                end = min(end, max(start, time_bounds.latest) + 1)
-            yield None
-        self.pause = False
-        yield from self._follow(FINISH, end, end)
-
-    def _judge_lbts_rounds(self, time: int) -> int:
-        """Returns how many have been made since the last verdict."""
-        if self._lbts_rounds + 1 < LBTS_ROUNDS_A_VERDICT:
-            return self._lbts_rounds + 1
-        windows = max(LBTS_ROUNDS_A_VERDICT, (time - self._counted_since) / self.lookahead)
-        busy = self._busy >= BUSY_SHARE * self.hosts * windows
-        self._null_round_count = max(self._null_round_count, _MIN_NULL_ROUNDS) if busy else 0
+    def dispatch(self, arguments: Arguments) -> int:
+        opcode, shared = integer(arguments, 0), self.shared
+        if opcode == RUN:
+            return self._run(integer(arguments, 1) > 0)
+        if opcode == POST_NEWS:
+            return self._post_news(integer(arguments, 1), integer(arguments, 2), arguments)
+        if opcode == FLUSH:
+            return int(self._flush())
+        if opcode == TAKE_REMOTE_MAIL:
+            return shared.take(integer(arguments, 1), address_in(self.remote_mail, 0))
+        if opcode == SET_REMOTE_STATUS:
+            party, epoch, next = integer(arguments, 1), integer(arguments, 2), integer(arguments, 3)
+            shared.publish(party, epoch, next, integer(arguments, 4), integer(arguments, 5))
+            shared.changed()
+            self.has_woken = 0
+        elif opcode == SCAN:
+            shared.scan()
+        elif opcode == FIND_BORDER:
+            self._find_border(self.border.medium.positions, real(arguments, 1))
         return 0
 
-    def _judge_null_rounds(self, count: int, seconds: float) -> None:
-        most = min(
-            _MAX_NULL_ROUNDS,
-            2 * self._null_round_count,
-            math.ceil(count * _STRIDING_SECONDS / seconds),
-        )
-        busy = self._busy >= BUSY_SHARE * self.hosts * count
-        self._null_round_count = max(most, _MIN_NULL_ROUNDS) if busy else 0
+    def _run(self, may_spin: bool) -> int:
+        returns_at, status = 0, self.shared.statuses[self.shared.own]
+        if status.asleep:
+            status.asleep = 0
+        while True:
+            if self.in_slice:
+                answer = call_with(self.core, self.run_opcode)
+                if answer != loop.DONE:
+                    return answer
+                self.in_slice = self.is_published = 0
+            answer = self._exchange()
+            if answer:
+                return answer
+            if not self.is_published:
+                self._publish()
+            if self.scheduler.next_time >= min(self.safe, self.stop) or self.failed:
+                answer = self._wait(may_spin)
+                if answer:
+                    return answer
+                continue
+            self.is_waiting, now = 0, self._clock()
+            if self.scheduler.next_time == self.scheduler.ranges_due:
+                self.is_published = 0
+                return RANGES_DUE
+            self._begin_slice(now)
+            returns_at = returns_at or now + self.return_period
+            if now > returns_at:
+                self.shared.scan()
+                self._wake_others()
+                return loop.BUSY
 
-    def _follow(self, kind: int, end: int, bound: int) -> Coroutine[None]:
-        """`bound` is the next event outside this subtree, or where null rounds start."""
-        firsts = {
-            each: min(self._due[each], time_bounds.first)
-            for each, time_bounds in self._below.items()
-        }
-        bounds = dict.fromkeys(self._held, bound)
-        if kind == LBTS_ROUND:
-            firsts[self.index] = min(self._due[self.index], self.host.time_bounds().first)
-            least, second = sorted([*firsts.values(), bound, NEVER])[:2]
-            bounds = {each: second if first == least else least for each, first in firsts.items()}
-            bounds = {
-                each: others
-                for each, others in bounds.items()
-                if firsts[each] < min(end, others + self.lookahead)
-            }
-        woken = [each for each in bounds if each != self.index]
-        for child in woken:
-            self.endpoint.send(child, TREE, (kind, end, bounds[child], self._take(child)))
-        if self.index in bounds:
-            for _, sender, _ in self._take(self.index):
-                yield from self.host.read_border_message(sender)
-            if kind == LBTS_ROUND:
-                # To go on until it is safe would take the first host into the next one's window,
-                # and then that into the next: they would work in turn, and never side by side.
-                others = bounds[self.index]
-                until = min(end, max(others, least + self.lookahead))
-                self._busy += yield from self.host.run(until, others + self.lookahead, True)
-                self._route(self.host.send_border_messages(False))
-            elif kind == NULL_ROUNDS:
-                yield from self._null_rounds(bound, end)
-        if kind != FINISH:
-            yield from self._hear(woken)
+    def _begin_slice(self, now: int) -> None:
+        """A slice is shorter than the look-ahead, so what it sends is in time when it is over."""
+        header, next = self.shared.header[0], self.scheduler.next_time
+        if header.pause_at <= now:  # no other host can have run as far as this stop
+            header.pause_at, self.stop = NEVER, min(self.stop, next + self.border.longest_lookahead)
+        self.scheduler.until = min(self.safe, self.stop, next + 1 + self.scheduler.lookahead // 2)
+        self.in_slice = 1
 
-    def _null_rounds(self, start: int, end: int) -> Coroutine[None]:
-        host, self.reached = self.host, end
-        for until in range(start + self.lookahead, end + 1, self.lookahead):
-            self._busy += yield from host.run(until, until, False)
-            host.send_border_messages(True)
-            for neighbour in host.neighbours:
-                yield from host.read_border_message(neighbour)
+    def _publish(self) -> None:
+        promise = next = NEVER
+        if not self.failed:
+            promise = call_with(self.core, self.promise_opcode)
+            next = self.scheduler.next_time
+        self.shared.publish(self.shared.own, self.shared.epoch, next, promise, self.stop)
+        self.is_published, self.has_woken = 1, 0
 
-    def _hear(self, children: Iterable[int]) -> Coroutine[None]:
-        for child in children:
-            time_bounds, busy, notices = yield from self.endpoint.receive(child, TREE)
-            self._below[child], self._busy = TimeBounds(*time_bounds), self._busy + busy
-            self._route(notices)
+    def _wait(self, may_spin: bool) -> int:
+        """Returns _GO_ON when there is something to do."""
+        shared, status = self.shared, self.shared.statuses[self.shared.own]
+        if self._can_go_on():
+            return _GO_ON
+        if not self.has_woken or shared.first >= shared.stop:
+            self._wake_others()
+        if shared.first >= shared.stop:
+            return FINISHED
+        if not self.is_waiting:
+            self.is_waiting, self.waits = 1, self.waits + 1
+        if not may_spin:
+            status.asleep = 1
+            if self._can_go_on() or shared.first >= shared.stop:
+                status.asleep = 0
+                return _GO_ON
+            return ASLEEP
+        answer, began = SPINNING, self._clock()
+        for _ in range(0 if self.woken_count or self._is_relay() else _SPINS):
+            spin_hint()
+            if self._can_go_on() or shared.first >= shared.stop:
+                answer = _GO_ON
+                break
+        self.spin_nanoseconds += self._clock() - began
+        return answer
 
-    def _route(self, notices: Iterable[InTransit]) -> None:
-        for notice in notices:
-            way = next(
-                (each for each, tree in self.subtrees.items() if notice[0] in tree), notice[0]
+    def _can_go_on(self) -> bool:
+        """Mail that was sent before the scan must be taken in before `safe` is used."""
+        shared = self.shared
+        shared.scan()
+        self.safe = min(shared.safe_for(shared.own), shared.stop)
+        if shared.statuses[shared.own].mail_words:
+            return True
+        return self.scheduler.next_time < min(self.safe, self.stop) and not self.failed
+
+    def _wake_others(self) -> None:
+        """Those that the last scan has shown to have something to do."""
+        shared, self.has_woken = self.shared, 1
+        for party in range(shared.local_count):
+            if shared.statuses[party].asleep and (
+                shared.first >= shared.stop
+                or shared.next_of(party) < min(shared.safe_for(party), shared.stop)
+            ):
+                self._wake(party)
+        header = shared.header[0]
+        if len(shared.statuses) > shared.local_count and (
+            shared.has_remote_mail
+            or header.relayed_next != shared.local_next
+            or header.relayed_promise != shared.local_promise
+            or header.relayed_stop != shared.local_stop
+        ):
+            self._wake(0)
+
+    def _wake(self, party: int) -> None:
+        status = self.shared.statuses[party]
+        if status.asleep and party != self.shared.own and self.woken_count < len(self.woken):
+            status.asleep, self.woken[self.woken_count] = 0, party
+            self.woken_count += 1
+
+    def _is_relay(self) -> bool:
+        return self.shared.own == 0 and len(self.shared.statuses) > self.shared.local_count
+
+    def _exchange(self) -> int:
+        """It takes its own mail first, so two full mailboxes cannot hold each other up."""
+        border, shared = self.border, self.shared
+        has_mail = shared.statuses[shared.own].mail_words > 0
+        if not (has_mail or border.inbox.end or border.outbox.end or border.medium.leaving_count):
+            return _GO_ON
+        began, answer = self._clock(), _GO_ON
+        if has_mail:
+            answer = self._take_mail()
+        if border.inbox.has_message():
+            self.is_published = 0
+            while self.failed and border.inbox.has_message():
+                border.inbox.drop_message()
+            if not border.admit():
+                answer = loop.FULL
+        if not (self.failed or border.post_frames()):
+            answer = loop.FULL
+        if not answer and not self._flush():
+            answer = RETRY
+        self.exchange_nanoseconds += self._clock() - began
+        return answer
+
+    def _take_mail(self) -> int:
+        inbox, shared = self.border.inbox, self.shared
+        if not inbox.has_space(shared.mailbox_words):
+            return loop.FULL
+        words = shared.take(shared.own, inbox.address(inbox.end))
+        if words < 0:
+            return RETRY
+        inbox.end, self.is_published = inbox.end + words, 0
+        return _GO_ON
+
+    def _flush(self) -> bool:
+        """Returns whether the outbox is now empty. Until it is, the host raises no time."""
+        outbox, shared = self.border.outbox, self.shared
+        while outbox.has_message():
+            words, at, done = outbox.words, outbox.start, self.sent_words
+            party, left = (
+                self.parties[words[at + messages.HOST]],
+                words[at + messages.LENGTH] - done,
             )
-            if way in self._held:
-                self._held[way].append(notice)
-                self._due[way] = min(self._due[way], notice[2])
-            else:
-                self._outward.append(notice)
+            next, promise = words[at + messages.NEXT], words[at + messages.PROMISE]
+            count = shared.put(party, outbox.address(at + done), left, next, promise)
+            self.safe, self.has_woken = min(self.safe, promise), 0
+            self.exchanged_bytes += WORD * count
+            if count < left:
+                self.sent_words += count
+                self._wake(party if party < shared.local_count else 0)
+                return False
+            self.sent_words = 0
+            outbox.drop_message()
+        return True
 
-    def _take(self, way: int) -> list[InTransit]:
-        notices, self._held[way], self._due[way] = self._held[way], [], NEVER
-        return notices
+    def _post_news(self, node: int, kind: int, arguments: Arguments) -> int:
+        news = self.border.news[0]
+        news.id, news.number = integer(arguments, 3), integer(arguments, 4)
+        news.start, news.end = integer(arguments, 5), integer(arguments, 6)
+        news.span, news.x, news.y = real(arguments, 7), real(arguments, 8), real(arguments, 9)
+        return 0 if self.border.post_news(node, kind) else loop.FULL
 
-    def _time_bounds(self) -> TimeBounds:
-        first, latest, stop, output, striding = zip(
-            self.host.time_bounds(), *self._below.values(), strict=True
-        )
-        return TimeBounds(
-            min(*first, *self._due.values()), max(latest), min(stop), any(output), min(striding)
-        )
+    def _find_border(self, positions: Positions, metres: float) -> None:
+        """Of the nodes that are marked, keep those with a ghost within that distance."""
+        for node in range(positions.own):
+            if self.is_border[node]:
+                x, y, _ = positions.at(node, FAR)
+                self.is_border[node] = 0
+                for index in range(positions.near(x, y, metres)):
+                    if positions.grid.found[index] >= positions.own:
+                        self.is_border[node] = 1
+
+    def _clock(self) -> int:
+        cpython.clock_gettime(_MONOTONIC, address_in(self.timespec, 0))
+        return self.timespec[0] * 1_000_000_000 + self.timespec[1]

@@ -1,39 +1,62 @@
-"""How hosts talk, as the engine sees it. A backend carries the messages."""
+"""What a host needs from its backend in order to reach the others."""
 
-import time as wall
+import enum
 import typing
-from collections.abc import Generator
-from typing import Any, TypeVar
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
-import msgpack
+from emulator.engine.channel.ranging import RangeQuery, Reading
+from emulator.engine.sync.shared_state import SharedState, bytes_for
 
-COORDINATOR = -1
-BORDER, TREE, RANGES, CALL = range(4)
-"""Topics. Between two parties, the messages of one topic keep their order."""
+
+class Wait(enum.Enum):
+    """What a host yields to its backend within an epoch."""
+
+    NOTHING = enum.auto()
+    """It can go on at once. The backend may attend to other things first."""
+    MOMENT = enum.auto()
+    """Others must get on before it can, and none of them will wake it."""
+    DOORBELL = enum.auto()
+    """Until it is woken, or a message comes from another machine."""
+
+
 _Result = TypeVar("_Result")
-Coroutine = Generator[tuple[int, int] | None, bytes, _Result]
-"""Yields a party and a topic, and is sent that message. It yields None where it may be left."""
+Coroutine = Generator[Wait, None, _Result]
+
+
+class Placement(NamedTuple):
+    """Which hosts share memory. We say that those are on one machine."""
+
+    machines: list[range]
+
+    def machine_of(self, host: int) -> range:
+        return next(machine for machine in self.machines if host in machine)
+
+    def parties(self, host: int) -> list[range]:
+        """As this host sees them: each host of its machine, and then each other machine."""
+        own = self.machine_of(host)
+        return [range(it, it + 1) for it in own] + [it for it in self.machines if it != own]
+
+    def shared_bytes(self, host: int) -> int:
+        return bytes_for(len(self.parties(host)))
+
+    def shared_state(self, host: int, memory: Any) -> SharedState:
+        own = self.machine_of(host)
+        return SharedState.within(memory, len(self.parties(host)), len(own), host - own.start)
 
 
 class Transport(typing.Protocol):
-    def send(self, party: int, topic: int, data: bytes) -> None:
-        """Never waits."""
+    has_cpu: bool
+    """Whether the host has one to itself, and so may spin while it waits."""
 
+    def wake(self, host: int) -> None:
+        """One of this machine's."""
 
-class Endpoint:
-    def __init__(self, transport: Transport) -> None:
-        self._transport, self._pack = transport, msgpack.Packer().pack
-        self.sent_bytes = self.received = 0
-        self.waiting, self.waited = False, 0.0
+    def send(self, host: int, data: bytes) -> None:
+        """To the first host of another machine. It never waits, and messages keep their order."""
 
-    def send(self, party: int, topic: int, message: Any) -> None:
-        data = self._pack(message)
-        self.sent_bytes += 0 if party == COORDINATOR else len(data)
-        self._transport.send(party, topic, data)
+    def receive(self) -> Sequence[tuple[int, bytes]]:
+        """What has come from other machines, each with its sender. It never waits."""
 
-    def receive(self, party: int, topic: int) -> Coroutine[Any]:
-        began, self.waiting = wall.perf_counter(), True
-        data = yield party, topic
-        self.waiting, self.received = False, self.received + 1
-        self.waited += wall.perf_counter() - began
-        return msgpack.unpackb(data, use_list=False)
+    def measure(self, queries: Sequence[RangeQuery]) -> Sequence[Reading]:
+        """Ask the coordinator for ranges."""

@@ -31,14 +31,16 @@ def outcomes(cases: Sequence[Case]) -> Generator[tuple[Case, Record], None, None
             yield case, measure(_world(case))
     if not on_ray:
         return
-    from emulator.cluster.tasks import task_pool  # Ray is slow to import
+    from emulator.cluster import spare_actors  # Ray is slow to import
+    from emulator.cluster.tasks import task_pool
 
     large: list[Case] = []
     with task_pool(on_ray[0].scenario.address) as side_by_side:
         for case, outcome in side_by_side(measure, _small(on_ray, large)):
             yield case, outcome if isinstance(outcome, dict) else _failure(outcome)
-        for case in large:
-            yield case, measure(_world(case))
+        with spare_actors.kept():
+            for case in large:
+                yield case, measure(_world(case))
 
 
 def _small(cases: Sequence[Case], large: list[Case]) -> Iterator[tuple[Case, World | Exception]]:

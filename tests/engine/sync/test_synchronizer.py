@@ -1,32 +1,85 @@
-"""Hosts keep time among themselves: by strides, by leaps, and with charts that hold."""
+"""Hosts keep step through shared memory and through relays, with halos that hold."""
+
+import random
+import re
+from collections import deque
 
 import numpy as np
 import pytest
 
-from chaos import Chaos, assert_same
-from emulator import InputError, Interrupted
-from emulator.engine.sync import synchronizer
+from chaos import Chaos, Gossip, Talker, assert_same
+from emulator import InputError, Interrupted, RunError
+from emulator.engine.backend import local
+from emulator.engine.sync import halo, shared_state
 from emulator.engine.sync.halo import HaloBuilder
 from emulator.engine.sync.partition import regions_of
+from emulator.engine.sync.transport import Placement
 from emulator.running import execute
 from emulator.running.driver import Observer
 from emulator.scenario import Scenario
 from emulator.world.building import build_world
+from interrupts import resume
 from mixes import mix
 from nodes import Message, Protocol, on
-from support import distances, run, write_layout
+from support import distances, run, seeds, write_layout
+
+
+@pytest.fixture(autouse=True)
+def partial_halos(monkeypatch):
+    """As in a large network."""
+    monkeypatch.setattr(halo, "MAX_WHOLE", 0)
 
 
 @pytest.fixture
-def null_rounds(monkeypatch):
-    """Hosts stride whenever they may. The list gets an entry for each stretch of that."""
-    made, stride = [], synchronizer.Synchronizer._null_rounds
-    monkeypatch.setattr(synchronizer, "BUSY_SHARE", 0)
-    monkeypatch.setattr(synchronizer, "LBTS_ROUNDS_A_VERDICT", 1)
-    monkeypatch.setattr(
-        synchronizer.Synchronizer, "_null_rounds", lambda *given: made.append(1) or stride(*given)
-    )
-    return made
+def machines(monkeypatch):
+    """Puts hosts on several machines, with small mailboxes, and has them run in a random order.
+
+    Messages between machines are late by random amounts.
+    """
+
+    def spread(seed):
+        rng, receive = random.Random(seed), local._Transport.receive
+
+        def place(hosts):
+            starts = [0, *sorted(rng.sample(range(1, hosts), rng.randrange(min(hosts, 4))))]
+            return Placement(list(map(range, starts, [*starts[1:], hosts])))
+
+        def receive_late(transport):
+            mail, late = receive(transport), rng.choice(range(len(transport._session.hosts)))
+            transport.mail = [each for each in mail if each[0] == late]
+            return [each for each in mail if each[0] != late]
+
+        class Shuffled(deque):
+            def popleft(self):
+                self.rotate(rng.randrange(len(self)))
+                return super().popleft()
+
+        def run_coroutines(session, coroutines, run=local.LocalSession._run_coroutines):
+            session._ready = Shuffled()
+            steps = run(session, coroutines)
+            while True:
+                for index, transport in enumerate(session.transports):
+                    if transport.mail:
+                        session.wake(index)
+                try:
+                    yield next(steps)
+                except StopIteration as end:
+                    return end.value
+
+        monkeypatch.setattr(local, "place", place)
+        monkeypatch.setattr(local._Transport, "receive", receive_late)
+        monkeypatch.setattr(local.LocalSession, "_run_coroutines", run_coroutines)
+        monkeypatch.setattr(shared_state, "_mailbox_bytes", lambda parties: 64 << seed % 8)
+
+    return spread
+
+
+class Listener(Observer):
+    def __init__(self):
+        self.said = []
+
+    def say(self, text):
+        self.said += [text] if "allowed for" in text else []
 
 
 class Ping(Message):
@@ -52,52 +105,107 @@ class Chatter(Protocol):
         self.node.report(count=self.count)
 
 
-class Steady(Chaos):
-    """Chaos at the world's own speed, which hosts can foresee."""
-
-    speeds = (None,)
-
-
-@pytest.mark.parametrize("seed", range(100, 112))
-def test_strides_change_nothing_in_a_random_world(tmp_path, null_rounds, seed):
-    world = mix(seed, tmp_path) | {"speed": 60, "duration": 0.3, "sample_interval": 0.1}
-    expected = run(Steady, **world)
-    assert_same(run(Steady, actors=2 + seed % 3, **world), expected)
-    assert null_rounds
+@pytest.mark.parametrize("seed", seeds(40, quick=4))
+def test_no_machines_change_a_random_world(tmp_path, machines, seed):
+    world = mix(100 + seed, tmp_path) | {"duration": 0.2, "sample_interval": 0.1}
+    expected = run(Chaos, **world)
+    machines(seed)
+    assert_same(run(Chaos, actors=2 + seed % 7, **world), expected)
 
 
-@pytest.mark.parametrize("hosts", [1, 2, 9, 10, 100, 1000])
-def test_the_tree_holds_every_host_once(hosts):
-    families = [synchronizer.family(index, hosts) for index in range(hosts)]
-    children = {tree[0]: parent for parent, (_, trees) in enumerate(families) for tree in trees}
-    assert children == {index: families[index][0] for index in range(1, hosts)}
-
-
-def test_a_deep_tree_and_moving_nodes(null_rounds):
+@pytest.mark.parametrize("seed", seeds(60, quick=6))
+def test_promises_hold_where_hosts_run_far_ahead(tmp_path, machines, seed):
+    """Nodes far from the border, and those with long backoffs, let other hosts run on."""
+    world = mix(200 + seed, tmp_path) | {"mac": "aloha" if seed % 4 == 3 else "csma"}
+    world |= {"nodes": 60, "field": "900x40", "duration": 0.3, "sample_interval": 0.3}
     world = {
-        "nodes": 400,
-        "duration": 0.06,
-        "mobility": "waypoint",
-        "speed": 200,
-        "sensing_range": 25,
-        "sample_interval": 0.03,
+        name: it for name, it in world.items() if "terrain" not in name and name != "cell_size"
     }
+    expected = run(Talker, **world)
+    if seed % 2:
+        machines(seed)
+    scenario = Scenario(protocol=Talker, backend="local", actors=2 + seed % 5, **world)
+    assert_same(execute(scenario, None, False, listener := Listener()), expected)
+    assert not listener.said
+
+
+def test_many_hosts_and_moving_nodes():
+    world = {"nodes": 400, "duration": 0.06, "sample_interval": 0.03, "sensing_range": 25}
+    world |= {"mobility": "waypoint", "speed": 200}
     assert_same(run(Chatter, actors=90, **world), run(Chatter, **world))
-    assert null_rounds
 
 
-def test_a_sudden_dash_amid_strides_is_run_again_in_step(tmp_path, null_rounds, emulate):
-    class Dasher(Chatter):
-        def start(self):
-            super().start()
-            if self.node.id == 0:
-                self.node.after(0.1033, lambda: self.node.move_to(1950, 0, speed=1e7))
+class Dasher(Chatter):
+    """Hides its move from the guess that hosts make from the code."""
 
+    def start(self):
+        super().start()
+        if self.node.id == 0:
+            self.node.after(0.1033, self.dash)
+
+    def dash(self):
+        getattr(self.node, "move_" + "to")(1950, 0, speed=1e4)
+
+
+@pytest.mark.parametrize(("mac", "restarts"), [("ideal", 0), ("csma", 1)])
+def test_a_sudden_dash_changes_nothing(tmp_path, mac, restarts):
     layout = write_layout(tmp_path, [(50 * n, 0) for n in range(40)])
-    world = {"layout": layout, "duration": 0.2, "sample_interval": 0.2}
-    expected = run(Dasher, **world)
-    assert_same(run(Dasher, actors=8, **world), expected)
-    assert null_rounds and expected.reports[39]["count"] > 0
+    world = {"layout": layout, "duration": 0.4, "sample_interval": 0.4, "mac": mac}
+    scenario = Scenario(protocol=Dasher, backend="local", actors=8, **world)
+    assert_same(execute(scenario, None, False, listener := Listener()), run(Dasher, **world))
+    assert len(listener.said) == restarts
+
+
+def test_a_checkpoint_remembers_that_nodes_move(tmp_path, stop):
+    layout = write_layout(tmp_path, [(50 * n, 0) for n in range(40)])
+    world = {"layout": layout, "duration": 0.4, "sample_interval": 0.01, "mac": "csma"}
+    result = resume(stop(30, Dasher, **world), protocol=Dasher, actors=4)
+    assert_same(result, run(Dasher, **world))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 7])
+def test_a_message_may_be_larger_than_a_mailbox(machines, seed):
+    class Bulky(Protocol):
+        def start(self):
+            self.node.broadcast(Gossip(0, list(range(3000 * self.node.id))))
+
+        @on(Gossip)
+        def hear(self, message, reception):
+            self.node.report(**{str(reception.sender): sum(message.trail)})
+
+    expected = run(Bulky, nodes=5, field="9x9")
+    machines(seed)
+    assert_same(run(Bulky, nodes=5, field="9x9", actors=5), expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_failure_is_the_one_reported(machines, seed):
+    class Fragile(Chatter):
+        def hear(self, message, reception):
+            assert self.node.now < 0.05
+
+    with pytest.raises(RunError) as alone:
+        run(Fragile, nodes=60, mac="csma")
+    machines(seed)
+    with pytest.raises(RunError) as shared:
+        run(Fragile, nodes=60, mac="csma", actors=5)
+    times = {re.search(r"failed at \S+", str(each.value))[0] for each in (alone, shared)}
+    assert len(times) == 1
+
+
+def test_wandering_nodes_soon_need_no_new_halos():
+    class Hourly(Chatter):
+        period = 3600
+
+    world = {"nodes": 50, "field": "2000x2000", "mobility": "waypoint", "duration": 86_400}
+    result = run(Hourly, actors=3, **world)
+    assert result.resources["coordinator_messages"] < 2000
+    assert_same(result, run(Hourly, **world))
+
+
+def test_backoffs_let_hosts_wait_far_less_than_once_a_turnaround():
+    world = {"nodes": 2000, "mac": "csma", "duration": 1, "params": {"period": 0.2}}
+    assert run("beacon", actors=2, **world).windows < 1 / 192e-6 / 5
 
 
 def test_idle_hours_are_skipped():
@@ -107,17 +215,6 @@ def test_idle_hours_are_skipped():
     result = run(Sleepy, nodes=40, duration=36_000, actors=4)
     assert result.windows < 3 * result.resources["events"]
     assert_same(result, run(Sleepy, nodes=40, duration=36_000))
-
-
-def test_hosts_that_fall_out_of_step_work_side_by_side_again(tmp_path):
-    class Slotted(Protocol):
-        def start(self):
-            for time in [0.5] * (self.node.id == 0) + [1, 2, 3, 4, 5]:
-                self.node.after(time, self.node.report)
-
-    layout = write_layout(tmp_path, [(0, 0), (500, 0)])
-    result = run(Slotted, layout=layout, actors=2, sample_interval=60)
-    assert result.windows == 7  # the start, the one event apart, and five that both hosts share
 
 
 def test_one_busy_corner_runs_alone(tmp_path):
@@ -134,7 +231,7 @@ def test_one_busy_corner_runs_alone(tmp_path):
     assert result.metrics["messages_sent"] == 4000 and result.windows < 20
 
 
-def test_links_may_join_distant_nodes(tmp_path, null_rounds):
+def test_links_may_join_distant_nodes(tmp_path):
     (tmp_path / "links.csv").write_text("from,to,prr\n0,39,1\n39,20,0.5\n1,2,1\n")
     layout = write_layout(tmp_path, [(500 * n, 0) for n in range(40)])
     world = {
@@ -172,9 +269,9 @@ def test_events_are_the_calls_of_a_protocol_on_any_partition():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_halo_has_all_that_may_come_within_reach_and_little_else(seed):
     network = build_world(Scenario(protocol="flood", nodes=1500, seed=seed)).network
-    charting = HaloBuilder(network, [region.ids for region in regions_of(network, 3 + seed)], 0)
-    pairs = set(zip(*map(list, charting.subscriptions(0, network.positions)), strict=True))
-    apart, owners, width = distances(network.positions), charting.owners, 60 + 2 * charting.margin
+    builder = HaloBuilder(network, [region.ids for region in regions_of(network, 3 + seed)], 0)
+    pairs = set(zip(*map(list, builder.subscriptions(0, network.positions)), strict=True))
+    apart, owners, width = distances(network.positions), builder.owners, 60 + 2 * builder.margin
 
     def within(metres):
         nodes, others = np.nonzero((apart <= metres) & (owners[:, None] != owners))
@@ -197,7 +294,7 @@ def test_too_many_hosts_for_one_process_are_refused():
         run("flood", nodes=150_000, actors=150_000)
 
 
-def test_an_interrupt_before_the_first_charts_still_gives_true_metrics():
+def test_an_interrupt_before_the_first_halos_still_gives_true_metrics():
     class Hasty(Observer):
         def started(self, actors):
             raise KeyboardInterrupt

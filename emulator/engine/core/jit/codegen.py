@@ -1,6 +1,7 @@
 """Writes the LLVM instructions for what `intrinsics.py` and `cpython.py` declare."""
 
 import inspect
+import platform
 import typing
 from collections.abc import Callable
 from typing import Any
@@ -57,6 +58,20 @@ def _prefetch(context: Any, builder: Any, address: Any) -> None:
     builder.call(function, [builder.inttoptr(address, BYTES), small(0), small(3), small(1)])
 
 
+def _atomically(operation: str) -> Callable[..., Any]:
+    def write(context: Any, builder: Any, address: Any, value: Any) -> Any:
+        pointer = builder.inttoptr(address, WORD.as_pointer())
+        before = builder.atomic_rmw(operation, pointer, value, "seq_cst")
+        return before if operation == "xchg" else None
+
+    return write
+
+
+def _spin_hint(context: Any, builder: Any) -> None:
+    instruction = {"x86_64": "pause", "aarch64": "yield"}.get(platform.machine(), "")
+    builder.asm(ir.FunctionType(ir.VoidType(), []), instruction, "", [], side_effect=True)
+
+
 def _folded_product(context: Any, builder: Any, *values: Any) -> Any:
     wide = ir.IntType(128)
     product = builder.mul(*(builder.zext(value, wide) for value in values))
@@ -89,6 +104,9 @@ def _as_grid(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 _define(intrinsics.peek, _peek)
 _define(intrinsics.poke, _poke)
+_define(intrinsics.atomic_add, _atomically("add"))
+_define(intrinsics.atomic_swap, _atomically("xchg"))
+_define(intrinsics.spin_hint, _spin_hint)
 _define(intrinsics.prefetch, _prefetch)
 _define(intrinsics.folded_product, _folded_product)
 _define(intrinsics.swapped_bytes, lambda context, builder, word: builder.bswap(word))

@@ -10,6 +10,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, cast
 
+from llvmlite import binding as llvm
 from numba.core import cgutils, config
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
@@ -63,6 +64,7 @@ def compiled(kind: type, chosen: Classes) -> tuple[_PyMethodDef, object]:
 
     entry.__qualname__ = variant + ("_checked" if config.BOUNDSCHECK else "")  # names its symbol
     code: Any = CFunc(entry, ((types.int64,) * 3, types.int64), {}, {})
+    llvm.initialize_native_asmparser()
     code._cache = HashedCache(entry, variant, lambda: variant_hash(kind, chosen))
     code.compile()
     return _PyMethodDef(b"dispatch", code.address, _METH_FASTCALL, None), code

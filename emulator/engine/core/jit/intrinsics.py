@@ -22,6 +22,18 @@ def poke(address: int, value: int) -> None:
     """Write eight bytes there."""
 
 
+def atomic_add(address: int, amount: int) -> None:
+    """To the `Shared` number there."""
+
+
+def atomic_swap(address: int, value: int) -> int:
+    """Write the `Shared` number there, and return what it was."""
+
+
+def spin_hint() -> None:
+    """Tell the processor that this loop only waits."""
+
+
 def prefetch(address: int) -> None:
     """Start to load what will be needed soon. Any address will do."""
 

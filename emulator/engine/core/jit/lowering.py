@@ -24,7 +24,7 @@ from numba.extending import (
     type_callable,
 )
 
-from emulator.engine.core.jit.structs import dtype_of, hints_of, is_struct, item_of
+from emulator.engine.core.jit.structs import dtype_of, hints_of, is_struct, item_of, marks_of
 
 types: Any = numba.types
 Classes = tuple[type, ...]
@@ -69,6 +69,8 @@ def _stored(hint: Any) -> Any:
 
 
 def _load(context: Any, builder: Any, address: Any, hint: Any) -> Any:
+    if "atomic" in marks_of(hint):
+        return builder.load_atomic(builder.bitcast(address, WORD.as_pointer()), "seq_cst", 8)
     value = builder.load(
         builder.bitcast(address, context.get_data_type(_stored(hint)).as_pointer())
     )
@@ -77,7 +79,11 @@ def _load(context: Any, builder: Any, address: Any, hint: Any) -> Any:
 
 def _store(context: Any, builder: Any, address: Any, hint: Any, value: Any, given: Any) -> None:
     value = context.cast(builder, value, given, _stored(hint))
-    builder.store(value, builder.bitcast(address, value.type.as_pointer()))
+    pointer = builder.bitcast(address, value.type.as_pointer())
+    if "atomic" in marks_of(hint):
+        builder.store_atomic(value, pointer, "seq_cst", 8)
+    else:
+        builder.store(value, pointer)
 
 
 def _field(builder: Any, struct: Any, pointer: Any, name: str) -> Any:

@@ -47,6 +47,15 @@ def checked(result: int) -> int:
 
 
 @routine
+def call_with(function: int, argument: int) -> int:
+    """Of a function that returns a whole number."""
+    result = checked(cpython.PyObject_CallOneArg(function, argument))
+    value = cpython.PyLong_AsLongLong(result)
+    cpython.Py_DecRef(result)
+    return value
+
+
+@routine
 def is_shared(instance: int) -> bool:
     """Whether it has more than one reference."""
     return peek(instance) != 1

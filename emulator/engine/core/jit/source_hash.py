@@ -10,7 +10,7 @@ import numpy as np
 from xxhash import xxh3_64
 
 from emulator.engine.core.jit.bytecode import instructions_of, usage_of
-from emulator.engine.core.jit.structs import hints_of, is_struct, item_of
+from emulator.engine.core.jit.structs import dtype_of, hints_of, is_struct, item_of
 
 _LIBRARIES = ("numba", "numpy", "math")
 _CODE_GENERATORS = ("codegen", "compiler", "lowering")
@@ -21,7 +21,7 @@ def hash_of_compiled(functions: Iterable[Any], structs: Iterable[type] = ()) -> 
     digest, waiting, seen = xxh3_64(), list(functions), set[int]()
     methods: dict[str, list[Any]] = {}
     for kind in structs:
-        digest.update(ascii((kind.__name__, hints_of(kind))).encode())
+        digest.update(ascii((kind.__name__, hints_of(kind), dtype_of(kind).itemsize)).encode())
         for name in dir(kind):
             if isinstance(method := getattr(kind, name), types.FunctionType):
                 methods.setdefault(name, []).append(method)

@@ -24,6 +24,8 @@ from numpy.typing import NDArray
 Int32 = Annotated[int, "i4"]
 Byte = Annotated[int, "i1"]
 Float32 = Annotated[float, "f4"]
+Shared = Annotated[int, "i8", "atomic"]
+"""Other processes use it at the same time. All reads and writes of these are in one order."""
 FrameHandle = Annotated[int, "i4", "frame"]
 """A row of the table of frames, or -1. Checkpoints renumber these."""
 _Item = TypeVar("_Item")
@@ -86,7 +88,11 @@ def dtype_of(hint: Any) -> np.dtype[Any]:
         (name, ("i8", 2) if item_of(each) else "i8" if is_struct(each) else dtype_of(each))
         for name, each in hints_of(hint).items()
     ]
-    return np.dtype(fields, align=True)
+    packed = np.dtype(fields, align=True)
+    names, (formats, offsets) = packed.names, zip(*cast(Any, packed.fields).values(), strict=True)
+    size = max(packed.itemsize, getattr(hint, "row_bytes", 0))
+    layout: Any = {"names": names, "formats": formats, "offsets": offsets, "itemsize": size}
+    return cast(np.dtype[Any], np.dtype(layout, align=True))
 
 
 def blank(item: Any, count: int) -> NDArray[Any]:
@@ -102,6 +108,8 @@ def _kind(struct: object) -> Any:
 
 
 class Struct:
+    """A subclass may set `row_bytes`, to have its rows in a table padded to that size."""
+
     def __init__(self, **fields: Any) -> None:
         record = vars(self)["_record"] = np.zeros(1, dtype_of(_kind(self)))
         vars(self)["_views"] = {name: record[name].data for name in hints_of(_kind(self))}
