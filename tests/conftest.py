@@ -13,10 +13,6 @@ from interrupts import stop  # noqa: F401
 # does not tell those from the usual ones, so they have a folder of their own.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "numba")
-# A run adds these while it lasts. Adding a variable can crash a process in which Ray's threads read
-# the environment, as those of `shared_ray` do. Changing one is safe.
-for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM"):
-    os.environ.setdefault(f"{library}_THREADS", "2")
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

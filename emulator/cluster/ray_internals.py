@@ -27,7 +27,7 @@ from ray._raylet import AuthenticationTokenLoader, Config, GcsClient  # type: ig
 from ray.exceptions import AuthenticationError, RayError
 from ray.job_config import JobConfig
 
-from emulator.cluster.environment import variables
+from emulator.environment import variables
 from emulator.errors import InputError, RunError
 
 _NODE_SECONDS = 5
@@ -140,6 +140,8 @@ def connect(address: str, ip: str = "127.0.0.1", folder: str | None = None) -> N
         )
         # This thread prints the cluster's warnings, hundreds of them if there are many actors.
         stack.enter_context(mock.patch.object(worker, "listen_error_messages", _skip))
+        # Ray sets this while its threads run, and would leave it set.
+        stack.enter_context(variables(PYTHONBREAKPOINT=os.environ.get("PYTHONBREAKPOINT", "")))
         stack.enter_context(_bound_to(ip))
         options: dict[str, Any] = {"_node_ip_address": ip}
         if address == "local":

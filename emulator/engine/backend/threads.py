@@ -10,6 +10,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from emulator.environment import set_variables
+
 _VARIABLES = {
     "openmp": "OMP_NUM_THREADS",
     "openblas": "OPENBLAS_NUM_THREADS",
@@ -36,7 +38,7 @@ class _Pools:
             if not self.runs:
                 self.usual = before
                 self.variables = {name: os.environ.get(name) for name in _VARIABLES.values()}
-                os.environ.update(dict.fromkeys(self.variables, "1"))
+                set_variables(dict.fromkeys(self.variables, "1"))
             self.runs += 1
             for pool in pools:
                 _set(pool, 1)
@@ -50,11 +52,8 @@ class _Pools:
                     _set(pool, before.get(pool.filepath, 1))
                 elif not self.runs:
                     _set(pool, self.usual.get(pool.filepath) or self._default(pool))
-            for name, value in () if self.runs else self.variables.items():
-                if value is None:
-                    os.environ.pop(name, None)
-                else:
-                    os.environ[name] = value
+            if not self.runs:
+                set_variables(self.variables)
 
     def _default(self, pool: Any) -> int:
         """What a library would have chosen, had it not been loaded during a run."""
