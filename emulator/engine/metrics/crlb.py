@@ -1,6 +1,8 @@
 """The Cramér–Rao bound: the least mean squared error of any unbiased localization from ranges."""
 
 import math
+import os
+import threading
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,6 +16,14 @@ _MAX_LINKS = 100_000
 _COLUMNS_AT_ONCE = 256
 _NAMES = ("localization_crlb", "localization_crlb_measured")
 _UNIFORM = "the Cramér–Rao bound is that for Gaussian noise with the variance of this uniform noise"
+# SciPy notes the memory of a factorization in its thread's state. If that is not empty when another
+# thread forks, the child gets a SystemError. So a fork waits until the factors are gone.
+_factors_alive = threading.Lock()
+os.register_at_fork(
+    before=_factors_alive.acquire,
+    after_in_parent=_factors_alive.release,
+    after_in_child=_factors_alive.release,
+)
 
 
 def max_links_for(network: Network, localized: NDArray[np.bool_]) -> int:
@@ -84,14 +94,16 @@ def _least_variances(
     # All that is known of a node with too few links is that it lies in the field.
     vague = math.hypot(network.specs.field.width, network.specs.field.height) ** -2
     size, vague = information.shape[0], max(vague, 1e-14 * information.diagonal().max())
-    factors = splu(
-        sparse.csc_array(information + vague * sparse.eye_array(size)),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
-    )
-    diagonal = [
-        factors.solve(np.eye(size, min(_COLUMNS_AT_ONCE, size - first), -first)).diagonal(-first)
-        for first in range(0, size, _COLUMNS_AT_ONCE)
-    ]
+    with _factors_alive:
+        factors = splu(
+            sparse.csc_array(information + vague * sparse.eye_array(size)),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        diagonal = []
+        for first in range(0, size, _COLUMNS_AT_ONCE):
+            units = np.eye(size, min(_COLUMNS_AT_ONCE, size - first), -first)
+            diagonal.append(factors.solve(units).diagonal(-first))
+        del factors  # on this thread: the watchdog's may be the last to hold this frame
     return np.asarray(np.concatenate(diagonal).reshape(-1, 2).sum(axis=1))
