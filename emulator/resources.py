@@ -1,9 +1,10 @@
-"""What a process has used, and on what kind of machine."""
+"""What a process has used and may use, and on what kind of machine."""
 
 import contextlib
 import ctypes
 import functools
 import gc
+import math
 import os
 import platform
 import re
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 import psutil
 
 _WORTH_FREEING_BYTES = 4_000_000
+_PROCESS_FOLDER = Path("/proc/self")
 
 
 class Usage(NamedTuple):
@@ -103,8 +105,64 @@ def this_machine() -> dict[str, Any]:
     }
 
 
-def _system_file(path: str) -> str:
+def usable_cpus() -> int:
+    """How many this job can keep busy: by its affinity, and its quota rounded down. At least 1."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    allowed = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return max(1, int(min(allowed, cpu_quota())))
+
+
+def cpu_quota() -> float:
+    """The CPUs' worth of time that this job's cgroups allow. Infinite if they set no limit."""
+    quotas = [math.inf]
+    for folder in _cgroups("cpu"):
+        numbers = _numbers(folder, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if len(numbers) == 2:  # else the quota is "max", or -1
+            quotas.append(numbers[0] / numbers[1])
+    return min(quotas)
+
+
+def free_memory() -> int:
+    """The bytes that this job can still take, within the machine and the limits of its cgroups."""
+    free = psutil.virtual_memory().available
+    for folder in _cgroups("memory"):
+        if limits := _numbers(folder, "memory.max", "memory.high", "memory.limit_in_bytes"):
+            used = sum(_numbers(folder, "memory.current", "memory.usage_in_bytes"))
+            free = min(free, min(limits) - max(0, used - _cached_bytes(folder)))
+    return max(0, free)
+
+
+def _cached_bytes(cgroup: Path) -> int:
+    """Cached files count as used, but they give way."""
+    stat = _system_file(cgroup / "memory.stat")
+    prefix = "total_" if "total_inactive_file" in stat else ""  # version 1
+    return sum(map(int, re.findall(rf"^{prefix}(?:in)?active_file (\d+)", stat, re.MULTILINE)))
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and of those above it, in versions 1 and 2."""
+    own = {}
+    for line in _system_file(_PROCESS_FOLDER / "cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = Path(path)
+    for line in _system_file(_PROCESS_FOLDER / "mountinfo").splitlines():
+        words = line.split(" ")
+        root, mount, kind, options = words[3], words[4], words[-3], words[-1].split(",")
+        if kind in own and (kind == "cgroup2" or controller in options):
+            # A container may see only its own part of the tree, under another name.
+            inner = own[kind].relative_to(root) if own[kind].is_relative_to(root) else Path()
+            yield from (mount / part for part in (inner, *inner.parents))
+
+
+def _numbers(folder: Path, *files: str) -> list[int]:
+    """The whole numbers in those of the files that are there."""
+    words = (word for file in files for word in _system_file(folder / file).split())
+    return [int(word) for word in words if word.isdecimal()]
+
+
+def _system_file(path: str | Path) -> str:
     try:
-        return Path(path).read_text()
+        return Path(path).read_text(errors="surrogateescape")
     except OSError:
         return ""
