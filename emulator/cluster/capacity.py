@@ -3,9 +3,8 @@
 import socket
 from typing import NamedTuple
 
-import psutil
-
 from emulator.errors import InputError
+from emulator.resources import free_memory
 
 NODES_AN_ACTOR = 500
 """`auto` starts an actor for each so many nodes, as far as there are CPUs."""
@@ -43,8 +42,8 @@ def count_actors(wanted: str | int, nodes: int, cpus: int) -> int:
 
 
 def check_memory(actors: int, memory: float | None = None) -> None:
-    """Without `memory`, against what this machine has free."""
-    memory = psutil.virtual_memory().available if memory is None else memory
+    """Without `memory`, against what this job may still take."""
+    memory = free_memory() if memory is None else memory
     each = _BYTES_AN_ACTOR
     if actors > 1 and actors * each > memory:
         raise InputError(
