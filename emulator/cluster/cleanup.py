@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import psutil
 
 _LONGEST_TEMP_FOLDER = 24  # Ray adds some 80 characters; a socket's path may have 107
-_LOOKS = 60
+_LOOKS, _AGENTS = 60, 2
 
 
 @contextlib.contextmanager
@@ -34,8 +34,8 @@ def own_folder() -> Iterator[str]:
             cleaner.kill()
 
 
-def _processes(folder: str) -> set[psutil.Process]:
-    """The node's own write their errors into its folder. Its agents are children of those."""
+def writing_into(folder: str) -> set[psutil.Process]:
+    """A node's processes write their errors into its folder, or are children of its raylet."""
     inside, found = os.path.realpath(folder) + os.sep, set()
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error, OSError):
@@ -45,10 +45,21 @@ def _processes(folder: str) -> set[psutil.Process]:
 
 
 def _clear(folder: str, known: set[psutil.Process]) -> None:
-    for process in known | _processes(folder):
-        with contextlib.suppress(psutil.Error):
-            process.kill()
+    killed: set[psutil.Process] = set()
+    while found := (known | writing_into(folder)) - killed:  # one may just have started another
+        for process in found:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        killed |= found
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _has_agents(processes: set[psutil.Process]) -> bool:
+    """They are the first children of a raylet."""
+    with contextlib.suppress(psutil.Error):
+        raylets = [it.pid for it in processes if it.name() == "raylet"]
+        return sum(it.ppid() in raylets for it in processes) >= _AGENTS
+    return False
 
 
 def _watch(folder: str) -> None:
@@ -57,7 +68,9 @@ def _watch(folder: str) -> None:
     for _ in range(_LOOKS):
         if select.select([sys.stdin], [], [], 0.5)[0]:
             break
-        known |= _processes(folder)
+        known |= writing_into(folder)
+        if _has_agents(known):
+            break
     sys.stdin.read()
     _clear(folder, known)
 

@@ -8,6 +8,7 @@ import logging
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import ray
 
@@ -25,6 +26,20 @@ _reported: set[str] = set()
 
 def listed() -> list[Machine]:
     """Those that take work, as far as the head knows. Raises RunError if it is gone."""
+    found = (
+        Machine(
+            node.node_id.hex(),
+            node.node_manager_address,
+            node.resources_total.get("CPU", 0),
+            sum(node.resources_total.get(it, 0) for it in ("memory", "object_store_memory")),
+            node.node_manager_port,
+        )
+        for node in _nodes()
+    )
+    return sorted(machine for machine in found if machine.cpus)
+
+
+def _nodes() -> list[Any]:
     deadline, said = time.monotonic() + _HEAD_SECONDS, False
     while (nodes := ray_internals.nodes_of_our_cluster(_ASK_SECONDS)) is None:
         head = str(ray.get_runtime_context().gcs_address)
@@ -35,17 +50,14 @@ def listed() -> list[Machine]:
         if not said and time.monotonic() > deadline - _HEAD_SECONDS / 2:
             said = True
             log.warning(f"The head at {head} does not answer; waiting {_HEAD_SECONDS / 2:g} s more")
-    found = (
-        Machine(
-            node.node_id.hex(),
-            node.node_manager_address,
-            node.resources_total.get("CPU", 0),
-            sum(node.resources_total.get(it, 0) for it in ("memory", "object_store_memory")),
-            node.node_manager_port,
-        )
-        for node in nodes
-    )
-    return sorted(machine for machine in found if machine.cpus)
+    return nodes
+
+
+def with_fork_server() -> set[str]:
+    """The ids of the machines that fork this job's workers, unless their server has stopped."""
+    if ray.get_runtime_context().runtime_env:
+        return set()
+    return {node.node_id.hex() for node in _nodes() if ray_internals.FORKS_LABEL in node.labels}
 
 
 def check_head() -> None:

@@ -9,6 +9,7 @@ import ray
 
 from emulator.cluster import joining, membership, ray_internals
 from emulator.cluster.cleanup import own_folder
+from emulator.cluster.fork_server.client import ForkServer
 from emulator.errors import InputError, RunError
 from emulator.status import waiting
 
@@ -35,9 +36,10 @@ class _Connection:
             self._join(self.address)
             return
         folder = self._exits.enter_context(own_folder())
+        forks = self._exits.enter_context(contextlib.closing(ForkServer(folder)))
         self._exits.callback(_disconnect)
         try:
-            ray_internals.connect("local", folder=folder)
+            ray_internals.start_private(folder, forks.start)
         except Exception as error:
             raise RunError(f"Ray did not start ({error}); --backend local needs no Ray") from None
 

@@ -1,5 +1,6 @@
 """Makes this machine the head of a cluster, or one of its workers."""
 
+import contextlib
 import socket
 import time
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from ray.exceptions import AuthenticationError
 
 from emulator.cluster import joining, ray_internals
 from emulator.cluster.cleanup import own_folder
+from emulator.cluster.fork_server.client import ForkServer
 from emulator.errors import InputError, RunError
 
 
@@ -62,10 +64,17 @@ def _serve(
 ) -> None:
     with ray_internals.auth_mode("token"):
         _need_token()
-        with own_folder() as folder, ray_internals.ray_node(ip, cpus, folder, port, head) as node:
+        with (
+            own_folder() as folder,
+            contextlib.closing(ForkServer(folder)) as forks,
+            ray_internals.ray_node(ip, cpus, folder, port, head, forks.start) as node,
+        ):
             try:
                 say(ready)
+                told = False
                 while not (dead := node.dead_processes()):
+                    if not told and (told := forks.has_stopped()):
+                        say(f"The fork server {forks.how_it_stopped()}, so actors start slowly")
                     time.sleep(0.5)
             finally:
                 say("Shutting Ray down ...")

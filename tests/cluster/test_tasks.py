@@ -81,6 +81,5 @@ def test_a_machine_that_has_just_died_is_left_out_at_once(monkeypatch, caplog):
 
 
 def test_the_object_store_fits_shared_memory(monkeypatch):
-    monkeypatch.setattr(ray_internals.node.utils, "estimate_available_memory", lambda: 64e9)
     monkeypatch.setattr(ray_internals.node.utils, "get_shared_memory_bytes", lambda: 2e9)
-    assert ray_internals.node._store_bytes() == 1.8e9
+    assert ray_internals.node._store_bytes(64 * 10**9) == 1.8e9

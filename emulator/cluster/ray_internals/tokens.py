@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
+from ray._private.authentication.authentication_utils import is_token_auth_enabled
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
 from emulator.environment import variables
@@ -10,6 +11,12 @@ from emulator.environment import variables
 
 def has_token() -> bool:
     return bool(AuthenticationTokenLoader.instance().has_token(ignore_auth_mode=True))
+
+
+def lacks_token() -> bool:
+    """Whether Ray would look for a token and find none, at which it ends the process."""
+    forget_token()
+    return is_token_auth_enabled() and not has_token()
 
 
 def forget_token() -> None:

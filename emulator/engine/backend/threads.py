@@ -20,6 +20,7 @@ _VARIABLES = {
     "accelerate": "VECLIB_MAXIMUM_THREADS",
 }
 """These are read as a library loads, so they reach one that a handler is the first to import."""
+ONE_THREAD = dict.fromkeys(_VARIABLES.values(), "1")
 
 
 class _Pools:
@@ -38,7 +39,7 @@ class _Pools:
             if not self.runs:
                 self.usual = before
                 self.variables = {name: os.environ.get(name) for name in _VARIABLES.values()}
-                set_variables(dict.fromkeys(self.variables, "1"))
+                set_variables(ONE_THREAD)
             self.runs += 1
             for pool in pools:
                 _set(pool, 1)
