@@ -9,7 +9,10 @@ import click
 from emulator.errors import InputError
 
 _CPUS = click.option(
-    "--cpus", type=click.IntRange(min=0), metavar="N", help="CPUs to offer [all of them]"
+    "--cpus",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="CPUs to offer [all that this job may use]",
 )
 _ADDRESS = click.option("--address", required=True, metavar="HOST:PORT", help="The head's address")
 
@@ -80,8 +83,10 @@ def check(address: str, workers: int, wait: float, member: bool) -> None:
 
 
 def _count_ready(address: str, workers: int, wait: float, member: bool) -> int:
+    from emulator.cluster.joining import need_token
     from emulator.cluster.serving import count_ready
 
+    need_token()  # for which it is no use waiting
     deadline = time.monotonic() + wait
     while True:
         try:

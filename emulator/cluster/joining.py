@@ -24,6 +24,14 @@ _WORKER_SECONDS = 120
 _Result = TypeVar("_Result")
 
 
+def need_token() -> None:
+    if ray_internals.lacks_token():
+        raise InputError(
+            "there is no token to show to the cluster: set RAY_AUTH_TOKEN to the one that its head "
+            "has, or RAY_AUTH_MODE=disabled if it has none"
+        )
+
+
 def find_head(address: str) -> tuple[str, str]:
     """The head's IP address and port, and the address at which it sees this machine."""
     if "://" in address:

@@ -1,6 +1,7 @@
 """Starts Ray when a run needs it, and stops it when the last run is over."""
 
 import contextlib
+import functools
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -35,6 +36,11 @@ class _Connection:
         if self.address is not None:
             self._join(self.address)
             return
+        if ray_internals.is_ray_job():
+            membership.log.warning(
+                "This Ray job starts a private Ray on its own machine; --address auto would use "
+                "the job's cluster"
+            )
         folder = self._exits.enter_context(own_folder())
         forks = self._exits.enter_context(contextlib.closing(ForkServer(folder)))
         self._exits.callback(_disconnect)
@@ -45,6 +51,7 @@ class _Connection:
 
     def _join(self, address: str) -> None:
         self._exits.callback(ray_internals.forget_token)
+        joining.need_token()
         head, ip = joining.find_head(ray_internals.usual_head() if address == "auto" else address)
         if here := joining.greet(head):
             ip = ip if ip in here else here[0]
@@ -84,9 +91,11 @@ def ray_runtime(address: str | None) -> Iterator[Future[None]]:
             raise InputError(f"cannot join {address}: this process is connected to another Ray")
         _users += 1
     ready: Future[None] = _ours.ready if _ours else Future()
-    if _ours is None:
-        ready.set_result(None)
     try:
+        if _ours is None:
+            context = ray.get_runtime_context()
+            _check_callers_ray(context.get_node_id(), context.get_job_id())
+            ready.set_result(None)
         yield ready
     finally:
         with _lock:
@@ -94,6 +103,13 @@ def ray_runtime(address: str | None) -> Iterator[Future[None]]:
             if _ours is not None and not _users:
                 connection, _ours = _ours, None
                 connection.close()
+
+
+@functools.lru_cache(1)
+@waiting("Checking the versions on Ray's machines")
+def _check_callers_ray(node_id: str, job_id: str) -> None:
+    """Once for each connection, which the arguments name."""
+    joining.check_versions()
 
 
 def _current_address() -> str:

@@ -11,6 +11,7 @@ from emulator.cluster import joining, ray_internals
 from emulator.cluster.cleanup import own_folder
 from emulator.cluster.fork_server.client import ForkServer
 from emulator.errors import InputError, RunError
+from emulator.resources import cpu_quota, usable_cpus
 
 
 def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None]) -> None:
@@ -54,6 +55,14 @@ def _need_token() -> None:
         raise InputError("set RAY_AUTH_TOKEN to one secret on every machine of the cluster")
 
 
+def _offer(cpus: int | None) -> str:
+    count = usable_cpus() if cpus is None else cpus
+    offer = f"This machine offers {count} CPU{'s' * (count != 1)}"
+    if count and (quota := cpu_quota()) < count:
+        return f"{offer}, but has a quota of {quota:g}: its actors will be slower"
+    return offer
+
+
 def _serve(
     ip: str,
     cpus: int | None,
@@ -71,6 +80,7 @@ def _serve(
         ):
             try:
                 say(ready)
+                say(_offer(cpus))
                 told = False
                 while not (dead := node.dead_processes()):
                     if not told and (told := forks.has_stopped()):

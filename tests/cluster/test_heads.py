@@ -8,6 +8,7 @@ import sys
 import psutil
 import pytest
 
+from emulator.cluster import serving
 from support import EMULATE, Launched, wait_until
 
 CARELESS = {"RAY_AUTH_TOKEN": "made-for-this-test", "RAY_AUTH_MODE": "disabled"}
@@ -56,6 +57,38 @@ def free_port():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("line", "variables", "complaint"),
+    [
+        ("--protocol flood", {}, "set RAY_AUTH_TOKEN to the one that its head has"),
+        ("sweep --protocol flood --seeds 2", {}, "set RAY_AUTH_TOKEN to the one"),
+        ("cluster check --wait 600", {"RAY_AUTH_TOKEN": ""}, "set RAY_AUTH_TOKEN to the one"),
+        (
+            "cluster check",
+            {"RAY_AUTH_TOKEN_PATH": "absent"},
+            "cannot be opened or is empty: absent",
+        ),
+        ("cluster check", {"RAY_AUTH_MODE": "bogus"}, "set it to 'token' or 'disabled'"),
+    ],
+)
+def test_a_missing_token_is_named(tmp_path, monkeypatch, line, variables, complaint):
+    for name in CAREFUL:
+        monkeypatch.delenv(name, raising=False)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        command = EMULATE, *line.split(), "--address", f"127.0.0.1:{mute.getsockname()[1]}"
+        with Launched(*command, cwd=tmp_path, env=variables | {"HOME": str(tmp_path)}) as user:
+            assert user.finish() == 2
+    assert complaint in user.err.read_text().splitlines()[-1]
+
+
+def test_a_share_of_a_cpu_is_offered_as_one_and_named(monkeypatch):
+    monkeypatch.setattr(serving, "usable_cpus", lambda: 1)
+    monkeypatch.setattr(serving, "cpu_quota", lambda: 0.5)
+    assert "offers 1 CPU, but has a quota of 0.5" in serving._offer(None)
+    assert serving._offer(0) == "This machine offers 0 CPUs"
+
+
+@pytest.mark.slow
 def test_a_private_ray_has_a_token_and_an_open_cluster_can_still_be_used(tmp_path):
     command = sys.executable, "-c", PRIVATE, EMULATE, free_port()
     with Launched(*command, cwd=tmp_path, env=CARELESS) as script:
@@ -86,6 +119,11 @@ def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
 
         flags = "--protocol ticking.py --nodes 1 --duration 1e6 --sample-interval 10 --out run"
         (user := start(f"--address {address} {flags}", CAREFUL)).wait_for("under way")
+        assert not any(it.name().startswith("wsn::") for it in head.family())
+        (server,) = (it for it in worker.family() if it.name().startswith("wsn::"))
+        assert any(it.name().startswith("ray::NodeActor") for it in server.children())
+        server.kill()
+        worker.wait_for("The fork server has stopped")
         head.process.terminate()
         wait_until(lambda: user.process.poll() is not None, seconds=45)
         assert (user.finish(), head.finish()) == (1, 0)

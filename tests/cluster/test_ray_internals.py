@@ -7,13 +7,16 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from multiprocessing import AuthenticationError
+from pathlib import Path
 
 import psutil
 import pytest
 
 from emulator.cluster import connections
+from emulator.cluster.ray_internals import node
 from support import EMULATE, HOP_COUNT, Launched, read_csv, run, wait_until
 
 ENDLESS = """
@@ -96,6 +99,18 @@ def test_a_signal_keeps_the_results_and_leaves_no_process(tmp_path, backend, num
 
 
 @pytest.mark.slow
+def test_a_killed_driver_leaves_no_process_and_no_file(tmp_path):
+    with launch_endless(tmp_path, "ray") as command:
+        command.wait_for("under way")
+        (server,) = (it for it in command.family() if it.name().startswith("wsn::ForkServe"))
+        assert len(server.children()) == 3
+        folder = Path(os.readlink(f"/proc/{server.pid}/fd/2")).parents[1]
+        command.process.kill()
+        assert command.finish() == -signal.SIGKILL
+    assert not folder.exists()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
     """Ending takes longer than the 3 s after which Ray's own SIGTERM handler would abort."""
@@ -109,20 +124,70 @@ def test_a_signal_ends_a_run_whose_handler_is_stuck(tmp_path, number):
     assert "SIGTERM received" not in command.err.read_text()
 
 
+CALLER = """
+import sys
+import emulator, ray
+from emulator.cluster import joining
+from emulator.cluster.cleanup import own_folder
+from emulator.cluster.ray_internals import start_private
+
+with own_folder() as folder:
+    start_private(folder)
+    usual, joining.versions = joining.versions, lambda: {"numba": "0.1"}
+    try:
+        emulator.run(protocol="flood")
+    except emulator.InputError as error:
+        print(error, file=sys.stderr)
+    joining.versions = usual
+    print(emulator.run(protocol=sys.argv[1], actors=3).actors)
+    print(ray.get(ray.put("alive")))
+    ray.shutdown()
+"""
+
+
 @pytest.mark.slow
-def test_a_ray_that_the_caller_started_is_used_and_left_running(tmp_path):
-    (tmp_path / "caller.py").write_text(
-        "import ray, emulator\n"
-        "from emulator.cluster.ray_internals import connect\n"
-        "connect('local')\n"
-        f"print(emulator.run(protocol={str(HOP_COUNT)!r}, actors=3).actors)\n"
-        "print(ray.get(ray.put('alive')))\n"
-    )
-    with Launched(
-        os.path.join(os.path.dirname(EMULATE), "python"), "caller.py", cwd=tmp_path
-    ) as caller:
-        assert caller.process.wait(120) == 0, caller.err.read_text()
+def test_a_ray_that_the_caller_started_is_checked_used_and_left_running(tmp_path):
+    with Launched(sys.executable, "-c", CALLER, HOP_COUNT, cwd=tmp_path) as caller:
+        assert caller.finish() == 0, caller.err.read_text()
     assert caller.out.read_text().split() == ["3", "alive"]
+    assert "version mismatch: numba is 0.1 here" in caller.err.read_text()
+
+
+JOB = """
+import os
+import emulator, ray
+from emulator.cluster.runtime import ray_runtime
+
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+before = dict(os.environ)
+with ray_runtime(None) as ready:
+    ready.result()
+    print(ray.cluster_resources()["CPU"])
+    print(emulator.run(protocol="beacon", nodes=2000, duration=1).actors)
+print(dict(os.environ) == before)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs an affinity")
+def test_a_private_ray_has_the_jobs_cpus_and_not_its_runtime_env(tmp_path):
+    job = {
+        "RAY_JOB_CONFIG_JSON_ENV_VAR": '{"runtime_env": {"working_dir": "gcs://_ray_pkg_0.zip"}}',
+        "RAY_OVERRIDE_RESOURCES": '{"CPU": 64}',
+        "RAY_REDIS_ADDRESS": "127.0.0.1:1",
+    }
+    with Launched(sys.executable, "-c", JOB, cwd=tmp_path, env=job) as script:
+        assert script.finish() == 0, script.err.read_text()
+    assert script.out.read_text().split() == ["1.0", "1", "True"]
+    assert "--address auto would use the job's cluster" in script.err.read_text()
+
+
+def test_a_node_offers_what_the_job_has(monkeypatch):
+    monkeypatch.setattr(node, "usable_cpus", lambda: 3)
+    monkeypatch.setattr(node, "free_memory", lambda: 10**9)
+    with node.new_node("127.0.0.1", None, None) as options:
+        assert options["num_cpus"] == 3
+        assert options["memory"] + options["object_store_memory"] == 10**9
 
 
 def test_a_connection_needs_the_secret():

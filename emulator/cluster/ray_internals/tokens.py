@@ -5,18 +5,27 @@ from collections.abc import Iterator
 
 from ray._private.authentication.authentication_utils import is_token_auth_enabled
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+from ray.exceptions import AuthenticationError
 
 from emulator.environment import variables
+from emulator.errors import InputError
 
 
 def has_token() -> bool:
-    return bool(AuthenticationTokenLoader.instance().has_token(ignore_auth_mode=True))
+    try:
+        return bool(AuthenticationTokenLoader.instance().has_token(ignore_auth_mode=True))
+    except AuthenticationError as error:  # its file cannot be read
+        raise InputError(str(error).partition(". To connect")[0]) from None
 
 
 def lacks_token() -> bool:
     """Whether Ray would look for a token and find none, at which it ends the process."""
     forget_token()
-    return is_token_auth_enabled() and not has_token()
+    try:
+        wanted = is_token_auth_enabled()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return wanted and not has_token()
 
 
 def forget_token() -> None:
