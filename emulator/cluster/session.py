@@ -16,6 +16,7 @@ from ray.exceptions import RayError, RayTaskError
 from emulator.cluster import capacity, joining, membership
 from emulator.cluster.actor_health import ActorHealth, MachineLost, WatchedActor
 from emulator.cluster.actors import CoordinatorActor, NodeActor
+from emulator.cluster.preloading import preload
 from emulator.cluster.runtime import ray_runtime
 from emulator.engine.backend.session import ActorLost
 from emulator.engine.checkpoint.pickling import Unrestorable
@@ -79,6 +80,7 @@ class RaySession:
         self.actors = capacity.count_actors(self.wanted, nodes, capacity.count_cpus(machines))
         capacity.check_memory(self.actors, sum(it.memory for it in machines))
         placements = capacity.spread(self.actors, machines)
+        preload(self.network, placements, self.say)
         self._health = ActorHealth(self.say)
         self.coordinator = self._spawn(CoordinatorActor, secret, COORDINATOR, machines[0])
         self.hosts = [self._spawn(NodeActor, secret, *each) for each in enumerate(placements)]
