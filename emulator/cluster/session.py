@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import pickle
 import secrets
@@ -35,6 +36,12 @@ _STRETCH_SECONDS = 0.5
 _START_SECONDS = 120
 """And a few for each actor: Ray waits for ever for one that it cannot place."""
 _Say = Callable[[str], None]
+
+
+@functools.cache
+def _remote(kind: type) -> Any:
+    """Each new one would be looked through, pickled and sent to the head."""
+    return ray.remote(kind)
 
 
 class RaySession:
@@ -160,7 +167,7 @@ class RaySession:
         return machines
 
     def _spawn(self, kind: type, secret: bytes, index: int, machine: capacity.Machine) -> Any:
-        remote: Any = ray.remote(kind)
+        remote = _remote(kind)
         # Actors reserve no CPU, so that there can be more of them than CPUs.
         options = {"num_cpus": 0, "enable_task_events": False, "max_concurrency": 4}
         handle = remote.options(scheduling_strategy=joining.on(machine), **options).remote(
