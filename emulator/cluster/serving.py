@@ -1,5 +1,6 @@
 """Makes this machine the head of a cluster, or one of its workers."""
 
+import contextlib
 import socket
 import time
 from collections.abc import Callable
@@ -8,7 +9,9 @@ from ray.exceptions import AuthenticationError
 
 from emulator.cluster import joining, ray_internals
 from emulator.cluster.cleanup import own_folder
+from emulator.cluster.fork_server.client import ForkServer
 from emulator.errors import InputError, RunError
+from emulator.resources import cpu_quota, usable_cpus
 
 
 def serve_head(host: str, port: int, cpus: int | None, say: Callable[[str], None]) -> None:
@@ -52,6 +55,14 @@ def _need_token() -> None:
         raise InputError("set RAY_AUTH_TOKEN to one secret on every machine of the cluster")
 
 
+def _offer(cpus: int | None) -> str:
+    count = usable_cpus() if cpus is None else cpus
+    offer = f"This machine offers {count} CPU{'s' * (count != 1)}"
+    if count and (quota := cpu_quota()) < count:
+        return f"{offer}, but has a quota of {quota:g}: its actors will be slower"
+    return offer
+
+
 def _serve(
     ip: str,
     cpus: int | None,
@@ -62,10 +73,18 @@ def _serve(
 ) -> None:
     with ray_internals.auth_mode("token"):
         _need_token()
-        with own_folder() as folder, ray_internals.ray_node(ip, cpus, folder, port, head) as node:
+        with (
+            own_folder() as folder,
+            contextlib.closing(ForkServer(folder)) as forks,
+            ray_internals.ray_node(ip, cpus, folder, port, head, forks.start) as node,
+        ):
             try:
                 say(ready)
+                say(_offer(cpus))
+                told = False
                 while not (dead := node.dead_processes()):
+                    if not told and (told := forks.has_stopped()):
+                        say(f"The fork server {forks.how_it_stopped()}, so actors start slowly")
                     time.sleep(0.5)
             finally:
                 say("Shutting Ray down ...")

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import pickle
 import secrets
@@ -17,6 +18,7 @@ from emulator.cluster import capacity, joining, membership, spare_actors
 from emulator.cluster.actor_health import ActorHealth, MachineLost, WatchedActor
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.host_link import placement_of
+from emulator.cluster.preloading import preload
 from emulator.cluster.runtime import ray_runtime
 from emulator.engine.backend.session import ActorLost
 from emulator.engine.checkpoint.pickling import Unrestorable
@@ -36,6 +38,12 @@ _START_SECONDS = 120
 _Say = Callable[[str], None]
 
 
+@functools.cache
+def _remote(kind: type) -> Any:
+    """Each new one would be looked through, pickled and sent to the head."""
+    return ray.remote(kind)
+
+
 class RaySession:
     def __init__(self, network: Network, wanted: str | int, say: _Say) -> None:
         self.network, self.wanted, self.say, self.actors = network, wanted, say, 0
@@ -45,9 +53,6 @@ class RaySession:
         """Machines that Ray may still list."""
         self._serving: list[Any] = []
         self._stretch: Any = None
-        self._classes: dict[type, Any] = {
-            it: ray.remote(it) for it in (CoordinatorActor, NodeActor)
-        }
         self._saving = self._pausing = self._finished = False
 
     @property
@@ -82,6 +87,7 @@ class RaySession:
         self.actors = capacity.count_actors(self.wanted, nodes, capacity.count_cpus(machines))
         capacity.check_memory(self.actors, sum(it.memory for it in machines))
         placements = capacity.spread(self.actors, machines)
+        preload(self.network, placements, self.say)
         self._health = ActorHealth(self.say)
         self.coordinator = self._spawn(CoordinatorActor, "the coordinator", machines[0])
         self.hosts = [self._spawn(NodeActor, f"actor {at}", it) for at, it in enumerate(placements)]
@@ -191,7 +197,7 @@ class RaySession:
             # Actors reserve no CPU, so that there can be more of them than CPUs.
             options = {"num_cpus": 0, "enable_task_events": False, "max_concurrency": 4}
             strategy = joining.on(machine)
-            handle = self._classes[kind].options(scheduling_strategy=strategy, **options).remote()
+            handle = _remote(kind).options(scheduling_strategy=strategy, **options).remote()
         self._health.actors.append(WatchedActor(name, kind, handle, machine, handle.pid.remote()))
         return handle
 
