@@ -61,12 +61,10 @@ class RunProgress(Observer):
             self._printed_notes.add(text)
             self.say(f"note: {text}")
 
-    def started(self, actors: int) -> None:
+    def placed(self, actors: int, remark: str) -> None:
         nodes = self._world.network.node_count
         where = f"on {count(actors, 'Ray actor')}" if actors else "in this process"
-        if actors and self._world.scenario.actors == "auto":
-            where += " (--actors changes that)"
-        self.say(f"Running {count(nodes, 'node')} {where}")
+        self.say(f"Running {count(nodes, 'node')} {where}" + (f" ({remark})" if remark else ""))
 
     def advanced(self, seconds: float, latest: Snapshot) -> None:
         done = seconds * SECOND / self._world.network.duration

@@ -1,14 +1,14 @@
-"""How many actors a run gets, where they go, and whether they fit."""
+"""The machines that a run has, where its actors go, and whether they fit."""
 
 import socket
+import sys
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from emulator.errors import InputError
-from emulator.resources import free_memory
+from emulator.resources import free_memory, usable_cpus
 
-NODES_AN_ACTOR = 500
-"""`auto` starts an actor for each so many nodes, as far as there are CPUs."""
-_BYTES_AN_ACTOR = 150e6
+_BYTES_AN_ACTOR, _BYTES_A_FORKED_ACTOR = 150e6, 35e6
 _PROBE_PORT_SECONDS = 2.5
 
 
@@ -18,6 +18,13 @@ class Machine(NamedTuple):
     cpus: float
     memory: float
     port: int = 0
+    forks: bool = False
+    """Whether this job's workers come from a fork server there."""
+
+
+def private_machine() -> Machine:
+    """This one, as a private Ray will have it."""
+    return Machine("", "127.0.0.1", usable_cpus(), free_memory(), forks=sys.platform == "linux")
 
 
 def answers(machine: Machine) -> bool:
@@ -31,29 +38,25 @@ def answers(machine: Machine) -> bool:
     return False
 
 
-def count_cpus(among: list[Machine]) -> int:
+def count_cpus(among: Sequence[Machine]) -> int:
     return max(1, int(sum(machine.cpus for machine in among)))
 
 
-def count_actors(wanted: str | int, nodes: int, cpus: int) -> int:
-    if isinstance(wanted, int):
-        return min(wanted, nodes)
-    return nodes if wanted == "per-node" else min(cpus, -(-nodes // NODES_AN_ACTOR))
+def memory_for(actors: int, among: Sequence[Machine]) -> float:
+    return actors * (_BYTES_A_FORKED_ACTOR if all(it.forks for it in among) else _BYTES_AN_ACTOR)
 
 
-def check_memory(actors: int, memory: float | None = None) -> None:
-    """Without `memory`, against what this job may still take."""
-    memory = free_memory() if memory is None else memory
-    each = _BYTES_AN_ACTOR
-    if actors > 1 and actors * each > memory:
+def check_memory(actors: int, among: Sequence[Machine]) -> None:
+    needed, memory = memory_for(actors, among), sum(machine.memory for machine in among)
+    if actors > 1 and needed > memory:
         raise InputError(
-            f"{actors:,} actors need about {actors * each / 1e9:,.1f} GB of memory, and there are "
-            f"{memory / 1e9:,.1f}. Use --actors auto, or at most {max(1, int(memory / each)):,}: "
-            "the results are the same"
+            f"{actors:,} actors need about {needed / 1e9:,.1f} GB of memory, and there are "
+            f"{memory / 1e9:,.1f}. Use --actors auto, or at most "
+            f"{max(1, int(actors * memory / needed)):,}: the results are the same"
         )
 
 
-def spread(actors: int, over: list[Machine]) -> list[Machine]:
+def spread(actors: int, over: Sequence[Machine]) -> list[Machine]:
     """Each actor's machine, in proportion to CPUs. Neighbouring regions share a machine."""
     placements = [machine for machine in over for _ in range(max(1, round(machine.cpus)))]
     return [placements[index * len(placements) // actors] for index in range(actors)]

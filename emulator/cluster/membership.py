@@ -26,6 +26,7 @@ _reported: set[str] = set()
 
 def listed() -> list[Machine]:
     """Those that take work, as far as the head knows. Raises RunError if it is gone."""
+    has_runtime_env = bool(ray.get_runtime_context().runtime_env)
     found = (
         Machine(
             node.node_id.hex(),
@@ -33,6 +34,7 @@ def listed() -> list[Machine]:
             node.resources_total.get("CPU", 0),
             sum(node.resources_total.get(it, 0) for it in ("memory", "object_store_memory")),
             node.node_manager_port,
+            ray_internals.FORKS_LABEL in node.labels and not has_runtime_env,
         )
         for node in _nodes()
     )
@@ -51,13 +53,6 @@ def _nodes() -> list[Any]:
             said = True
             log.warning(f"The head at {head} does not answer; waiting {_HEAD_SECONDS / 2:g} s more")
     return nodes
-
-
-def with_fork_server() -> set[str]:
-    """The ids of the machines that fork this job's workers, unless their server has stopped."""
-    if ray.get_runtime_context().runtime_env:
-        return set()
-    return {node.node_id.hex() for node in _nodes() if ray_internals.FORKS_LABEL in node.labels}
 
 
 def check_head() -> None:

@@ -22,9 +22,9 @@ def preload(network: Network, placements: Sequence[Machine], say: Callable[[str]
 
     Where not, that is said, and the actors work all the same. Raises RunError if the head is gone.
     """
-    shipped, crowds = pickle.dumps(without_users_code(network)), Counter(placements)
-    forking = membership.with_fork_server()
-    served = [machine for machine in crowds if machine.id in forking]
+    shipped = pickle.dumps((without_users_code(network), len(placements)))
+    crowds = Counter(placements)
+    served = [machine for machine in crowds if machine.forks]
     for machine in crowds:
         if machine not in served and crowds[machine] > machine.cpus:
             say(
@@ -53,7 +53,8 @@ def _load(shipped: bytes) -> str | None:
 def _compile_and_load(shipped: bytes) -> str | None:
     from emulator.engine.backend.precompile import compile_kernels  # Numba is slow to import
 
-    compile_kernels(pickle.loads(shipped))  # in this worker, as a server that compiles forks none
+    network, hosts = pickle.loads(shipped)
+    compile_kernels(network, hosts=hosts)  # in this worker, as a server that compiles forks none
     return _load(shipped)
 
 

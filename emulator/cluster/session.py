@@ -14,7 +14,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from emulator.cluster import capacity, joining, membership, spare_actors
+from emulator.cluster import actor_count, capacity, joining, membership, spare_actors
 from emulator.cluster.actor_health import ActorHealth, MachineLost, WatchedActor
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.host_link import placement_of
@@ -36,6 +36,8 @@ _STRETCH_SECONDS = 0.5
 _START_SECONDS = 120
 """And a few for each actor: Ray waits for ever for one that it cannot place."""
 _Say = Callable[[str], None]
+_Announce = Callable[[int, str], None]
+"""Takes the count of node actors, and a remark on it."""
 
 
 @functools.cache
@@ -45,8 +47,12 @@ def _remote(kind: type) -> Any:
 
 
 class RaySession:
-    def __init__(self, network: Network, wanted: str | int, say: _Say) -> None:
-        self.network, self.wanted, self.say, self.actors = network, wanted, say, 0
+    def __init__(
+        self, network: Network, wanted: str | int | None, say: _Say, announce: _Announce
+    ) -> None:
+        self.network, self.say, self.actors, self._announce = network, say, 0, announce
+        self._rule = None if wanted is None else actor_count.Rule(wanted)
+        self._has_launched = False
         self._shipped = pickle.dumps(network)
         self._health = ActorHealth(say)
         self._lost: set[str] = set()
@@ -58,6 +64,16 @@ class RaySession:
     @property
     def stuck(self) -> str | None:
         return self._health.watchdog.stuck()
+
+    def place(self, machines: list[capacity.Machine]) -> list[capacity.Machine]:
+        """The machine of each node actor."""
+        self._rule = self._rule or actor_count.default_rule(self.network, machines)
+        placements = actor_count.place_actors(self._rule.actors, self.network, machines)
+        if len(placements) != self.actors:
+            capacity.check_memory(len(placements), machines)
+            self.actors = len(placements)
+            self._announce(self.actors, self._rule.remark)
+        return placements
 
     def launch(self, state: RunState | None, limits: SyncLimits) -> None:
         """If a machine turns out to be gone, we do without that."""
@@ -83,13 +99,10 @@ class RaySession:
     def _launch_on(
         self, machines: list[capacity.Machine], state: RunState | None, limits: SyncLimits
     ) -> None:
-        nodes, secret = self.network.node_count, secrets.token_bytes(32)
-        self.actors = capacity.count_actors(self.wanted, nodes, capacity.count_cpus(machines))
-        capacity.check_memory(self.actors, sum(it.memory for it in machines))
-        placements = capacity.spread(self.actors, machines)
+        placements, secret, self._has_launched = self.place(machines), secrets.token_bytes(32), True
         preload(self.network, placements, self.say)
         self._health = ActorHealth(self.say)
-        self.coordinator = self._spawn(CoordinatorActor, "the coordinator", machines[0])
+        self.coordinator = self._spawn(CoordinatorActor, "the coordinator", placements[0])
         self.hosts = [self._spawn(NodeActor, f"actor {at}", it) for at, it in enumerate(placements)]
         started = [actor.asked for actor in self._health.actors]
         regions = regions_of(self.network, self.actors)
@@ -187,7 +200,7 @@ class RaySession:
         try:
             machines = [it for it in joining.wait_for_machines() if it.id not in self._lost]
         except InputError as error:
-            raise (RunError(str(error)) if self.actors else error) from None
+            raise (RunError(str(error)) if self._has_launched else error) from None
         if not machines:
             raise RunError("no machine of the cluster that offers CPUs answers any more")
         return machines
@@ -247,17 +260,18 @@ class RaySession:
 @contextlib.contextmanager
 def ray_session(
     network: Network,
-    wanted: str | int,
+    wanted: str | int | None,
     address: str | None,
     prepare: Callable[[int], None],
     say: _Say,
+    announce: _Announce,
 ) -> Iterator[RaySession]:
-    """`prepare` is called while Ray starts."""
-    session = RaySession(network, wanted, say)
+    """`wanted` is None if the user has not chosen. `prepare` is called while Ray starts."""
+    session = RaySession(network, wanted, say, announce)
     if address is None and not ray.is_initialized():
-        capacity.check_memory(capacity.count_actors(wanted, network.node_count, 1))
+        session.place([capacity.private_machine()])
     with ray_runtime(address) as ready, contextlib.closing(session):
-        prepare(capacity.count_actors(wanted, network.node_count, 2))
+        prepare(session.actors or 1)
         with waiting(f"Joining {address}" if address else "Starting Ray"):
             ready.result()
         yield session

@@ -30,8 +30,8 @@ class Observer:
     def starting(self, world: World) -> None:
         pass
 
-    def started(self, actors: int) -> None:
-        pass
+    def placed(self, actors: int, remark: str) -> None:
+        """The nodes will run on so many Ray actors; or, with none, in this process."""
 
     def advanced(self, seconds: float, latest: Snapshot) -> None:
         pass
@@ -121,7 +121,6 @@ class _Driver:
             session.launch(saved.state if saved else None, self.limits)
         self.launched = True
         recording.start(session.actors, saved.run_log if saved else None)
-        self.observer.started(session.actors)
         yield []
         progress = Progress()
         while not progress.done:
@@ -159,23 +158,24 @@ def _session(world: World, observer: Observer) -> Iterator[Session]:
     network, scenario = world.network, world.scenario
 
     def prepare(hosts: int) -> None:
-        from emulator.engine.backend.precompile import (
-            compile_kernels,
-        )  # Numba loads while Ray starts
+        """Numba loads here, while Ray starts."""
+        from emulator.engine.backend.precompile import compile_kernels
 
         compile_kernels(network, observer.say, hosts)
 
     if scenario.backend == "ray":
         from emulator.cluster.session import ray_session  # Ray is slow to import
 
+        wanted = scenario.given().get("actors")
         with ray_session(
-            network, scenario.actors, scenario.address, prepare, observer.say
+            network, wanted, scenario.address, prepare, observer.say, observer.placed
         ) as session:
             yield session
     else:
         from emulator.engine.backend.local import LocalSession, count_hosts
 
         hosts = count_hosts(scenario.actors, network.node_count)
+        observer.placed(0, "")
         prepare(hosts)
         with contextlib.closing(LocalSession(network, hosts, observer.say)) as local:
             yield local

@@ -7,10 +7,11 @@ import time
 
 import psutil
 import pytest
+import ray
 
 import emulator
 from chaos import CHAOS, Chaos
-from emulator.cluster import actor_health, session
+from emulator.cluster import actor_health, session, spare_actors
 from emulator.engine.backend import watchdog
 from emulator.running import execute
 from emulator.running.driver import Observer
@@ -112,16 +113,35 @@ def test_a_handler_that_holds_the_interpreter_is_not_taken_for_dead(sessions):
     assert (result.recoveries, result.reports) == (0, [{"slept": 0}]), listener.said
 
 
-@pytest.mark.slow
+class Unshared(Protocol):
+    """Stands for a system on which actors cannot open each other's files."""
+
+    @classmethod
+    def prepare(cls, params):
+        if "ray::" in psutil.Process().name() + "".join(psutil.Process().cmdline()):
+            from emulator.cluster import shared_memory
+
+            shared_memory._offer = lambda doorbell: None
+
+
+def test_actors_that_cannot_share_memory_use_sockets_and_say_so(sessions):
+    class UnsharedChaos(Unshared, Chaos):
+        pass
+
+    world = CHAOS | {"mac": "csma", "duration": 2}
+    result = follow(listener := Listener(), UnsharedChaos, actors=3, **world)
+    assert result.digest == run(Chaos, **world).digest
+    assert any("talk over sockets" in text for text in listener.said)
+
+
 def test_actors_that_cannot_reach_each_other_end_in_an_error(sessions, monkeypatch):
-    class Deaf(Protocol):
+    class Deaf(Unshared):
         """Stands for a cut link: what its host sends to other hosts never arrives."""
 
         def start(self):
-            from emulator.cluster.transport import SocketTransport
+            from emulator.cluster.host_link import HostLink
 
-            send = SocketTransport.send
-            SocketTransport.send = lambda own, party, *rest: party < 0 and send(own, party, *rest)
+            HostLink.send = lambda *given: None
 
     monkeypatch.setattr(actor_health, "STANDSTILL_SECONDS", 1)
     monkeypatch.setattr("emulator.running.driver._MAX_LOSSES_IN_A_ROW", 1)
@@ -137,3 +157,18 @@ def test_resources_are_given_for_each_process(shared_ray):
     )
     assert len(seconds["actors"]) == 2 and 0 < seconds["coordinator"] < sum(seconds["actors"])
     assert resources["exchanged_bytes"] > 0 and resources["coordinator_messages"] > 0
+
+
+def test_kept_actors_run_one_case_after_another(sessions):
+    def run_on(actors, **settings):
+        result = run(Chaos, backend="ray", actors=actors, **CHAOS | settings)
+        assert result.digest == run(Chaos, **CHAOS | settings).digest
+        return set(ray.get([host.pid.remote() for host in sessions[-1].hosts]))
+
+    with spare_actors.kept():
+        first = run_on(2, duration=1, seed=1)
+        second = run_on(3, duration=1, mac="csma")
+        assert first < second > run_on(1, duration=1, seed=3)
+    assert not psutil.wait_procs(
+        [psutil.Process(pid) for pid in second if psutil.pid_exists(pid)], timeout=10
+    )[1]

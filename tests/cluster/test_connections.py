@@ -50,7 +50,9 @@ def test_a_failed_accept_does_not_end_the_listener(monkeypatch):
 
     monkeypatch.setattr(socket.socket, "accept", accept)
     monkeypatch.setattr(connections, "_LISTENER_SECONDS", 5)
-    address = connections.Listener("127.0.0.1", b"secret", lambda wire: wire.send("welcome")).address
+    address = connections.Listener(
+        "127.0.0.1", b"secret", lambda wire: wire.send("welcome")
+    ).address
     assert connections.connect(address, b"secret").recv() == "welcome"
 
 

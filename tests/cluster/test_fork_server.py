@@ -215,7 +215,7 @@ def test_an_actor_has_its_modules_and_machine_code_from_the_server(tmp_path):
     with Launched(sys.executable, "-c", LOADED, cwd=tmp_path) as script:
         assert script.finish() == 0, script.err.read_text()
     loads, report = json.loads(script.out.read_text())
-    shipped = pickle.dumps(loading.without_users_code(network_of("lodico")))
+    shipped = pickle.dumps((loading.without_users_code(network_of("lodico")), 2))
     known = subprocess.check_output([sys.executable, "-c", SERVERS_MODULES], input=shipped)
     late = set(report["modules"].split()) - set(known.decode().split())
     assert {name for name in late if name.partition(".")[0] not in sys.stdlib_module_names} == set()
@@ -272,8 +272,9 @@ def test_the_server_refuses_what_is_not_built_in(tmp_path):
     ]
     log.unlink()
     for network in networks:
-        assert "is not built in" in loading.load_machine_code(pickle.dumps(network))
-        assert loading.load_machine_code(pickle.dumps(loading.without_users_code(network))) is None
+        assert "is not built in" in loading.load_machine_code(pickle.dumps((network, 1)))
+        shipped = pickle.dumps((loading.without_users_code(network), 1))
+        assert loading.load_machine_code(shipped) is None
     assert not log.exists()
 
 
@@ -322,5 +323,5 @@ def test_a_server_ends_with_its_input(server):
 
 
 def test_the_private_ray_has_the_label_of_its_server(shared_ray):
-    assert membership.with_fork_server() == {it.id for it in membership.listed()}
+    assert [machine.forks for machine in membership.listed()] == [True]
     assert os.path.exists(os.path.join(ray_internals.node_folder(), "forks", "fork"))

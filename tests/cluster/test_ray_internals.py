@@ -191,7 +191,8 @@ def test_a_node_offers_what_the_job_has(monkeypatch):
 
 
 def test_a_connection_needs_the_secret():
-    address = connections.listen("127.0.0.1", b"right", lambda wire: wire.send_bytes(b"welcome"))
+    listener = connections.Listener("127.0.0.1", b"right", lambda it: it.send_bytes(b"welcome"))
+    address = listener.address
     with pytest.raises(AuthenticationError):
         connections.connect(address, b"wrong")
     assert connections.connect(address, b"right").recv_bytes() == b"welcome"

@@ -7,7 +7,7 @@ import pytest
 import emulator
 from emulator import InputError, Scenario
 from emulator.cluster.actors import CoordinatorActor, NodeActor
-from emulator.cluster.capacity import count_actors
+from emulator.cluster.host_link import placement_of
 from emulator.engine.messages import SyncLimits
 from emulator.engine.sync.partition import regions_of
 from emulator.world.building import build_world
@@ -32,15 +32,17 @@ async def test_closing_a_stream_stops_the_run():
     assert await anext(endless, "over") == "over"
 
 
-async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
-    monkeypatch.setattr("emulator.cluster.actors.get_node_ip_address", lambda: "127.0.0.1")
+async def test_the_coordinator_drives_hosts_over_their_sockets(monkeypatch):
+    monkeypatch.setattr("emulator.cluster.host_link.get_node_ip_address", lambda: "127.0.0.1")
     network = build_world(SMALL).network
     (region,) = regions_of(network, 1)
-    host, coordinator = NodeActor(b"secret", 0), CoordinatorActor(b"secret")
-    addresses = [host.load(pickle.dumps(region), None)]
+    host, coordinator = NodeActor(), CoordinatorActor()
+    contacts = [host.load(b"secret", pickle.dumps(region), None)]
     await coordinator.load(pickle.dumps(network), [region.ids], None, SyncLimits())
-    serving = asyncio.create_task(asyncio.to_thread(host.serve, addresses, False))
-    await coordinator.connect(addresses)
+    serving = asyncio.create_task(
+        asyncio.to_thread(host.serve, contacts, placement_of(contacts), False)
+    )
+    await coordinator.connect(b"secret", contacts)
     times = []
     while True:
         progress = await coordinator.advance()
@@ -48,9 +50,9 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
         if progress.done:
             break
     outcome = await coordinator.finish()
-    coordinator.transport.close()
-    with pytest.raises(EOFError):
-        await serving
+    await coordinator.release()
+    await serving
+    coordinator.sockets.close()
     assert times == [0, 30, 60]
     assert outcome.digest == emulator.run(SMALL).digest
 
@@ -58,11 +60,3 @@ async def test_the_coordinator_drives_hosts_over_their_wires(monkeypatch):
 def test_a_bad_setting_is_an_input_error():
     with pytest.raises(InputError, match="did you mean 'nodes'"):
         Scenario(node=3)
-
-
-@pytest.mark.parametrize(
-    ("wanted", "nodes", "actors"),
-    [("auto", 500, 1), ("auto", 501, 2), ("auto", 9999, 2), ("per-node", 9, 9), (5, 3, 3)],
-)
-def test_the_number_of_actors_on_two_cpus(wanted, nodes, actors):
-    assert count_actors(wanted, nodes, cpus=2) == actors

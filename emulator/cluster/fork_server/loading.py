@@ -48,15 +48,15 @@ def without_users_code(network: Network) -> Network:
 
 
 def load_machine_code(shipped: bytes) -> str | None:
-    """Of a pickled network. Returns what went wrong, if anything."""
+    """Of a pickled network and its count of hosts. Returns what went wrong, if anything."""
     from emulator.engine.backend.precompile import compile_kernels  # Numba is slow to import
 
     try:
-        network = _OwnClassesOnly(io.BytesIO(shipped)).load()
+        network, hosts = _OwnClassesOnly(io.BytesIO(shipped)).load()
         if not all(map(_is_built_in, network.node_types)):
             raise pickle.UnpicklingError("its protocol is not built in")
         with one_blas_thread():  # which leaves the libraries that it finds on record
-            compile_kernels(network)
+            compile_kernels(network, hosts=hosts)
     except Exception as error:
         return f"cannot load the run's code ({' '.join(str(error).split())[:200]})"
     return None

@@ -61,7 +61,7 @@ def _small(cases: Sequence[Case], large: list[Case]) -> Iterator[tuple[Case, Wor
 
 def _world(case: Case) -> World | Exception:
     try:
-        return build_world(case.scenario)
+        return build_world(case.scenario.replace(actors=case.scenario.actors))  # not one a node
     except InputError as error:
         return error
 

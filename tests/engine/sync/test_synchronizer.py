@@ -294,12 +294,13 @@ def test_too_many_hosts_for_one_process_are_refused():
         run("flood", nodes=150_000, actors=150_000)
 
 
-def test_an_interrupt_before_the_first_halos_still_gives_true_metrics():
-    class Hasty(Observer):
-        def started(self, actors):
-            raise KeyboardInterrupt
+def test_an_interrupt_before_the_first_halos_still_gives_true_metrics(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
 
+    monkeypatch.setattr("emulator.running.checkpoints.Checkpoints.consider", interrupt)
     scenario = Scenario(protocol="flood", backend="local", actors=4)
     with pytest.raises(Interrupted) as stopped:
-        execute(scenario, None, False, Hasty())
+        execute(scenario, None, False, Observer())
+    monkeypatch.undo()
     assert stopped.value.result.metrics["components"] == run("flood").metrics["components"]
