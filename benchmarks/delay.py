@@ -21,7 +21,7 @@ from scaling import csma, summary
 NEAR, FAR, PORT = "10.78.0.1", "10.78.0.2", 6390
 CLUSTER = [sys.executable, "-m", "emulator", "cluster"]
 WORK = {
-    "CSMA beacons, 40,000 nodes, 0.3 s": csma(40_000, 0.3),
+    "CSMA beacons, 10,000 nodes, 1 s": csma(10_000, 1),
     "LODICO, 2,000 nodes, 8 cycles": {"nodes": 2000, "params": {"cycles": 8}},
 }
 
@@ -82,10 +82,10 @@ def study(delays):
                 run = in_fresh_process(
                     summary, work | {"backend": "ray", "actors": 2, "address": address}
                 )
-                seconds, windows = run["wall_seconds"]["run"], run["windows"]
+                seconds, waits = run["wall_seconds"]["run"], run["windows"]
                 print(
-                    f"  {name}: {seconds:.1f} s, {windows:,} windows of "
-                    f"{1000 * seconds / windows:.2f} ms, digest {run['digest'][:8]}",
+                    f"  {name}: {seconds:.1f} s, in which an actor waited {waits:,} times; "
+                    f"digest {run['digest'][:8]}",
                     flush=True,
                 )
 

@@ -1,18 +1,19 @@
 """What more actors gain, and what they cost. Each run has a fresh process.
 
-python benchmarks/scaling.py two [--ceiling] [csma] [ideal] [lodico] [coop]
+python benchmarks/scaling.py two [NAME ...]
+python benchmarks/scaling.py auto [NODES ...]
 python benchmarks/scaling.py weak [ACTORS ...]
-python benchmarks/scaling.py per-node
+python benchmarks/scaling.py idle
 """
 
 import math
-import statistics
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from operator import truediv
+from statistics import fmean, median
 
 import click
-import psutil
 from csma_workload import DEGREE, LIKE_NS3, RANGE, Beacon
 from isolation import in_fresh_process
 
@@ -28,22 +29,45 @@ def csma(nodes, seconds):
 
 
 WORK = {
-    "csma": csma(400_000, 3),
+    "csma-2k": csma(2000, 100),
+    "csma-10k": csma(10_000, 20),
+    "csma-50k": csma(50_000, 5),
+    "csma-400k": csma(400_000, 3),
+    "rpl": {"protocol": "rpl", "nodes": 20_000, "mac": "csma", "roots": 20, "duration": 120},
     "ideal": {"protocol": "beacon", "nodes": 1_000_000, "duration": 3},
     "lodico": {"protocol": "lodico", "nodes": 10_000},
     "coop": {"protocol": "coop", "nodes": 10_000},
 }
+AUTO_SIZES = 100, 300, 1000, 3000, 10_000, 100_000
+AUTO_WORK = {
+    "beacon": {"duration": 10},
+    "rpl": {"duration": 30, "roots": 100},
+    "lodico": {"params": {"cycles": 2}},
+    "coop": {"params": {"cycles": 2}},
+}
+"""What shortens each protocol's runs of more than 10,000 nodes."""
+IDLE = {
+    "protocol": "beacon",
+    "params": {"period": 3600},
+    "nodes": 50,
+    "mobility": "waypoint",
+    "duration": 864_000,
+    "backend": "local",
+}
 
 
 def summary(settings):
-    return emulator.run(**settings | {"checkpoint_interval": 0}).summary()
+    settings = settings | {"checkpoint_interval": 0}
+    if roots := settings.pop("roots", None):
+        settings["groups"] = [f"sink:count={roots}"]
+    return emulator.run(**settings).summary()
 
 
 def half_of(settings):
-    field = (
-        {"field": (settings["field"][0] / 2, settings["field"][1])} if "field" in settings else {}
-    )
-    return settings | field | {"nodes": settings["nodes"] // 2, "backend": "local"}
+    half = settings | {name: settings[name] // 2 for name in settings.keys() & {"nodes", "roots"}}
+    if "field" in settings:
+        half["field"] = settings["field"][0] / 2, settings["field"][1]
+    return half | {"backend": "local"}
 
 
 def on_ray(settings, actors):
@@ -57,6 +81,16 @@ def coordinators_share(resources):
     )
 
 
+def compare(work):
+    """The seconds of one process, of two actors, and of two halves that never talk."""
+    alone, shared = in_fresh_process(summary, work | {"backend": "local"}), on_ray(work, 2)
+    assert alone["digest"] == shared["digest"]
+    with ThreadPoolExecutor(2) as pool:
+        halves = list(pool.map(in_fresh_process, [summary] * 2, [half_of(work)] * 2))
+    one, both, *apart = (run["wall_seconds"]["run"] for run in (alone, shared, *halves))
+    return one, both, max(apart), shared
+
+
 @click.group(help=__doc__.splitlines()[0])
 def main():
     pass
@@ -64,31 +98,61 @@ def main():
 
 @main.command()
 @click.argument("names", nargs=-1, type=click.Choice(WORK))
-@click.option("--ceiling", is_flag=True, help="Also run two halves that never talk, side by side")
-def two(names, ceiling):
+@click.option("--rounds", default=3, show_default=True, help="Figures are medians over them")
+def two(names, rounds):
     """Two actors against one process, start-up aside."""
     for name in names or WORK:
-        alone = in_fresh_process(summary, WORK[name] | {"backend": "local"})
-        shared = on_ray(WORK[name], 2)
-        one, both = (each["wall_seconds"]["run"] for each in (alone, shared))
-        split = ", ".join(f"{part} {it:.1f}" for part, it in shared["actor_seconds"].items())
+        ones, boths, aparts, runs = zip(*(compare(WORK[name]) for _ in range(rounds)), strict=True)
+        gain, ceiling = (median(map(truediv, ones, others)) for others in (boths, aparts))
+        split = ", ".join(f"{part} {it:.1f}" for part, it in runs[-1]["actor_seconds"].items())
         print(
-            f"{name}, {alone['nodes']:,} nodes: {one:.1f} s in one process, {both:.1f} s on two "
-            f"actors ({split}): {one / both:.2f}x. The coordinator took "
-            f"{coordinators_share(shared['resources']):.1%} of the CPU time. "
-            f"Equal digests: {alone['digest'] == shared['digest']}",
+            f"{name}: {median(ones):.1f} s in one process, {median(boths):.1f} s on two actors "
+            f"({split}): {gain:.2f}x, with a ceiling of {ceiling:.2f}x. The coordinator took "
+            f"{coordinators_share(runs[-1]['resources']):.1%} of the CPU time.",
             flush=True,
         )
-        if ceiling:
-            with ThreadPoolExecutor(2) as pool:
-                runs = pool.map(in_fresh_process, [summary] * 2, [half_of(WORK[name])] * 2)
-            apart = max(run["wall_seconds"]["run"] for run in runs)
-            print(f"  two separate halves take {apart:.1f} s: {one / apart:.2f}x", flush=True)
+
+
+def whole_seconds(work, actors):
+    began, run = time.perf_counter(), on_ray(work, actors)
+    return time.perf_counter() - began, run
+
+
+@main.command()
+@click.argument("sizes", nargs=-1, type=click.IntRange(min=1))
+@click.option("--protocol", "protocols", multiple=True, default=list(AUTO_WORK))
+@click.option("--rounds", default=1, show_default=True, help="The quickest of them counts")
+def auto(sizes, protocols, rounds):
+    """What `--actors auto` chooses, against the other of one and two actors. Start-up counts."""
+    for nodes, protocol, mac in product(sizes or AUTO_SIZES, protocols, ("ideal", "csma")):
+        work = {"protocol": protocol, "nodes": nodes, "mac": mac}
+        if nodes > 10_000:
+            work |= AUTO_WORK[protocol]
+        chosen, other = [], []
+        for _ in range(rounds):
+            chosen.append(whole_seconds(work, "auto"))
+            other.append(whole_seconds(work, 1 if (actors := chosen[0][1]["actors"]) > 1 else 2))
+        assert chosen[0][1]["digest"] == other[0][1]["digest"]
+        ours, theirs = (min(seconds for seconds, _ in runs) for runs in (chosen, other))
+        print(
+            f"{protocol}, {nodes:,} nodes, {mac}: auto takes {actors} and {ours:.1f} s, the other "
+            f"choice {theirs:.1f} s: {ours / min(ours, theirs):.2f}x the better",
+            flush=True,
+        )
+
+
+@main.command()
+def idle():
+    """50 nodes on waypoints for ten days, with a frame an hour each: whole, and in three parts."""
+    whole, parts = (in_fresh_process(summary, IDLE | {"actors": count}) for count in (1, 3))
+    assert whole["digest"] == parts["digest"]
+    one, three = (run["wall_seconds"]["run"] for run in (whole, parts))
+    print(f"{one:.1f} s whole, {three:.1f} s in three parts: {three / one:.2f}x")
 
 
 @main.command()
 @click.argument("counts", nargs=-1, type=click.IntRange(min=1))
-@click.option("--seconds", default=1.0, show_default=True, help="Simulated")
+@click.option("--seconds", default=2.0, show_default=True, help="Simulated")
 def weak(counts, seconds):
     """10,000 CSMA nodes for each actor. CPU seconds show the growth even on shared cores."""
     firsts = None
@@ -96,56 +160,17 @@ def weak(counts, seconds):
         run = on_ray(csma(actors * NODES_AN_ACTOR, seconds), actors)
         resources = run["resources"]
         peak = max(resources["peak_bytes"]["actors"]) / 1e6
-        cpu = statistics.fmean(resources["cpu_seconds"]["actors"])
+        cpu = fmean(resources["cpu_seconds"]["actors"])
         firsts = firsts or (peak, cpu)
         print(
             f"{actors} actors: at most {peak:.0f} MB ({peak / firsts[0] - 1:+.0%}) and on average "
             f"{cpu:.2f} CPU seconds ({cpu / firsts[1] - 1:+.0%}) each; "
-            f"{run['windows']:,} windows in "
+            f"{run['windows']:,} waits in "
             f"{run['wall_seconds']['run']:.1f} s; the coordinator had "
             f"{resources['coordinator_messages']:,} messages and "
             f"{coordinators_share(resources):.1%} of the CPU time",
             flush=True,
         )
-
-
-def empty_actors(count):
-    import ray
-
-    from emulator.cluster.runtime import ray_runtime
-
-    with ray_runtime(None) as ready:
-        ready.result()
-        empty = ray.remote(num_cpus=0)(type("Empty", (), {}))
-        actors = [empty.remote() for _ in range(count)]
-        ray.get([actor.__ray_ready__.remote() for actor in actors])
-
-
-def timed(work, *arguments):
-    """Its seconds, the most gigabytes that it took from the machine, and its result."""
-    free, over = [psutil.virtual_memory().available], threading.Event()
-
-    def watch():
-        while not over.wait(0.5):
-            free.append(psutil.virtual_memory().available)
-
-    threading.Thread(target=watch).start()
-    began, result = time.perf_counter(), in_fresh_process(work, *arguments)
-    over.set()
-    return time.perf_counter() - began, (free[0] - min(free)) / 1e9, result
-
-
-@main.command()
-def per_node():
-    """LODICO with an actor for each of 100 nodes, against starting 100 empty actors."""
-    digest = summary({"backend": "local"})["digest"]
-    empty, _, _ = timed(empty_actors, 100)
-    seconds, gigabytes, run = timed(summary, {"actors": "per-node"})
-    print(
-        f"100 empty actors take {empty:.0f} s. LODICO takes {seconds:.0f} s, of which "
-        f"{run['wall_seconds']['run']:.0f} to run: {seconds / empty:.2f}x, and {gigabytes:.1f} GB. "
-        f"Equal digests: {run['digest'] == digest}"
-    )
 
 
 if __name__ == "__main__":

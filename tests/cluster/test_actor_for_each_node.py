@@ -1,0 +1,50 @@
+"""The headline command, on its 100 node actors."""
+
+import contextlib
+import json
+import os
+import signal
+import time
+
+import psutil
+import pytest
+
+from emulator.resources import free_memory
+from support import EMULATE, Launched, run, wait_until
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(free_memory() < 8e9, reason="needs 8 GB")]
+HEADLINE = "--nodes", "100", "--protocol", "lodico", "--json"
+
+
+def serving(command):
+    found = []
+    for process in command.family():
+        with contextlib.suppress(psutil.Error):
+            if process.cmdline()[:1] == ["ray::NodeActor.serve"]:
+                found.append(process)
+    return found
+
+
+def under_way(command):
+    """Waits until all 100 serve the coordinator, and returns their processes."""
+    wait_until(lambda: time.sleep(0.3) or len(serving(command)) == 100)
+    return serving(command)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_killing_or_freezing_one_changes_nothing(tmp_path, number):
+    with Launched(EMULATE, *HEADLINE, cwd=tmp_path) as command:
+        under_way(command)[37].send_signal(number)
+        assert command.finish() == 0
+    assert "100 nodes on 100 Ray actors (--actors auto is quicker" in command.err.read_text()
+    summary = json.loads(command.out.read_text())
+    assert (summary["actors"], summary["recoveries"]) == (100, 1)
+    assert summary["digest"] == run("lodico", nodes=100).digest
+
+
+def test_ctrl_c_leaves_no_process(tmp_path):
+    with Launched(EMULATE, *HEADLINE, cwd=tmp_path) as command:
+        under_way(command)
+        os.killpg(command.process.pid, signal.SIGINT)
+        assert command.finish() == 130
+    assert "Traceback" not in command.err.read_text()
