@@ -1,6 +1,7 @@
 """Has the fork servers of a run's machines load its machine code, before they fork its actors."""
 
 import pickle
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,6 +15,9 @@ from emulator.cluster.fork_server.client import ForkServer
 from emulator.cluster.fork_server.loading import without_users_code
 from emulator.network import Network
 from emulator.status import waiting
+
+_ANSWER_SECONDS = 150
+"""Enough to compile on a slow machine."""
 
 
 @waiting("Loading compiled code on the actors' machines, or compiling what is new")
@@ -58,14 +62,17 @@ def _compile_and_load(shipped: bytes) -> str | None:
 
 
 def _answer_of(machine: Machine, answer: Any) -> str | None:
-    """The loss of a machine is left for the run to find."""
+    """The loss of a machine is left for the run to find, and to say."""
+    deadline = time.monotonic() + _ANSWER_SECONDS
     while True:
         try:
             trouble: str | None = ray.get(answer, timeout=1)
-        except GetTimeoutError:
-            if machine in membership.listed() and capacity.answers(machine):
-                continue
-            return "does not answer"
         except RayError as error:
-            return f"was not reached ({str(error).strip().splitlines()[-1][:200]})"
+            if machine not in membership.listed() or not capacity.answers(machine):
+                return None
+            if not isinstance(error, GetTimeoutError):
+                return f"was not reached ({str(error).strip().splitlines()[-1][:200]})"
+            if time.monotonic() < deadline:
+                continue
+            return f"has not loaded the run's code in {_ANSWER_SECONDS} s"
         return trouble
