@@ -1,24 +1,30 @@
-FROM python:3.12-slim
+# Any image will do that has Python 3.11 to 3.14 with pip, and apt-get or else libexpat.
+ARG BASE=python:3.12-slim
+FROM ${BASE}
+
+# Numba cannot write its cache beside code that root installed. Another user id has no home folder.
+ENV HOME=/home/wsn NUMBA_CACHE_DIR=/home/wsn/.cache/numba MPLCONFIGDIR=/home/wsn/.cache/matplotlib \
+    RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+WORKDIR /home/wsn
+CMD ["emulate", "--help"]
 
 # rasterio's wheel links to it, and the slim image has none.
-RUN apt-get update \
-    && apt-get install --yes --no-install-recommends libexpat1 \
-    && rm -rf /var/lib/apt/lists/*
+RUN ldconfig -p | grep -q libexpat.so.1 \
+    || (apt-get update \
+        && apt-get install --yes --no-install-recommends libexpat1 \
+        && rm -rf /var/lib/apt/lists/*)
 
-COPY pyproject.toml README.md LICENSE /source/
-COPY nodes /source/nodes
-COPY protocols /source/protocols
-COPY emulator /source/emulator
-RUN pip install --no-cache-dir "/source[geo]" \
-    && python -c "import rasterio" \
-    && useradd --create-home --uid 1000 wsn \
-    && install -d -o wsn -g wsn /home/wsn/runs
-
+# The usual machine code is compiled now, and any user id may add to it.
+COPY . /source
+RUN set -e; \
+    pip install --no-cache-dir "/source[geo]"; \
+    python -c "import rasterio"; \
+    emulate --backend local --protocol beacon --nodes 10 --mac csma --energy & \
+    emulate --backend local --protocol lodico --nodes 10; \
+    emulate --backend local --protocol coop; \
+    wait $!; \
+    useradd --uid 1000 wsn; \
+    mkdir runs; \
+    chown -R wsn:wsn /home/wsn; \
+    chmod -R a+rwX /home/wsn
 USER wsn
-WORKDIR /home/wsn
-# Numba cannot write its cache beside code that root installed.
-ENV NUMBA_CACHE_DIR=/home/wsn/.cache/numba RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
-RUN emulate --backend local --protocol lodico --nodes 10 \
-    && emulate --backend local --protocol coop \
-    && emulate --backend local --protocol beacon --nodes 10 --mac csma --energy
-CMD ["emulate", "--help"]

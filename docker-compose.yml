@@ -1,7 +1,14 @@
 # A head, workers and a study. See docs/clusters.md.
 x-machine: &machine
-  build: .
+  build:
+    context: .
+    args:
+      BASE: ${WSN_BASE:-python:3.12-slim}
   init: true
+  user: ${WSN_USER:-wsn}
+  read_only: true
+  tmpfs: [/tmp]
+  volumes: [/home/wsn/.cache]  # each container's own, for machine code that the image lacks
   shm_size: 2gb  # the object store takes at most nine tenths of it
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -43,7 +50,7 @@ services:
     command:
       [emulate, sweep, --address, "head:6379", --vary, "nodes=50,100", --vary, "protocol=lodico,vfa",
        --seeds, "3", --out, runs/study]
-    volumes: ["runs:/home/wsn/runs"]
+    volumes: [/home/wsn/.cache, "runs:/home/wsn/runs"]
     depends_on:
       worker:
         condition: service_healthy
