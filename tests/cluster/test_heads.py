@@ -107,6 +107,8 @@ def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
             return stack.enter_context(Launched("sh", "-c", shell, cwd=tmp_path, env=env))
 
         (head := start(f"cluster head --port {port} --cpus 0")).wait_for("Ready")
+        idle = start(f"--address {address} --protocol flood", CAREFUL)
+        assert (idle.finish(), "has no CPUs" in idle.err.read_text()) == (2, True)
         (worker := start(f"cluster worker --address {address} --cpus 1")).wait_for("Ready")
         stranger = start(f"cluster check --address {address}")
         assert stranger.finish() == 2

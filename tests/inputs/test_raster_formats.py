@@ -9,6 +9,8 @@ from PIL import Image
 from rasterio.transform import Affine
 
 import emulator
+from emulator.errors import InputError
+from emulator.inputs.geotiff import open_tiff
 from emulator.inputs.images import read_image
 from emulator.inputs.terrains import read_terrain
 from emulator.scenario.terrain import TerrainSettings
@@ -132,3 +134,11 @@ def test_a_band_of_the_public_scene_is_the_public_png():
     scene = real_data("images/olinda_L7_ETMs.tif")
     assert np.array_equal(read_image(scene, 4), read_image(real_data("images/olinda_nir.png")))
     assert emulator.plan_airdrop(image=scene, band=4).metrics["thresholds"] == [36, 69]
+
+
+def test_a_rasterio_that_does_not_load_shows_why(tmp_path, monkeypatch):
+    (tmp_path / "rasterio.py").write_text("raise ImportError('libexpat.so.1: cannot open')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "rasterio", raising=False)
+    with pytest.raises(InputError, match=r"does not load: libexpat\.so\.1"):
+        open_tiff(tmp_path / "map.tif", None)
