@@ -122,7 +122,11 @@ def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
         flags = "--protocol ticking.py --nodes 1 --duration 1e6 --sample-interval 10 --out run"
         (user := start(f"--address {address} {flags}", CAREFUL)).wait_for("under way")
         assert not any(it.name().startswith("wsn::") for it in head.family())
-        (server,) = (it for it in worker.family() if it.name().startswith("wsn::"))
+        (server,) = (
+            it
+            for it in psutil.Process(worker.process.pid).children()
+            if it.name().startswith("wsn::")
+        )
         assert any(it.name().startswith("ray::NodeActor") for it in server.children())
         server.kill()
         worker.wait_for("The fork server has stopped")

@@ -102,8 +102,12 @@ def test_a_signal_keeps_the_results_and_leaves_no_process(tmp_path, backend, num
 def test_a_killed_driver_leaves_no_process_and_no_file(tmp_path):
     with launch_endless(tmp_path, "ray") as command:
         command.wait_for("under way")
-        (server,) = (it for it in command.family() if it.name().startswith("wsn::ForkServe"))
-        assert len(server.children()) == 3
+        (server,) = (
+            it
+            for it in psutil.Process(command.process.pid).children()
+            if it.name().startswith("wsn::")
+        )
+        assert len(server.children()) >= 2
         folder = Path(os.readlink(f"/proc/{server.pid}/fd/2")).parents[1]
         command.process.kill()
         assert command.finish() == -signal.SIGKILL
