@@ -107,6 +107,8 @@ def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
             return stack.enter_context(Launched("sh", "-c", shell, cwd=tmp_path, env=env))
 
         (head := start(f"cluster head --port {port} --cpus 0")).wait_for("Ready")
+        idle = start(f"--address {address} --protocol flood", CAREFUL)
+        assert (idle.finish(), "has no CPUs" in idle.err.read_text()) == (2, True)
         (worker := start(f"cluster worker --address {address} --cpus 1")).wait_for("Ready")
         stranger = start(f"cluster check --address {address}")
         assert stranger.finish() == 2
@@ -120,7 +122,11 @@ def test_a_head_from_a_careless_shell_to_its_end_during_a_run(tmp_path):
         flags = "--protocol ticking.py --nodes 1 --duration 1e6 --sample-interval 10 --out run"
         (user := start(f"--address {address} {flags}", CAREFUL)).wait_for("under way")
         assert not any(it.name().startswith("wsn::") for it in head.family())
-        (server,) = (it for it in worker.family() if it.name().startswith("wsn::"))
+        (server,) = (
+            it
+            for it in psutil.Process(worker.process.pid).children()
+            if it.name().startswith("wsn::")
+        )
         assert any(it.name().startswith("ray::NodeActor") for it in server.children())
         server.kill()
         worker.wait_for("The fork server has stopped")
