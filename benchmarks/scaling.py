@@ -43,7 +43,7 @@ AUTO_WORK = {
     "beacon": {"duration": 10},
     "rpl": {"duration": 30, "roots": 100},
     "lodico": {"params": {"cycles": 2}},
-    "coop": {"params": {"cycles": 2}},
+    "coop": {"params": {"updates": 5}},
 }
 """What shortens each protocol's runs of more than 10,000 nodes."""
 IDLE = {

@@ -24,7 +24,7 @@ from emulator.engine.geometry import Ids
 from emulator.engine.host.host import Host
 from emulator.engine.messages import Heartbeat, SyncLimits
 from emulator.engine.sync.transport import Coroutine, Placement
-from emulator.resources import PEAK, Usage, usage_since
+from emulator.resources import PEAK, Usage, cpu_quota, usage_since
 from nodes.message import ProtocolError
 
 _Result = TypeVar("_Result")
@@ -56,11 +56,8 @@ class NodeActor:
         assert host is not None
         if len(contacts) > 1:
             host.join(placement, link.join(contacts, placement))
-        self._thread, link.has_cpu, sys.breakpointhook = (
-            threading.get_ident(),
-            has_cpu,
-            _no_debugger,
-        )
+        self._thread, sys.breakpointhook = threading.get_ident(), _no_debugger
+        link.has_cpu = has_cpu and cpu_quota() >= 1
         with (
             rare_garbage_collection(),
             one_blas_thread(),

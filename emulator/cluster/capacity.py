@@ -8,7 +8,7 @@ from typing import NamedTuple
 from emulator.errors import InputError
 from emulator.resources import free_memory, usable_cpus
 
-_BYTES_AN_ACTOR, _BYTES_A_FORKED_ACTOR = 150e6, 35e6
+_BYTES_AN_ACTOR, _BYTES_A_FORKED_ACTOR = 150e6, 30e6
 _PROBE_PORT_SECONDS = 2.5
 
 

@@ -31,7 +31,7 @@ def test_lodico_and_ade_get_an_actor_for_each_node(protocol, nodes, machines):
     [
         ({"nodes": 100, "mac": "csma"}, LAPTOP, "any MAC but the ideal"),
         ({"nodes": 129}, LAPTOP, "more than 128 nodes"),
-        ({"nodes": 100}, LAPTOP._replace(memory=6e9), "less than 7.0 GB"),
+        ({"nodes": 100}, LAPTOP._replace(memory=5e9), "less than 6.0 GB"),
         ({"nodes": 100}, LAPTOP._replace(forks=False), "start slowly"),
     ],
 )

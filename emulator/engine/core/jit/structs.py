@@ -64,6 +64,7 @@ def is_struct(hint: Any) -> bool:
     return isinstance(hint, type) and issubclass(hint, Struct)
 
 
+@functools.cache
 def item_of(hint: Any) -> Any:
     """What a table holds; None if `hint` is no table."""
     if typing.get_origin(hint) is Annotated:
