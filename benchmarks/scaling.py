@@ -29,9 +29,9 @@ def csma(nodes, seconds):
 
 
 WORK = {
-    "csma-2k": csma(2000, 100),
-    "csma-10k": csma(10_000, 20),
-    "csma-50k": csma(50_000, 5),
+    "csma-2k": csma(2000, 300),
+    "csma-10k": csma(10_000, 60),
+    "csma-50k": csma(50_000, 15),
     "csma-400k": csma(400_000, 3),
     "rpl": {"protocol": "rpl", "nodes": 20_000, "mac": "csma", "roots": 20, "duration": 120},
     "ideal": {"protocol": "beacon", "nodes": 1_000_000, "duration": 3},

@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TypeVar, cast
 import msgpack
 
 from emulator.cluster.host_link import Contact, HostLink
+from emulator.cluster.pinning import CpuPin
 from emulator.cluster.transport import CALL, COORDINATOR, RANGES, Sockets
 from emulator.engine.backend.session import STRETCH_SECONDS, rare_garbage_collection
 from emulator.engine.backend.threads import one_blas_thread
@@ -58,6 +59,8 @@ class NodeActor:
             host.join(placement, link.join(contacts, placement))
         self._thread, sys.breakpointhook = threading.get_ident(), _no_debugger
         link.has_cpu = has_cpu and cpu_quota() >= 1
+        machine = placement.machine_of(host.index)
+        self._pin = CpuPin(host.index - machine.start, len(machine) if link.has_cpu else 0)
         with (
             rare_garbage_collection(),
             one_blas_thread(),
@@ -67,6 +70,7 @@ class NodeActor:
             while (call := self._next_call())[0] != "release":
                 link.reply(self._answer(host, *call))
         self.host = None
+        self._pin.release()
         host.runtime.close()
         link.close()
         PEAK.reset()
@@ -96,9 +100,10 @@ class NodeActor:
         return self._run(answer) if method == "epoch" else answer
 
     def _run(self, coroutine: Coroutine[_Result]) -> _Result:
-        wait = self.link.wait
+        wait, update_pin = self.link.wait, self._pin.update
         try:
             while True:
+                update_pin()
                 wait(next(coroutine))
         except StopIteration as end:
             return cast(_Result, end.value)

@@ -64,6 +64,8 @@ class Synchronizer(Struct):
     stop: int
     """This host's own."""
     safe: int
+    promise: int
+    """As last published."""
     failed: int
     """A handler has failed, so the host runs no more events."""
     in_slice: int
@@ -137,11 +139,11 @@ class Synchronizer(Struct):
                 return loop.BUSY
 
     def _begin_slice(self, now: int) -> None:
-        """A slice is shorter than the look-ahead, so what it sends is in time when it is over."""
+        """A slice ends before the promise, so what it sends is in time when it is over."""
         header, next = self.shared.header[0], self.scheduler.next_time
         if header.pause_at <= now:  # no other host can have run as far as this stop
             header.pause_at, self.stop = NEVER, min(self.stop, next + self.border.longest_lookahead)
-        self.scheduler.until = min(self.safe, self.stop, next + 1 + self.scheduler.lookahead // 2)
+        self.scheduler.until = min(self.safe, self.stop, next + 1 + (self.promise - next) // 2)
         self.in_slice = 1
 
     def _publish(self) -> None:
@@ -150,7 +152,7 @@ class Synchronizer(Struct):
             promise = call_with(self.core, self.promise_opcode)
             next = self.scheduler.next_time
         self.shared.publish(self.shared.own, self.shared.epoch, next, promise, self.stop)
-        self.is_published, self.has_woken = 1, 0
+        self.promise, self.is_published, self.has_woken = promise, 1, 0
 
     def _wait(self, may_spin: bool) -> int:
         """Returns _GO_ON when there is something to do."""
