@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
 from emulator.engine.channel.ranging import RangeQuery, Ranging, Reading
@@ -31,7 +32,7 @@ from emulator.engine.messages import (
     SyncLimits,
 )
 from emulator.engine.metrics.crlb import localization_bounds, max_links_for
-from emulator.engine.metrics.liveness import Liveness
+from emulator.engine.metrics.liveness import PowerHistory
 from emulator.engine.metrics.merging import Metrics, Row, Sample
 from emulator.engine.metrics.partial import Failure
 from emulator.engine.sync.halo import HaloBuilder
@@ -84,13 +85,16 @@ class Outcome:
     metrics: Row
     """Those that are worked out only at the end."""
     notes: list[str]
+    liveness: PowerHistory
+    stamps: NDArray[np.uint32]
+    """A row of how many each node has originated, and a row of how many of those arrived."""
 
 
 @dataclass
 class CoordinatorState:
     """What the coordinator keeps in a checkpoint. None of it names a host."""
 
-    liveness: Liveness
+    liveness: PowerHistory
     ranging: Ranging
     metrics: Metrics
     first: int = 0
@@ -109,7 +113,7 @@ class Coordinator:
     ) -> None:
         self.network, self.hosts, self.limits = network, len(members), limits
         if state is None:
-            liveness = Liveness(network.start_times() == 0)
+            liveness = PowerHistory(network.start_times() == 0)
             self.state = CoordinatorState(liveness, Ranging(network), Metrics(network, liveness))
         else:
             self.state = pickling.loads(state.coordinator, [network])
@@ -199,6 +203,8 @@ class Coordinator:
             messages=self.messages,
             metrics=bounds | state.liveness.lifetimes(int(np.isfinite(network.batteries()).sum())),
             notes=[*notes, *metrics.protocol_log.notes(), *metrics.end_to_end.notes()],
+            liveness=state.liveness,
+            stamps=np.array([metrics.end_to_end.given, metrics.end_to_end.arrived]),
         )
 
     def record(self, reports: list[EpochReport]) -> None:

@@ -12,6 +12,7 @@ from emulator.errors import InputError
 from emulator.loading.csv_files import fields_from_csv, read_records
 from emulator.report.page import read_maps
 from emulator.results import npz_file
+from emulator.results.events_file import read_events
 from emulator.results.map_data import StoredMapData
 from emulator.results.over_time import read_time_series
 from emulator.results.plan import Plan
@@ -91,6 +92,7 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
     return Result(
         scenario=scenario,
         **_picked(summary, _OF_A_RUN) | fields,
+        power_events=read_events(folder),
         _map_data=StoredMapData(replay, read_maps(folder) if scenario.terrain else {}, links),
         _made_on={name: summary.get(name) for name in ("machine", "versions")},
     )

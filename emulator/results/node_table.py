@@ -54,4 +54,8 @@ def _later_columns(result: Result) -> dict[str, list[Any]]:
         columns[f"energy_{state}"] = joules.tolist()
     if result.duty_cycle is not None:
         columns["duty_cycle"] = result.duty_cycle.tolist()
+    if result.died_at is not None:
+        columns["died_at"] = result.died_at.tolist()
+    if result.originated is not None and result.arrived is not None:
+        columns |= {"originated": result.originated.tolist(), "arrived": result.arrived.tolist()}
     return columns

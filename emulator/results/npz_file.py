@@ -15,6 +15,7 @@ NAME = "result.npz"
 _ARRAYS = (
     *("positions", "start_positions", "lat_lon", "_estimated_lat_lon"),
     *("anchors", "estimates", "alive", "energy", "duty_cycle"),
+    *("died_at", "originated", "arrived"),
 )
 _VALUES = ("labels", "groups", "reports", "history", "metrics")
 _STATE = "energy_in_"

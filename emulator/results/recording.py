@@ -23,9 +23,11 @@ from emulator.network.energy import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
 from emulator.results.map_data import LiveMapData
+from emulator.results.node_table import can_die
 from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import append_trace
+from emulator.scenario import Scenario
 from emulator.status import waiting
 from emulator.world import World
 
@@ -142,7 +144,7 @@ class Recording:
             complete=stopped_by is None,
             ended_by=stopped_by or ("duration" if outcome and outcome.cut_short else "silence"),
             metrics=summarize(history) | (outcome.metrics if outcome else {}),
-            notes=[*self.notes, *(outcome.notes if outcome else ())],
+            notes=[*self.notes, *(outcome.notes + outcome.liveness.notes() if outcome else ())],
             inputs=list(world.inputs),
             history=history,
             labels=world.labels,
@@ -155,6 +157,7 @@ class Recording:
             energy=energy,
             energy_by_state=by_state,
             duty_cycle=duty_cycle,
+            **(_deaths_and_stamps(outcome, world.scenario) if outcome else {}),
             groups=[names[node_type] for node_type in network.type_numbers().tolist()],
             reports=[values.get(id) or {} for id in range(world.network.node_count)],
             actors=self.actors,
@@ -195,6 +198,15 @@ def _completed(history: list[Row]) -> list[Row]:
     """A protocol's own metric is in every row, also before it was first fed."""
     blank = {name: 0 if name.endswith(("_total", "_count")) else None for name in history[-1]}
     return [row if len(row) == len(blank) else blank | row for row in history]
+
+
+def _deaths_and_stamps(outcome: Outcome, scenario: Scenario) -> dict[str, Any]:
+    fields: dict[str, Any] = {"power_events": outcome.liveness.events()}
+    if can_die(scenario):
+        fields["died_at"] = outcome.liveness.died_at()
+    if outcome.stamps.any():
+        fields["originated"], fields["arrived"] = outcome.stamps.astype(np.int64)
+    return fields
 
 
 def _energies(

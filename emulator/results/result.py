@@ -65,6 +65,13 @@ class Result(Displayable):
     """Those joules under `transmit`, `receive`, `idle`, `sleep`, `move` and `other`."""
     duty_cycle: NDArray[np.float64] | None = None
     """The share of its life for which a node's radio was on, if energy was counted."""
+    died_at: NDArray[np.float64] | None = None
+    """Since when a node is off, or NaN. None in a run without faults and batteries."""
+    power_events: list[tuple[float, int, str | None]] = field(default_factory=list)
+    """Seconds, node, and why it went off; or None, if it came on."""
+    originated: NDArray[np.int64] | None = None
+    arrived: NDArray[np.int64] | None = None
+    """How many stamps a node has given out, and how many of those have arrived."""
     groups: list[str | None] = field(default_factory=list)
     reports: list[dict[str, Any]]
     """What each node passed to `report`."""

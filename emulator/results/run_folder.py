@@ -4,6 +4,7 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.results import checkpoint_file
+from emulator.results.events_file import write_events
 from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import node_columns
 from emulator.results.npz_file import write_npz
@@ -64,6 +65,7 @@ def write_run(result: Result, folder: Path) -> None:
     write_records(folder / "metrics.csv", result.history)
     columns = node_columns(result)
     write_columns(folder / "nodes.csv", columns)
+    write_events(result, folder)
     write_replay(result, map_data.world, map_data.buffer, columns, folder)
     write_npz(result, map_data.links_to_keep(result), folder)
     write_text(folder / "summary.json", to_json(result.summary()) + "\n")

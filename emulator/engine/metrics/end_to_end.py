@@ -17,7 +17,8 @@ class EndToEnd:
     def __init__(self, node_count: int) -> None:
         self.keys, self.times = np.empty(0, np.int64), np.empty(0, np.int64)
         """Of the stamps that have not arrived, in order of key."""
-        self.given = np.zeros(node_count, np.uint32)
+        self.given, self.arrived = np.zeros((2, node_count), np.uint32)
+        """Of each origin."""
         self.latencies, self.originated, self.forgotten = Histogram(), 0, 0
 
     def take_in(self, log: ProtocolLog) -> Failure | None:
@@ -40,6 +41,7 @@ class EndToEnd:
             found = self.keys[at] == keys
             for span in (ends[firsts, 1] - self.times[at])[found].tolist():
                 self.latencies.add(span / SECOND)
+            np.add.at(self.arrived, keys[found] >> COUNT_BITS, 1)
             self._drop(at[found])
         if (excess := len(self.keys) - MAX_UNDER_WAY) > 0:
             self._drop(self.times.argsort(kind="stable")[:excess])
