@@ -3,12 +3,13 @@
 from nodes.layers import layer
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import Field, Node, Specs, Timer
-from nodes.protocol import Parameters, Protocol, Timing, on, param
+from nodes.protocol import NodeId, Parameters, Protocol, Timing, on, param
 
 __all__ = [
     "Field",
     "Message",
     "Node",
+    "NodeId",
     "Parameters",
     "Protocol",
     "ProtocolError",

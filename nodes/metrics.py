@@ -43,16 +43,20 @@ class Histogram:
     def __init__(self) -> None:
         self.buckets: Counter[int] = Counter()
         self.total, self.least, self.most = 0, math.inf, -math.inf
+        self.all_whole = True
 
     def add(self, value: float) -> None:
         size = value and math.floor(math.log(abs(value)) * _BUCKETS_A_NEPER) - _ZERO_BUCKET
         self.buckets[int(size if value > 0 else -size)] += 1
         self.total += _exactly(value)
+        if value % 1:
+            self.all_whole = False
         self.least, self.most = min(self.least, value), max(self.most, value)
 
     def merge(self, other: "Histogram") -> None:
         self.buckets.update(other.buckets)
         self.total += other.total
+        self.all_whole &= other.all_whole
         self.least, self.most = min(self.least, other.least), max(self.most, other.most)
 
     def figures(self, name: str) -> dict[str, Any]:
@@ -67,6 +71,7 @@ class Histogram:
                 return self.most if rank else self.least
             bucket = order[bisect_right(ends, rank)]
             size = math.exp((abs(bucket) + _ZERO_BUCKET + 0.5) / _BUCKETS_A_NEPER)
+            size = round(size, 0) if self.all_whole else size
             return min(max(math.copysign(size, bucket), self.least), self.most)
 
         def quantile(share: float) -> float:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, repeat
-from typing import Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import pydantic
 
@@ -14,6 +14,10 @@ from nodes.node import Node, Specs
 Handler = Callable[[Any, Any, Reception], object]
 _Method = TypeVar("_Method", bound=Handler)
 _Value = TypeVar("_Value")
+
+NAMES_A_NODE = "names a node"
+NodeId = Annotated[int, NAMES_A_NODE]
+"""The type of a parameter that holds a `node.id`. A run checks that there is such a node."""
 
 
 class Parameters(pydantic.BaseModel):

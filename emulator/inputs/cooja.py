@@ -1,7 +1,8 @@
-"""Reads the motes and the radio range of a Cooja simulation."""
+"""Reads the motes, their clocks and the radio range of a Cooja simulation."""
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from emulator.errors import InputError
@@ -9,14 +10,27 @@ from emulator.inputs.numbers import parse_number
 from emulator.inputs.rows import Row
 
 
-def read_motes(path: Path, root: Element, notes: list[str]) -> tuple[list[Row], float | None]:
+class Simulation(NamedTuple):
+    motes: list[Row]
+    """A header, and a row for each mote, numbered from 1."""
+    radio_range: float | None
+    clock_rates: dict[int, float]
+    """By the number of the mote's row. Cooja calls a rate the clock's deviation."""
+
+
+def read_simulation(path: Path, root: Element, notes: list[str]) -> Simulation:
     if (simulation := root.find("simulation")) is None:
         raise InputError(f"{path} is XML, but not a Cooja simulation, KML or GPX")
     # Older files list motes in the simulation, newer ones under their type; plugins name them too.
-    motes = [*simulation.findall("mote"), *simulation.findall("motetype/mote")]
-    rows = [(number, _cells(mote, number)) for number, mote in enumerate(motes, 1)]
+    motes = dict(enumerate([*simulation.findall("mote"), *simulation.findall("motetype/mote")], 1))
+    rows = [(number, _cells(mote, number)) for number, mote in motes.items()]
     notes += (f"{path}: {dropped}" for dropped in _dropped(path, root, simulation))
-    return [(0, ["id", "x", "y", "z"]), *rows], _range(path, simulation)
+    rates = {
+        number: _number(path, mote, "interface_config/deviation", 1e-3, 2) or 1.0
+        for number, mote in motes.items()
+    }
+    radio_range = _number(path, simulation, "radiomedium/transmitting_range", 1e-6, 1e8)
+    return Simulation([(0, ["id", "x", "y", "z"]), *rows], radio_range, rates)
 
 
 def _dropped(path: Path, root: Element, simulation: Element) -> Iterator[str]:
@@ -33,6 +47,8 @@ def _dropped(path: Path, root: Element, simulation: Element) -> Iterator[str]:
     )
     if far.removesuffix(".0") not in ("", "0", near.removesuffix(".0")):
         yield f"its interference range of {far[:20]} m is not used; see --radio log-distance"
+    if simulation.findtext("motedelay_us", "").strip() not in ("", "0"):
+        yield "its motes' random delays at boot are not used: all start at once"
     for plugin in root.iterfind("plugin"):
         if "mobility" in (plugin.text or "").lower():
             file = plugin.findtext(".//positions", "FILE").strip().replace("\\", "/")
@@ -50,12 +66,12 @@ def _cells(mote: Element, number: int) -> list[str]:
     return [mote.findtext("interface_config/id", str(number)).strip(), x, y, z or "0"]
 
 
-def _range(path: Path, simulation: Element) -> float | None:
-    if (text := simulation.findtext("radiomedium/transmitting_range")) is None:
+def _number(path: Path, parent: Element, where: str, least: float, most: float) -> float | None:
+    if (text := parent.findtext(where)) is None:
         return None
     try:
-        if 1e-6 <= (metres := parse_number(text.strip())) <= 1e8:
-            return metres
+        if least <= (value := parse_number(text.strip())) <= most:
+            return value
     except ValueError:
         pass
-    raise InputError(f"{path}: a transmitting_range cannot be {text.strip()[:40]!r}")
+    raise InputError(f"{path}: a {where.rpartition('/')[2]} cannot be {text.strip()[:40]!r}")

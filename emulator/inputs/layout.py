@@ -22,6 +22,9 @@ class Layout:
     in_degrees: bool = False
     rescaled: bool = False
     """Its numbers were not metres."""
+    from_cooja: bool = False
+    clock_rates: NDArray[np.float64] | None = None
+    """The seconds that each node's clock counts in a true second, if any differs from 1."""
 
     def all_labels(self) -> tuple[str, ...]:
         return self.labels or tuple(map(str, range(len(self.positions))))

@@ -4,7 +4,7 @@ import csv
 import dataclasses
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -104,9 +104,9 @@ def read_layout(
     """Degrees go through `projection`, or else onto the plane that touches their middle."""
     notes = [] if notes is None else notes
     if isinstance(source, LayoutTable):
-        table, radio_range = _given(source, columns, notes), None
+        table, simulation = _given(source, columns, notes), None
     else:
-        table, radio_range = _table(source, columns, notes)
+        table, simulation = _table(source, columns, notes)
     path = table.path
     system = _system(table, notes)
     if columns is None and table.columns.keys() >= {"x", "y"} and _holds_degrees(table, system):
@@ -158,15 +158,20 @@ def read_layout(
         )
     if not positions[:, 2:].any():
         positions = positions[:, :2]
+    rates = np.array([simulation.clock_rates[row] for row, _ in table.rows] if simulation else [])
+    if deviating := np.count_nonzero(rates != 1):
+        understood += f"; the clocks of {deviating:,} of them deviate"
     return Layout(
         positions + 0.0,  # which turns -0.0 into 0.0, as the digest would tell them apart
         _labels(table),
         _anchors(table),
         projection,
-        radio_range,
+        simulation.radio_range if simulation else None,
         understood,
         in_degrees="lat" in axes,
         rescaled=rescaled,
+        from_cooja=simulation is not None,
+        clock_rates=rates if deviating else None,
     )
 
 
@@ -190,8 +195,8 @@ def _given(source: LayoutTable, columns: Sequence[str] | None, notes: list[str])
 
 def _table(
     path: Path, columns: Sequence[str] | None, notes: list[str]
-) -> tuple[DataTable, float | None]:
-    """And the radio range, if the file has one."""
+) -> tuple[DataTable, cooja.Simulation | None]:
+    """And the rest of the file, if it is Cooja's."""
     data = read_unpacked(path, MAX_MEGABYTES)
     for start, kind in _FOREIGN.items():
         if data.startswith(start):
@@ -206,8 +211,8 @@ def _table(
     readers = {"kml": kml_gpx.read_placemarks, "gpx": kml_gpx.read_waypoints}
     if reader := readers.get(root.tag.rpartition("}")[2]):
         return arrange(path, reader(path, root, notes), _SCHEMA, columns, notes, noun="entry"), None
-    rows, radio_range = cooja.read_motes(path, root, notes)
-    return arrange(path, rows, _SCHEMA, columns, notes, noun="mote"), radio_range
+    simulation = cooja.read_simulation(path, root, notes)
+    return arrange(path, simulation.motes, _SCHEMA, columns, notes, noun="mote"), simulation
 
 
 def _system(table: DataTable, notes: list[str]) -> CoordinateSystem | None:
@@ -287,6 +292,11 @@ def node_label(cell: str) -> str:
     if "e+" in cell and _is_whole(cell):
         return str(int(float(cell)))
     return re.sub(r"^(\d+)[.,]0+$", r"\1", unguard(cell))
+
+
+def in_order(labels: Iterable[str]) -> list[str]:
+    """Each once, and numbers by their size."""
+    return sorted(set(labels), key=lambda label: (len(label), label))
 
 
 def _anchors(table: DataTable) -> NDArray[np.bool_] | None:

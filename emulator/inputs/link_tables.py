@@ -12,7 +12,7 @@ from emulator.errors import InputError
 from emulator.inputs import k7, units
 from emulator.inputs.headers import Schema, is_comment
 from emulator.inputs.json_rows import is_json
-from emulator.inputs.layouts import node_label
+from emulator.inputs.layouts import in_order, node_label
 from emulator.inputs.numbers import is_missing, looks_numeric
 from emulator.inputs.rows import split_text
 from emulator.inputs.tables import MAX_MEGABYTES, DataTable, arrange, content_of, parse_table
@@ -143,15 +143,25 @@ def _is_outlier(distance: float, usual: float) -> bool:
 
 
 @waiting("Reading the measured links")
-def read_links(
-    path: Path,
-    columns: Sequence[str] | None,
-    labels: Sequence[str],
-    notes: list[str],
-    read: list[str] | None = None,
+def read_link_table(
+    path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
+) -> DataTable:
+    """`labels` are the ids to expect, which tell a few rows of links from a matrix."""
+    return _table(path, _LINKS, columns, labels, notes)
+
+
+def nodes_in(table: DataTable) -> list[str]:
+    """The ids at the ends of its links."""
+    rows = zip(table.texts("from"), table.texts("to"), strict=True)
+    ends = {end for pair in rows if not any(map(is_missing, pair)) for end in pair}
+    return in_order(map(node_label, ends))
+
+
+@waiting("Reading the measured links")
+def links_in(
+    table: DataTable, labels: Sequence[str], notes: list[str], read: list[str]
 ) -> dict[int, dict[int, float]]:
     """For each sender, the receivers that have any chance, with that chance."""
-    table = _table(path, _LINKS, columns, labels, notes)
     table, pairs = _known_pairs(table, "probability", labels, notes)
     links: dict[int, dict[int, float]] = {}
     lines: dict[Pair, int] = {}
@@ -170,9 +180,15 @@ def read_links(
             raise table.error(line, f"this link has another probability on line {lines[pair]}")
         if chance:
             links.setdefault(pair[0], {})[pair[1]] = chance
-    if read is not None:
-        count, ends = sum(map(len, links.values())), len({end for pair in pairs for end in pair})
-        read.append(f"{path}: {count:,} one-way links among {ends:,} nodes; {table.describe()}")
+    count, ends = sum(map(len, links.values())), {end for pair in pairs for end in pair}
+    read.append(
+        f"{table.path}: {count:,} one-way links among {len(ends):,} nodes; {table.describe()}"
+    )
+    if alone := [label for node, label in enumerate(labels) if node not in ends]:
+        notes.append(
+            f"{table.path} has no link for {len(alone):,} of the run's {len(labels):,} nodes "
+            f"({', '.join(alone[:5])}), so they hear nothing and nobody hears them"
+        )
     return links
 
 
@@ -231,7 +247,7 @@ def _known_pairs(
             pairs.append((ids[first], ids[second]))
     if not rows:
         raise InputError(
-            f"{table.path} has no {value} between two nodes of the layout, "
+            f"{table.path} has no {value} between two nodes of the run, "
             f"whose ids are {', '.join(labels[:3])}, ..."
         )
     if empty:

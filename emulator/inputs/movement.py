@@ -89,7 +89,8 @@ class Moves(NamedTuple):
     """What the file calls each."""
     naming: Naming
     understood: str
-    has_header: bool = False
+    naming_is_sure: bool = False
+    """A header says it, or the format does."""
 
 
 def values_of(path: Path, line: int, words: list[str]) -> list[float]:

@@ -1,15 +1,16 @@
 """Reads mobility traces: ns-2's, BonnMotion's own, and tables such as Cooja's position files."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from emulator.errors import InputError
-from emulator.inputs import ns2, units
+from emulator.inputs import bonnmotion, ns2, units
 from emulator.inputs.headers import Schema
-from emulator.inputs.layouts import node_label
-from emulator.inputs.movement import Moves, Naming, ScriptedMove, Trace, time_of, values_of
+from emulator.inputs.layouts import in_order, node_label
+from emulator.inputs.movement import Moves, Naming, ScriptedMove, Trace, time_of
 from emulator.inputs.numbers import looks_numeric
-from emulator.inputs.tables import DataTable, read_table
+from emulator.inputs.tables import DataTable, parse_table, read_table
 from emulator.scenario import MAX_NODES
 from emulator.scenario.text import read_text
 from emulator.status import waiting
@@ -37,24 +38,21 @@ _TABLE = Schema(
 
 
 @waiting("Reading the trace of movement")
-def read_trace(path: Path, notes: list[str]) -> Moves:
+def read_trace(path: Path, notes: list[str], beside_cooja: bool = False) -> Moves:
     text = read_text(path, _MAX_MEGABYTES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not line.startswith("#")]
-    is_3d = text.lstrip().startswith("#3D")
     if "$node" in text or ("$" in text and ns2.PLACES.search(text)):
         trace = ns2.read_script(path, lines, notes)
         nodes = sorted(trace.starts)
         trace = trace.renumbered({node: at for at, node in enumerate(nodes)})
         moves = Moves(trace, [*map(str, nodes)], "either", "an ns-2 script, in m and s")
-    elif is_3d or (lines and all(_are_waypoints(line.split()) for _, line in lines)):
-        trace = _from_bonnmotion(path, lines, 4 if is_3d else 3)
-        names = [*map(str, trace.starts)]
-        moves = Moves(trace, names, "indices", "BonnMotion's line of time, x and y for each node")
-        if is_3d:
-            notes.append(f"{path}: its heights are not used")
-        if not any(trace.moves.values()):
-            notes.append(f"{path} is read as one time, x and y for each node, so nothing moves")
+    elif widths := bonnmotion.possible_widths(text, lines):
+        moves = bonnmotion.read_waypoints(path, lines, widths, notes)
+    elif beside_cooja and lines and _is_coojas(lines[0][1].split()):
+        uncommented = re.sub(r"(?m)^[ \t]*#.*", "", text)  # as Cooja reads it
+        table = parse_table(path, uncommented, _TABLE, None, notes)
+        moves = _from_table(table, notes)._replace(naming_is_sure=True)
     else:
         moves = _from_table(read_table(path, _TABLE, None, notes), notes)
     if not 0 < len(moves.names) <= MAX_NODES:
@@ -62,22 +60,8 @@ def read_trace(path: Path, notes: list[str]) -> Moves:
     return moves
 
 
-def _are_waypoints(words: list[str]) -> bool:
-    return len(words) % 3 == 0 and looks_numeric(words[0])
-
-
-def _from_bonnmotion(path: Path, lines: list[tuple[int, str]], width: int) -> Trace:
-    """A line for each node, of waypoints: time, x, y, and in three dimensions z."""
-    trace = Trace({}, {})
-    for node, (line, text) in enumerate(lines):
-        values = values_of(path, line, text.split())
-        times = [time_of(path, line, seconds) for seconds in values[::width]]
-        if len(values) % width or times != sorted(times):
-            raise InputError(f"{path}, line {line}: should be waypoints, in order of time")
-        xs, ys = values[1::width], values[2::width]
-        trace.starts[node] = xs[0], ys[0]
-        trace.moves[node] = list(map(ScriptedMove, times, xs[1:], ys[1:], times[1:]))
-    return trace
+def _is_coojas(first_row: list[str]) -> bool:
+    return len(first_row) in (4, 5) and all(map(looks_numeric, first_row))
 
 
 def _from_table(table: DataTable, notes: list[str]) -> Moves:
@@ -89,7 +73,7 @@ def _from_table(table: DataTable, notes: list[str]) -> Moves:
             f"{table.path} seems to have the time first, and not the node. Say which with a first "
             "line: time index x y, or index time x y"
         )
-    names = sorted(set(labels), key=lambda name: (len(name), name))
+    names = in_order(labels)
     numbers = {name: at for at, name in enumerate(names)}
     rows = zip(table.rows, labels, *table.numbers("time", "x", "y"), strict=True)
     for (line, _), label, seconds, x, y in sorted(rows, key=lambda row: row[2]):
@@ -122,8 +106,5 @@ def _has_time_first(first: Sequence[str], second: Sequence[str]) -> bool:
     if len(set(first)) < 2 or len(set(second)) == len(second) or not all_start(second, first):
         return False
     # With nodes from 0, both orders give each a start. Nodes count up, though, and times jump.
-    counts_up = [
-        sorted(set(it), key=lambda n: (len(n), n)) == [*map(str, range(len(set(it))))]
-        for it in (first, second)
-    ]
+    counts_up = [in_order(it) == [*map(str, range(len(set(it))))] for it in (first, second)]
     return not all_start(first, second) or counts_up == [False, True]

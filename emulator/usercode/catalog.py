@@ -8,7 +8,7 @@ from pathlib import Path
 from emulator.errors import InputError, unknown
 from emulator.scenario.file import split_file
 from emulator.usercode.shipping import Code, Importable, Pickled, Sources
-from nodes.layers import entries_of, never_started
+from nodes.layers import entries_of, layers_of, never_started
 from nodes.message import ProtocolError
 from nodes.protocol import Protocol, handlers_of
 
@@ -89,7 +89,10 @@ def _from_file(path: Path, wanted: str) -> Code:
     own = {name: kind for name, kind in classes.items() if kind.__module__ == module.__name__}
     if not own:
         raise InputError(f"{path} defines no subclass of nodes.Protocol")
-    if len(set(own.values())) > 1:
-        choices = " or ".join(f"{path}:{name}" for name in own)
+    layers = [layer.kind for kind in own.values() for layer in layers_of(kind).values()]
+    parts = {base for kind in layers for base in kind.__mro__}
+    owners = {name: kind for name, kind in own.items() if kind not in parts} or own
+    if len(set(owners.values())) > 1:
+        choices = " or ".join(f"{path}:{name}" for name in owners)
         raise InputError(f"{path} defines several protocols: pick {choices}")
-    return sources.picking(next(iter(own)))
+    return sources.picking(next(iter(owners)))

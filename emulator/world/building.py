@@ -18,6 +18,7 @@ from emulator.world.deployment import Deployment, deploy
 from emulator.world.energy import power_profile_of
 from emulator.world.faults import faults_of
 from emulator.world.models import models_of
+from emulator.world.node_parameters import notes_on_named_nodes
 from emulator.world.radio import radio_of
 from emulator.world.ranging import measured_ranges, ranging_model_of
 from emulator.world.request import Request
@@ -43,6 +44,7 @@ def build_world(asked: Scenario) -> World:
     deployment = deploy(request, site, radio.range)
     specs = specs_of(scenario, deployment, radio, mac, phy)
     params, types = node_types.node_types_of(request, code, specs, radio, site.terrain)
+    request.notes += notes_on_named_nodes(types, site.labels)
     profile = power_profile_of(request)
     if profile and any(profile.is_off_the_table(kind.tx) for kind in types):
         request.notes.append(OFF_THE_TABLE)
@@ -60,7 +62,8 @@ def build_world(asked: Scenario) -> World:
         node_types=types,
         members=deployment.type_numbers,
         positions=layout.positions,
-        labels=layout.labels or (labels if site.trace and labels != layout.all_labels() else None),
+        labels=layout.labels
+        or (labels if site.named_by_file and labels != layout.all_labels() else None),
         anchors=deployment.anchors,
         without_gps=deployment.without_gps,
         localizing=not deployment.gps or bool(deployment.without_gps.any()),
@@ -71,7 +74,7 @@ def build_world(asked: Scenario) -> World:
         phy=phy,
         ranging_model=ranging_model_of(request, ranges),
         power_profile=profile,
-        faults=faults_of(scenario, labels),
+        faults=faults_of(scenario, labels, layout, request.notes),
         script=node_types.script_of(scenario, types, deployment.traces, deployment.type_numbers),
         captured=scenario.pcap is not None,
         traced=_traced(scenario, labels),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.errors import InputError
+from emulator.inputs.layout import Layout
 from emulator.network import FaultEvent, nanoseconds
 from emulator.scenario import Scenario
 from emulator.scenario.faults import Fault
@@ -14,11 +15,27 @@ from nodes import streams
 _REBOOT_SECONDS = 1.0
 
 
-def faults_of(scenario: Scenario, labels: Sequence[str]) -> tuple[FaultEvent, ...]:
-    return tuple(
+def faults_of(
+    scenario: Scenario, labels: Sequence[str], layout: Layout, notes: list[str]
+) -> tuple[FaultEvent, ...]:
+    """And the drift of the layout's own clocks, for the nodes that the scenario gives none."""
+    events = tuple(
         _event(fault, number, labels, scenario.seed)
         for number, fault in enumerate(scenario.faults or ())
     )
+    if layout.clock_rates is None:
+        return events
+    deviating = layout.clock_rates != 1
+    kept = deviating.copy()
+    for event in events:
+        if event.drifts is not None:
+            kept &= ~event.struck_at(layout.positions)
+    if replaced := int(deviating.sum() - kept.sum()):
+        notes.append(
+            f"a drift takes the place of the clock deviation of {replaced:,} of the motes in "
+            f"{scenario.layout}"
+        )
+    return (*events, FaultEvent("drift", 0, None, kept, None, layout.clock_rates - 1))
 
 
 def _event(fault: Fault, number: int, labels: Sequence[str], seed: int) -> FaultEvent:

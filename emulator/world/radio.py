@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.errors import InputError
-from emulator.inputs.link_tables import read_links
 from emulator.models.base import MacModel, PhyModel
 from emulator.network import Samples, nanoseconds
 from emulator.network.radio import QUANTILE_STEPS, MeasuredLinks, PathLoss, Radio
@@ -58,11 +57,8 @@ def signal_of(model: PathLoss | None, scenario: Scenario) -> Signal | None:
 
 def _measured_links(request: Request, site: Site, ranges: Samples | None) -> MeasuredLinks | None:
     scenario = request.scenario
-    links: MeasuredLinks | None = None
-    if scenario.links is not None:
-        columns = scenario.links_columns
-        links = read_links(scenario.links, columns, site.labels, request.notes, request.inputs)
-    elif ranges is not None:
+    links = site.links
+    if links is None and ranges is not None:
         links = {}
         for first, second in ranges:
             links.setdefault(first, {})[second] = links.setdefault(second, {})[first] = 1.0

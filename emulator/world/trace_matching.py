@@ -5,7 +5,6 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.inputs.movement import Moves, Trace
-from emulator.scenario import MAX_NODES
 from nodes.node import SECOND
 
 
@@ -14,29 +13,20 @@ def describe(path: Path, moves: Moves) -> str:
     return f"{path}: {len(moves.names):,} nodes that move for {seconds:,.6g} s; {moves.understood}"
 
 
-def nodes_of(path: Path, moves: Moves, wanted: int | None, usual: int) -> tuple[str, ...]:
-    """The labels of a run without a layout. A trace in which all have a start has all nodes."""
-    names = moves.names
-    whole = len(moves.trace.starts) == len(names) and wanted in (None, len(names))
-    if whole or not all(name.isascii() and name.isdecimal() for name in names):
-        others = (f"unnamed {number}" for number in range(len(names), wanted or 0))
-        return (*names, *others)[:wanted]
-    if (count := wanted or max(usual, *(int(name[:9]) + 1 for name in names))) > MAX_NODES:
-        raise InputError(f"{path} should move between 1 and {MAX_NODES:,} nodes")
-    return tuple(map(str, range(count)))
-
-
 def matched(
-    path: Path, moves: Moves, labels: Sequence[str], has_layout: bool, notes: list[str]
+    path: Path, moves: Moves, labels: Sequence[str], by_place: bool, notes: list[str]
 ) -> Trace:
-    """An id means the node of that label, and an index the node in that place."""
+    """An id means the node of that label. If `by_place`, an index means the node in that place."""
     places, names = {label: node for node, label in enumerate(labels)}, moves.names
     by_id = {at: places[name] for at, name in enumerate(names) if name in places}
     numbers = by_id
-    if has_layout and moves.naming != "ids":
+    if by_place and moves.naming != "ids":
         by_index = {at: int(name) for at, name in enumerate(names) if int(name) < len(labels)}
         all_ids, all_indices = (len(each) == len(names) for each in (by_id, by_index))
-        either, stated = moves.naming == "either", moves.has_header and moves.naming == "indices"
+        either, stated = (
+            moves.naming == "either",
+            moves.naming_is_sure and moves.naming == "indices",
+        )
         numbers = by_id if all_ids and not stated and (either or not all_indices) else by_index
         if numbers and by_id != by_index and not stated and (all_ids or either):
             at = next((at for at in numbers if by_id.get(at) != by_index.get(at)), min(numbers))
@@ -54,14 +44,16 @@ def matched(
             f"{path} moves {len(names):,} nodes; the run has only {len(numbers):,} of them, and "
             f"lacks {', '.join(strays[:5])}"
         )
-    trace = moves.trace.renumbered(numbers)
-    if not has_layout and len(trace.starts) < len(labels):
+    return moves.trace.renumbered(numbers)
+
+
+def note_the_startless(path: Path, trace: Trace, labels: Sequence[str], notes: list[str]) -> None:
+    if len(trace.starts) < len(labels):
         startless = [label for node, label in enumerate(labels) if node not in trace.starts]
         notes.append(
             f"{path} gives no start for {len(startless):,} of the {len(labels):,} nodes "
             f"({', '.join(startless[:5])}), so they start at random; see --nodes and --layout"
         )
-    return trace
 
 
 def note_the_rest(path: Path, trace: Trace, duration: float, notes: list[str]) -> None:

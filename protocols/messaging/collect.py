@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from nodes import Message, Parameters, Protocol, Reception, Specs, Timing, on, param
+from nodes import Message, NodeId, Parameters, Protocol, Reception, Specs, Timing, on, param
 from protocols.messaging.sinks import NO_ROUTE, is_sink
 
 _MAX_WAITING = 16
@@ -34,7 +34,7 @@ class Collect(Protocol):
     """Each round, every node sends a reading along a tree to the sink."""
 
     class Params(Parameters):
-        sink: int = param(0, "The node that collects, if there is no group named sink", ge=0)
+        sink: NodeId = param(0, "The node that collects, if there is no group named sink", ge=0)
         period: float = param(10.0, "Seconds a round", ge=0.1)
         rounds: int = param(6, "Rounds to run; a layer goes on for ever", ge=1, le=1_000_000)
 

@@ -1,6 +1,6 @@
 """Flooding, with a random delay against collisions."""
 
-from nodes import Message, Parameters, Protocol, Reception, on, param
+from nodes import Message, NodeId, Parameters, Protocol, Reception, on, param
 
 
 class FloodPacket(Message):
@@ -14,7 +14,7 @@ class Flood(Protocol):
     """One node's message spreads to all: each passes it on when it first hears it."""
 
     class Params(Parameters):
-        source: int = param(0, "The node that starts", ge=0)
+        source: NodeId = param(0, "The node that starts", ge=0)
         jitter: float = param(0.05, "Longest wait, in seconds, before passing it on", ge=0)
         repeats: int = param(1, "Times that each node sends it", ge=1, le=1000)
 

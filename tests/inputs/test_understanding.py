@@ -11,7 +11,7 @@ import rasterio
 from pyproj import CRS, Geod, Transformer
 
 from emulator import InputError, sweep
-from emulator.inputs.link_tables import read_links
+from emulator.inputs.link_tables import links_in, read_link_table
 from support import distances, run
 
 NODES = "id,x,y\n1,0,0\n2,20,0\n3,20,15\n4,0,15\n"
@@ -322,7 +322,8 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
 def test_links_in_other_forms(tmp_path):
     def links(text):
         (tmp_path / "links").write_text(text)
-        return read_links(tmp_path / "links", None, ["1", "2", "3", "4"], notes := []), notes
+        table = read_link_table(tmp_path / "links", None, labels := [*"1234"], notes := [])
+        return links_in(table, labels, notes, []), notes
 
     found, notes = links(K7)
     assert found == {0: {1: 0.7}, 1: {2: 0.25}, 2: {3: 0.9}} and "mean pdr" in notes[0]

@@ -49,3 +49,19 @@ def test_the_limit_on_names_outlasts_a_tally():
     measures.count("name 0", 1)
     with pytest.raises(ProtocolError, match="limit of 100 names"):
         measures.observe("one more", 1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_quantiles_of_whole_numbers_are_exact(sign):
+    values = (sign * np.random.default_rng(3).integers(0, 90, 401)).tolist()
+    merged, parts = ProtocolMetrics(), [ProtocolMetrics(), ProtocolMetrics()]
+    for at, value in enumerate(values):
+        parts[at % 2].observe("hops", value)
+    for part in parts:
+        merged.merge(part)
+    found = merged.figures()
+    assert [found["hops_p50"], found["hops_p95"]] == np.percentile(values, [50, 95]).tolist()
+    for value in (0.1, 0.4, 0.9):
+        parts[0].observe("share", value)
+    merged.merge(parts[0])
+    assert merged.figures()["share_p50"] == pytest.approx(0.4, rel=0.006)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from nodes import Parameters, Protocol, Reception, param
+from nodes import NodeId, Parameters, Protocol, Reception, param
 from protocols.messaging.rpl.dodag import Dodag
 from protocols.messaging.rpl.messages import Packet, Probe
 from protocols.messaging.trickle import Trickle
@@ -12,7 +12,7 @@ class RplBase(Protocol):
     """The parts are base classes of one object, so a packet's path has no calls that delegate."""
 
     class Params(Parameters):
-        sink: int = param(0, "The root, if there is no group named sink", ge=0)
+        sink: NodeId = param(0, "The root, if there is no group named sink", ge=0)
         period: float = param(10.0, "Seconds between a node's readings", ge=0.01)
         objective: Literal["mrhof", "of0"] = param("mrhof", "Least ETX, or fewest hops")
         hysteresis: float = param(1.5, "MRHOF: the ETX that a new parent must save", ge=0)
