@@ -15,7 +15,6 @@ from emulator.status import waiting
 if TYPE_CHECKING:
     from emulator.studies.sweeping import Sweep
 
-_MAX_COLUMNS = 6
 _OWN_FLAGS = [
     click.Option(
         ["--vary"],
@@ -26,6 +25,24 @@ _OWN_FLAGS = [
     click.Option(["--seeds"], type=int, default=1, metavar="N", help="Seeds, from --seed [1]"),
     click.Option(
         ["--plot"], multiple=True, metavar="NAME,...", help="The metrics to draw and tabulate"
+    ),
+    click.Option(
+        ["--statistic"],
+        default="mean",
+        metavar="mean|median",
+        help="What tables and figures show of the seeds [mean]",
+    ),
+    click.Option(
+        ["--baseline"],
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="A varied value that the others are compared with, seed by seed",
+    ),
+    click.Option(
+        ["--label"],
+        multiple=True,
+        metavar="VALUE=TEXT",
+        help="What figures call a varied value; or a setting or a metric",
     ),
     click.Option(
         ["--nodes-per-actor"],
@@ -44,6 +61,9 @@ def command(
     vary: tuple[str, ...],
     seeds: int,
     plot: tuple[str, ...],
+    statistic: str,
+    baseline: tuple[str, ...],
+    label: tuple[str, ...],
     nodes_per_actor: int | None,
     out: Path | None,
     force: bool,
@@ -60,6 +80,8 @@ def command(
     axes = {name: split_values(text) for name, text in pairs(vary, "--vary").items()}
     if len(axes) < len(vary):
         raise InputError("--vary names a setting twice: list all its values at once")
+    if len(compared_with := pairs(baseline, "--baseline")) < len(baseline):
+        raise InputError("--baseline names a setting twice: there is only one baseline")
     if nodes_per_actor is not None and flags.get("nodes") is not None:
         raise InputError("give either --nodes or --nodes-per-actor, not both")
     base = scenario_from(**flags)
@@ -67,9 +89,11 @@ def command(
         with waiting(LOADING):
             from emulator.results.labels import plot_names
             from emulator.studies.sweeping import execute
+            from emulator.studies.sweeping.analysis import analysis_of, split_labels
             from emulator.studies.sweeping.cases import list_cases
         plots = plot_names(name for text in plot for name in split_values(text))
         cases = list_cases(base, axes, seeds, nodes_per_actor)
+        analysis = analysis_of(cases, plots, statistic, compared_with, split_labels(label, cases))
     out = out or Path("runs", f"sweep-{cases[0].key[:8]}")
     try:
         with Display(f"Running a sweep of {count(len(cases), 'case')}") as display:
@@ -80,7 +104,7 @@ def command(
                 force,
                 display.update,
                 nodes_per_actor,
-                plots,
+                analysis,
                 lambda text: display.say(f"warning: {text}"),
             )
     except Interrupted as stop:
@@ -96,18 +120,24 @@ def command(
 
 
 def _show(result: "Sweep", out: Path, as_json: bool) -> None:
-    from emulator.results.means import key_metrics, picked, table_of
+    from emulator.results.means import MAX_COLUMNS, key_metrics, picked
+    from emulator.results.sweep_labels import SweepLabels
+    from emulator.results.sweep_tables import table_of
 
     if as_json:
         print_json(result.summary(), out)
         return
-    metrics = picked(result.plotted, result.means) or key_metrics(result.means)[:_MAX_COLUMNS]
+    metrics = picked(result.plotted, result.means) or key_metrics(result.means)[:MAX_COLUMNS]
     state = "" if result.complete else " (INCOMPLETE: interrupted)"
-    key = "; means ± 95% intervals" if any(row["runs"] > 1 for row in result.means) else ""
+    labels, varied = SweepLabels.of(result.summary()), list(result.varied)
+    kind = "medians (95% intervals)" if result.statistic == "median" else "means ± 95% intervals"
+    key = f"; {kind}" if any(row["runs"] > 1 for row in result.means) else ""
     click.echo(f"{count(len(result.runs), 'case')}{state}{key}")
     if result.means:
-        table = table_of(result.means, list(result.varied), metrics)
-        click.echo(tabulated(table, len(result.varied)))
+        click.echo(tabulated(table_of(result.means, varied, metrics, labels), len(varied)))
+    if compared := picked(metrics, result.differences):
+        click.echo(f"Differences from {labels.baseline_name()}, seed by seed{key}")
+        click.echo(tabulated(table_of(result.differences, varied, compared, labels), len(varied)))
     if "delivery_ratio" in metrics:
         click.echo("delivery_ratio is per hop, not end to end")
     for line in (*(f"Read {it}" for it in result.inputs), *(f"note: {it}" for it in result.notes)):

@@ -12,9 +12,11 @@ from emulator.interactive import plots
 from emulator.report.page import embedded
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_users, label_of, scale_of
-from emulator.results.means import key_metrics, picked, table_of
+from emulator.results.means import key_metrics, picked
 from emulator.results.plan import Plan
 from emulator.results.result import Result
+from emulator.results.sweep_labels import SweepLabels
+from emulator.results.sweep_tables import table_of
 
 _MAX_ROWS, _MAX_COLUMNS, _MAX_NOTES = 12, 4, 5
 _DOTS_AN_INCH = 72
@@ -52,7 +54,9 @@ def of_plan(plan: Plan) -> str:
 def of_sweep(title: str, summary: dict[str, Any]) -> str:
     means, notes = summary["means"], list(summary["notes"])
     metrics = (picked(summary["plot"], means) or key_metrics(means))[:_MAX_COLUMNS]
-    header, *rows = table_of(means, list(summary["varied"]), metrics)
+    header, *rows = table_of(means, list(summary["varied"]), metrics, SweepLabels.of(summary))
+    if summary["statistic"] == "median":
+        notes.insert(0, "The table has medians over the seeds.")
     if len(rows) > _MAX_ROWS:
         notes.insert(0, f'{_MAX_ROWS} of {len(rows):,} rows; to_pandas("means") has all.')
     if errors := [run["error"] for run in summary["runs"] if run["status"] == "failed"]:

@@ -12,12 +12,13 @@ from emulator.json_values import plain
 from emulator.report.plan_figures import draw_convergence, draw_plan
 from emulator.report.replay_layout import lay_out
 from emulator.report.run_figures import draw_map, draw_metrics
-from emulator.report.sweep_figures import MAX_SERIES, draw_metric, draw_over_time
+from emulator.report.sweep_figures import MAX_SERIES, draw_difference, draw_metric, draw_over_time
 from emulator.results.labels import check_plots
 from emulator.results.means import key_metrics, picked
 from emulator.results.over_time import TimeSeries
 from emulator.results.plan import Plan
 from emulator.results.result import Result
+from emulator.results.sweep_labels import SweepLabels
 from emulator.results.writing import thinned
 
 
@@ -66,6 +67,7 @@ def of_sweep(
     metric: str | None,
     axes: Axes | None,
     over_time: bool,
+    difference: bool = False,
 ) -> Figure:
     means, changing = summary["means"], {curve.metric for curve in curves}
     if metric is not None:
@@ -73,8 +75,16 @@ def of_sweep(
     names = picked([metric] if metric else [*summary["plot"], *key_metrics(means)], means)
     if not names:
         raise InputError("this sweep has no finished case to plot")
+    labels = SweepLabels.of(summary)
+    if difference:
+        if over_time or not picked(names[:1], summary["differences"]):
+            raise InputError(
+                f"this sweep has no differences of {names[0]} to plot: they need a baseline, "
+                "and are taken at the end of the runs"
+            )
+        return draw_difference(names[0], summary["differences"], labels, axes)
     if not over_time:
-        return draw_metric(names[0], summary["varied"], means, summary["runs"], axes)
+        return draw_metric(names[0], summary["varied"], means, summary["runs"], axes, labels)
     if name := next((it for it in names if it in changing), None):
         own = [curve for curve in curves if curve.metric == name]
         if len(own) > MAX_SERIES:
@@ -82,7 +92,7 @@ def of_sweep(
                 f"{len(own):,} combinations are too many for one plot: pick some from "
                 'to_pandas("over_time")'
             )
-        return draw_over_time(name, own, axes)
+        return draw_over_time(name, own, axes, labels)
     raise InputError(f"this sweep has no values of {names[0]} that change over time")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from emulator.errors import unknown
 from emulator.interactive.extras import extra
 from emulator.results.node_table import node_columns
-from emulator.results.over_time import TimeSeries, rows_of
+from emulator.results.over_time import TimeSeries, header_of, rows_of
 from emulator.results.plan import Plan
 from emulator.results.plan_folder import sensor_columns
 from emulator.results.result import Result
@@ -36,13 +36,11 @@ def of_run(result: Result, table: str) -> Any:
 
 def of_sweep(summary: dict[str, Any], curves: Sequence[TimeSeries], table: str) -> Any:
     def over_time() -> dict[str, Any]:
-        header, rows = [*summary["varied"], *TimeSeries._fields[1:]], list(rows_of(curves))
+        header, rows = header_of([*summary["varied"]], curves), list(rows_of(curves))
         return {name: [row[at] for row in rows] for at, name in enumerate(header)}
 
-    runs, means = summary["runs"], summary["means"]
-    return _with_gaps_as_nan(
-        _frame(table, runs=lambda: runs, means=lambda: means, over_time=over_time)
-    )
+    rows = {name: summary[name].copy for name in ("runs", "means", "differences")}
+    return _with_gaps_as_nan(_frame(table, **rows, over_time=over_time))
 
 
 def of_plan(plan: Plan, table: str) -> Any:

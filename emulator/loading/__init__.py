@@ -32,7 +32,7 @@ _OF_A_RUN = (
 )
 _OF_A_SWEEP = (
     *("varied", "seeds", "runs", "means", "failed", "complete", "nodes_per_actor"),
-    *("machine", "versions", "notes", "inputs"),
+    *("machine", "versions", "notes", "inputs", "statistic", "baseline", "differences", "labels"),
 )
 _OF_A_PLAN = ("planner", "settings", "complete", "notes", "inputs")
 _NO_METRICS = {*_OF_A_PLAN, "format", "kind", "method", "seed", "sensors", "field", "positions"}
@@ -101,6 +101,7 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
 def _sweep(folder: Path, summary: dict[str, Any]) -> Sweep:
     scenario = _scenario(folder, summary["scenario"])
     fields = _picked(summary, _OF_A_SWEEP) | {"plotted": summary.get("plot", [])}
+    fields["_units"] = summary.get("units", {})
     return Sweep(scenario=scenario, **fields, _time_series=read_time_series(folder))
 
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
-from emulator.report.series import look_of, series_name, set_apart
+from emulator.report.series import look_of, set_apart
 from emulator.report.style import (
     COLOURS,
     add_key,
@@ -18,9 +18,11 @@ from emulator.report.style import (
     figure_of,
     literal,
 )
+from emulator.results.intervals import Mean, median_of, ratio_of
 from emulator.results.labels import label_of, scale_of
-from emulator.results.means import mean_over
+from emulator.results.means import RATIOS, mean_over
 from emulator.results.scaling import Line, Record, others, size_lines, strong_lines, weak_lines
+from emulator.results.sweep_labels import SweepLabels
 
 # What is drawn, and the power of the horizontal axis with which it would ideally grow.
 _STRONG = {
@@ -63,19 +65,23 @@ class _Curve(NamedTuple):
     high: NDArray[np.float64]
 
 
-def draw_scaling(runs: list[Record], varied: Sequence[str]) -> Iterator[tuple[str, str, Figure]]:
+def draw_scaling(
+    runs: list[Record], varied: Sequence[str], labels: SweepLabels | None = None
+) -> Iterator[tuple[str, str, Figure]]:
     """The file name, caption and figure of all that these runs can show."""
-    for study in _studies(runs, varied):
+    labels = labels or SweepLabels()
+    for study in _studies(runs, varied, labels):
         for metric in study.ideals:
-            if curves := list(_curves(study, metric)):
+            if curves := list(_curves(study, metric, labels.statistic)):
                 name = study.file.format(metric.removeprefix("weak_"))
-                yield name, f"{study.title}: {label_of(metric)}", _draw(study, metric, curves)
+                figure = _draw(study, metric, labels.metric(metric), curves)
+                yield name, f"{study.title}: {label_of(metric)}", figure
 
 
-def _studies(runs: list[Record], varied: Sequence[str]) -> Iterator[_Study]:
+def _studies(runs: list[Record], varied: Sequence[str], labels: SweepLabels) -> Iterator[_Study]:
     def named(lines: list[Line], *along: str) -> list[tuple[str, Line]]:
         names = others(varied, *along)
-        return [(series_name(line[0][0], names), line) for line in lines if len(line) > 1]
+        return [(labels.series(line[0][0], names), line) for line in lines if len(line) > 1]
 
     strong = named(strong_lines(runs, varied), "actors")
     yield _Study("Strong scaling", "{}", "actors_used", _STRONG, strong)
@@ -102,21 +108,30 @@ def _nodes_an_actor(line: Line) -> str:
     return f"{_share(line):,.7g} {'node' if _share(line) == 1 else 'nodes'} per actor"
 
 
-def _curves(study: _Study, metric: str) -> Iterator[_Curve]:
+def _estimate(runs: list[Record], metric: str, statistic: str) -> Mean | None:
+    """The interval of a mean is taken on a log scale, so it never reaches zero."""
+    if not (values := [run[metric] for run in runs if run.get(metric) is not None]):
+        return None
+    if statistic == "median":
+        return median_of(values)
+    return mean_over(runs, metric) if metric in RATIOS else ratio_of(values, [1] * len(values))
+
+
+def _curves(study: _Study, metric: str, statistic: str) -> Iterator[_Curve]:
     for series, (label, line) in enumerate(study.lines):
         rows = [
             (point[0][study.along], mean.mean, mean.low, mean.high)
             for point in line
-            if (mean := mean_over(point, metric)) and mean.mean > 0
+            if (mean := _estimate(point, metric, statistic)) and mean.mean > 0
         ]
         if rows:
             x, *values = np.array(rows, float).T
             yield _Curve(series, label, x, *(it * scale_of(metric) for it in values))
 
 
-def _draw(study: _Study, metric: str, curves: list[_Curve]) -> Figure:
+def _draw(study: _Study, metric: str, title: str, curves: list[_Curve]) -> Figure:
     power, across = study.ideals[metric], "Nodes" if study.along == "nodes" else "Actors"
-    axes = chart(across, label_of(metric), (4.8, 3.4))
+    axes = chart(across, title, (4.8, 3.4))
     axes.set_title(study.title, fontsize=10, fontweight="bold")
     shown, lines, key = [curve.mean for curve in curves], [], []
     for series, label, x, mean, low, high in curves:

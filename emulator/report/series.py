@@ -1,7 +1,6 @@
 """How several series share a chart: each has a look of its own, even in grey, and room."""
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,17 +24,6 @@ def look_of(series: int) -> dict[str, Any]:
         "linestyle": DASHES[series % len(COLOURS) % len(DASHES)],
         "linewidth": 1.3,
     }
-
-
-def series_name(row: Mapping[str, Any], names: Iterable[str]) -> str:
-    def named(name: str, value: Any) -> str:
-        if name in ("nodes", "actors") and isinstance(value, int):
-            return f"{value:,} {name[:-1] if value == 1 else name}"
-        if name == "protocol":
-            return Path(str(value)).name
-        return value if isinstance(value, str) else f"{name} {value}"
-
-    return ", ".join(named(name, row[name]) for name in names)
 
 
 def set_apart(axes: Axes, lines: list[ErrorbarContainer], places: Iterable[float]) -> None:

@@ -1,7 +1,7 @@
 """The pictures of a sweep: a metric against what was varied, and over time."""
 
 import itertools
-from pathlib import Path
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from emulator.report.series import DASHES, HATCHES, look_of, series_name, set_apart
+from emulator.report.series import DASHES, HATCHES, look_of, set_apart
 from emulator.report.style import (
     COLOURS,
     INK,
@@ -19,9 +19,11 @@ from emulator.report.style import (
     literal,
 )
 from emulator.results.intervals import rounded
-from emulator.results.labels import is_share, label_of, scale_of
-from emulator.results.means import SPLIT, Record
+from emulator.results.labels import is_share, scale_of
+from emulator.results.means import SPLIT, Record, of_statistic
 from emulator.results.over_time import TimeSeries
+from emulator.results.sweep_labels import SweepLabels
+from emulator.results.sweep_tables import digits_below
 
 MAX_SERIES = 2 * len(COLOURS)
 _MAX_BARS = 24
@@ -33,31 +35,66 @@ _Varied = dict[str, list[Any]]
 
 
 def draw_metric(
-    metric: str, varied: _Varied, means: list[Record], runs: list[Record], axes: Axes | None = None
+    metric: str,
+    varied: _Varied,
+    means: list[Record],
+    runs: list[Record],
+    axes: Axes | None = None,
+    labels: SweepLabels | None = None,
 ) -> Figure:
+    labels, limits = labels or SweepLabels(varied), _limits(metric, [it.get(metric) for it in runs])
+    axes = _draw_against(metric, varied, means, limits, labels, axes)
+    axes.set_ylabel(literal(labels.metric(metric)))
+    return figure_of(axes)
+
+
+def draw_difference(
+    metric: str, differences: list[Record], labels: SweepLabels, axes: Axes | None = None
+) -> Figure:
+    varied = {
+        name: [value for value in values if any(row[name] == value for row in differences)]
+        for name, values in labels.varied.items()
+    }
+    limits = (-100, 100) if is_share(metric) else (-np.inf, np.inf)
+    axes = _draw_against(metric, varied, differences, limits, labels, axes, from_zero=True)
+    axes.set_ylabel(literal(labels.difference(metric)))
+    return figure_of(axes)
+
+
+def _draw_against(
+    metric: str,
+    varied: _Varied,
+    means: list[Record],
+    limits: tuple[float, float],
+    labels: SweepLabels,
+    axes: Axes | None,
+    from_zero: bool = False,
+) -> Axes:
     """Against the varied number with the most values; all else that is varied makes the series."""
     ranked = sorted(
         varied, key=lambda it: (it != "actors", not _is_numeric(varied[it]), -len(varied[it]))
     )
-    across = next((name for name in ranked if len(varied[name]) > 1), "")
+    lone = next(iter(labels.baseline)) if from_zero else ""
+    across = next((name for name in ranked if len(varied[name]) > 1), lone)
     values = varied.get(across, ["all runs"])
     numeric, others = _is_numeric(values), [name for name in varied if name != across]
     series: dict[str, list[Record]] = {}
-    for row in (row for row in means if row["metric"] == metric):
-        series.setdefault(series_name(row, others), []).append(row)
+    for row in of_statistic([row for row in means if row["metric"] == metric], labels.statistic):
+        series.setdefault(repr([row[name] for name in others]), []).append(row)
     count = len(values) * len(series)
     width = float(
         np.clip(1 + 0.15 * count, 4.8, 7.2) if numeric else np.clip(1.8 + 0.5 * count, 3.2, 7.2)
     )
-    title = across.replace("_", " ").capitalize()
-    axes = chart(title, label_of(metric), (width, 3.2), axes)
-    limits = _limits(metric, [run.get(metric) for run in runs])
+    axes = chart(labels.setting(across), "", (width, 3.2), axes)
+    if from_zero:
+        axes.axhline(0, color=INK, linewidth=0.8)
     key: list[Any] = []
 
     def place(row: Record) -> Any:
         return row[across] if numeric else values.index(row.get(across, values[0]))
 
-    for index, (label, rows) in enumerate(series.items()):
+    for index, rows in enumerate(series.values()):
+        label = labels.series(rows[0], others)
         rows.sort(key=place)
         x, aside = np.array([place(row) for row in rows]), index - (len(series) - 1) / 2
         mean, low, high = _within(
@@ -82,36 +119,41 @@ def draw_metric(
                 x + aside * thickness, mean, np.fmax(high, mean), strict=True
             ):
                 above: Record = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
-                axes.annotate(
-                    rounded(value, 4), (spot, max(top, 0)), (0, 3), annotation_clip=False, **above
-                )
+                text = rounded(value, digits_below(100, value, 4) if is_share(metric) else 4)
+                axes.annotate(text, (spot, max(top, 0)), (0, 3), annotation_clip=False, **above)
     if not numeric:
         measured = {place(row) for rows in series.values() for row in rows}
         foot = axes.get_xaxis_transform()
         for spot in sorted({*range(len(values))} - measured):
             axes.text(spot, 0.03, "no value", transform=foot, ha="center", fontsize=8)
-    _label_across(axes, values, numeric)
+    _label_across(axes, values, [labels.value(across, it) for it in values], numeric)
     if numeric:
         set_apart(axes, key, values)
     axes.xaxis.grid(numeric)
     _finish(axes, limits, key if others else [])
-    return figure_of(axes)
+    return axes
 
 
-def draw_over_time(metric: str, curves: list[TimeSeries], axes: Axes | None = None) -> Figure:
-    axes = chart("Simulated time (s)", label_of(metric), axes=axes)
+def draw_over_time(
+    metric: str,
+    curves: list[TimeSeries],
+    axes: Axes | None = None,
+    labels: SweepLabels | None = None,
+) -> Figure:
+    labels = labels or SweepLabels()
+    axes = chart("Simulated time (s)", labels.metric(metric), axes=axes)
     limits = _limits(metric, [it for curve in curves for it in curve.mean])
     key: list[Any] = []
     # With several things varied, the first gives the colour and marker, and the rest the dashes.
     texts = [[*map(repr, curve.varied.values())] for curve in curves]
     firsts, rests = ([*dict.fromkeys(str(it[part]) for it in texts)] for part in np.s_[:1, 1:])
     for index, (curve, text) in enumerate(zip(curves, texts, strict=True)):
-        mean, low, high = _within(limits, metric, curve.mean, curve.low, curve.high)
+        mean, low, high = _within(limits, metric, *curve.as_shown())
         look = look_of(index)
         if 1 < len(rests) <= len(DASHES) and len(firsts) > 1:
             look = look_of(firsts.index(str(text[:1])))
             look["linestyle"] = DASHES[rests.index(str(text[1:]))]
-        label = literal(series_name(curve.varied, curve.varied))
+        label = literal(labels.series(curve.varied, curve.varied))
         turns = _turns(curve, mean, index / len(curves))
         look |= {"markersize": 4, "label": label, "markevery": turns}
         if len(curves) <= _MAX_BANDS:
@@ -125,7 +167,7 @@ def draw_over_time(metric: str, curves: list[TimeSeries], axes: Axes | None = No
     else:
         axes.set_xlim(left=0)
     # The first few values of a ratio give a band that would dwarf all the rest.
-    means = np.concatenate([np.array(curve.mean, float) for curve in curves]) * scale_of(metric)
+    means = np.concatenate([np.array(it.as_shown()[0], float) for it in curves]) * scale_of(metric)
     least, most = np.nanmin(means), np.nanmax(means)
     room = max(most - least, 0.05 * abs(most)) or np.inf
     bottom, top = axes.get_ylim()
@@ -175,19 +217,20 @@ def _is_numeric(values: list[Any]) -> bool:
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
-def _label_across(axes: Axes, values: list[Any], numeric: bool) -> None:
+def _label_across(axes: Axes, values: list[Any], names: list[str], numeric: bool) -> None:
     if numeric and 0 < 30 * min(values) <= max(values):
         axes.set_xscale("log")
         axes.minorticks_off()
     if not numeric:
         axes.set_xlim(-0.5, len(values) - 0.5)
     if not numeric or len(values) <= 8:
-        labels = [literal(Path(str(value)).name[:24]) for value in values]
-        tilt = 30 if sum(map(len, labels)) > 45 else 0
+        labels = [literal(textwrap.fill(name, 24, max_lines=4, placeholder="…")) for name in names]
+        tilt = 30 if sum(min(len(name), 24) for name in names) > 45 else 0
         axes.set_xticks(values if numeric else range(len(values)), labels, rotation=tilt)
 
 
-def draw_split(varied: _Varied, means: list[Record]) -> Figure:
+def draw_split(labels: SweepLabels, means: list[Record]) -> Figure:
+    """Always of means, as medians do not add up."""
     axes = chart("Time of the average actor (s)", "")
     left = np.zeros(1)
     for index, part in enumerate(SPLIT):
@@ -196,7 +239,7 @@ def draw_split(varied: _Varied, means: list[Record]) -> Figure:
         look: Record = {"color": _tint(index), "hatch": HATCHES[index], "ec": INK, "lw": 0.6}
         axes.barh(range(len(rows)), widths, left=left, label=part.removesuffix("_seconds"), **look)
         left = left + widths
-    names = [literal(series_name(row, varied)) for row in rows]
+    names = [literal(labels.series(row, labels.varied)) for row in rows]
     axes.set_yticks(range(len(rows)), names, fontsize=8)
     figure_of(axes).set_figheight(max(3.4, 1 + 0.17 * len(rows)))
     axes.invert_yaxis()

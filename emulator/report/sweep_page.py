@@ -9,7 +9,13 @@ from matplotlib.figure import Figure
 from emulator.report import page
 from emulator.report.saving import file_stem, save
 from emulator.report.scaling_figures import draw_scaling
-from emulator.report.sweep_figures import MAX_SERIES, draw_metric, draw_over_time, draw_split
+from emulator.report.sweep_figures import (
+    MAX_SERIES,
+    draw_difference,
+    draw_metric,
+    draw_over_time,
+    draw_split,
+)
 from emulator.results.command_line import command_line
 from emulator.results.labels import check_plots, label_of
 from emulator.results.means import (
@@ -19,9 +25,10 @@ from emulator.results.means import (
     key_metrics,
     means_of,
     picked,
-    table_of,
 )
 from emulator.results.over_time import TimeSeries, read_time_series
+from emulator.results.sweep_labels import SweepLabels
+from emulator.results.sweep_tables import table_of
 
 _MAX_PLOTS = 6
 _MAX_OVER_TIME = 3
@@ -48,26 +55,35 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     settings |= {"nodes": None, "nodes_per_actor": each} if each else {}
     settings |= {"seed": seeds[0] or None, "seeds": len(seeds)} if counted else {}
     settings |= {"plot": (";" if "," in "".join(plot) else ",").join(plot) or None}
+    labels = SweepLabels.of(summary)
+    settings |= {"statistic": "median"} if labels.statistic == "median" else {}
+    settings |= {"baseline": labels.baseline, "labels": labels.given}
     shown = [*varied, "seed", "status", *metrics[:_MAX_PLOTS]]
     notes = list(summary.get("notes", []))
     if summary["failed"]:
         shown.append("error")
         notes.insert(0, f"{summary['failed']:,} cases failed; see the runs below.")
-    table = table_of(means, list(varied), metrics if plot else metrics[:10])
+    table = table_of(means, list(varied), metrics if plot else metrics[:11], labels)
     if len(table) > MAX_SERIES + 1 and any(it.endswith("_over_time") for it in figures):
         notes.append(
             f"Plots over time show the first {MAX_SERIES} combinations; over_time.csv has all."
         )
     remark = "delivery_ratio is per hop, not end to end." if "delivery_ratio" in table[0] else ""
+    listings = [page.Listing(f"{labels.statistic.capitalize()}s", table, remark)]
+    if compared := picked(table[0][len(varied) :], summary.get("differences", [])):
+        rows = table_of(summary["differences"], list(varied), compared, labels)
+        title = f"Differences from {labels.baseline_name()}, seed by seed"
+        listings.append(page.Listing(title, rows))
     return page.render(
         "page.html",
         title=f"Sweep over {' and '.join(varied) or 'seeds'}",
-        subtitle=f"{len(runs):,} runs · {len(seeds):,} seeds · means with 95% intervals"
+        subtitle=f"{len(runs):,} runs · {len(seeds):,} seeds · "
+        + f"{labels.statistic}s with 95% intervals"
         + ("" if summary["complete"] else " · INCOMPLETE"),
         inputs=summary.get("inputs", ()),
         notes=notes,
         figures=list(figures.values()),
-        listings=[page.Listing("Means", table, remark)],
+        listings=listings,
         command=command_line("sweep", settings),
         details=[
             page.records_listing("Runs", runs, shown),
@@ -82,13 +98,16 @@ def _figures(
 ) -> Iterator[tuple[str, str, Figure]]:
     """Each with its file name and caption."""
     varied, means, runs = (summary[name] for name in ("varied", "means", "runs"))
-    asked = bool(summary.get("plot"))
-    scaling = [] if asked else list(draw_scaling(runs, list(varied)))
+    asked, labels = bool(summary.get("plot")), SweepLabels.of(summary)
+    scaling = [] if asked else list(draw_scaling(runs, list(varied), labels))
     on_actors = not asked and SPLIT[0] in metrics
     if not (on_actors and scaling):
         drawn = metrics if asked else [name for name in metrics if name not in SPLIT][:_MAX_PLOTS]
         for name in drawn:
-            yield name, label_of(name), draw_metric(name, varied, means, runs)
+            yield name, label_of(name), draw_metric(name, varied, means, runs, None, labels)
+            if picked([name], differences := summary.get("differences", [])):
+                figure = draw_difference(name, differences, labels)
+                yield f"{name}_difference", f"{label_of(name)}, difference", figure
         changing = {curve.metric for curve in curves}
         if not asked and any(row["metric"] == "network_lifetime" for row in means):
             drawn = ["live_nodes", *drawn]
@@ -98,7 +117,8 @@ def _figures(
             over_time = over_time[:limit]
         for name in over_time:
             own = [curve for curve in curves if curve.metric == name][:MAX_SERIES]
-            yield f"{name}_over_time", f"{label_of(name)}, over time", draw_over_time(name, own)
+            figure = draw_over_time(name, own, None, labels)
+            yield f"{name}_over_time", f"{label_of(name)}, over time", figure
     yield from scaling
     if on_actors:
-        yield "time_split", "Time split", draw_split(varied, means)
+        yield "time_split", "Time split", draw_split(labels, means)

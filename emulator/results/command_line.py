@@ -33,7 +33,7 @@ def command_line(command: str, settings: Mapping[str, Any]) -> str:
 def _flags(settings: Mapping[str, Any]) -> Iterator[str]:
     for name, value in settings.items():
         flag = name.replace("_", "-")
-        if name in ("params", "mac_params", "phy_params"):
+        if name in ("params", "mac_params", "phy_params", "baseline", "labels"):
             for key, each in (value or {}).items():
                 yield from (f"--{flag.removesuffix('s')}", f"{key}={_text(each)}")
         elif name == "vary":

@@ -1,5 +1,6 @@
-"""Means with their uncertainty."""
+"""Means and medians with their uncertainty."""
 
+import functools
 import math
 import statistics
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 
 class Mean(NamedTuple):
-    """With Student's 95% interval, which takes two values or more."""
+    """Or a median. With a 95% interval, if there are values enough for one."""
 
     mean: float
     low: float | None
@@ -26,6 +27,7 @@ def rounded(value: float, digits: int) -> str:
 
 
 def mean_of(values: Sequence[float]) -> Mean:
+    """With Student's interval, which takes two values or more."""
     from scipy.special import stdtrit
 
     mean, count = statistics.fmean(values), len(values)
@@ -35,6 +37,22 @@ def mean_of(values: Sequence[float]) -> Mean:
         float(stdtrit(count - 1, 0.975)) * statistics.stdev(map(float, values)) / math.sqrt(count)
     )
     return Mean(mean, mean - half, mean + half, count)
+
+
+def median_of(values: Sequence[float]) -> Mean:
+    """The interval lies between two of the values. It holds for any distribution, at least 95 times
+    in 100, and takes six values or more."""
+    ordered, rank = sorted(map(float, values)), _rank_of_the_ends(len(values))
+    low, high = (ordered[rank - 1], ordered[-rank]) if rank else (None, None)
+    return Mean(statistics.median(ordered), low, high, len(ordered))
+
+
+@functools.cache
+def _rank_of_the_ends(count: int) -> int:
+    """The greatest k for which the k-th value lies above the median at most 2.5% of the time."""
+    from scipy.special import bdtr
+
+    return int((bdtr(range(count), count, 0.5) <= 0.025).sum())
 
 
 def ratio_of(above: Sequence[float], below: Sequence[float]) -> Mean:

@@ -1,6 +1,7 @@
 """What each metric is called on a figure, and which names can be metrics at all."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
 
 from emulator.errors import InputError, unknown
@@ -52,7 +53,7 @@ _LABELS = {
     "exchange_seconds": "Time exchanging (s)",
     "waiting_seconds": "Time waiting (s)",
     "cpu_seconds": "CPU time (s)",
-    "windows": "Windows",
+    "windows": "Waits of the first actor",
     "events": "Events",
     "events_per_second": "Events per second",
     "speed_up": "Speed-up",
@@ -73,15 +74,34 @@ _STATISTICS = {
     "max": "maximum",
 }
 """The endings of the metrics that a protocol counts or observes."""
+ACRONYMS = {
+    word.lower(): word
+    for word in (
+        *("RPL", "LEACH", "LODICO", "VFA", "ADE", "DV-Hop", "MRHOF", "OF0", "ETX", "DIO", "DAO"),
+        *("MAC", "PHY", "CSMA", "ALOHA", "TSCH", "LPL", "LoRa", "LoRaWAN", "TX", "RX", "RSSI"),
+        *("SNR", "SINR", "PDR", "GPS", "NLOS", "MSE", "RMSE", "CPU"),
+    )
+}
 
 
 def label_of(metric: str) -> str:
     if label := _known(metric):
         return label
     if metric.startswith("reported_"):
-        return f"{_worded(metric.removeprefix('reported_'))}, mean over nodes"
+        return f"{worded(metric.removeprefix('reported_'))}, mean over nodes"
     name, _, ending = metric.rpartition("_")
-    return f"{_worded(name)}, {_STATISTICS[ending]}" if is_users(metric) else _worded(metric)
+    return f"{worded(name)}, {_STATISTICS[ending]}" if is_users(metric) else worded(metric)
+
+
+def unit_of(metric: str) -> str:
+    """That of its label."""
+    found = re.search(r"\((.*)\)$", _known(metric))
+    return found[1] if found else ""
+
+
+def worded(name: str, capital: bool = True) -> str:
+    words = " ".join(ACRONYMS.get(word, word) for word in re.split(r"(?<=.)[_.]", name))
+    return words[:1].upper() + words[1:] if capital else words
 
 
 def scale_of(metric: str) -> float:
@@ -137,7 +157,3 @@ def _known(metric: str) -> str:
 
 def _nearest(name: str, likeness: float) -> list[str]:
     return difflib.get_close_matches(name.lower(), _LABELS, 1, likeness)
-
-
-def _worded(name: str) -> str:
-    return name[:1].upper() + name[1:].replace("_", " ")

@@ -1,14 +1,15 @@
 """A sweep's metrics over time: thinned for each case, then averaged over the seeds."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulator.json_values import plain
-from emulator.results.labels import is_counter
+from emulator.results.labels import is_counter, is_share
+from emulator.results.means import MEDIAN_COLUMNS, median_columns
 from emulator.results.scaling import Record, grouped
 from emulator.results.writing import write_csv, write_text
 from emulator.scenario.text import read_text
@@ -27,6 +28,11 @@ class TimeSeries(NamedTuple):
     low: list[float | None]
     high: list[float | None]
     runs: list[int]
+    medians: list[list[float | None]] | None = None
+    """If they were asked for: the median, and the two ends of its interval."""
+
+    def as_shown(self) -> list[list[float | None]]:
+        return self.medians or [self.mean, self.low, self.high]
 
 
 def thinned_history(history: Sequence[Record]) -> Record:
@@ -45,18 +51,24 @@ def thinned_history(history: Sequence[Record]) -> Record:
     }
 
 
-def time_series_of(runs: list[Record], varied: Sequence[str]) -> list[TimeSeries]:
+def time_series_of(
+    runs: list[Record], varied: Sequence[str], statistic: str = "mean", shares: Collection[str] = ()
+) -> list[TimeSeries]:
     """Each run has its times and values as `over_time`. One that has ended keeps its last value."""
     metrics = dict.fromkeys(name for run in runs for name in run["over_time"][1])
     return [
         curve
         for group in grouped(runs, varied)
-        for curve in _time_series(group, varied, [*metrics])
+        for curve in _time_series(group, varied, [*metrics], statistic, shares)
     ]
 
 
 def _time_series(
-    group: list[Record], varied: Sequence[str], metrics: list[str]
+    group: list[Record],
+    varied: Sequence[str],
+    metrics: list[str],
+    statistic: str,
+    shares: Collection[str],
 ) -> Iterator[TimeSeries]:
     from scipy.special import stdtrit
 
@@ -76,22 +88,47 @@ def _time_series(
                 mean = np.nansum(table, axis=0) / count
                 variance = np.nansum((table - mean) ** 2, axis=0) / (count - 1)
                 half = stdtrit(count - 1, 0.975) * np.sqrt(variance / count)
-            ends = (plain(it) for it in (mean, mean - half, mean + half, count))
-            yield TimeSeries({name: group[0][name] for name in varied}, metric, times, *ends)
+            low, high = mean - half, mean + half
+            if is_share(metric) or metric in shares:
+                low, high = low.clip(0, np.fmax(1, mean)), high.clip(0, np.fmax(1, mean))
+            ends = (plain(it) for it in (mean, low, high, count))
+            curve = TimeSeries({name: group[0][name] for name in varied}, metric, times, *ends)
+            yield curve._replace(medians=_medians(table)) if statistic == "median" else curve
+
+
+def _medians(table: Any) -> list[list[float | None]]:
+    """The table has a row for each run."""
+    known = (column[np.isfinite(column)].tolist() for column in table.T)
+    points = [median_columns(values) if values else {} for values in known]
+    return [[point.get(name) for point in points] for name in MEDIAN_COLUMNS]
+
+
+def header_of(varied: Sequence[str], curves: Sequence[TimeSeries]) -> list[str]:
+    medians = MEDIAN_COLUMNS if curves and curves[0].medians else ()
+    return [*varied, *TimeSeries._fields[1:-1], *medians]
 
 
 def rows_of(curves: Sequence[TimeSeries]) -> Iterator[list[Any]]:
     return (
         [*curve.varied.values(), curve.metric, *point]
         for curve in curves
-        for point in zip(curve.time, curve.mean, curve.low, curve.high, curve.runs, strict=True)
-        if point[-1]
+        for point in zip(
+            curve.time,
+            curve.mean,
+            curve.low,
+            curve.high,
+            curve.runs,
+            *curve.medians or (),
+            strict=True,
+        )
+        if point[4]
     )
 
 
 def write_time_series(folder: Path, varied: list[str], curves: list[TimeSeries]) -> None:
-    write_csv(folder / "over_time.csv", [*varied, *TimeSeries._fields[1:]], rows_of(curves))
-    write_text(folder / _FOR_THE_REPORT, json.dumps(curves, separators=(",", ":"), default=plain))
+    write_csv(folder / "over_time.csv", header_of(varied, curves), rows_of(curves))
+    stored = [curve if curve.medians else curve[:-1] for curve in curves]
+    write_text(folder / _FOR_THE_REPORT, json.dumps(stored, separators=(",", ":"), default=plain))
 
 
 def read_time_series(folder: Path) -> list[TimeSeries]:

@@ -9,11 +9,19 @@ from typing import Any
 from emulator.errors import InputError
 from emulator.json_values import plain
 from emulator.results.over_time import TimeSeries, write_time_series
+from emulator.results.summaries import read_summary
 from emulator.results.writing import claim_folder, to_json, write_records, write_text
 from emulator.scenario.file import FORMAT
 from emulator.world.fingerprints import code_differs
 
-_RESULTS = ("summary.json", "runs.csv", "means.csv", "over_time.csv", "report.html")
+_RESULTS = (
+    "summary.json",
+    "runs.csv",
+    "means.csv",
+    "differences.csv",
+    "over_time.csv",
+    "report.html",
+)
 
 
 class SweepFolder:
@@ -53,7 +61,18 @@ class SweepFolder:
         write_text(self._cases / f"{key}.json", json.dumps(plain({"format": FORMAT, **record})))
 
     def conclude(self, summary: dict[str, Any], curves: list[TimeSeries]) -> None:
+        self._remove_differences()
+        if summary["differences"]:
+            write_records(self.path / "differences.csv", summary["differences"])
         write_time_series(self.path, list(summary["varied"]), curves)
         write_records(self.path / "runs.csv", summary["runs"])
         write_records(self.path / "means.csv", summary["means"])
         write_text(self.path / "summary.json", to_json(summary) + "\n")
+
+    def _remove_differences(self) -> None:
+        """Those from an earlier baseline."""
+        with contextlib.suppress(InputError, OSError):
+            if read_summary(self.path).get("differences"):
+                for file in self.path.glob("figures/*_difference.*"):
+                    file.unlink()
+                (self.path / "differences.csv").unlink()

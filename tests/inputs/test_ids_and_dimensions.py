@@ -152,6 +152,9 @@ def test_beside_cooja_a_comment_does_not_make_an_index_an_id(file, head, moved):
 
 def test_a_motes_clock_deviates(file):
     class Watch(Protocol):
+        def start(self):
+            self.node.after(7, self.start)
+
         def at_end(self):
             self.node.report(time=self.node.now)
 

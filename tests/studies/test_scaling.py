@@ -12,7 +12,8 @@ import emulator
 from emulator.report.scaling_figures import draw_scaling
 from emulator.resources import this_machine, usage_since
 from emulator.results.intervals import ratio_of
-from emulator.results.means import add_speed_up, means_of, table_of
+from emulator.results.means import add_speed_up, means_of
+from emulator.results.sweep_tables import table_of
 from support import ROOT, read_csv
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can reset a peak")

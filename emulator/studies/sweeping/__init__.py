@@ -3,9 +3,9 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from emulator.errors import InputError, Interrupted
 from emulator.interactive.progress import Bar
@@ -13,11 +13,11 @@ from emulator.report import write_report
 from emulator.resources import PEAK
 from emulator.results.display import counted
 from emulator.results.labels import check_plots, plot_names
-from emulator.results.over_time import time_series_of
 from emulator.results.sweep_folder import SweepFolder
 from emulator.results.writing import keep_layout
 from emulator.running import changed
 from emulator.scenario import Scenario
+from emulator.studies.sweeping.analysis import Analysis, analysis_of
 from emulator.studies.sweeping.cases import Case, list_cases
 from emulator.studies.sweeping.notes import outdated_notes
 from emulator.studies.sweeping.result import Sweep
@@ -37,13 +37,18 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     plot: str | Iterable[str] | None = None,
+    statistic: Literal["mean", "median"] = "mean",
+    baseline: Mapping[str, Any] | None = None,
+    labels: Mapping[Any, str] | None = None,
     **changes: Any,
 ) -> Sweep:
     """Run each combination of the values in `vary`, whose keys are settings or parameters.
 
     `seeds` is a list, or a count from the scenario's seed. Cases that `out` holds are skipped.
     `nodes_per_actor` makes the nodes grow with the varied `actors`, for a study of weak scaling.
-    `plot` names the metrics that the report in `out` draws.
+    `plot` names the metrics that the report in `out` draws, as their `statistic` over the seeds.
+    `baseline`, such as `{"protocol": "ade"}`, gives the others' paired differences from it.
+    `labels` names varied values, settings and metrics in the figures, as in `{"coop": "Ours"}`.
     """
     if nodes_per_actor is not None and changes.get("nodes") is not None:
         raise InputError("give either nodes or nodes_per_actor, not both")
@@ -51,10 +56,11 @@ def sweep(
         raise InputError("plot needs out, the folder for the figures")
     base = changed(scenario, changes)
     cases = list_cases(base, _with_named_layouts(vary or {}), seeds, nodes_per_actor)
+    analysis = analysis_of(cases, plots, statistic, baseline, labels)
     folder = Path(out) if out else None
     with PEAK.kept(), Bar() as bar:
         bar.say(f"starting {counted(len(cases), 'case')}")
-        return execute(base, cases, folder, force, bar.update, nodes_per_actor, plots, _warn)
+        return execute(base, cases, folder, force, bar.update, nodes_per_actor, analysis, _warn)
 
 
 def _with_named_layouts(vary: Mapping[str, Iterable[Any]]) -> Mapping[str, Iterable[Any]]:
@@ -76,9 +82,9 @@ def execute(
     out: Path | None,
     force: bool,
     on_progress: Callable[[float, str], None],
-    nodes_per_actor: int | None = None,
-    plot: Sequence[str] = (),
-    warn: Callable[[str], None] = _warn,
+    nodes_per_actor: int | None,
+    analysis: Analysis,
+    warn: Callable[[str], None],
 ) -> Sweep:
     folder = out and SweepFolder(out, {case.key: case.code for case in cases}, force)
     records = dict(folder.finished) if folder else {}
@@ -95,11 +101,9 @@ def execute(
                 on_progress(len(records) / len(cases), f"{len(records):,} of {len(cases):,} cases")
     except KeyboardInterrupt:
         interrupted = True
-    result, histories = gather(base, cases, records, nodes_per_actor)
+    result = gather(base, cases, records, nodes_per_actor, analysis)
     result.notes.extend(outdated)
     measured = {row["metric"] for row in result.means}
-    result.plotted.extend(name for name in plot if {name, f"measured_{name}"} & measured)
-    result._time_series.extend(time_series_of(histories, list(result.varied)))
     if folder and records:
         for scenario in {case.scenario.layout: case.scenario for case in cases}.values():
             keep_layout(scenario, folder.path)
@@ -110,5 +114,5 @@ def execute(
         error.result = result
         raise error
     if measured and not result.failed:
-        check_plots(plot, measured, f". The cases are kept in {out}")
+        check_plots(analysis.plot, measured, f". The cases are kept in {out}")
     return result

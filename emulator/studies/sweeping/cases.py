@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -15,14 +15,12 @@ from emulator.json_values import plain
 from emulator.scenario import EXECUTION, Scenario, with_nones
 from emulator.scenario.groups import Group, merged
 from emulator.scenario.phenomena import Phenomenon
+from emulator.studies.sweeping.names import KnownParameters, Target, is_setting
 from emulator.usercode import catalog
 from emulator.world.building import build_world
 from emulator.world.fingerprints import code_hash, fingerprint
-from nodes.layers import parameter_names
 
 MAX_CASES = 100_000
-
-_MODEL_PARAMS = ("mac_params", "phy_params")
 
 
 @dataclass(frozen=True)
@@ -55,11 +53,12 @@ def list_cases(
     chosen = range(base.seed, base.seed + chosen) if isinstance(chosen, int) else [*chosen]
     if (count := math.prod(map(len, [*axes.values(), chosen]))) > MAX_CASES:
         raise InputError(f"that makes {count:,} cases, over the limit of {MAX_CASES:,}")
-    known = _check_names(base, axes)
+    for protocol in axes.get("protocol", ()):
+        catalog.find(base.replace(protocol=protocol).protocol)  # which refuses a bad one
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     if nodes_per_actor is not None:
         points = [{"nodes": _nodes_for(base, point, nodes_per_actor)} | point for point in points]
-    combinations = [_combination(base, point, known) for point in points]
+    combinations = _combinations(base, points)
     hashes = [_hashes(scenario) for _, scenario in combinations]
     if all(isinstance(settings_hash, InputError) for settings_hash, _ in hashes):
         raise InputError(str(hashes[0][0]))
@@ -94,30 +93,25 @@ def _values(name: str, values: Iterable[Any]) -> Sequence[Any]:
     return listed
 
 
-def _parameter(name: str, known: Collection[str]) -> str | None:
-    """A prefix that is no layer's, such as `params.`, only says that it is no setting."""
-    if name in Scenario.model_fields or name.partition(".")[0] in _MODEL_PARAMS:
-        return None
-    while name not in known and "." in name:
-        name = name.partition(".")[2]
-    return name
+def _combinations(
+    base: Scenario, points: list[dict[str, Any]]
+) -> list[tuple[dict[str, Any], Scenario]]:
+    """Refuses a name that means nothing in any of them."""
+    combinations, strays, known = [], [it for it in points[0] if not is_setting(it)], set[str]()
+    for values in map(with_nones, points):
+        scenario = _with_settings(base, {it: values[it] for it in values if is_setting(it)})
+        if params := {it: values[it] for it in values if not is_setting(it)}:
+            parameters = KnownParameters(scenario)
+            strays = [name for name in strays if not parameters.targets(name)]
+            known.update(parameters.names())
+            scenario = _with_parameters(scenario, params, parameters)
+        combinations.append(({name: shown(value) for name, value in values.items()}, scenario))
+    for name in strays:
+        raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields])
+    return combinations
 
 
-def _check_names(base: Scenario, axes: Mapping[str, Sequence[Any]]) -> set[str]:
-    """Returns the names of the protocols' parameters."""
-    protocols = [base.replace(protocol=it).protocol for it in axes.get("protocol", [base.protocol])]
-    known = {name for it in protocols for name in parameter_names(catalog.find(it).load())}
-    for name in axes:
-        if (parameter := _parameter(name, known)) is not None and parameter not in known:
-            raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields])
-    return known
-
-
-def _combination(
-    base: Scenario, values: dict[str, Any], known: set[str]
-) -> tuple[dict[str, Any], Scenario]:
-    values = with_nones(values)
-    settings = {name: value for name, value in values.items() if _parameter(name, known) is None}
+def _with_settings(base: Scenario, settings: dict[str, Any]) -> Scenario:
     for name in [name for name in settings if "." in name]:
         table, _, field = name.partition(".")
         settings[table] = settings.get(table, {}) | {field: settings.pop(name)}
@@ -126,12 +120,34 @@ def _combination(
             settings[name] = [settings[name]]
     if base.groups and settings.get("groups"):
         settings["groups"] = merged(base.groups, Scenario(groups=settings["groups"]).groups)
-    params = {key: value for name, value in values.items() if (key := _parameter(name, known))}
-    scenario = base.replace(**{"params": params} | settings)
-    return {name: _shown(value) for name, value in values.items()}, scenario
+    return base.replace(**{"params": {}} | settings)
 
 
-def _shown(value: Any) -> Any:
+def _with_parameters(
+    scenario: Scenario, values: dict[str, Any], parameters: KnownParameters
+) -> Scenario:
+    """One that this case lacks goes to its protocol, so that the case fails and says why."""
+    for name, value in values.items():
+        targets = parameters.targets(name) or [Target(None, name.removeprefix("params."))]
+        for group, key, is_parameter in targets:
+            if group is None:
+                scenario = scenario.replace(params={key: value})
+            else:
+                keys = {"params": {key: value}} if is_parameter else {key: value}
+                changed = Group(name=group, **keys)
+                scenario = scenario.replace(groups=merged(scenario.groups, [changed]))
+    return scenario
+
+
+def varied_values(cases: Sequence[Case]) -> dict[str, list[Any]]:
+    return {
+        name: list({repr(it.varied[name]): it.varied[name] for it in cases}.values())
+        for name in cases[0].varied
+    }
+
+
+def shown(value: Any) -> Any:
+    """As the tables have it."""
     if isinstance(value, type):
         return value.__name__
     if isinstance(value, str | Path) or value is None:

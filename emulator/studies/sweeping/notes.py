@@ -2,11 +2,15 @@
 
 import json
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from emulator.results.means import Record
+from emulator.results.display import counted
+from emulator.results.intervals import median_of, rounded
+from emulator.results.means import Record, is_cost
+from emulator.results.scaling import grouped
 from emulator.scenario import Scenario
 from emulator.versions import versions
 
@@ -28,6 +32,56 @@ def notes_on(
     """`done` has the finished cases as they are stored, and `runs` the rows of runs.csv."""
     weak = any("weak_efficiency" in run for run in runs)
     return [*_comparability(base, done, weak), *_unequal_lengths(runs, varied), *_cases_notes(done)]
+
+
+def notes_on_statistics(
+    runs: list[Record], varied: list[str], metrics: list[str], statistic: str
+) -> Iterator[str]:
+    """Where a figure of these metrics is not what a reader would take it for."""
+    groups, without_interval = grouped(runs, varied), False
+    for metric in metrics:
+        skewed, partial = [], []
+        for group in groups:
+            values = [run[metric] for run in group if isinstance(run.get(metric), int | float)]
+            case = ", ".join(f"{name}={group[0][name]}" for name in varied)
+            where = f" with {case}" if case else ""
+            if values and len(values) < len(group):
+                partial.append(f"{len(values):,} of {len(group):,} seeds{where}")
+            if values and statistic == "median":
+                without_interval |= median_of(values).low is None
+            elif carried := _carried_by_few(values):
+                skewed.append(f"{where}: {carried}")
+        if skewed and not is_cost(metric):
+            yield (
+                f"A few seeds carry the mean of {metric}{skewed[0]}{_and_more(skewed)}. "
+                "See --statistic median."
+            )
+        if partial and not is_cost(metric):
+            yield (
+                f"{metric} has a value for only {partial[0]}{_and_more(partial)}. "
+                f"Its {statistic} leaves the other seeds out."
+            )
+    if without_interval:
+        yield "The 95% interval of a median takes 6 seeds or more, so those of fewer have none."
+
+
+def _carried_by_few(values: list[float]) -> str | None:
+    """If the mean is less than half without the largest fifth of the values."""
+    if len(values) < 3:
+        return None
+    few, mean = max(1, len(values) // 5), statistics.fmean(values)
+    rest = statistics.fmean(sorted(values, key=abs)[:-few])
+    if abs(mean) <= 2 * abs(rest) or min(values) < 0 < max(values):
+        return None
+    return (
+        f"it is {rounded(mean, 3)}, but {rounded(rest, 3)} without the largest {few:,} of "
+        f"{len(values):,}, and the median is {rounded(statistics.median(values), 3)}"
+    )
+
+
+def _and_more(combinations: list[str]) -> str:
+    more = len(combinations) - 1
+    return f"; likewise in {counted(more, 'more combination')}" if more else ""
 
 
 def _cases_notes(done: list[Record]) -> Iterator[str]:

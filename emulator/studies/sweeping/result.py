@@ -38,20 +38,45 @@ class Sweep(Displayable):
     """How each input file was understood."""
     plotted: list[str] = field(default_factory=list)
     """The metrics that were asked to be drawn."""
+    statistic: str = "mean"
+    """What the figures and tables show. With "median", the rows have medians beside their means."""
+    baseline: dict[str, Any] = field(default_factory=dict)
+    """The varied values that the others are compared with."""
+    differences: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of differences.csv."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The names that were given to values, settings and metrics."""
+    _units: dict[str, str] = field(default_factory=dict)
     _time_series: list[TimeSeries] = field(default_factory=list)
 
-    def to_pandas(self, table: Literal["runs", "means", "over_time"] = "runs") -> "DataFrame":
+    def to_pandas(
+        self, table: Literal["runs", "means", "over_time", "differences"] = "runs"
+    ) -> "DataFrame":
         """The rows of the CSV file of that name."""
         frame: DataFrame = interactive("tables").of_sweep(self.summary(), self._time_series, table)
         return frame
 
     def plot(
-        self, metric: str | None = None, *, ax: "Axes | None" = None, over_time: bool = False
+        self,
+        metric: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        over_time: bool = False,
+        difference: bool = False,
     ) -> "Axes":
-        """Draw a metric, by default the table's first, against what was varied or over time."""
+        """Draw a metric, by default the table's first, against what was varied or over time.
+
+        `difference` draws its paired difference from the baseline.
+        """
         plots = interactive("plots")
         axes: Axes = plots.into(
-            ax, plots.of_sweep, self.summary(), self._time_series, metric, over_time=over_time
+            ax,
+            plots.of_sweep,
+            self.summary(),
+            self._time_series,
+            metric,
+            over_time=over_time,
+            difference=difference,
         )
         return axes
 
@@ -79,6 +104,11 @@ class Sweep(Displayable):
             "notes": self.notes,
             "inputs": self.inputs,
             "plot": self.plotted,
+            "statistic": self.statistic,
+            "baseline": self.baseline,
+            "labels": self.labels,
+            "units": self._units,
             "means": self.means,
+            "differences": self.differences,
             "runs": self.runs,
         }

@@ -16,6 +16,7 @@ from emulator.results.result import Result
 from emulator.running import execute_world
 from emulator.running.driver import Observer
 from emulator.studies.sweeping.cases import Case
+from emulator.studies.sweeping.machine_load import LoadMeter
 from emulator.versions import versions
 from emulator.world import World
 from emulator.world.building import build_world
@@ -79,6 +80,7 @@ def _measured(world: World | Exception) -> Record:
         with contextlib.redirect_stdout(sys.stderr):
             compile_kernels(world.network)  # or the first case of a process would pay for it
             inherited = PEAK.reset()
+            meter = LoadMeter(with_children=world.scenario.backend == "ray")
             result = execute_world(world, None, False, Observer())
     except (InputError, RunError, MemoryError) as error:
         return _failure(error)
@@ -92,6 +94,8 @@ def _measured(world: World | Exception) -> Record:
         **{f"{name}_seconds": part for name, part in result.actor_seconds.items()},
         "windows": result.windows,
         **_resources(result, inherited),
+        "load": None if world.scenario.address else meter.read(),
+        "shares": _shares(result),
         "over_time": thinned_history(result.history),
         "notes": result.notes,
         "inputs": result.inputs,
@@ -121,6 +125,15 @@ def _resources(result: Result, inherited: int) -> Record:
 
 def _failure(error: BaseException) -> Record:
     return {"status": "failed", "error": str(error) or type(error).__name__}
+
+
+def _shares(result: Result) -> list[str]:
+    """The means of what nodes report as true or false."""
+    kinds: dict[str, set[type]] = {}
+    for report in result.reports:
+        for name, value in report.items():
+            kinds.setdefault(name, set()).add(type(value))
+    return [f"reported_{name}" for name, own in kinds.items() if own - {type(None)} == {bool}]
 
 
 def _reported(reports: list[dict[str, Any]]) -> Record:
