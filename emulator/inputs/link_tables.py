@@ -10,7 +10,7 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.inputs import k7, units
-from emulator.inputs.headers import Schema, is_comment
+from emulator.inputs.headers import Schema, find_header, is_comment
 from emulator.inputs.json_rows import is_json
 from emulator.inputs.layouts import in_order, node_label
 from emulator.inputs.numbers import is_missing, looks_numeric
@@ -203,7 +203,7 @@ def _table(
     if schema is _LINKS and k7.is_k7(data):
         return arrange(path, k7.mean_links(path, decode(data, path), notes), schema, None, notes)
     content = content_of(path, data)
-    if columns is None and isinstance(content, str) and _is_matrix(path, content, labels):
+    if columns is None and isinstance(content, str) and _is_matrix(path, content, schema, labels):
         raise InputError(
             f"{path} looks like a matrix: write it as a row for each link, with the columns "
             f"{', '.join(schema.needed[0])}"
@@ -211,12 +211,15 @@ def _table(
     return parse_table(path, content, schema, columns, notes)
 
 
-def _is_matrix(path: Path, text: str, labels: Sequence[str]) -> bool:
+def _is_matrix(path: Path, text: str, schema: Schema, labels: Sequence[str]) -> bool:
     """A square of numbers with one value all down its diagonal, perhaps headed by ids."""
     if is_json(text) or text.count("\n") > 2 * len(labels) + 50:
         return False
-    rows = [cells for _, cells in split_text(path, text, MAX_PAIRS)[0] if cells]
-    rows = [cells for cells in rows if not is_comment(cells)]
+    numbered = [row for row in split_text(path, text, MAX_PAIRS)[0] if row[1]]
+    start, columns, _ = find_header(numbered, schema)
+    if columns and max(map(len, numbered[start - 1][1])) > 1:  # single letters may be ids
+        return False
+    rows = [cells for _, cells in numbered if not is_comment(cells)]
     side = len(rows[-1]) if rows else 0
     for size in (side, side - 1):
         square = [cells[-size:] for cells in rows[-size:]] if 1 < size <= len(rows) else []

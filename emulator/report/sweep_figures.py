@@ -2,6 +2,7 @@
 
 import itertools
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -93,13 +94,15 @@ def _draw_against(
     def place(row: Record) -> Any:
         return row[across] if numeric else values.index(row.get(across, values[0]))
 
-    for index, rows in enumerate(series.values()):
+    for order, rows in enumerate(series.values()):
         label = labels.series(rows[0], others)
         rows.sort(key=place)
-        x, aside = np.array([place(row) for row in rows]), index - (len(series) - 1) / 2
+        x, aside = np.array([place(row) for row in rows]), order - (len(series) - 1) / 2
         mean, low, high = _within(
             limits, metric, *([row[it] for row in rows] for it in ("mean", "low", "high"))
         )
+        # A difference keeps the look that its series has beside the baseline.
+        index = _combination_number(rows[0], others, labels.varied) if from_zero else order
         errors, look = (mean - low, high - mean), look_of(index)
         look["label"] = literal(label)
         if numeric:
@@ -132,6 +135,13 @@ def _draw_against(
     axes.xaxis.grid(numeric)
     _finish(axes, limits, key if others else [])
     return axes
+
+
+def _combination_number(row: Record, names: list[str], varied: Mapping[str, list[Any]]) -> int:
+    number = 0
+    for name in names:
+        number = number * len(varied[name]) + varied[name].index(row[name])
+    return number
 
 
 def draw_over_time(

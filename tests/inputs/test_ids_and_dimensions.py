@@ -63,6 +63,7 @@ def test_a_number_that_is_no_place_is_refused(file):
     ("text", "ids"),
     [
         ("from,to,prr\n9,10,1\n10,200,1\n200,9,0\n", ("9", "10", "200")),
+        ("prr,to,from\n1,500,400\n1,600,500\n0,500,600\n", ("400", "500", "600")),
         ("from,to,prr\nash,elm,1\nelm,oak,1\n", ("ash", "elm", "oak")),
         ('{"channels": [11]}\nsrc,dst,channel,pdr\n1,2,11,1\n2,3,11,1\n', ("1", "2", "3")),
     ],

@@ -107,6 +107,13 @@ def test_differences_are_paired_by_seed():
     assert axes.get_ylim()[0] < -15 and axes.get_ylim()[1] >= 0
 
 
+def test_a_difference_has_the_colour_of_its_series():
+    vary = {"protocol": ["beacon", "flood"], "loss": [0, 0.1]}
+    study = sweep(nodes=2, duration=2, vary=vary, baseline={"protocol": "beacon"})
+    both, one = (drawn(study, "messages_sent", difference=it)[0] for it in (False, True))
+    assert one.containers[0][0].get_color() == both.containers[1][0].get_color()
+
+
 def test_a_seed_that_the_baseline_lacks_makes_no_pair():
     class Fragile(Draw):
         def start(self):
