@@ -137,7 +137,8 @@ def _show(result: "Sweep", out: Path, as_json: bool) -> None:
         click.echo(tabulated(table_of(result.means, varied, metrics, labels), len(varied)))
     if compared := picked(metrics, result.differences):
         click.echo(f"Differences from {labels.baseline_name()}, seed by seed{key}")
-        click.echo(tabulated(table_of(result.differences, varied, compared, labels), len(varied)))
+        table = table_of(result.differences, varied, compared, labels, of_differences=True)
+        click.echo(tabulated(table, len(varied)))
     if "delivery_ratio" in metrics:
         click.echo("delivery_ratio is per hop, not end to end")
     for line in (*(f"Read {it}" for it in result.inputs), *(f"note: {it}" for it in result.notes)):

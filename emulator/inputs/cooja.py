@@ -47,8 +47,6 @@ def _dropped(path: Path, root: Element, simulation: Element) -> Iterator[str]:
     )
     if far.removesuffix(".0") not in ("", "0", near.removesuffix(".0")):
         yield f"its interference range of {far[:20]} m is not used; see --radio log-distance"
-    if simulation.findtext("motedelay_us", "").strip() not in ("", "0"):
-        yield "its motes' random delays at boot are not used: all start at once"
     for plugin in root.iterfind("plugin"):
         if "mobility" in (plugin.text or "").lower():
             file = plugin.findtext(".//positions", "FILE").strip().replace("\\", "/")

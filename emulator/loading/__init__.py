@@ -101,7 +101,7 @@ def _run(folder: Path, summary: dict[str, Any]) -> Result:
 def _sweep(folder: Path, summary: dict[str, Any]) -> Sweep:
     scenario = _scenario(folder, summary["scenario"])
     fields = _picked(summary, _OF_A_SWEEP) | {"plotted": summary.get("plot", [])}
-    fields["_units"] = summary.get("units", {})
+    fields |= {"_units": summary.get("units", {}), "_shares": summary.get("shares", [])}
     return Sweep(scenario=scenario, **fields, _time_series=read_time_series(folder))
 
 

@@ -43,7 +43,8 @@ def draw_metric(
     axes: Axes | None = None,
     labels: SweepLabels | None = None,
 ) -> Figure:
-    labels, limits = labels or SweepLabels(varied), _limits(metric, [it.get(metric) for it in runs])
+    labels = labels or SweepLabels(varied)
+    limits = _limits(metric, [run.get(metric) for run in runs], labels)
     axes = _draw_against(metric, varied, means, limits, labels, axes)
     axes.set_ylabel(literal(labels.metric(metric)))
     return figure_of(axes)
@@ -56,8 +57,8 @@ def draw_difference(
         name: [value for value in values if any(row[name] == value for row in differences)]
         for name, values in labels.varied.items()
     }
-    limits = (-100, 100) if is_share(metric) else (-np.inf, np.inf)
-    axes = _draw_against(metric, varied, differences, limits, labels, axes, from_zero=True)
+    most = _limits(metric, [], labels)[1]
+    axes = _draw_against(metric, varied, differences, (-most, most), labels, axes, from_zero=True)
     axes.set_ylabel(literal(labels.difference(metric)))
     return figure_of(axes)
 
@@ -152,7 +153,7 @@ def draw_over_time(
 ) -> Figure:
     labels = labels or SweepLabels()
     axes = chart("Simulated time (s)", labels.metric(metric), axes=axes)
-    limits = _limits(metric, [it for curve in curves for it in curve.mean])
+    limits = _limits(metric, [it for curve in curves for it in curve.mean], labels)
     key: list[Any] = []
     # With several things varied, the first gives the colour and marker, and the rest the dashes.
     texts = [[*map(repr, curve.varied.values())] for curve in curves]
@@ -201,10 +202,10 @@ def _tint(series: int) -> Any:
     return 0.4 + 0.6 * np.array(to_rgb(COLOURS[series % len(COLOURS)]))
 
 
-def _limits(metric: str, values: list[Any]) -> tuple[float, float]:
+def _limits(metric: str, values: list[Any], labels: SweepLabels) -> tuple[float, float]:
     """What the metric can be. An interval may pass that."""
     signed = any(isinstance(value, int | float) and value < 0 for value in values)
-    return -np.inf if signed else 0, 100 if is_share(metric) else np.inf
+    return -np.inf if signed else 0, scale_of(metric) if labels.is_share(metric) else np.inf
 
 
 def _within(limits: tuple[float, float], metric: str, *columns: list[Any]) -> list[Any]:

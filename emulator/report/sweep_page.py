@@ -71,7 +71,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     remark = "delivery_ratio is per hop, not end to end." if "delivery_ratio" in table[0] else ""
     listings = [page.Listing(f"{labels.statistic.capitalize()}s", table, remark)]
     if compared := picked(table[0][len(varied) :], summary.get("differences", [])):
-        rows = table_of(summary["differences"], list(varied), compared, labels)
+        rows = table_of(summary["differences"], list(varied), compared, labels, of_differences=True)
         title = f"Differences from {labels.baseline_name()}, seed by seed"
         listings.append(page.Listing(title, rows))
     return page.render(

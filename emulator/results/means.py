@@ -1,9 +1,9 @@
 """The means and medians of a sweep's runs, and which of them matter."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from emulator.results.intervals import Mean, mean_of, median_of, ratio_of
-from emulator.results.labels import is_share, is_users
+from emulator.results.labels import is_users
 from emulator.results.scaling import Record, add_speed_up, grouped
 
 __all__ = [
@@ -68,11 +68,8 @@ def is_cost(metric: str) -> bool:
     return metric in _COSTS or metric in RATIOS
 
 
-def mean_over(runs: Sequence[Record], metric: str, shares: Collection[str] = ()) -> Mean | None:
-    """Of the runs that have it. A ratio is that of the means.
-
-    The interval of a cost stops at 0, and that of a share, such as those in `shares`, at 0 and 1.
-    """
+def mean_over(runs: Sequence[Record], metric: str) -> Mean | None:
+    """Of the runs that have it. A ratio is that of the means, and a cost is never below zero."""
     runs = [run for run in runs if isinstance(run.get(metric), int | float)]
     if not runs:
         return None
@@ -80,22 +77,18 @@ def mean_over(runs: Sequence[Record], metric: str, shares: Collection[str] = ())
         seconds = [run["run_seconds"] for run in runs]
         return ratio_of([run[metric] * run["run_seconds"] for run in runs], seconds)
     mean = mean_of([run[metric] for run in runs])
-    if mean.low is None or mean.high is None:
-        return mean
-    if (is_share(metric) or metric in shares) and 0 <= mean.mean <= 1:
-        return mean._replace(low=max(0.0, mean.low), high=min(1.0, mean.high))
-    return mean._replace(low=0.0) if metric in _COSTS and mean.low < 0 <= mean.mean else mean
+    if metric in _COSTS and mean.low is not None and mean.low < 0 <= mean.mean:
+        return mean._replace(low=0.0)
+    return mean
 
 
-def means_of(
-    runs: list[Record], varied: Sequence[str], statistic: str = "mean", shares: Collection[str] = ()
-) -> list[Record]:
+def means_of(runs: list[Record], varied: Sequence[str], statistic: str = "mean") -> list[Record]:
     """A row for each combination and metric. Medians come beside the means, if they are wanted."""
     rows = []
     for group in grouped(runs, varied):
         combination = {name: group[0][name] for name in varied}
         for metric in metrics_in(group, varied):
-            if mean := mean_over(group, metric, shares):
+            if mean := mean_over(group, metric):
                 rows.append({**combination, "metric": metric, **mean._asdict()})
                 if statistic == "median":
                     values = (run.get(metric) for run in group)

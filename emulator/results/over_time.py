@@ -1,14 +1,14 @@
 """A sweep's metrics over time: thinned for each case, then averaged over the seeds."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulator.json_values import plain
-from emulator.results.labels import is_counter, is_share
+from emulator.results.labels import is_counter
 from emulator.results.means import MEDIAN_COLUMNS, median_columns
 from emulator.results.scaling import Record, grouped
 from emulator.results.writing import write_csv, write_text
@@ -52,23 +52,19 @@ def thinned_history(history: Sequence[Record]) -> Record:
 
 
 def time_series_of(
-    runs: list[Record], varied: Sequence[str], statistic: str = "mean", shares: Collection[str] = ()
+    runs: list[Record], varied: Sequence[str], statistic: str = "mean"
 ) -> list[TimeSeries]:
     """Each run has its times and values as `over_time`. One that has ended keeps its last value."""
     metrics = dict.fromkeys(name for run in runs for name in run["over_time"][1])
     return [
         curve
         for group in grouped(runs, varied)
-        for curve in _time_series(group, varied, [*metrics], statistic, shares)
+        for curve in _time_series(group, varied, [*metrics], statistic)
     ]
 
 
 def _time_series(
-    group: list[Record],
-    varied: Sequence[str],
-    metrics: list[str],
-    statistic: str,
-    shares: Collection[str],
+    group: list[Record], varied: Sequence[str], metrics: list[str], statistic: str
 ) -> Iterator[TimeSeries]:
     from scipy.special import stdtrit
 
@@ -88,10 +84,7 @@ def _time_series(
                 mean = np.nansum(table, axis=0) / count
                 variance = np.nansum((table - mean) ** 2, axis=0) / (count - 1)
                 half = stdtrit(count - 1, 0.975) * np.sqrt(variance / count)
-            low, high = mean - half, mean + half
-            if is_share(metric) or metric in shares:
-                low, high = low.clip(0, np.fmax(1, mean)), high.clip(0, np.fmax(1, mean))
-            ends = (plain(it) for it in (mean, low, high, count))
+            ends = (plain(it) for it in (mean, mean - half, mean + half, count))
             curve = TimeSeries({name: group[0][name] for name in varied}, metric, times, *ends)
             yield curve._replace(medians=_medians(table)) if statistic == "median" else curve
 

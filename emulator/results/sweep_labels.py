@@ -1,11 +1,11 @@
 """What a sweep's figures and tables call its settings, their values and its metrics."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from emulator.results.labels import ACRONYMS, label_of, unit_of, worded
+from emulator.results.labels import ACRONYMS, is_share, label_of, unit_of, worded
 
 _NO_NAMES = ("true", "false", "none", "auto")
 """Values that say nothing without their setting."""
@@ -19,11 +19,17 @@ class SweepLabels:
     units: Mapping[str, str] = field(default_factory=dict)
     statistic: str = "mean"
     baseline: Mapping[str, Any] = field(default_factory=dict)
+    shares: Collection[str] = ()
+    """The protocol's own metrics that lie between 0 and 1."""
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> Self:
         labels, units, baseline = (summary.get(it, {}) for it in ("labels", "units", "baseline"))
-        return cls(summary["varied"], labels, units, summary.get("statistic", "mean"), baseline)
+        statistic, shares = summary.get("statistic", "mean"), summary.get("shares", ())
+        return cls(summary["varied"], labels, units, statistic, baseline, shares)
+
+    def is_share(self, metric: str) -> bool:
+        return is_share(metric) or metric in self.shares
 
     def metric(self, name: str) -> str:
         """The title of an axis."""

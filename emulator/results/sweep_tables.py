@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from emulator.results.intervals import Mean, rounded
-from emulator.results.labels import is_share
 from emulator.results.means import MEMORY, Record, of_statistic
 from emulator.results.sweep_labels import SweepLabels
 
@@ -13,6 +12,7 @@ def table_of(
     varied: Sequence[str],
     metrics: Sequence[str],
     labels: SweepLabels | None = None,
+    of_differences: bool = False,
 ) -> list[list[str]]:
     """A header, and a row of text for each combination."""
     labels = labels or SweepLabels()
@@ -20,7 +20,10 @@ def table_of(
     for row in of_statistic(rows, labels.statistic):
         cells = table.setdefault(tuple(str(row[name]) for name in varied), {})
         mean = Mean(*(row[name] for name in Mean._fields))
-        cells[row["metric"]] = _described(mean, row["metric"], labels.statistic)
+        if labels.is_share(row["metric"]) and mean.low is not None and mean.high is not None:
+            least = -1 if of_differences else 0
+            mean = mean._replace(low=max(least, mean.low), high=min(1, mean.high))
+        cells[row["metric"]] = _described(mean, row["metric"], labels)
     body = (
         [*map(labels.cell, varied, key), *(cells.get(name, "") for name in metrics)]
         for key, cells in table.items()
@@ -28,18 +31,18 @@ def table_of(
     return [[*varied, *metrics], *body]
 
 
-def _described(mean: Mean, metric: str, statistic: str) -> str:
+def _described(mean: Mean, metric: str, labels: SweepLabels) -> str:
     """An interval that is not the same on both sides is given by its ends."""
     unit, digits = "", 3
     if metric in MEMORY:
         low, high = (end and end / 1e6 for end in (mean.low, mean.high))
         mean, unit = Mean(mean.mean / 1e6, low, high, mean.runs), " MB"
-    if is_share(metric):
+    if labels.is_share(metric):
         digits = max(digits_below(1, it, 3) for it in mean[:3] if it is not None)
     middle, low, high, _ = mean
     if low is None or high is None or high - low <= 2e-12 * abs(middle):  # which is from rounding
         return rounded(middle, max(4, digits)) + unit
-    if statistic == "mean" and abs(high + low - 2 * middle) <= 1e-3 * (high - low):
+    if labels.statistic == "mean" and abs(high + low - 2 * middle) <= 1e-3 * (high - low):
         return f"{rounded(middle, max(4, digits))} ± {rounded(high - middle, 2)}{unit}"
     return f"{rounded(middle, digits)} ({rounded(low, digits)} to {rounded(high, digits)}){unit}"
 

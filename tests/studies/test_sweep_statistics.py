@@ -83,7 +83,7 @@ def test_notes_on_a_mean_that_few_seeds_carry_or_some_lack():
         return " ".join(study.notes)
 
     assert "A few seeds carry the mean of reported_size with tail=20" in notes(20)
-    assert "carry" not in notes(0.01) + notes(20, statistic="median")
+    assert "mean of reported_size" not in notes(0.01) + notes(20, statistic="median")
     assert re.search(r"rare_mean has a value for only \d of 10 seeds", notes(1))
 
 
@@ -199,10 +199,13 @@ def test_files_of_one_name_stay_apart():
 
 
 def test_no_interval_of_a_share_passes_its_ends():
-    lucky = row_of(sweep(protocol=Draw, nodes=1, seeds=3).means, metric="reported_lucky")
-    assert 0 <= lucky["low"] < lucky["mean"] < lucky["high"] <= 1
-    curves = sweep(**BEACONS, loss=0.02, seeds=3).to_pandas("over_time")
-    assert curves[curves.metric == "delivery_ratio"].high.max() == 1
+    study = sweep(protocol=Draw, nodes=2, seeds=3)
+    lucky = row_of(study.means, metric="reported_lucky")
+    assert lucky["low"] < 0 and lucky["high"] > 1
+    (bar,) = drawn(study, "reported_lucky")[0].containers[1].lines[2][0].get_segments()
+    assert bar[:, 1] == pytest.approx([0, 1])
+    labels = SweepLabels.of(study.summary())
+    assert table_of(study.means, [], ["reported_lucky"], labels)[1][0].endswith("(0 to 1)")
     runs = [{"status": "done", "coverage": it} for it in (1, 1, 0.99991)]
     assert table_of(means_of(runs, []), [], ["coverage"])[1] == ["0.99997 (0.99984 to 1)"]
 

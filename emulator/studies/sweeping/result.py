@@ -46,6 +46,7 @@ class Sweep(Displayable):
     """The rows of differences.csv."""
     labels: dict[str, str] = field(default_factory=dict)
     """The names that were given to values, settings and metrics."""
+    _shares: list[str] = field(default_factory=list)
     _units: dict[str, str] = field(default_factory=dict)
     _time_series: list[TimeSeries] = field(default_factory=list)
 
@@ -107,6 +108,7 @@ class Sweep(Displayable):
             "statistic": self.statistic,
             "baseline": self.baseline,
             "labels": self.labels,
+            "shares": self._shares,
             "units": self._units,
             "means": self.means,
             "differences": self.differences,

@@ -53,7 +53,7 @@ def gather(
     done = [record for record in records.values() if record["status"] == "done"]
     statistic, baseline, varied = analysis.statistic, analysis.baseline, varied_values(cases)
     shares = {name for record in done for name in record.get("shares", ())}
-    means, differences = means_of(runs, names, statistic, shares), []
+    means, differences = means_of(runs, names, statistic), []
     if baseline:
         differences = differences_of(runs, names, baseline, statistic, nodes_per_actor is not None)
     plotted = [name for name in analysis.plot if picked([name], means)]
@@ -82,5 +82,6 @@ def gather(
         ],
         inputs=sorted({line for record in done for line in record.get("inputs", ())}),
         _units=units_of(varied, (case.scenario for case in cases)),
-        _time_series=time_series_of(histories, names, statistic, shares),
+        _time_series=time_series_of(histories, names, statistic),
+        _shares=sorted(shares),
     )
