@@ -199,7 +199,11 @@ def test_files_of_one_name_stay_apart():
 
 
 def test_no_interval_of_a_share_passes_its_ends():
-    study = sweep(protocol=Draw, nodes=2, seeds=3)
+    class Toss(Protocol):
+        def start(self):
+            self.node.report(lucky=self.node.rng.random() < 0.5)
+
+    study = sweep(protocol=Toss, nodes=5, seeds=2)
     lucky = row_of(study.means, metric="reported_lucky")
     assert lucky["low"] < 0 and lucky["high"] > 1
     (bar,) = drawn(study, "reported_lucky")[0].containers[1].lines[2][0].get_segments()
