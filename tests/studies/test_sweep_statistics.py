@@ -284,4 +284,4 @@ def test_the_load_leaves_out_this_process(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda pid: {0}, raising=False)
     meter = LoadMeter(with_children=False)
     used.user, used.idle = 9.0, 200.0
-    assert meter.read()["others_cpu_seconds"] == 3
+    assert [meter.read(it)["others_cpu_seconds"] for it in (0, 2.5)] == [3, 1.5]

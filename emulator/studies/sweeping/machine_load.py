@@ -20,27 +20,33 @@ class LoadMeter:
 
     def __init__(self, with_children: bool) -> None:
         self._with_children, self._cpus = with_children, _allowed_cpus()
-        self._start, self._others = time.monotonic(), self._others_seconds()
+        self._start, self._busy, self._own = time.monotonic(), self._in_all(), self._by_process()
 
-    def read(self) -> Record:
+    def read(self, case_cpu_seconds: float) -> Record:
+        """The system forgets the time of forked actors that have ended, but the case knows it."""
+        own = sum(used - self._own.get(pid, 0) for pid, used in self._by_process().items())
+        others = self._in_all() - self._busy - max(own, case_cpu_seconds)
         return {
-            "others_cpu_seconds": round(self._others_seconds() - self._others, 3),
+            "others_cpu_seconds": round(others, 3),
             "seconds": round(time.monotonic() - self._start, 3),
             "cpus": len(self._cpus),
         }
 
-    def _others_seconds(self) -> float:
-        busy = sum(
+    def _in_all(self) -> float:
+        spans: Iterator[float] = (
             getattr(times, name, 0.0)
             for cpu, times in enumerate(psutil.cpu_times(percpu=True))
             for name in ("user", "nice", "system", "irq", "softirq", "steal")
             if cpu in self._cpus
         )
-        process = psutil.Process()
+        return sum(spans)
+
+    def _by_process(self) -> dict[int, float]:
+        process, used = psutil.Process(), {}
         for each in (process, *(process.children(recursive=True) if self._with_children else ())):
             with contextlib.suppress(psutil.Error):
-                busy -= sum(each.cpu_times()[:4])  # with those of its children that have ended
-        return float(busy)
+                used[each.pid] = sum(each.cpu_times()[:4])  # with the children that it waited for
+        return used
 
 
 def _allowed_cpus() -> set[int]:

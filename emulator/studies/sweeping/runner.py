@@ -84,6 +84,7 @@ def _measured(world: World | Exception) -> Record:
             result = execute_world(world, None, False, Observer())
     except (InputError, RunError, MemoryError) as error:
         return _failure(error)
+    resources = _resources(result, inherited)
     return {
         "status": "done",
         "digest": result.digest,
@@ -93,8 +94,8 @@ def _measured(world: World | Exception) -> Record:
         **{f"{name}_seconds": part for name, part in result.wall_seconds.items()},
         **{f"{name}_seconds": part for name, part in result.actor_seconds.items()},
         "windows": result.windows,
-        **_resources(result, inherited),
-        "load": None if world.scenario.address else meter.read(),
+        **resources,
+        "load": None if world.scenario.address else meter.read(resources["cpu_seconds"]),
         "shares": _shares(result),
         "over_time": thinned_history(result.history),
         "notes": result.notes,
