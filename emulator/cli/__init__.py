@@ -1,13 +1,14 @@
 """The `emulate` command."""
 
 import copy
+import errno
 import gc
 import io
 import os
 import signal
 import sys
 from importlib import import_module
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 import click
 
@@ -26,6 +27,7 @@ COMMANDS = {
     "completion": "Let Tab complete commands and flags in bash, zsh or fish",
 }
 COMPLETION_VARIABLE = "_EMULATE_COMPLETE"
+_DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO
 
 
 def main() -> NoReturn:
@@ -69,8 +71,12 @@ def dispatch(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return _fail(130, "interrupted")
     except BrokenPipeError:  # as in `emulate protocols | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop(sys.stdout)
         return 1
+    except OSError as error:
+        if error.errno not in _DISK_ERRORS:
+            raise
+        return _fail(1, f"error: cannot write {_culprit(error)}: {error.strerror}")
     return 0
 
 
@@ -116,6 +122,23 @@ def _check_repeats(command: click.Command, arguments: list[str]) -> None:
         _check_repeats(command.commands[rest[0]], rest[1:])
 
 
+def _culprit(error: OSError) -> str:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _drop(sys.stdout)
+        return "the output"
+    return str(error.filename or "the output, or a file")
+
+
+def _drop(stream: TextIO) -> None:
+    """Else Python would try to write the rest as it ends, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _fail(status: int, message: str) -> int:
-    click.echo(message, err=True)
+    try:
+        click.echo(message, err=True)
+    except OSError:
+        _drop(sys.stderr)
     return status

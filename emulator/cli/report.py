@@ -16,6 +16,8 @@ def command(folder: Path, plot: tuple[str, ...]) -> None:
 
     with Display(LOADING):
         from emulator.report import write_report
+        from emulator.results.locks import locked_folder
 
-        page = write_report(folder, plot=[name for text in plot for name in split_values(text)])
+        with locked_folder(folder if folder.is_dir() else None):
+            page = write_report(folder, plot=[name for text in plot for name in split_values(text)])
     click.echo(page)

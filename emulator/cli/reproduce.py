@@ -46,13 +46,18 @@ def command(
     where, papers = Scenario(**given(flags)), PAPERS if paper == "all" else [paper]
     with Display(LOADING):
         from emulator import plan_airdrop, write_report
+        from emulator.results.earlier_results import refuse_other_kinds, remove_results
+        from emulator.results.locks import locked_folder
         from emulator.results.writing import claim_folder, to_json, write_text
         from emulator.studies.reproducing import reproduce
 
         if image is not None:
             plan_airdrop(image=image, classes=5, nodes=1, method="exact")  # any fault shows now
     out = out or _free_folder(paper)
+    click.get_current_context().with_resource(locked_folder(out))
     claim_folder(out, ("summary.json", "report.html", "results.md"), force)
+    if not force:
+        refuse_other_kinds(out, "reproduction")
     summary: dict[str, Any] = {}
     try:
         with Display("Repeating the experiments") as display:
@@ -60,6 +65,8 @@ def command(
             for summary in reproduce(
                 papers, quick, pixels, where.backend, where.address, display.update, repeats
             ):
+                if len(summary["papers"]) == 1:
+                    remove_results(out, "reproduction", [image])
                 summary["image"] = image
                 write_text(out / "summary.json", to_json(summary) + "\n")
     finally:
@@ -74,7 +81,7 @@ def command(
 
 def _free_folder(paper: str) -> Path:
     folders = (Path("runs", f"reproduce-{paper}-{number}") for number in itertools.count(1))
-    return next(folder for folder in folders if not (folder / "summary.json").exists())
+    return next(folder for folder in folders if not any(folder.glob("*")))
 
 
 def _describe(paper: dict[str, Any]) -> str:

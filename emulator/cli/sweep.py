@@ -88,6 +88,7 @@ def command(
     with Display("Checking the cases"):
         with waiting(LOADING):
             from emulator.results.labels import plot_names
+            from emulator.results.locks import locked_folder
             from emulator.studies.sweeping import execute
             from emulator.studies.sweeping.analysis import analysis_of, split_labels
             from emulator.studies.sweeping.cases import list_cases
@@ -96,7 +97,10 @@ def command(
         analysis = analysis_of(cases, plots, statistic, compared_with, split_labels(label, cases))
     out = out or Path("runs", f"sweep-{cases[0].key[:8]}")
     try:
-        with Display(f"Running a sweep of {count(len(cases), 'case')}") as display:
+        with (
+            Display(f"Running a sweep of {count(len(cases), 'case')}") as display,
+            locked_folder(out),
+        ):
             result = execute(
                 base,
                 cases,

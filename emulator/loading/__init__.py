@@ -12,12 +12,12 @@ from emulator.errors import InputError
 from emulator.loading.csv_files import fields_from_csv, read_records
 from emulator.report.page import read_maps
 from emulator.results import npz_file
+from emulator.results.earlier_results import SCENARIO
 from emulator.results.events_file import read_events
 from emulator.results.map_data import StoredMapData
 from emulator.results.over_time import read_time_series
 from emulator.results.plan import Plan
 from emulator.results.result import Result
-from emulator.results.run_folder import SCENARIO
 from emulator.results.summaries import read_summary
 from emulator.scenario import EXECUTION, Scenario, layout_table
 from emulator.scenario.file import read_settings

@@ -10,6 +10,8 @@ from emulator.interactive.progress import Bar
 from emulator.planning.progress import ProgressCallback
 from emulator.planning.settings import REQUESTS
 from emulator.report import write_report
+from emulator.results.earlier_results import remove_results
+from emulator.results.locks import locked_folder
 from emulator.results.plan import Plan
 from emulator.results.plan_folder import claim_plan_folder, write_plan
 
@@ -45,12 +47,14 @@ def execute(
     on_progress: ProgressCallback = lambda done, text: None,
 ) -> Plan:
     request = REQUESTS[planner](**settings)
-    if out is not None:
-        claim_plan_folder(Path(out), force)
-    plan: Plan = import_module(f"emulator.planning.{planner}").solve(request, on_progress)
-    if out is not None:
-        write_plan(plan, Path(out))
-        write_report(out)
+    with locked_folder(folder := None if out is None else Path(out)):
+        if folder is not None:
+            claim_plan_folder(folder, force)
+        plan: Plan = import_module(f"emulator.planning.{planner}").solve(request, on_progress)
+        if folder is not None:
+            remove_results(folder, "plan", [request])
+            write_plan(plan, folder)
+            write_report(folder)
     if not plan.complete:
         stop = Interrupted()
         stop.result = plan

@@ -13,12 +13,15 @@ from emulator.versions import versions
 
 NAME = "checkpoint.bin"
 _HASH_BYTES = 16
+_LAYOUT = 2
+"""Raise it when what is pickled changes."""
 
 
 def write_checkpoint(folder: Path, stamp: str, parts: tuple[Any, ...]) -> None:
     data = pickle.dumps(parts, pickle.HIGHEST_PROTOCOL)
+    header = {"versions": versions(), "layout": _LAYOUT, "inputs": stamp}
     with atomically(folder / NAME) as draft, open(draft, "wb") as file:
-        file.write(json.dumps({"versions": versions(), "inputs": stamp}).encode() + b"\n")
+        file.write(json.dumps(header).encode() + b"\n")
         file.writelines((xxh3_128_digest(data), data))
         file.flush()
         os.fsync(file.fileno())
@@ -29,7 +32,7 @@ def read_checkpoint(folder: Path, stamp: str) -> tuple[Any, ...] | str:
     try:
         with open(folder / NAME, "rb") as file:
             header = json.loads(file.readline(10_000))
-            if header["versions"] != versions():
+            if header["versions"] != versions() or header.get("layout") != _LAYOUT:
                 return "the checkpoint is from another version"
             if header["inputs"] != stamp:
                 return "the scenario or its files have changed since the checkpoint"

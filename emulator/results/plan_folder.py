@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from emulator.inputs.projection import lat_lon
+from emulator.results.earlier_results import refuse_other_kinds
 from emulator.results.plan import Plan
 from emulator.results.writing import (
     atomically,
@@ -32,6 +33,8 @@ _FILES = (
 
 def claim_plan_folder(folder: Path, force: bool) -> None:
     claim_folder(folder, _FILES, force)
+    if not force:
+        refuse_other_kinds(folder, "plan")
 
 
 def sensor_columns(plan: Plan) -> dict[str, Any]:

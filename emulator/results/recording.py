@@ -26,7 +26,7 @@ from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import can_die
 from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.result import Result, Snapshot
-from emulator.results.trace_file import append_trace
+from emulator.results.trace_file import NOTHING, Written, append_trace
 from emulator.scenario import Scenario
 from emulator.status import waiting
 from emulator.world import World
@@ -42,8 +42,8 @@ class RunLog:
     latest: Snapshot
     replay_buffer: ReplayBuffer
     logs: int = 0
-    trace_bytes: int = 0
-    pcap_bytes: int = 0
+    trace: Written = NOTHING
+    pcap: Written = NOTHING
 
     def copy(self) -> "RunLog":
         return dataclasses.replace(
@@ -54,6 +54,8 @@ class RunLog:
 class Recording:
     def __init__(self, world: World) -> None:
         self.world = world
+        self._trace = world.scenario.trace and world.scenario.trace.absolute()
+        self._pcap = world.scenario.pcap and world.scenario.pcap.absolute()
         start = Snapshot(
             time=0.0,
             metrics={},
@@ -81,13 +83,13 @@ class Recording:
             node_log.info("%s node %s: %s", clock(at), self.world.network.describe(node), text)
         run_log.logs += len(progress.logs)
         self._logs_told = max(self._logs_told, run_log.logs)
-        if (path := self.world.scenario.trace) is not None:
+        if (path := self._trace) is not None:
             lines = "".join(f"{line}\n" for _, _, line in progress.trace).encode()
-            run_log.trace_bytes = append_trace(path, run_log.trace_bytes, lines)
-        if (path := self.world.scenario.pcap) is not None:
+            run_log.trace = append_trace(path, run_log.trace, lines)
+        if (path := self._pcap) is not None:
             data = pcap.records(progress.frames, self.world.network.specs.acknowledged)
-            data = data if run_log.pcap_bytes else pcap.HEADER + data
-            run_log.pcap_bytes = append_trace(path, run_log.pcap_bytes, data)
+            data = data if run_log.pcap.size else pcap.HEADER + data
+            run_log.pcap = append_trace(path, run_log.pcap, data)
         sys.stdout.writelines(progress.printed)
         for sample in progress.samples:
             self._add(sample)

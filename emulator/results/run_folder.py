@@ -4,6 +4,12 @@ from pathlib import Path
 
 from emulator.errors import InputError
 from emulator.results import checkpoint_file
+from emulator.results.earlier_results import (
+    SCENARIO,
+    refuse_other_kinds,
+    remove_figures,
+    remove_results,
+)
 from emulator.results.events_file import write_events
 from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import node_columns
@@ -23,7 +29,6 @@ from emulator.scenario import Scenario
 from emulator.scenario.file import load_scenario, to_toml
 from emulator.status import waiting
 
-SCENARIO = "run.toml"
 _RESULTS = ("summary.json", "metrics.csv", "nodes.csv", "report.html", "map.png", "replay.json")
 
 
@@ -33,14 +38,16 @@ def claim_run_folder(folder: Path, force: bool) -> None:
             f"{folder} holds an unfinished run: emulate resume finishes it, --force replaces it"
         )
     claim_folder(folder, (*_RESULTS, SCENARIO), force)
+    if not force:
+        refuse_other_kinds(folder, "run")
 
 
 def begin_run(scenario: Scenario, folder: Path) -> None:
-    for name in ("summary.json", checkpoint_file.NAME):
-        (folder / name).unlink(missing_ok=True)
+    """All paths must be absolute."""
+    remove_results(folder, "run", [scenario])
+    (folder / "summary.json").unlink(missing_ok=True)
     keep_layout(scenario, folder)
-    trace = scenario.trace and scenario.trace.absolute()
-    write_text(folder / SCENARIO, to_toml(scenario.replace(trace=trace)))
+    write_text(folder / SCENARIO, to_toml(scenario, folder))
 
 
 def unfinished_scenario(folder: Path) -> Scenario:
@@ -52,7 +59,6 @@ def unfinished_scenario(folder: Path) -> Scenario:
             raise InputError(f"the run in {folder} is complete")
     if not (folder / SCENARIO).exists():
         raise InputError(f"{folder} holds no run: there is no {SCENARIO}")
-    claim_folder(folder, (), force=True)
     return load_scenario(folder / SCENARIO)
 
 
@@ -62,6 +68,7 @@ def write_run(result: Result, folder: Path) -> None:
     assert isinstance(map_data, LiveMapData)
     # The summary goes last, so a folder that has one is whole.
     (folder / "summary.json").unlink(missing_ok=True)
+    remove_figures(folder, "run")
     write_records(folder / "metrics.csv", result.history)
     columns = node_columns(result)
     write_columns(folder / "nodes.csv", columns)

@@ -2,12 +2,13 @@
 
 import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from emulator.errors import InputError
 from emulator.json_values import plain
+from emulator.results.earlier_results import refuse_other_kinds, remove_figures, remove_results
 from emulator.results.over_time import TimeSeries, write_time_series
 from emulator.results.summaries import read_summary
 from emulator.results.writing import claim_folder, to_json, write_records, write_text
@@ -25,10 +26,13 @@ _RESULTS = (
 
 
 class SweepFolder:
-    def __init__(self, path: Path, code_hashes: Mapping[str, str], force: bool) -> None:
+    def __init__(
+        self, path: Path, code_hashes: Mapping[str, str], force: bool, settings: Iterable[Any] = ()
+    ) -> None:
         """A sweep may go on in a folder if it has all the cases that are done there.
 
-        `code_hashes` has the hash of each case's code, under its key.
+        `code_hashes` has the hash of each case's code, under its key. Files that `settings` name
+        outlast `force`.
         """
         self.path, self._cases = path, path / "cases"
         stored = self._read_finished()
@@ -41,10 +45,11 @@ class SweepFolder:
                 "pick another --out, or add --force to replace them"
             )
         claim_folder(path, _RESULTS, force or self._cases.is_dir())
-        claim_folder(self._cases, (), force=True)
         if force:
-            for key in stored:
-                (self._cases / f"{key}.json").unlink()
+            remove_results(path, "sweep", settings)
+        else:
+            refuse_other_kinds(path, "sweep")
+        claim_folder(self._cases, (), force=True)
         self.finished = {} if force else stored
 
     def _read_finished(self) -> dict[str, dict[str, Any]]:
@@ -64,6 +69,7 @@ class SweepFolder:
         self._remove_differences()
         if summary["differences"]:
             write_records(self.path / "differences.csv", summary["differences"])
+        remove_figures(self.path, "sweep")
         write_time_series(self.path, list(summary["varied"]), curves)
         write_records(self.path / "runs.csv", summary["runs"])
         write_records(self.path / "means.csv", summary["means"])

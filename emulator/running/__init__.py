@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,17 @@ from typing import Any
 from emulator.errors import InputError, Interrupted, RunError, unknown
 from emulator.interactive.progress import Bar
 from emulator.report import write_report
+from emulator.results.earlier_results import is_result_of_a_run
+from emulator.results.locks import Lock, locked_folder
 from emulator.results.result import Result, Snapshot
 from emulator.results.run_folder import begin_run, claim_run_folder, unfinished_scenario, write_run
-from emulator.results.trace_file import claim_trace
+from emulator.results.trace_file import claimed_trace
 from emulator.running.checkpoints import Checkpoints
 from emulator.running.driver import Observer, follow
 from emulator.scenario import PLACEMENT, Scenario
+from emulator.scenario.file import split_file
+from emulator.usercode.modules import UserPackage
+from emulator.usercode.working_folder import working_folder_kept
 from emulator.world import World
 from emulator.world.building import build_world
 
@@ -80,11 +86,11 @@ def execute(scenario: Scenario, out: Path | None, force: bool, observer: Observe
 
 
 def execute_world(world: World, out: Path | None, force: bool, observer: Observer) -> Result:
-    if out is not None:
-        claim_run_folder(out, force)
-    for path in filter(None, (world.scenario.trace, world.scenario.pcap)):
-        claim_trace(path, force)
-    return _to_the_end(Checkpoints(world, out), observer, fresh=True)
+    with locked_folder(out) as lock:
+        if out is not None:
+            claim_run_folder(out, force)
+        with _claimed_traces(world.scenario, out, force):
+            return _to_the_end(Checkpoints(world, out), observer, lock, fresh=True)
 
 
 def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> Result:
@@ -92,10 +98,33 @@ def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> R
         raise unknown("setting for resume", name, PLACEMENT)
     if changes.get("backend") == "local" or changes.get("address"):
         changes = {"address": None, "backend": "ray"} | changes
-    checkpoints = Checkpoints(build_world(unfinished_scenario(folder).replace(**changes)), folder)
-    if (trouble := checkpoints.load()) is not None:
-        observer.note(f"{trouble}; replaying from the start")
-    return _to_the_end(checkpoints, observer, fresh=False)
+    with locked_folder(folder if folder.is_dir() else None) as lock:
+        scenario = unfinished_scenario(folder).replace(**changes)
+        _forget_modules(scenario)
+        world = build_world(scenario)
+        with _claimed_traces(world.scenario, folder, force=True):
+            checkpoints = Checkpoints(world, folder)
+            if (trouble := checkpoints.load()) is not None:
+                observer.note(note := f"{trouble}; replaying from the start")
+                checkpoints.world = dataclasses.replace(world, notes=(*world.notes, note))
+            return _to_the_end(checkpoints, observer, lock, fresh=False)
+
+
+def _forget_modules(scenario: Scenario) -> None:
+    """The first part of the run may have been in this process, and have left its state in them."""
+    for protocol in (scenario.protocol, *(group.protocol for group in scenario.groups or ())):
+        if isinstance(protocol, str) and (parts := split_file(protocol)):
+            UserPackage.of(str(Path(parts[0]).absolute().parent), 0).forget_modules()
+
+
+@contextlib.contextmanager
+def _claimed_traces(scenario: Scenario, out: Path | None, force: bool) -> Iterator[None]:
+    with contextlib.ExitStack() as claims:
+        for path in filter(None, (scenario.trace, scenario.pcap)):
+            if out is not None and is_result_of_a_run(path, out):
+                raise InputError(f"{path} is one of the run's results: give the trace another name")
+            claims.enter_context(claimed_trace(path, force))
+        yield
 
 
 def changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
@@ -106,20 +135,26 @@ def changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
     return scenario.replace(**changes)
 
 
-def _to_the_end(checkpoints: Checkpoints, observer: Observer, fresh: bool) -> Result:
+@working_folder_kept()
+def _to_the_end(
+    checkpoints: Checkpoints, observer: Observer, lock: Lock | None, fresh: bool
+) -> Result:
     world, out, result = checkpoints.world, checkpoints.folder, None
+    trace, pcap = (path and path.absolute() for path in (world.scenario.trace, world.scenario.pcap))
     try:
         with contextlib.closing(follow(world, checkpoints, observer)) as stretches:
             next(stretches)  # only once the backend is up are earlier results given up
             if out is not None and fresh:
-                begin_run(world.scenario, out)
+                begin_run(world.scenario.model_copy(update={"trace": trace, "pcap": pcap}), out)
             for batch in stretches:
                 result = batch[-1].result if batch else None
+                if lock is not None and not lock.is_in_place():
+                    raise RunError(f"{out} was moved or deleted while the run was writing to it")
     except (RunError, Interrupted) as error:
         result = error.result
         raise
     finally:
-        if out is not None and result is not None:
+        if out is not None and result is not None and lock is not None and lock.is_in_place():
             write_run(result, out)
             write_report(out)
     assert result is not None

@@ -8,6 +8,7 @@ from emulator.engine.backend.session import Session
 from emulator.engine.checkpoint.state import RunState
 from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
 from emulator.results.recording import Recording, RunLog
+from emulator.results.trace_file import begins_with
 from emulator.status import waiting
 from emulator.world import World
 from emulator.world.fingerprints import stamp
@@ -26,7 +27,7 @@ class Checkpoints:
     """The latest is held in memory for an actor's death, and in `folder` for the driver's."""
 
     def __init__(self, world: World, folder: Path | None) -> None:
-        self.world, self.folder = world, folder
+        self.world, self.folder = world, folder and folder.absolute()
         self.latest: Checkpoint | None = None
         self._interval = world.scenario.checkpoint_interval
         self._wanted = self._interval != 0 and bool(folder or world.scenario.backend == "ray")
@@ -40,7 +41,12 @@ class Checkpoints:
         found = read_checkpoint(self.folder, self._stamp)
         if isinstance(found, str):
             return found
-        self.latest = Checkpoint(*found)
+        saved, scenario = Checkpoint(*found), self.world.scenario
+        log = saved.run_log
+        for path, written in ((scenario.trace, log.trace), (scenario.pcap, log.pcap)):
+            if path is not None and not begins_with(path, written):
+                return f"{path} has been deleted, cut or changed since the checkpoint"
+        self.latest = saved
         return None
 
     def is_due(self, now: float | None = None) -> bool:

@@ -65,7 +65,8 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
                 if driver.launched:
                     with waiting("Gathering the results so far; Ctrl-C skips that"):
                         progress, outcome = session.salvage()
-                    recording.take_in(progress)
+                    with contextlib.suppress(RunError):  # the trace may be what has failed
+                        recording.take_in(progress)
             reason = "error" if error is cause else "interrupt"
             error.result = recording.conclude(outcome, reason).result
             raise error from None

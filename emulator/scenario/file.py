@@ -17,6 +17,7 @@ FORMAT = 1
 """Of scenario files and results folders."""
 _MAX_MEGABYTES = 10
 _CODE = ("protocol", "function")
+_PATHS = (*FILES, *_CODE, "trace", "pcap", "raster", "target")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
 _QUOTED_PATH = re.compile(
     rf"""^(\s*(?:{"|".join([*FILES, *_CODE, "raster", "target"])})\s*=\s*)"([^"\n]*)\"""",
@@ -56,7 +57,7 @@ def _beside(path: Path, table: Any) -> Any:
     settings = {name.replace("-", "_"): value for name, value in table.items()}
     if isinstance(settings.get("params"), dict):
         settings["params"] = with_nones(settings["params"])
-    for name in (*FILES, *_CODE, "trace", "pcap", "raster", "target"):
+    for name in _PATHS:
         value = settings.get(name)
         if (
             isinstance(value, str)
@@ -67,13 +68,26 @@ def _beside(path: Path, table: Any) -> Any:
     return settings
 
 
-def to_toml(scenario: Scenario) -> str:
+def to_toml(scenario: Scenario, folder: Path | None = None) -> str:
+    """For a file in `folder`, paths within that are relative, so that it can be moved."""
     settings = scenario.model_dump(mode="json", exclude_none=True)
+    if folder is not None:
+        phenomena = settings.get("phenomena", {}).values()
+        for table in (settings, *settings.get("groups", ()), *phenomena):
+            table |= {name: _within(folder, table[name]) for name in _PATHS if name in table}
     for table in (settings, *settings.get("groups", ())):
         if "params" in table:  # an empty table would change a group's fingerprint
             params = {key: "none" if it is None else it for key, it in table["params"].items()}
             table["params"] = _without_nones(params)
     return tomli_w.dumps({"format": FORMAT, **settings})
+
+
+def _within(folder: Path, text: str) -> str:
+    if os.path.isabs(text):
+        path, root = Path(text).parent.resolve() / Path(text).name, folder.resolve()
+        if path.is_relative_to(root):
+            return f"./{path.relative_to(root)}"
+    return text
 
 
 def _without_nones(value: Any) -> Any:

@@ -31,6 +31,8 @@ class UserPackage(importlib.abc.Loader):
     def __init__(self, package: str, folder: str) -> None:
         self.package, self.folder = package, folder
         self.files: dict[str, str] = {}
+        self.working_folder: str | None = None
+        """The one that they have changed to."""
         self._folders: set[str] = set()
         self._unimportable: dict[str, str] = {}
         """Names for files such as `random.py`, which no import statement can reach."""
@@ -110,6 +112,12 @@ class UserPackage(importlib.abc.Loader):
         module = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
         return module if fromlist else sys.modules[f"{self.package}.{name.partition('.')[0]}"]
 
+    def forget_modules(self) -> None:
+        """With all the state that runs have left in them."""
+        self.files, self._folders = {}, set()
+        self._forget_outdated()
+        _FINDER.favour(None)
+
     def _forget_outdated(self) -> None:
         loaded = sorted(name for name in list(sys.modules) if name.startswith(f"{self.package}."))
         for name in loaded:
@@ -129,11 +137,13 @@ def user_package_of(module: str) -> UserPackage | None:
     return user_package
 
 
-def imported_by(function: FunctionType, name: str, level: int = 0) -> ModuleType:
-    """The module that an import statement in this function would give."""
+def imported_by(
+    function: FunctionType, name: str, level: int, taken: tuple[str, ...]
+) -> ModuleType:
+    """The module that an import statement in this function names. `taken` may be its submodules."""
     user_package = user_package_of(str(function.__globals__.get("__name__")))
     do_import = user_package._import if user_package else builtins.__import__
-    return do_import(name, function.__globals__, {}, ["__name__"], level)
+    return do_import(name, function.__globals__, {}, ["__name__", *taken], level)
 
 
 def _hash_of_module(name: str) -> str | None:

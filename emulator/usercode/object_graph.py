@@ -36,16 +36,18 @@ def used_by(function: types.FunctionType, packages: Container[str]) -> dict[str,
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         if cell != types.CellType():  # it may be empty
             used[f"cell {name}"] = cell.cell_contents
-    for name, level in usage_of(code).imports:
+    for name, level, taken in usage_of(code).imports:
         if level or is_users(name, packages):
-            used[f"import {level} {name}"] = _imported(function, name, level)
+            used[f"import {level} {name}"] = _imported(function, name, level, taken)
     return used
 
 
-def _imported(function: types.FunctionType, name: str, level: int) -> types.ModuleType | None:
+def _imported(
+    function: types.FunctionType, name: str, level: int, taken: tuple[str, ...]
+) -> types.ModuleType | None:
     """It must not matter whether the function that imports it has run yet."""
     try:
-        return imported_by(function, name, level)
+        return imported_by(function, name, level, taken)
     except (Exception, SystemExit):  # the run will report it, if it gets there
         return None
 

@@ -1,7 +1,9 @@
 """A protocol's code in a form that loads on any machine, with no shared disk."""
 
+import contextlib
 import dataclasses
 import importlib
+import os
 import pickle
 import sys
 import sysconfig
@@ -16,6 +18,7 @@ import cloudpickle
 from emulator.errors import InputError
 from emulator.usercode.modules import UserPackage
 from emulator.usercode.source_files import OURS, needed_files, read_source
+from emulator.usercode.working_folder import working_folder, working_folder_kept
 from nodes.protocol import Protocol
 
 _OUR_FOLDERS = tuple(f"{Path(__file__).parents[2] / package}/" for package in OURS)
@@ -129,12 +132,22 @@ class Sources:
         kind: type[Protocol] = getattr(self.execute(), self.class_name)
         return kind
 
+    def enter_working_folder(self) -> None:
+        """If the files changed it as they were loaded, their handlers expect to be there."""
+        if (folder := UserPackage.of(self.folder, self.copy).working_folder) is not None:
+            with contextlib.suppress(OSError):
+                os.chdir(folder)
+
     def execute(self) -> ModuleType:
         """The main file as a module, under a name that cannot clash with any package."""
         user_package = UserPackage.of(self.folder, self.copy)
         user_package.add_files(self.files)
         try:
-            return user_package.module(self.main)
+            with working_folder_kept():  # for the paths that are still to be read
+                before, module = working_folder(), user_package.module(self.main)
+                if (after := working_folder()) != before:
+                    user_package.working_folder = after
+            return module
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot load {self.main}:\n{users_traceback(error)}") from None
 

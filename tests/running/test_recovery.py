@@ -9,6 +9,7 @@ import pytest
 
 import emulator
 from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Layered, assert_same, with_groups
+from emulator.usercode.catalog import BUILT_IN
 from interrupts import resume
 from nodes import Protocol
 from support import EMULATE, HOP_COUNT, Launched, run, seeds, write_mortal
@@ -40,6 +41,15 @@ def test_groups_layers_and_metrics_survive_a_checkpoint(stop, tmp_path, seed):
 def test_every_built_in_protocol_resumes(stop, protocol, steps):
     settings = SMALL_RUNS[protocol] | {"nodes": 20, "actors": 2}
     assert_same(resume(stop(steps, protocol, **settings), actors=3), run(protocol, **settings))
+
+
+@pytest.mark.parametrize("protocol", SMALL_RUNS)
+def test_a_users_subclass_of_a_built_in_protocol_resumes(stop, tmp_path, protocol):
+    """Its state is checked object by object, which that of the protocol itself is not."""
+    module, name = BUILT_IN[protocol].split(":")
+    (file := tmp_path / "own.py").write_text(f"import {module}\nclass Own({module}.{name}): ...")
+    settings = SMALL_RUNS[protocol] | {"nodes": 20}
+    assert_same(resume(stop(6, file, **settings), actors=2), run(file, **settings))
 
 
 @pytest.mark.parametrize(

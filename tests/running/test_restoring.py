@@ -66,7 +66,8 @@ FAITHFUL = {
         "self.a[self.node.now] = 1; seen = len(self.b)",
     ),
     "lambda": ("self.a = lambda: globals()", "seen = self.a() is globals()"),
-    "sorted set": ("self.a = {7, 15, 23}", "seen = sorted(self.a)[0]"),
+    "number": ("self.a = FAR", "seen = self.a is FAR"),
+    "set": ("self.a = set(range(99)); self.a -= set(range(2, 96))", "seen = list(self.a)[1]"),
 }
 REFUSED = {
     "memoryview": ("self.a = memoryview(bytearray(2))", "seen = 1"),
@@ -78,8 +79,6 @@ REFUSED = {
         TABLE + "self.b = self.a.view(np.recarray)",
         "self.a += 1; seen = self.b[0, 0]",
     ),
-    "FAR is compared": ("self.a = FAR", "seen = self.a is FAR"),
-    "sorted(a)": ("self.a = set(range(99)); self.a -= set(range(2, 96))", "seen = list(self.a)[1]"),
 }
 REPLAYED = {
     "ring": (

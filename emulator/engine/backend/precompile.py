@@ -12,12 +12,14 @@ from emulator.errors import RunError
 from emulator.network import Network
 from emulator.status import waiting
 from emulator.usercode.shipping import users_traceback
+from emulator.usercode.working_folder import working_folder_kept
 from nodes.sensing import coverage
 
 _Say = Callable[[str], None]
 
 
 @waiting("Loading compiled code, or compiling what is new")
+@working_folder_kept()
 def compile_kernels(network: Network, say: _Say = lambda text: None, hosts: int = 1) -> None:
     """The driver calls this first, so the actors on its machine only load."""
     classes, said = classes_for(network), set[str]()

@@ -45,6 +45,7 @@ class Callbacks(Struct):
         method = objects.get_attribute(timer, _METHOD)
         arguments = objects.get_attribute(timer, _ARGUMENTS)
         objects.set_attribute(timer, _METHOD, self._new_none())
+        objects.set_attribute(timer, _ARGUMENTS, self._new_none())
         if objects.is_shared(timer):  # the protocol has kept it, so it cannot be used again
             cpython.PyList_SetItem(self.timers, handle, self._new_none())
         result = cpython.PyObject_Call(method, arguments, 0)

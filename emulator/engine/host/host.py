@@ -10,6 +10,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from emulator.engine.builder import first_events
+from emulator.engine.checkpoint.process_state import ProcessState
 from emulator.engine.checkpoint.state import HostCheckpoint, RunState
 from emulator.engine.core.jit.structs import rows
 from emulator.engine.core.scheduler import NEVER
@@ -54,6 +55,7 @@ class Host:
         """Of own nodes, since the last report."""
         self._failure: Failure | None = None
         self._seconds = self._ranging_seconds = 0.0
+        self._process = ProcessState()
         if state is None:
             self.simulator.core.scheduler.timer_queue.replace(first_events(self.network))
             self.runtime.mobility.begin_script()
@@ -112,7 +114,7 @@ class Host:
 
     def save(self) -> HostCheckpoint | str:
         self._advance_liveness(NEVER)
-        return saving.save(self.runtime, self.liveness.alive)
+        return saving.save(self.runtime, self.liveness.alive, self._process)
 
     def sample(self, time: int) -> PartialMetrics:
         self._advance_liveness(time)

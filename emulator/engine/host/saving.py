@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from emulator.engine import opcodes
 from emulator.engine.checkpoint import pickling
 from emulator.engine.checkpoint.core_state import restore_cores, save_core
+from emulator.engine.checkpoint.process_state import ProcessState
 from emulator.engine.checkpoint.state import HostCheckpoint, RunState, Totals
 from emulator.engine.core.jit.structs import rows
 from emulator.engine.geometry import Ids
@@ -18,11 +19,13 @@ from emulator.usercode.module_state import ModuleState
 _NODES_A_CHUNK = 500
 
 
-def save(runtime: NodeRuntime, alive: NDArray[np.bool_]) -> HostCheckpoint | str:
+def save(
+    runtime: NodeRuntime, alive: NDArray[np.bool_], process: ProcessState
+) -> HostCheckpoint | str:
     """Or else, why the nodes cannot be saved."""
     core, (state, timers) = runtime.simulator.core, save_core(runtime.simulator)
     try:
-        chunks = _pickle_nodes(runtime, timers)
+        chunks = _pickle_nodes(runtime, timers, process)
     except Exception as error:
         return str(error)
     begun, upcoming = rows(core.positions.odometers)["leg"], runtime.mobility.upcoming
@@ -81,12 +84,16 @@ def _module_state(runtime: NodeRuntime) -> ModuleState:
     return ModuleState([entry.kind for entry in entries], [entry.params for entry in entries])
 
 
-def _pickle_nodes(runtime: NodeRuntime, events: NDArray[Any]) -> list[tuple[Ids, bytes]]:
+def _pickle_nodes(
+    runtime: NodeRuntime, events: NDArray[Any], process: ProcessState
+) -> list[tuple[Ids, bytes]]:
     timers: list[list[Any]] = [[] for _ in runtime.ids]
     for time, row, serial, kind, handle in events.tolist():
         timers[row].append((time, serial, kind, runtime.simulator.timers[handle]))
     trajectories, restarts = runtime.mobility.trajectories, runtime.restarts
     shared, modules, chunks = _shared(runtime), _module_state(runtime), []
+    if not modules.is_built_in and (changed := process.change()):
+        raise ValueError(f"{changed} has changed, which is no part of a node")
     for first in range(0, len(timers), _NODES_A_CHUNK):
         some = runtime.nodes[first : first + _NODES_A_CHUNK]
         held = [

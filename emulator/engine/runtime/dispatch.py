@@ -21,10 +21,14 @@ def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
         dataclasses.replace(kind.code, copy=copy) if isinstance(kind.code, Sources) else kind.code
         for kind in network.node_types
     ]
-    return [
+    stacks = [
         Stack(code.load(), kind.params, kind.specs)
         for code, kind in zip(codes, network.node_types, strict=True)
     ]
+    for code in codes:
+        if isinstance(code, Sources):
+            code.enter_working_folder()
+    return stacks
 
 
 class Dispatch:

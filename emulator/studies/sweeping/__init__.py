@@ -13,6 +13,7 @@ from emulator.report import write_report
 from emulator.resources import PEAK
 from emulator.results.display import counted
 from emulator.results.labels import check_plots, plot_names
+from emulator.results.locks import locked_folder
 from emulator.results.sweep_folder import SweepFolder
 from emulator.results.writing import keep_layout
 from emulator.running import changed
@@ -58,7 +59,7 @@ def sweep(
     cases = list_cases(base, _with_named_layouts(vary or {}), seeds, nodes_per_actor)
     analysis = analysis_of(cases, plots, statistic, baseline, labels)
     folder = Path(out) if out else None
-    with PEAK.kept(), Bar() as bar:
+    with PEAK.kept(), Bar() as bar, locked_folder(folder):
         bar.say(f"starting {counted(len(cases), 'case')}")
         return execute(base, cases, folder, force, bar.update, nodes_per_actor, analysis, _warn)
 
@@ -86,7 +87,8 @@ def execute(
     analysis: Analysis,
     warn: Callable[[str], None],
 ) -> Sweep:
-    folder = out and SweepFolder(out, {case.key: case.code for case in cases}, force)
+    codes, scenarios = {case.key: case.code for case in cases}, (it.scenario for it in cases)
+    folder = out and SweepFolder(out, codes, force, scenarios)
     records = dict(folder.finished) if folder else {}
     if outdated := list(outdated_notes(list(records.values()))):
         warn(outdated[0])

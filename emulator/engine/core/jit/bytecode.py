@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 _PADDING = ("EXTENDED_ARG", "NOP")
-_ORDERLY = frozenset({"list", "tuple", "iter", "enumerate", "zip", "map", "filter", "fromkeys"})
 
 
 class Usage(NamedTuple):
@@ -16,12 +15,8 @@ class Usage(NamedTuple):
     names: list[str]
     """Of globals and attributes."""
     globals: list[str]
-    imports: list[tuple[str, int]]
-    """Each module's name, and its number of leading dots."""
-    compared: list[str]
-    """With `is`."""
-    looped: list[str]
-    """Attributes that it takes in the order in which they come."""
+    imports: list[tuple[str, int, tuple[str, ...]]]
+    """Each module's name, its number of leading dots, and the names that are taken from it."""
 
 
 def bodies(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -39,26 +34,16 @@ def _steps(code: types.CodeType) -> list[dis.Instruction]:
 
 @functools.lru_cache(4096)
 def usage_of(code: types.CodeType) -> Usage:
-    names, loaded, compared, looped = (set[str]() for _ in range(4))
-    imports = set[tuple[str, int]]()
+    names, loaded, imports = set[str](), set[str](), set[tuple[str, int, tuple[str, ...]]]()
     for body in bodies(code):
         names.update(body.co_names)
         steps = _steps(body)
-        for at, step in enumerate(steps[:-1]):
-            after = steps[at + 1]
+        for at, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 loaded.add(step.argval)
-            if step.opname == "IMPORT_NAME":
-                imports.add((step.argval, steps[at - 2].argval))
-            elif step.opname in ("LOAD_GLOBAL", "LOAD_ATTR") and after.opname == "IS_OP":
-                compared.add(step.argval)
-            elif step.opname == "LOAD_ATTR" and (
-                after.opname in ("GET_ITER", "LIST_EXTEND", "UNPACK_SEQUENCE", "UNPACK_EX")
-                or after.argval == "pop"
-                or (isinstance(callee := steps[at - 2].argval, str) and callee in _ORDERLY)
-            ):
-                looped.add(step.argval)
-    return Usage(sorted(names), sorted(loaded), sorted(imports), sorted(compared), sorted(looped))
+            elif step.opname == "IMPORT_NAME":
+                imports.add((step.argval, steps[at - 2].argval, steps[at - 1].argval or ()))
+    return Usage(sorted(names), sorted(loaded), sorted(imports))
 
 
 def instructions_of(code: types.CodeType) -> Iterator[Any]:
@@ -81,6 +66,11 @@ def instructions_of(code: types.CodeType) -> Iterator[Any]:
 
 
 def rebinds_outer_variable(code: types.CodeType) -> bool:
-    """Whether it uses `nonlocal`."""
-    steps = _steps(code) if code.co_freevars else ()
-    return any(step.opname == "STORE_DEREF" and step.argval in code.co_freevars for step in steps)
+    """Whether it uses `nonlocal` on a variable of its closure, or a function within it does."""
+    return any(
+        step.opname in ("STORE_DEREF", "DELETE_DEREF")
+        and step.argval in body.co_freevars
+        and step.argval in code.co_freevars
+        for body in (bodies(code) if code.co_freevars else ())
+        for step in _steps(body)
+    )

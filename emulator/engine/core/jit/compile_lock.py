@@ -2,6 +2,7 @@
 
 import contextlib
 import getpass
+import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 
 import filelock
 from numba.core import event
+
+from emulator.engine.core.jit import cache_files
 
 COMPILING = "Compiling what this run needs. That is done once, and takes up to half a minute."
 _LONGEST_WAIT_SECONDS = 120
@@ -24,7 +27,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
 
     def __init__(self, say: _Say, name: str) -> None:
         self.say, self.said = say, False
-        path = Path(tempfile.gettempdir(), f"wsn-compile-{_user()}-{name}.lock")
+        path = Path(_temporary_folder(), f"wsn-compile-{_user()}-{name}.lock")
         self.lock = filelock.FileLock(path)
 
     def on_start(self, event: Any) -> None:
@@ -57,6 +60,16 @@ def in_turn(work: Callable[[], object], name: str, say: _Say = lambda text: None
         except _Busy:
             listener.acquire(_LONGEST_WAIT_SECONDS)
             work()
+    if listener.said:
+        for trouble in cache_files.troubles:
+            say(trouble)
+
+
+def _temporary_folder() -> str:
+    try:
+        return tempfile.gettempdir()
+    except OSError:  # none is writable
+        return os.devnull
 
 
 def _user() -> str:

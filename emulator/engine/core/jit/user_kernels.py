@@ -10,6 +10,8 @@ from typing import Any, ClassVar, Self
 
 from numba.core import caching, config
 
+from emulator.engine.core.jit import cache_files
+
 
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
     _cache_path: str
@@ -29,16 +31,21 @@ class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
         if (stamp := cls.hash_of(str(function.__globals__.get("__name__")))) is None:
             return None
         locator = cls(function, file, stamp)
+        name, beside = os.path.basename(locator._cache_path), os.path.dirname(file)
         try:
             locator.ensure_cache_path()
         except OSError:  # there may be no home folder
-            beside = os.path.join(os.path.dirname(file), "__pycache__")
-            locator._cache_path = os.path.join(beside, os.path.basename(locator._cache_path))
+            try:
+                locator._cache_path = os.path.join(beside, "__pycache__", name)
+                locator.ensure_cache_path()
+            except OSError:
+                locator._cache_path = os.path.join(cache_files.last_resort_folder(), name)
         return locator
 
 
 def cache_by_text(hash_of: Callable[[str], str | None]) -> None:
     """`hash_of` gives a hash of a module's text and imports, or None to leave it to Numba."""
     _Locator.hash_of = hash_of
+    cache_files.add_last_resort()
     if _Locator not in (locators := caching.CacheImpl._locator_classes):
         locators.insert(0, _Locator)
