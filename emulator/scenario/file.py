@@ -87,6 +87,8 @@ def _within(folder: Path, text: str) -> str:
         path, root = Path(text).parent.resolve() / Path(text).name, folder.resolve()
         if path.is_relative_to(root):
             return f"./{path.relative_to(root)}"
+        if ".." in Path(text).parts:  # it may lead through the folder
+            return str(path)
     return text
 
 

@@ -36,7 +36,7 @@ RUN = "--protocol ticker.py --backend local"
 COMMANDS = {
     "run": f"{RUN} --trace --pcap",
     "sweep": f"sweep {RUN} --vary nodes=2,3",
-    "plan": "plan terrain --size 12 --nodes 2 --method lattice",
+    "plan": "plan terrain --size 12x12 --nodes 2 --method lattice",
 }
 
 
@@ -164,7 +164,7 @@ def test_a_second_command_is_refused(emulate, line):
 
 @pytest.mark.parametrize("kind", ["run", "sweep"])
 def test_a_command_holds_its_folder_while_it_works(emulate, kind):
-    write_ticker(top="import emulator", each="emulator.plan_grid(out='a', force=True)")
+    write_ticker(top="import emulator", each="emulator.plan_grid(grid='3x3', out='a', force=True)")
     assert "another command is writing to a" in emulate(f"{COMMANDS[kind]} --out a").err
 
 
@@ -180,7 +180,7 @@ def test_a_lock_ends_with_its_holder(emulate):
 def test_force_leaves_only_the_users_files(emulate, first, second):
     write_ticker()
     line = COMMANDS[second].replace("--trace --pcap", "").replace("2,3", "4,5")
-    line = line.replace("terrain --size 12 --nodes 2 --method lattice", "grid --grid 3x3")
+    line = line.replace("terrain --size 12x12 --nodes 2 --method lattice", "grid --grid 3x3")
     own = {"notes.txt", "figures/mine.png", "cases/mine.json", "mine.jsonl"}
     assert emulate(f"{COMMANDS[first]} --out a").status == emulate(f"{line} --out new").status == 0
     for name in own:

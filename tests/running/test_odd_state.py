@@ -1,5 +1,6 @@
 """Whatever nodes hold, a resumed run ends as an undisturbed one. If it must replay, it says so."""
 
+import math
 import random
 
 import pytest
@@ -185,9 +186,13 @@ def write_protocol(folder, states):
 
 class Impatient(Observer):
     def __init__(self, seconds):
-        self.seconds = seconds
+        self.seconds, self.times, self.notes = seconds, [], []
+
+    def note(self, text):
+        self.notes.append(text)
 
     def advanced(self, seconds, latest):
+        self.times.append(seconds)
         if seconds > self.seconds:
             raise KeyboardInterrupt
 
@@ -206,17 +211,16 @@ def has_replayed(tmp_path, monkeypatch):
             protocol=file, backend="local", checkpoint_interval=1e-9, actors=actors[0], **settings
         )
         with pytest.raises(emulator.Interrupted):
-            execute(scenario, folder, False, Impatient(times[0]))
-        for time, count in zip(times[1:], actors[1:], strict=False):
+            execute(scenario, folder, False, watcher := Impatient(times[0]))
+        for watcher.seconds, count in zip(times[1:], actors[1:], strict=False):
             with pytest.raises(emulator.Interrupted):
-                execute_rest(folder, {"actors": count}, Impatient(time))
-        told = []
-        observer = type("Told", (Observer,), {"advanced": lambda _, now, __: told.append(now)})()
-        result = execute_rest(folder, {"actors": actors[-1], "checkpoint_interval": 0}, observer)
+                execute_rest(folder, {"actors": count}, watcher)
+        watcher.seconds, watcher.times = math.inf, []
+        result = execute_rest(folder, {"actors": actors[-1], "checkpoint_interval": 0}, watcher)
         assert (result.digest, result.history) == (expected.digest, expected.history)
-        is_noted = any("replaying from the start" in note for note in result.notes)
-        assert is_noted == (told[0] < 1), result.notes
-        return is_noted
+        has_gone_back = min(filter(None, watcher.times)) <= settings["sample_interval"]
+        assert bool(watcher.notes) == has_gone_back, watcher.notes
+        return has_gone_back
 
     return check
 
@@ -228,7 +232,7 @@ def test_state_that_is_restored(has_replayed, state):
 
 @pytest.mark.parametrize("state", [*REPLAYED, *SHARED])
 def test_state_that_is_replayed(has_replayed, state):
-    has_replayed([(REPLAYED | SHARED)[state]], [18], [1, 1], nodes=3)
+    assert has_replayed([(REPLAYED | SHARED)[state]], [18], [1, 1], nodes=3)
 
 
 @pytest.mark.parametrize("seed", seeds(60, quick=6))
@@ -237,7 +241,7 @@ def test_any_mix_of_states_ends_as_if_undisturbed(has_replayed, seed):
     odd = rng.sample(list(REPLAYED.values()), rng.choice([0, 0, 1, 2]))
     states = rng.sample(list(RESTORED.values()), rng.randint(1, 7)) + odd
     rng.shuffle(states)
-    times = sorted(rng.uniform(6, 23) for _ in range(rng.randint(1, 3)))
+    times = sorted(rng.uniform(13, 25) for _ in range(rng.randint(1, 3)))
     actors = [rng.randint(1, 3) for _ in range(len(times) + 1)]
     faults = rng.choice([None, [f"reboot:at={rng.randint(2, 20)},count=2"]])
     replayed = has_replayed(

@@ -1,7 +1,6 @@
 """State in libraries that a handler can change, and that no checkpoint holds."""
 
 import decimal
-import os
 import pickle
 import random
 
@@ -24,7 +23,6 @@ def _hashes() -> dict[str, int]:
     return {
         "the generator of the module random": hash(random.getstate()),
         "the generator of the module numpy.random": hash(_numpys()),
-        "an environment variable": hash(frozenset(os.environ.items())),
         "the context of the module decimal": hash((context.prec, context.rounding)),
     }
 

@@ -81,7 +81,7 @@ def test_bytecode_tells_of_globals_imports_and_nonlocal():
         return inner
 
     assert usage_of(outer.__code__).globals == ["TABLE"]
-    assert usage_of(outer.__code__).imports == [("beside", 2)]
+    assert usage_of(outer.__code__).imports == [("beside", 2, ("thing",))]
     assert rebinds_outer_variable(outer(0).__code__) and not rebinds_outer_variable(outer.__code__)
 
 
