@@ -76,7 +76,8 @@ def dispatch(arguments: list[str]) -> int:
     except OSError as error:
         if error.errno not in _DISK_ERRORS:
             raise
-        return _fail(1, f"error: cannot write {_culprit(error)}: {error.strerror}")
+        _flush_or_drop(sys.stdout)
+        return _fail(1, f"error: cannot write {error.filename or 'the output'}: {error.strerror}")
     return 0
 
 
@@ -122,13 +123,11 @@ def _check_repeats(command: click.Command, arguments: list[str]) -> None:
         _check_repeats(command.commands[rest[0]], rest[1:])
 
 
-def _culprit(error: OSError) -> str:
+def _flush_or_drop(stream: TextIO) -> None:
     try:
-        sys.stdout.flush()
+        stream.flush()
     except OSError:
-        _drop(sys.stdout)
-        return "the output"
-    return str(error.filename or "the output, or a file")
+        _drop(stream)
 
 
 def _drop(stream: TextIO) -> None:

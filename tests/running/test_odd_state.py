@@ -254,3 +254,10 @@ def test_a_timer_lets_go_of_its_arguments_once_it_has_fired(tmp_path):
     held = "X = weakref.WeakSet(); X.add(it := Task()); Y = self.node.after(0, self.ignore, it)"
     result = run(write_protocol(tmp_path, [(held, "self.see(len(X))")]), nodes=1, duration=3)
     assert result.reports == [{"total": 0}]
+
+
+def test_watching_a_handler_does_not_keep_its_variables_alive(tmp_path, monkeypatch):
+    monkeypatch.setattr("emulator.engine.backend.local._HEARTBEAT_SECONDS", 0.05)
+    held = "X = weakref.WeakSet(); X.add(it := Task()); __import__('time').sleep(0.175)"
+    result = run(write_protocol(tmp_path, [(held, "self.see(len(X))")]), nodes=1, duration=3)
+    assert result.reports == [{"total": 0}]

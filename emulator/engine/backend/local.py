@@ -15,7 +15,7 @@ from emulator.engine.channel.ranging import RangeQuery, Reading
 from emulator.engine.checkpoint.state import RunState
 from emulator.engine.coordinator import Coordinator, LimitExceeded, Outcome, Progress, Steps
 from emulator.engine.host.host import Host
-from emulator.engine.messages import SyncLimits
+from emulator.engine.messages import Heartbeat, SyncLimits
 from emulator.engine.sync.partition import regions_of
 from emulator.engine.sync.transport import Coroutine, Placement, Wait
 from emulator.errors import InputError
@@ -189,9 +189,13 @@ class LocalSession:
 
     def _watch(self) -> None:
         while not self._closed.wait(_HEARTBEAT_SECONDS):
-            frame = inner = sys._current_frames().get(self._thread)
-            while frame is not None and frame.f_code is not Host.guard.__code__:
-                frame = frame.f_back
-            hosts = [frame.f_locals["self"]] if frame else self.hosts[:1]
-            for host in hosts:
-                self._watchdog.take(0, host.heartbeat(inner))
+            for heartbeat in self._heartbeats():
+                self._watchdog.take(0, heartbeat)
+
+    def _heartbeats(self) -> list[Heartbeat]:
+        """A frame must be let go of at once, as it keeps a handler's variables alive."""
+        frame = inner = sys._current_frames().get(self._thread)
+        while frame is not None and frame.f_code is not Host.guard.__code__:
+            frame = frame.f_back
+        hosts = [frame.f_locals["self"]] if frame else self.hosts[:1]
+        return [host.heartbeat(inner) for host in hosts]
