@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 
 import pytest
 
@@ -176,7 +177,7 @@ SHARED = {
 def write_protocol(folder, states):
     def lines(column):
         return "\n".join(
-            " " * 8 + state[column].replace("X", f"self.x{at}").replace("Y", f"self.y{at}")
+            " " * 8 + re.sub(r"\b[XY]\b", rf"self.\g<0>{at}", state[column])
             for at, state in enumerate(states)
         )
 
@@ -261,3 +262,19 @@ def test_watching_a_handler_does_not_keep_its_variables_alive(tmp_path, monkeypa
     held = "X = weakref.WeakSet(); X.add(it := Task()); __import__('time').sleep(0.175)"
     result = run(write_protocol(tmp_path, [(held, "self.see(len(X))")]), nodes=1, duration=3)
     assert result.reports == [{"total": 0}]
+
+
+@pytest.mark.parametrize("state", ["set", "own NaN", "dict's iterator"])
+def test_a_lost_actor_changes_nothing(shared_ray, tmp_path, state):
+    mark = repr(str(tmp_path / "died"))
+    dying = (
+        "import os, time; time.sleep(0.03); self.node.now > 20 and not self.node.id "
+        f"and not os.path.exists(mark := {mark}) and (os.mkdir(mark), os._exit(1))"
+    )
+    states, settings = [(RESTORED | REPLAYED)[state]], {"nodes": 2, "duration": 30}
+    expected = run(write_protocol(tmp_path, states), **settings)
+    file = write_protocol(tmp_path, [*states, ("pass", dying)])
+    result = run(file, backend="ray", actors=2, checkpoint_interval=0.05, **settings)
+    assert (result.digest, result.recoveries) == (expected.digest, 1)
+    assert ("no further checkpoints" in result.notes[0]) == (state in REPLAYED)
+    assert state in REPLAYED or "going on from t=" in result.notes[0]

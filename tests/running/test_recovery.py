@@ -49,7 +49,7 @@ def test_a_users_subclass_of_a_built_in_protocol_resumes(stop, tmp_path, protoco
     module, name = BUILT_IN[protocol].split(":")
     (file := tmp_path / "own.py").write_text(f"import {module}\nclass Own({module}.{name}): ...")
     settings = SMALL_RUNS[protocol] | {"nodes": 20}
-    assert_same(resume(stop(6, file, **settings), actors=2), run(file, **settings))
+    assert_same(resume(stop(4, file, **settings), actors=2), run(file, **settings))
 
 
 @pytest.mark.parametrize(
