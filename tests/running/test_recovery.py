@@ -48,8 +48,8 @@ def test_a_users_subclass_of_a_built_in_protocol_resumes(stop, tmp_path, protoco
     """Its state is checked object by object, which that of the protocol itself is not."""
     module, name = BUILT_IN[protocol].split(":")
     (file := tmp_path / "own.py").write_text(f"import {module}\nclass Own({module}.{name}): ...")
-    settings = SMALL_RUNS[protocol] | {"nodes": 20}
-    assert_same(resume(stop(4, file, **settings), actors=2), run(file, **settings))
+    settings = SMALL_RUNS[protocol] | {"nodes": 20, "actors": 2}
+    assert_same(resume(stop(4, file, **settings), actors=3), run(file, **settings))
 
 
 @pytest.mark.parametrize(
