@@ -50,9 +50,7 @@ def remove_results(folder: Path, kind: str, settings: Iterable[Any]) -> None:
     files = [folder / "summary.json", folder / "report.html"]
     if "run" in kinds:
         files += _traces(folder)
-    if "plan" in kinds and _has_made_its_terrain(folder):
-        files.append(folder / "terrain.asc")
-    files += (*_cases(folder), *_figures(folder, kinds))
+    files += (*_optional_files(folder), *_cases(folder), *_figures(folder, kinds))
     files += (it for it in folder.glob("layout-*") if layout_table.NAME.fullmatch(it.name))
     files += (folder / name for each in kinds for name in _FILES[each])
     inputs = {os.path.realpath(it) for it in set(_texts_in(settings)) if "\0" not in it}
@@ -97,10 +95,15 @@ def _traces(folder: Path) -> Iterator[Path]:
                 yield folder / path.name  # a stored run.toml may name it from another place
 
 
-def _has_made_its_terrain(folder: Path) -> bool:
-    """Else a terrain.asc is the user's."""
-    settings = read_summary(folder).get("settings")
-    return isinstance(settings, dict) and str(settings.get("terrain")) in SMOOTHING_CELLS
+def _optional_files(folder: Path) -> Iterator[Path]:
+    """They are the user's, unless the summary shows that we wrote them."""
+    with contextlib.suppress(InputError):
+        summary = read_summary(folder)
+        settings = summary.get("settings")
+        if isinstance(settings, dict) and str(settings.get("terrain")) in SMOOTHING_CELLS:
+            yield folder / "terrain.asc"
+        if summary.get("differences"):
+            yield folder / "differences.csv"
 
 
 def _figures(folder: Path, kinds: set[str]) -> Iterator[Path]:

@@ -182,7 +182,12 @@ def test_force_leaves_only_the_users_files(emulate, first, second):
     line = COMMANDS[second].replace("--trace --pcap", "").replace("2,3", "4,5")
     line = line.replace("terrain --size 12x12 --nodes 2 --method lattice", "grid --grid 3x3")
     own = {"notes.txt", "figures/mine.png", "cases/mine.json", "mine.jsonl"}
-    assert emulate(f"{COMMANDS[first]} --out a").status == emulate(f"{line} --out new").status == 0
+    baseline = "--baseline nodes=2 --seeds 2" if first == "sweep" else ""
+    assert (
+        emulate(f"{COMMANDS[first]} {baseline} --out a").status
+        == emulate(f"{line} --out new").status
+        == 0
+    )
     for name in own:
         Path("a", name).parent.mkdir(exist_ok=True), Path("a", name).write_text("mine")
     Path("a/.4242.summary.json").write_text("{")
