@@ -1,6 +1,7 @@
 """RPL on measured links and at scale, and the lifetimes of LEACH.
 
 python benchmarks/routing.py links LAYOUT LINKS
+python benchmarks/routing.py defaults
 python benchmarks/routing.py scale [NODES]
 python benchmarks/routing.py leach
 """
@@ -101,6 +102,31 @@ def links(layout, links, seeds):
             f"node {labels[node]}, with {load} descendants, is lost: {first:.1%} in the next 30 s, "
             f"then {rest:.1%}; the best is {best_delivery(table, tries, [node]):.1%}"
         )
+
+
+@main.command()
+@SEEDS
+def defaults(seeds):
+    """Latency under our parameters, RFC 6550's Trickle and Contiki-NG's, with 50 nodes on CSMA."""
+    world = {"nodes": 50, "field": (180, 180), "mac": "csma", "duration": 600, "backend": "local"}
+    for params in ({}, {"interval_min": 0.008, "doublings": 20}, {"profile": "contiki-ng"}):
+        runs = [
+            emulator.run(protocol="rpl", seed=seed, params=params, **world) for seed in range(seeds)
+        ]
+        figures = {
+            name: np.mean([each.metrics[name] for each in runs])
+            for name in ("end_to_end_latency_mean", "end_to_end_delivery", "rpl_control_total")
+        }
+        figures["latency after 300 s"] = np.mean([latency_after(each, 300) for each in runs])
+        print(params, ", ".join(f"{name} {value:.4g}" for name, value in figures.items()))
+
+
+def latency_after(result, begin):
+    """The mean over the readings that arrived from then on."""
+    rows = [next(row for row in result.history if row["time"] >= begin), result.history[-1]]
+    counts = np.array([row["rpl_hops_count"] for row in rows])
+    means = np.array([row["end_to_end_latency_mean"] for row in rows])
+    return np.diff(counts * means)[0] / np.diff(counts)[0]
 
 
 def at_scale(nodes, mac):

@@ -263,10 +263,11 @@ class Node:
         self._platform.log(self, " ".join(map(str, parts)))
 
     def note(self, text: str) -> None:
-        """Add a line to the notes of the results, which say how many nodes made it."""
+        """Add a line to the notes of the results, which count and name the nodes that made it."""
         main, text = self._main or self, str(text)[:_LONGEST_NOTE]
         if text not in main._notes:
-            main._notes = (text, *main._notes[:19])
+            # The results keep only notes that sort first, so no node counts twice in one of those.
+            main._notes = tuple(sorted((text, *main._notes))[:21])
             self._platform.note(self, text)
 
     def count(self, name: str, amount: float = 1) -> None:

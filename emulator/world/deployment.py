@@ -41,6 +41,7 @@ def deploy(request: Request, site: Site, radio_range: float) -> Deployment:
     anchors = placement.anchors_of(scenario, request.asked, request.usual, site.layout, labels)
     gps, groups = not anchors.any() if scenario.gps is None else scenario.gps, scenario.groups or ()
     area = _area(request, site, radio_range, gps)
+    request.scenario = placement.with_groups_moved(scenario, request.asked, request.usual, area)
     layout = site.layout or placement.scattered(count, area, site.terrain, scenario)
     layout, ids = placement.with_starts(layout, site.trace), node_types.ids_in(groups, labels)
     positions, traces = node_types.placed(request, ids, labels, layout.positions)

@@ -15,7 +15,9 @@ from emulator.inputs.terrains import read_terrain
 from emulator.scenario import Scenario
 from emulator.scenario.terrain import TerrainSettings, sensor_from
 from emulator.terrain.ground import Terrain
+from emulator.usercode import catalog
 from nodes import streams
+from nodes.specs import Field
 
 OriginAndSize = tuple[tuple[float, float], tuple[float, float]]
 _DROP_METRES = 20.0
@@ -99,6 +101,27 @@ def field_for_count(asked: Scenario, usual: Scenario, count: int) -> OriginAndSi
     scale = math.sqrt(count / usual.nodes)
     width, height = asked.field or (round(side * scale, 6) for side in usual.field)
     return asked.origin or usual.origin or (0.0, 0.0), (width, height)
+
+
+def with_groups_moved(
+    scenario: Scenario, asked: Scenario, usual: Scenario, area: OriginAndSize
+) -> Scenario:
+    """A built-in protocol may place a default group by the field, as LEACH does its base."""
+    positions_on = getattr(catalog.find(scenario.protocol).load(), "_group_positions", None)
+    if positions_on is None or not scenario.groups or scenario.terrain is not None:
+        return scenario
+    before, after = (
+        positions_on(Field(x, y, x + width, y + height))
+        for (x, y), (width, height) in (field_for_count(usual, usual, usual.nodes or 1), area)
+    )
+    given = {group.name for group in asked.groups or () if group.positions}
+    groups = tuple(
+        group.model_copy(update={"positions": after[group.name]})
+        if group.name in before.keys() - given and group.positions == before[group.name]
+        else group
+        for group in scenario.groups
+    )
+    return scenario.model_copy(update={"groups": groups})
 
 
 def field_around(

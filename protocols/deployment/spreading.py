@@ -16,7 +16,7 @@ from nodes import (
 )
 from protocols.localization import Coop
 
-IGNORES_TERRAIN = "keeps to the ground, but takes no account of what the terrain hides"
+IGNORES_TERRAIN = "kept to the ground, but took no account of what the terrain hides"
 _MIN_ANCHORS = 3
 _SURE_SHARE = 0.25
 """A node without GPS acts on an estimate whose uncertainty is within this share of its disc."""
@@ -135,7 +135,7 @@ class Spreading(Protocol):
             del self.neighbours[silent], self.heard_in_cycle[silent]
         if not self._knows_its_position():
             if self.cycle == self.params.cycles:
-                self.node.note("too unsure of its position to move in the last cycle")
+                self.node.note("stayed put in the last cycle, for lack of a sure position")
             return
         here = self.here()
         target = self.choose_target(*here)

@@ -4,11 +4,15 @@ import math
 from collections import Counter
 
 from nodes import Message, NodeId, Parameters, Protocol, Reception, Specs, Timing, on, param
-from protocols.messaging.sinks import NO_ROUTE, is_sink
+from protocols.messaging.sinks import LOST_ROUTE, NO_ROUTE, is_sink
 
 _MAX_WAITING = 16
 _BEACON_DEADLINE = 0.9
 """The part of a round after which a node stops waiting for a beacon."""
+_EARLIEST_READING, _LATEST_READING = 0.2, 0.7
+"""In parts of a round, after its beacon."""
+_SILENT_ROUNDS = 3
+"""A node that has heard no beacon for this many rounds counts as cut off."""
 
 
 class TreeBeacon(Message):
@@ -50,20 +54,25 @@ class Collect(Protocol):
         self.collected: Counter[int] = Counter()
         self.waiting: list[TreeReading | TreePacket] = []
         self.root = is_sink(self.node, self.params.sink)
+        elapsed = self.node.now / self.params.period
         if self.root:
+            self.round = math.floor(elapsed)
             self.node.report(depth=0)
             if not self.node.is_layer:
                 self.node.report(collected=0, sources=0)
             self.begin_round()
         elif not self.node.is_layer:
-            self.await_round(math.ceil(self.node.now / self.params.period + 1 - _BEACON_DEADLINE))
+            # Later in a round than this, a node may have read before it rebooted.
+            self.last_read = math.floor(elapsed + 1 - _EARLIEST_READING)
+            self.await_round(self.last_read + 1)
 
     def begin_round(self) -> None:
-        number = round(self.node.now / self.params.period) + 1
-        if self.node.is_layer or number <= self.params.rounds:
-            self.round = number
+        """Rounds follow the clock, so a sink that comes up within one has only the rest of it."""
+        if self.node.is_layer or self.round < self.params.rounds:
+            self.round += 1
             self.send_beacon()
-            self.node.after(self.params.period, self.begin_round)
+            rest = self.round * self.params.period - self.node.now
+            self.node.after(max(0, rest), self.begin_round)
 
     def send_beacon(self) -> None:
         self.node.broadcast(TreeBeacon(self.round, self.depth))
@@ -80,7 +89,9 @@ class Collect(Protocol):
             self.node.report(parent=self.parent, depth=self.depth)
             self.node.after(self.node.rng.uniform(0, 0.01) * self.params.period, self.send_beacon)
             if fresh and not self.node.is_layer:
-                wait = self.node.rng.uniform(0.2, 0.7) * self.params.period
+                wait = (
+                    self.node.rng.uniform(_EARLIEST_READING, _LATEST_READING) * self.params.period
+                )
                 self.node.after(wait, self.read, self.round)
             while self.waiting:
                 wait = self.node.rng.uniform(0.02, 0.2) * self.params.period
@@ -94,9 +105,8 @@ class Collect(Protocol):
             self.node.after(max(0, due - self.node.now), self.last_call, number)
 
     def last_call(self, number: int) -> None:
-        """A node that heard no beacon reads all the same, or delivery would not count its loss."""
-        if self.round < number:
-            self.read(number)
+        """A node that heard no beacon in time still reads, or delivery would not count its loss."""
+        self.read(number)
         self.await_round(number + 1)
 
     def read(self, number: int) -> None:
@@ -137,5 +147,11 @@ class Collect(Protocol):
             self.forward(message)
 
     def at_end(self) -> None:
-        if not self.root and self.parent is None:
+        if self.root:
+            return
+        elapsed = self.node.now / self.params.period
+        rounds = elapsed if self.node.is_layer else min(elapsed, self.params.rounds)
+        if self.parent is None:
             self.node.note(NO_ROUTE)
+        elif rounds - self.round >= _SILENT_ROUNDS:
+            self.node.note(LOST_ROUTE)

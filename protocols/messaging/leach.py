@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from nodes import Message, Parameters, Protocol, ProtocolError, Reception, Specs, Timing, on, param
+from nodes.specs import Field
 from protocols.messaging.sinks import is_sink
 
 Point = tuple[float, float]
@@ -24,6 +25,13 @@ class Phase(NamedTuple):
 _ADVERTISING, _JOINING, _SCHEDULING = Phase(0.05, 0.2), Phase(0.22, 0.38), Phase(0.4, 0.45)
 _ROUTING = Phase(0.05, 0.45)
 _SENDING, _FUSING = Phase(0.5, 0.85), Phase(0.88, 0.95)
+_BASE_METRES = 75
+"""How far beyond the field's upper edge the base is, unless the scenario places it."""
+
+
+def _usual_base(field: Field) -> Point:
+    left, _, right, top = field
+    return (left + right) / 2, top + _BASE_METRES
 
 
 class Base(Message):
@@ -85,6 +93,11 @@ class Leach(Protocol):
         "groups": [{"name": "sink", "positions": [(50, 175)], "mains": True}],
     }
 
+    @staticmethod
+    def _group_positions(field: Field) -> dict[str, tuple[Point, ...]]:
+        """Those of `defaults`, on another field."""
+        return {"sink": (_usual_base(field),)}
+
     @classmethod
     def timing(cls, params: Params, specs: Specs) -> Timing:
         if not specs.gps:
@@ -142,10 +155,15 @@ class Leach(Protocol):
     # Clusters
 
     def elect(self) -> None:
-        """The paper's threshold, under which each node leads once in every 1 / `heads` rounds."""
-        length = round(1 / self.params.heads)
-        epoch, gone = divmod(self.round, length)
-        if self.led_in_epoch < epoch and self.node.rng.random() < 1 / (length - gone):
+        """The paper's threshold, under which each node leads once in every 1 / `heads` rounds.
+
+        It is P / (1 - P (r mod 1/P)), where 1/P need not be whole.
+        """
+        share = self.params.heads
+        epochs = self.round * share + 1e-9  # so that rounding never delays an epoch
+        epoch = math.floor(epochs)
+        threshold = share / (1 - (epochs - epoch))
+        if self.led_in_epoch < epoch and self.node.rng.random() < threshold:
             self.is_head, self.led_in_epoch, self.members = True, epoch, {}
             self.during(_ADVERTISING, self.advertise)
             self.during(_SCHEDULING, self.schedule)
@@ -220,7 +238,9 @@ class Leach(Protocol):
         if self.params.method == "leach":
             self.node.report(cluster=cluster)
         if not self.bases:
-            self.broadcast(WhereIsBase(), self.node.specs.radio_range)
+            specs = self.node.specs
+            metres = max(specs.radio_range, self.distance(_usual_base(specs.field)))
+            self.broadcast(WhereIsBase(), metres)
         if self.is_head:
             self.node.count("leach_heads")
             self.stamps.append(self.node.originate())

@@ -2,7 +2,8 @@
 
 from nodes import Node
 
-NO_ROUTE = "some nodes never heard of a sink: they are cut off, or the sink does not exist"
+NO_ROUTE = "cut off, having never heard of a sink"
+LOST_ROUTE = "cut off when the run ended, having lost the route to a sink"
 
 
 def is_sink(node: Node, otherwise: int = 0) -> bool:

@@ -1,5 +1,7 @@
 """`collect`, and what it shares with `rpl`: sinks, and service as a layer."""
 
+import json
+import random
 from collections import Counter
 
 import pytest
@@ -80,3 +82,38 @@ def test_latency_is_a_radio_delay_for_each_hop(tmp_path):
     result = run("collect", layout=write_layout(tmp_path, LINE), radio_delay=0.01)
     assert result.metrics["end_to_end_latency_mean"] == pytest.approx(0.025)
     assert result.reports[0]["collected"] == 4 * 6
+
+
+@pytest.mark.parametrize("up", [8.1, 10, 11.3, 11.9, 12, 14, 23.9])
+def test_a_sink_that_reboots_keeps_every_round(tmp_path, up):
+    world = {"layout": write_layout(tmp_path, LINE[:4]), "params": {"period": 4, "rounds": 9}}
+    found = run("collect", **world, faults=[f"reboot:at={up - 0.05},until={up},nodes=0"]).metrics
+    assert found["end_to_end_originated"] == 3 * 9
+    assert found["end_to_end_delivery"] > 0.95
+
+
+@pytest.mark.parametrize("protocol", ["collect", "rpl", "leach"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_node_that_reboots_never_reads_twice_in_a_round(tmp_path, protocol, seed):
+    rng, trace = random.Random(seed), tmp_path / "trace.jsonl"
+    downs = {node: rng.uniform(4, 20) for node in range(5)}
+    faults = [f"reboot:at={at},until={at + 0.1},nodes={node}" for node, at in downs.items()]
+    world = {"nodes": 5, "field": "30x30", "duration": 32, "seed": seed, "trace": trace}
+    rounds = {} if protocol == "rpl" else {"rounds": 8}
+    run(protocol, **world, faults=faults, params={"period": 4} | rounds)
+    events = map(json.loads, trace.read_text().splitlines())
+    read = Counter((it["node"], it["time"] // 4) for it in events if it["event"] == "originate")
+    assert set(read.values()) == {1}
+    for node in range(1, 5):
+        missed = {number for number in range(8) if (node, number) not in read}
+        assert missed <= {downs[node] // 4, (downs[node] + 0.1) // 4}
+
+
+@pytest.mark.parametrize("protocol", ["collect", "rpl"])
+def test_notes_name_the_nodes_that_are_cut_off(tmp_path, protocol):
+    layout = tmp_path / "farm.csv"
+    layout.write_text("id,x,y\ngate,0,0\nbarn,50,0\nwell,100,0\npond,150,0\nhill,700,0\n")
+    assert run(protocol, layout=layout, faults=["crash:at=12,nodes=barn"]).notes == [
+        "2 nodes (well and pond): cut off when the run ended, having lost the route to a sink",
+        "1 node (hill): cut off, having never heard of a sink",
+    ]

@@ -94,3 +94,39 @@ def test_it_runs_under_csma_with_frames_that_fit():
 def test_a_world_that_cannot_carry_it_is_refused(emulate, flags, cause):
     done = emulate(f"--protocol leach --backend local {flags}")
     assert done.status == 2 and cause in done.err and "Traceback" not in done.err
+
+
+@pytest.mark.parametrize("share", [0.03, 0.15, 0.3, 0.45, 0.55, 0.8, 1])
+def test_any_share_of_the_nodes_leads(share):
+    node = Harness(Leach, id=1, params={"heads": share})
+    node.advance(200)
+    led = sum(isinstance(each.message, Advertisement) for each in node.sent)
+    assert led == round(200 * share)
+
+
+def test_the_first_round_has_the_share_of_heads_that_is_given():
+    result = run("leach", nodes=601, params={"heads": 0.65, "rounds": 1})
+    assert result.metrics["leach_heads_total"] / 600 == pytest.approx(0.65, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("world", "base"),
+    [
+        ({}, (50, 175)),
+        ({"nodes": 909}, (150, 375)),
+        ({"field": "40x400", "origin": (-20, 10)}, (0, 485)),
+        ({"field": "300x300", "groups": ["sink:battery=5"]}, (150, 375)),
+        ({"field": "300x300", "groups": ["sink:positions=50,175"]}, (50, 175)),
+    ],
+)
+def test_the_base_stays_beyond_the_field_unless_it_is_placed(world, base):
+    result = run("leach", **world, params={"rounds": 1, "method": "direct"})
+    assert tuple(result.positions[0]) == result.scenario.groups[0].positions[0] == base
+    assert result.metrics["end_to_end_delivery"] == 1
+
+
+def test_a_node_that_reboots_on_a_large_field_finds_the_base_again():
+    fault = "reboot:at=2.2,nodes=1,2,3,4,5,6,7,8,9,10,11"
+    world = {"nodes": 12, "field": "400x400", "battery": 1000, "faults": [fault]}
+    result = run("leach", **world, params={"rounds": 9, "method": "direct"})
+    assert [report["parent"] for report in result.reports[1:]] == [0] * 11

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
 
-from nodes import Protocol
+from nodes import Protocol, layer
 from nodes.protocol import handlers_of
 from nodes.testing import Harness
 from protocols.messaging import Rpl
-from protocols.messaging.rpl import Dio, Dis, Packet, Reading
+from protocols.messaging.rpl import Dio, Dis, Packet, Probe, Reading, Receipt
 from protocols.messaging.rpl.dodag import HOP, INFINITE_RANK
 from protocols.messaging.trickle import Trickle
 from support import distances, real_data, run, write_layout
@@ -101,7 +101,8 @@ def test_readings_after_a_reboot_or_a_late_start_arrive(tmp_path):
 
 
 def test_a_missing_root_is_noted():
-    assert any("sink" in note for note in run("rpl", nodes=5, params={"sink": 9}).notes)
+    result = run("rpl", nodes=5, faults=["late-start:at=1000,nodes=0"])
+    assert "4 nodes (1, 2, 3 and 4): cut off, having never heard of a sink" in result.notes
 
 
 def test_the_order_of_handlers_keeps_the_numbers_of_message_types():
@@ -162,3 +163,77 @@ def test_delivery_on_the_links_of_a_real_lab_is_near_the_best_possible():
     }
     result = run("rpl", **files, mac="csma", duration=600)
     assert result.metrics["end_to_end_delivery"] > 52 / 53 - 0.05  # one mote has no link
+
+
+@pytest.mark.parametrize("mac", ["ideal", "csma"])
+@pytest.mark.parametrize("objective", ["of0", "mrhof"])
+def test_a_root_that_cannot_hear_a_node_is_not_its_parent_again(tmp_path, objective, mac):
+    layout = write_layout(tmp_path, [(0, 0), (0, 50), (0, 100), (0, 150), (400, 0)])
+    world = {"layout": layout, "groups": ["sink:ids=0,radio_range=500"], "mac": mac}
+    result = run("rpl", **world, params={"objective": objective}, duration=900)
+    assert [report["parent"] for report in result.reports[1:]] == [0, 1, 2, None]
+    assert result.metrics["rpl_parent_changes_total"] <= 4
+    assert result.metrics["rpl_repairs_total"] <= 4
+    assert result.metrics["end_to_end_delivery"] > 0.74
+    assert result.notes[0].startswith("1 node (4): cut off")
+
+
+def test_a_lost_parent_gets_one_probe_for_a_dio_and_is_taken_when_it_answers():
+    node = Harness(Rpl, id=5, params=QUIET | {"tries": 16})
+    node.deliver(Dio(HOP), sender=1)
+    node.protocol.send_up(Reading(0))
+    node.advance(5)
+    for _ in range(3):
+        node.take()
+        node.deliver(Dio(HOP), sender=1)
+        node.advance(2)
+        assert (node.take().count(Probe()), node.reports["parent"]) == (1, None)
+    node.deliver(Dio(HOP), sender=1)
+    for _ in range(250):
+        node.advance(0.001)
+        if Probe() in node.take():
+            node.deliver(Receipt(), sender=1)
+    assert node.reports["parent"] == 1
+
+
+@pytest.mark.parametrize("objective", ["of0", "mrhof"])
+def test_an_only_parent_is_taken_again_when_it_returns(tmp_path, objective):
+    world = {"layout": write_layout(tmp_path, [(0, 0), (50, 0), (100, 0)]), "duration": 200}
+    faults = ["reboot:at=20,until=70,nodes=1"]
+    result = run("rpl", **world, faults=faults, params={"objective": objective})
+    assert result.reports[2]["parent"] == 1 and result.metrics["end_to_end_delivery"] > 0.95
+
+
+@pytest.mark.parametrize(("limit", "parent"), [(0, 1), (50, 1), (30, None)])
+def test_a_rank_may_rise_to_its_limit_and_0_is_none(limit, parent):
+    node = Harness(Rpl, id=5, params=QUIET | {"max_increase": limit}, acknowledged=True)
+    node.deliver(Dio(HOP), sender=1)
+    node.advance(1)
+    node.deliver(Dio(41 * HOP), sender=1)
+    assert node.reports["parent"] == parent
+
+
+CONTIKI_NG = {"interval_min": 4.096, "doublings": 8, "redundancy": 0, "tries": 8, "max_increase": 8}
+
+
+@pytest.mark.parametrize("given", [{}, {"tries": 32}, {"interval_min": 1, "redundancy": 3}])
+def test_a_profile_stands_for_the_parameters_that_are_not_given(given):
+    world = {"nodes": 12, "loss": 0.3, "duration": 200}
+    result = run("rpl", **world, params={"profile": "contiki-ng"} | given)
+    assert (CONTIKI_NG | given).items() <= result.scenario.params.items()
+    assert result.digest == run("rpl", **world, params=CONTIKI_NG | given).digest
+
+
+def test_a_layer_has_a_profile():
+    class Owner(Protocol):
+        routing = layer(Rpl, tries=5)
+
+    params = run(
+        Owner, nodes=2, duration=1, params={"routing.profile": "contiki-ng"}
+    ).scenario.params
+    assert (params["routing.tries"], params["routing.doublings"]) == (5, 8)
+
+
+def test_a_profile_over_a_stored_scenario_is_said_to_do_nothing():
+    stored = Rpl.Params().model_dump() | {"profile": "contiki-ng"}
+    assert "none of the profile's values" in run("rpl", nodes=1, params=stored).notes[0]

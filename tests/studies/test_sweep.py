@@ -89,3 +89,10 @@ def test_bad_sweeps(emulate, tmp_path, line, cause):
     assert (finished.status, finished.err.count("\n")) == (2, 1)
     assert cause in finished.err
     assert list(tmp_path.iterdir()) == []
+
+
+def test_notes_that_name_other_nodes_are_one():
+    result = emulator.sweep(
+        protocol="rpl", field="5000x5000", seeds=2, backend="local", vary={"nodes": [3, 9]}
+    )
+    assert "In 4 of 4 cases: some nodes: cut off, having never heard of a sink" in result.notes

@@ -1,11 +1,33 @@
 """What a host's protocols have told the run since the last sample, beyond their reports."""
 
 from array import array
-from collections import Counter
+from dataclasses import dataclass
 
 from nodes.metrics import ProtocolMetrics
 
 MAX_NOTES = 20
+_MAX_NAMED = 5
+
+
+@dataclass(frozen=True)
+class NotingNodes:
+    """The nodes that made one note. The emulator's own notes have none."""
+
+    count: int = 0
+    first: tuple[tuple[int, str], ...] = ()
+    """The ids and labels of those with the lowest ids, which no order of merging changes."""
+
+    def __add__(self, other: "NotingNodes") -> "NotingNodes":
+        first = sorted(self.first + other.first)[:_MAX_NAMED]
+        return NotingNodes(self.count + other.count, tuple(first))
+
+    def __str__(self) -> str:
+        names = [label for _, label in self.first]
+        if self.count > len(names):
+            names.append(f"{self.count - len(names):,} more")
+        if self.count == 1:
+            return f"1 node ({names[0]})"
+        return f"{self.count:,} nodes ({', '.join(names[:-1])} and {names[-1]})"
 
 
 class ProtocolLog:
@@ -15,8 +37,7 @@ class ProtocolLog:
         """The key of each stamp, and the time."""
         self.arrivals = array("q")
         """Key, time and node."""
-        self.noted: Counter[str] = Counter()
-        """How many nodes have made each. Those of the emulator's own count none."""
+        self.noted: dict[str, NotingNodes] = {}
 
     def take(self) -> "ProtocolLog | None":
         metrics = self.metrics.take()
@@ -34,17 +55,24 @@ class ProtocolLog:
         self.originated += other.originated
         self.arrivals += other.arrivals
         for text, nodes in other.noted.items():
-            self.note(text, nodes)
+            self._add_note(text, nodes)
 
-    def note(self, text: str, nodes: int) -> None:
+    def note(self, text: str) -> None:
+        """One of the emulator's own."""
+        self._add_note(text, NotingNodes())
+
+    def note_from(self, id: int, label: str, text: str) -> None:
+        self._add_note(text, NotingNodes(1, ((id, label),)))
+
+    def _add_note(self, text: str, nodes: NotingNodes) -> None:
         """Which are kept does not depend on their order. One more shows that some were not."""
-        self.noted[text] += nodes
+        self.noted[text] = self.noted.get(text, NotingNodes()) + nodes
         if len(self.noted) > MAX_NOTES + 1:
             del self.noted[max(self.noted)]
 
     def notes(self) -> list[str]:
         notes = [
-            f"{nodes:,} {'nodes' if nodes > 1 else 'node'}: {text}" if nodes else text
+            f"{nodes}: {text}" if nodes.count else text
             for text, nodes in sorted(self.noted.items())
         ]
         if len(notes) > MAX_NOTES:

@@ -158,7 +158,8 @@ class HostPlatform:
         self.trace(node.row, "log", text=text)
 
     def note(self, node: Any, text: str) -> None:
-        self.protocol_log.note(text, 1)
+        labels = self.network.labels
+        self.protocol_log.note_from(node.id, labels[node.row] if labels else str(node.id), text)
         self.trace(node.row, "note", text=text)
 
     def originate(self, node: Any, key: int) -> None:

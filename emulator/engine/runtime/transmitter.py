@@ -109,5 +109,5 @@ class Transmitter:
             self.excess_range = max(self.excess_range, tx.reach)
             self.on_violation()
         if profile and profile.is_off_the_table(tx):
-            self.log.note(OFF_THE_TABLE, 0)
+            self.log.note(OFF_THE_TABLE)
         return [tx.strength, profile.cost(tx) if profile else 0.0]

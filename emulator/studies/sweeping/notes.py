@@ -85,12 +85,13 @@ def _and_more(combinations: list[str]) -> str:
 
 
 def _cases_notes(done: list[Record]) -> Iterator[str]:
-    """Those that differ only in their count of nodes are one."""
+    """Those that differ only in their nodes are one."""
     counts = Counter(
         text
         for record in done
         for text in {
-            re.sub(r"^[\d,]+ nodes?:", "some nodes:", it) for it in record.get("notes", ())
+            re.sub(r"^[\d,]+ nodes?( \(.*?\))?:", "some nodes:", it)
+            for it in record.get("notes", ())
         }
     )
     for text, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:_MAX_NOTES]:

@@ -14,14 +14,14 @@ _UPDATES_A_DOUBLING = 20
 """With each so many updates, a node doubles the change that it needs in order to announce."""
 _CYCLES_TO_BE_STILL = 10
 
-_CAPPED = "coop stopped at its cap of updates before it settled, so its uncertainty may be too low"
+_CAPPED = "stopped at coop's cap of updates before settling, so uncertainties may be too low"
 _CONTRADICTED = (
-    "coop settled where ranges disagree far beyond their stated noise, so uncertainties cannot be "
+    "settled where ranges disagree far beyond their stated noise, so uncertainties cannot be "
     "trusted: links may be obstructed, or a part of the network mirrored"
 )
 _TOO_FEW_ANCHORS = (
-    "coop reached fewer than three anchors, even through other nodes, so positions may be mirrored "
-    "and their uncertainties cannot be trusted"
+    "reached fewer than three anchors, even through other nodes, so positions may be mirrored "
+    "and uncertainties cannot be trusted"
 )
 
 

@@ -20,7 +20,7 @@ _AGE = 0.5
 _POSITION = struct.Struct("<dd")
 
 _TRACKING_BEGINS = (
-    "among moving nodes, coop's uncertainties are too low for the first 80 cycles or so"
+    "began to track movement, and coop's uncertainties are too low for the first 80 cycles or so"
 )
 
 

@@ -7,7 +7,8 @@ from protocols.messaging.rpl.dodag import HOP, INFINITE_RANK
 from protocols.messaging.rpl.forwarding import RplForwarding
 from protocols.messaging.rpl.link_layer import RplLinkLayer
 from protocols.messaging.rpl.messages import Dio, Dis, Packet, Probe, Reading, Receipt
-from protocols.messaging.sinks import NO_ROUTE, is_sink
+from protocols.messaging.rpl.profiles import is_overridden
+from protocols.messaging.sinks import LOST_ROUTE, NO_ROUTE, is_sink
 
 __all__ = ["HOP", "INFINITE_RANK", "Dio", "Dis", "Packet", "Probe", "Reading", "Receipt", "Rpl"]
 
@@ -26,6 +27,8 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
 
     def start(self) -> None:
         self.root = self.is_root()
+        if self.root and is_overridden(self.params):
+            self.node.note("ran with none of the profile's values, as the scenario gives them all")
         self._start_link_layer()
         self._start_control()
         self._start_forwarding()
@@ -35,3 +38,5 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
             self.node.report(rank=self.dodag.rank)
         if not self.joined:
             self.node.note(NO_ROUTE)
+        elif self.dodag.parent is None and not self.root:
+            self.node.note(LOST_ROUTE)

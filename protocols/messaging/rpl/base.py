@@ -1,10 +1,13 @@
 """RPL's parameters, and the state and calls that its three parts share."""
 
-from typing import Literal
+from typing import Any, Literal
+
+import pydantic
 
 from nodes import NodeId, Parameters, Protocol, Reception, param
 from protocols.messaging.rpl.dodag import Dodag
 from protocols.messaging.rpl.messages import Packet, Probe
+from protocols.messaging.rpl.profiles import values_of
 from protocols.messaging.trickle import Trickle
 
 
@@ -16,13 +19,25 @@ class RplBase(Protocol):
         period: float = param(10.0, "Seconds between a node's readings", ge=0.01)
         objective: Literal["mrhof", "of0"] = param("mrhof", "Least ETX, or fewest hops")
         hysteresis: float = param(1.5, "MRHOF: the ETX that a new parent must save", ge=0)
-        max_increase: float = param(16.0, "ETX that a rank may rise before a node detaches", ge=0)
+        max_increase: float = param(
+            16.0, "ETX that a rank may rise before a node detaches; 0 for no limit", ge=0
+        )
         interval_min: float = param(0.25, "Trickle: the shortest interval, in seconds", ge=0.001)
         doublings: int = param(12, "Trickle: how often the interval doubles", ge=0, le=30)
         redundancy: int = param(10, "Trickle: DIOs heard that silence a node; 0 for never", ge=0)
         tries: int = param(32, "Transmissions after which a node gives a packet up", ge=1)
         queue: int = param(16, "Packets that a node can hold", ge=1)
         hop_limit: int = param(255, "Hops after which a packet is dropped", ge=1)
+        profile: Literal["default", "contiki-ng"] = param(
+            "default", "Whose values Trickle, tries and max_increase have, unless they are given"
+        )
+
+        @pydantic.model_validator(mode="before")
+        @classmethod
+        def _fill_from_profile(cls, given: Any) -> Any:
+            if not isinstance(given, dict):
+                return given
+            return values_of(given.get("profile", cls.model_fields["profile"].default)) | given
 
     params: Params
 

@@ -60,6 +60,7 @@ class RplControl(RplBase):
         if dodag.parent is None:
             if before is not None:
                 self.repair()
+            self._plan_probe()
             return
         if dodag.parent != before:
             self.node.report(parent=dodag.parent, rank=dodag.rank)
@@ -69,7 +70,10 @@ class RplControl(RplBase):
             self.soliciting.stop()
         if abs(dodag.rank - dodag.advertised) >= 2 * HOP and not dodag.is_tentative():
             self.trickle.reset()
-        if dodag.to_probe is not None and not self.probing:
+        self._plan_probe()
+
+    def _plan_probe(self) -> None:
+        if self.dodag.to_probe is not None and not self.probing:
             self.probing = True
             self.node.after(self.node.rng.uniform(0, 1) * self.params.interval_min, self.probe)
 

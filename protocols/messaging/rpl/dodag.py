@@ -1,5 +1,7 @@
 """One node's place in RPL's graph: its neighbours' ranks, its parent and its own rank."""
 
+import math
+
 from protocols.messaging.etx import LinkEstimate
 
 HOP = 128
@@ -12,9 +14,11 @@ class Dodag:
     """Each objective function is a subclass. Limits are in units of rank."""
 
     def __init__(self, hysteresis: float, max_increase: float) -> None:
-        self.hysteresis, self.max_increase = hysteresis, max_increase
+        self.hysteresis, self.max_increase = hysteresis, max_increase or math.inf
         self.ranks: dict[int, int] = {}
         self.links: dict[int, LinkEstimate] = {}
+        self.unreachable: set[int] = set()
+        """Neighbours that stopped answering. Hearing one does not show that it hears this node."""
         self.parent: int | None = None
         self.to_probe: int | None = None
         """A neighbour whose link should be measured."""
@@ -40,7 +44,10 @@ class Dodag:
     def record(self, neighbour: int, tries: int, acked: bool, now: float) -> None:
         link = self.links.get(neighbour) or self.links.setdefault(neighbour, LinkEstimate())
         link.record(tries, acked, now)
-        if link.failures_left <= 0:
+        if acked:
+            self.unreachable.discard(neighbour)
+        elif link.failures_left <= 0 or neighbour in self.unreachable:
+            self.unreachable.add(neighbour)
             self.forget(neighbour)
 
     def rank_through(self, neighbour: int) -> int:
@@ -70,9 +77,18 @@ class Dodag:
             for neighbour, rank in self.ranks.items()
             if rank < ceiling or neighbour == self.parent
         }
-        if not offers:
+        unreachable = {each: offers.pop(each) for each in sorted(self.unreachable & offers.keys())}
+        self.to_probe = None
+        if offers:
+            self._choose_among(offers)
+        elif self.parent is not None:
             self.detach()
-            return
+        if unreachable and self.to_probe is None:
+            best = min(unreachable, key=unreachable.__getitem__)
+            if best in self.ranks and unreachable[best] + self.hysteresis < self.rank:
+                self.to_probe = best
+
+    def _choose_among(self, offers: dict[int, int]) -> None:
         best = min(offers, key=offers.__getitem__)
         if self.parent is None or self.parent not in offers or self.is_tentative():
             self.parent = min(filter(self.is_known, offers), key=offers.__getitem__, default=best)

@@ -22,7 +22,9 @@ class RplForwarding(RplBase):
         self.relayed: list[tuple[int, int, int]] = []
         self.delivered: dict[int, list[int]] = {}
         if not self.root and not self.node.is_layer:
-            self.node.after(self.node.rng.random() * self.params.period, self.read)
+            # It may have read in this period before it rebooted, so it waits for the next.
+            rest = -self.node.now % self.params.period
+            self.node.after(rest + self.node.rng.random() * self.params.period, self.read)
 
     def read(self) -> None:
         self.send_up(Reading(self.node.originate()))

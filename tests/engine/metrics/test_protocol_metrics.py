@@ -32,7 +32,7 @@ def test_counts_and_observations_over_time(tmp_path):
     assert [row["=votes_total"] for row in result.history] == [0, 2, 4, 6, 8, 10]
     assert [row["id_max"] for row in result.history] == [None, 0, 1, 2, 3, 4]
     assert (result.metrics["id_count"], result.metrics["id_mean"]) == (5, 2)
-    assert result.notes == ["5 nodes: even", "2 nodes: odd"]
+    assert result.notes == ["5 nodes (0, 1, 2, 3 and 4): even", "2 nodes (1 and 3): odd"]
     assert read_csv(tmp_path / "metrics.csv")[-1]["'=votes_total"] == "10"
 
 
@@ -98,3 +98,23 @@ def test_a_protocol_may_keep_attributes_of_the_new_names():
             self.node.report(kept=(self.node.energy, self.node.group, self.node.count))
 
     assert run(Own, nodes=1).reports == [{"kept": (2.0, "mine", 3)}]
+
+
+@pytest.mark.parametrize("actors", [1, 3])
+def test_a_note_names_its_first_nodes_by_their_labels(tmp_path, actors):
+    class Noting(Protocol):
+        def start(self):
+            self.node.after(20 - self.node.id, self.complain)
+
+        def complain(self):
+            self.node.note("a fault of all")
+            for number in range(30 if self.node.id == 7 else 0):
+                self.node.note(f"fault {number:02}")
+                self.node.note("a fault of all")
+
+    layout = tmp_path / "row.csv"
+    layout.write_text("id,x,y\n" + "".join(f"m{30 - at},{at * 7 % 12},0\n" for at in range(12)))
+    assert run(Noting, layout=layout, actors=actors).notes[:2] == [
+        "12 nodes (m30, m29, m28, m27, m26 and 7 more): a fault of all",
+        "1 node (m23): fault 00",
+    ]
