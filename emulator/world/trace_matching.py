@@ -10,7 +10,10 @@ from nodes.node import SECOND
 
 def describe(path: Path, moves: Moves) -> str:
     seconds = moves.trace.ends_at() / SECOND
-    return f"{path}: {len(moves.names):,} nodes that move for {seconds:,.6g} s; {moves.understood}"
+    nodes = (
+        "1 node that moves" if len(moves.names) == 1 else f"{len(moves.names):,} nodes that move"
+    )
+    return f"{path}: {nodes} for {seconds:,.6g} s; {moves.understood}"
 
 
 def matched(
