@@ -5,9 +5,11 @@ Arrays stand for tuples; all other containers are msgpack extensions. A value th
 with the type that it was sent with, but for NumPy scalars, which arrive as Python's own.
 """
 
+import contextlib
 import dataclasses
 import enum
 import operator
+import types
 import typing
 from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -33,6 +35,7 @@ _CONTAINERS: dict[int, Callable[[Any], Any]] = {
     _FROZENSET: frozenset,
     _ORDERED_DICT: OrderedDict,
 }
+_STATELESS = types.FunctionType, types.GetSetDescriptorType, property, classmethod, staticmethod
 _FACTORIES = None, bool, int, float, str, bytes, tuple, list, dict, set, Counter, OrderedDict
 _ALLOWED = (
     "None, bool, int, float, str, bytes, tuple, list, dict, set, Counter, OrderedDict, "
@@ -104,6 +107,16 @@ def _builder(kind: type) -> Callable[..., Any]:
     return build
 
 
+def _has_room_for_state(kind: type) -> bool:
+    """Whether using an instance can leave something in it, as a cached property does."""
+    if issubclass(kind, enum.Enum):
+        return False
+    if issubclass(kind, tuple):
+        return kind.__dictoffset__ != 0
+    members = (member for base in kind.__mro__[:-1] for member in vars(base).values())
+    return any(hasattr(type(it), "__get__") and type(it) not in _STATELESS for it in members)
+
+
 class Codec:
     """Encodes and decodes the messages of one protocol.
 
@@ -119,7 +132,9 @@ class Codec:
         self._numbered = {kind: (number, _field_reader(kind)) for number, kind in enumerate(kinds)}
         self._builders = [_builder(kind) for kind in kinds]
         self._pack: Callable[[Any], bytes] = msgpack.Packer().pack
-        self._met_mutable = False
+        self._stateful = [_has_room_for_state(kind) for kind in kinds]
+        self.met_mutable = False
+        """Encoding and decoding set this if a message holds something that can change."""
         self.encoders: dict[type, Callable[[Any], bytes]] = {}
         """For each type that has been encoded."""
 
@@ -149,11 +164,22 @@ class Codec:
 
     def decode(self, payload: bytes) -> tuple[Any, bool]:
         """The message (None if no handler takes it), and whether receivers may share one copy."""
-        self._met_mutable = False
+        self.met_mutable = False
         number, *values = self._unpack(payload)
         if not 0 <= number < len(self._handled):
             return None, True
-        return self._builders[number](*values), not self._met_mutable
+        return self._builders[number](*values), not (self.met_mutable or self._stateful[number])
+
+    def copy(self, kind: type, payload: bytes) -> Any:
+        """Also of a message that no handler takes."""
+        return _builder(kind)(*self._unpack(payload)[1:])
+
+    def as_sent(self, message: Message, payload: bytes) -> Any:
+        """The message itself, unless it has changed since it was encoded."""
+        with contextlib.suppress(ProtocolError):
+            if self.encode(message) == payload:
+                return message
+        return self.copy(type(message), payload)
 
     def encode_value(self, value: Any, levels: int = MAX_LEVELS + 1) -> bytes:
         """By default there is a level to spare, for a tuple of values that are within the limit."""
@@ -219,6 +245,7 @@ class Codec:
         return lowered
 
     def _extension(self, code: int, lowered: Sequence[Any]) -> Any:
+        self.met_mutable |= code not in _IMMUTABLE
         return msgpack.ExtType(code, self._pack(lowered))
 
     def _unpack(self, payload: bytes) -> Any:
@@ -237,11 +264,12 @@ class Codec:
                 content = unpacker.unpack()
         finally:
             self._levels -= 1
-        self._met_mutable |= code not in _IMMUTABLE
+        self.met_mutable |= code not in _IMMUTABLE
         if code == _ARRAY:
             dtype, shape, data = content
             return np.frombuffer(data, dtype).reshape(shape).copy()
         if code == _RECORD:
+            self.met_mutable |= self._stateful[content[0]]
             return self._builders[content[0]](*content[1:])
         if code == _DEFAULT_DICT:
             return defaultdict(_FACTORIES[content[0]], content[1:])

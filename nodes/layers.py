@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
+from nodes.callbacks import check_result
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import Node
 from nodes.protocol import Handler, Parameters, Protocol, bind, defaults_of, handlers_of
@@ -141,7 +142,7 @@ class Stack:
     def start(self, top: Protocol, node: Node) -> None:
         """All have their node before any starts, so a layer can pass a message up at once."""
         if not self.top.layers:
-            bind(top, node, self.top.params).start()
+            check_result(bind(top, node, self.top.params).start())  # type: ignore[func-returns-value]
             return
         protocols = [*(entry.kind.__new__(entry.kind) for entry in self.entries[:-1]), top]
         node._protocols = protocols
@@ -153,7 +154,7 @@ class Stack:
                 own._main, own._stack_index, own.is_layer = node, at, True
             bind(protocol, own, entry.params)
         for protocol in protocols:
-            protocol.start()
+            check_result(protocol.start())  # type: ignore[func-returns-value]
 
     def pass_up(self, protocol: Protocol, message: Message, reception: Reception) -> None:
         if not (isinstance(message, Message) and isinstance(reception, Reception)):
@@ -162,7 +163,7 @@ class Stack:
         if entry.owner is not None:
             protocol, entry = protocol.node._protocols[entry.owner], self.entries[entry.owner]
         if (handler := entry.handlers.get(type(message))) is not None:
-            handler(protocol, message, reception)
+            check_result(handler(protocol, message, reception))
 
 
 def never_started(protocol: type[Protocol]) -> tuple[type[Protocol], type[Protocol]] | None:

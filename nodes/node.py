@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from nodes import stamps, streams
+from nodes.callbacks import check_result
 from nodes.codec import MAX_LEVELS, PLAIN, Codec
 from nodes.message import Message, ProtocolError
 from nodes.metrics import ProtocolMetrics, number
@@ -67,6 +68,7 @@ class Platform(typing.Protocol):
 
     @property
     def now(self) -> int: ...
+    def check_thread(self) -> None: ...
     def transmit(
         self, node: "Node", to: int | None, message: Message, options: TxOptions | None
     ) -> None: ...
@@ -166,7 +168,10 @@ class Node:
         self._platform.tune(self, int(channel))
 
     def channel_clear(self) -> bool:
-        """Whether the channel has been free for the last 128 µs. The radio must be awake."""
+        """Whether the channel has been free for the last 128 µs. The radio must be awake.
+
+        If it has only just woken, it is charged for those 128 µs too.
+        """
         return self._platform.is_clear(self)
 
     def broadcast(
@@ -199,6 +204,7 @@ class Node:
         if not 0 <= seconds < NEVER_SECONDS:
             raise ProtocolError(f"a timer needs a finite delay of 0 or more, not {seconds}")
         if not callable(method):
+            check_result(method)
             raise ProtocolError(f"a timer needs a method to call, such as self.tick, not {method}")
         timer = self._timer_kind()
         timer._method, timer._arguments = method, arguments
@@ -272,18 +278,20 @@ class Node:
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the metric `NAME_total`, which is over all nodes."""
+        self._platform.check_thread()
         self._platform.metrics.count(name, number(amount, f"count({name!r:.70})"))
 
     def observe(self, name: str, value: float) -> None:
         """Feed the metrics `NAME_count`, `NAME_mean`, `NAME_p50`, `NAME_p95` and `NAME_max`."""
+        self._platform.check_thread()
         self._platform.metrics.observe(name, number(value, f"observe({name!r:.70})"))
 
     def originate(self) -> int:
-        """A stamp for a message to carry. It counts as lost until some node calls `arrived`."""
+        """A stamp for a message to carry, in 5 bytes. It is lost until a node calls `arrived`."""
         main = self._main or self
         key, main._stamps = self.id << stamps.COUNT_BITS | main._stamps, main._stamps + 1
         self._platform.originate(self, key)
-        return stamps.stamp_of(key)
+        return stamps.stamp_of(key, self._platform.node_count)
 
     def arrived(self, stamp: int) -> None:
         """Count a stamp in the end-to-end delivery and latency. Only its first arrival counts."""

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 
 import pydantic
 
+from nodes.callbacks import check_method
 from nodes.message import Message, ProtocolError, Reception
 from nodes.node import Node, Specs
 
@@ -50,8 +51,7 @@ def on(kind: type[Message]) -> Callable[[_Method], _Method]:
         raise ProtocolError(f"@on takes a Message class, as in @on(Hello), not {kind!r}")
 
     def mark(method: _Method) -> _Method:
-        if inspect.iscoroutinefunction(method) or inspect.isgeneratorfunction(method):
-            raise ProtocolError(f"{method.__name__} must be a plain method: no async, no yield")
+        check_method(method)
         try:
             inspect.signature(method).bind("self", "message", "reception")
         except TypeError:
@@ -120,6 +120,8 @@ def handlers_of(protocol: type[Protocol]) -> dict[type[Message], Handler]:
                     "give it another name"
                 )
         names |= own
+    for name in ("start", "at_end", "timing", "prepare", *names.values()):
+        check_method(getattr(protocol, name))
     return {kind: getattr(protocol, name) for kind, name in names.items()}
 
 

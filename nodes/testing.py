@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from nodes import message as messages
+from nodes.callbacks import check_result
 from nodes.codec import Codec
 from nodes.layers import Stack, entries_of, flattened
 from nodes.message import Message, ProtocolError, Range, Reception
@@ -99,16 +100,16 @@ class Harness(Generic[_Protocol]):
         if self.asleep and not own:
             return
         for entry, handler in route:
-            handler(self._at(entry), received, Reception(sender, rssi))
+            check_result(handler(self._at(entry), received, Reception(sender, rssi)))
 
     def settle(self, outcome: str = "acked", tries: int = 1) -> None:
         """Tell the protocol what became of its oldest frame that has had no `Sent` yet."""
         if not self._platform.unfinished:
             raise ProtocolError("no frame is waiting for its Sent")
-        entry, to, message = self._platform.unfinished.pop(0)
-        news = messages.Sent(message, to, tries, outcome)
+        entry, to, message, payload = self._platform.unfinished.pop(0)
+        news = messages.Sent(self._platform.codec.as_sent(message, payload), to, tries, outcome)
         handler = self._platform.stack.entries[entry].handlers[messages.Sent]
-        handler(self._at(entry), news, Reception(self._node.id))
+        check_result(handler(self._at(entry), news, Reception(self._node.id)))
 
     def _at(self, entry: int) -> Any:
         return self._node._protocols[entry] if self._node._protocols else self.protocol
@@ -126,7 +127,7 @@ class Harness(Generic[_Protocol]):
                 raise ProtocolError("timer loop: a timer renews itself with no delay")
             if (method := timer._method) is not None:
                 platform.now, timer._method = time, None
-                method(*timer._arguments)
+                check_result(method(*timer._arguments))
         platform.now = until
 
     def take(self) -> list[Message]:
@@ -165,7 +166,7 @@ class _TestPlatform:
         self.arrivals: set[int] = set()
         self.shapes: list[TxOptions] = []
         self.notes: list[str] = []
-        self.unfinished: list[tuple[int, int | None, Message]] = []
+        self.unfinished: list[tuple[int, int | None, Message, bytes]] = []
         self.askers: dict[int, int] = {}
         self.timers: list[tuple[int, int, Timer]] = []
         self.sent: list[Sent] = []
@@ -179,10 +180,13 @@ class _TestPlatform:
         self, node: Node, to: int | None, message: Message, options: TxOptions | None
     ) -> None:
         self.shapes.append(options or TxOptions(None, None, None))
+        payload = self.codec.encode(message)
         if messages.Sent in self.stack.entries[node._stack_index].handlers:
-            self.unfinished.append((node._stack_index, to, message))
-        copy = self.codec.decode(self.codec.encode(message))[0]
-        self.sent.append(Sent(node.now, to, message if copy is None else copy))
+            self.unfinished.append((node._stack_index, to, message, payload))
+        self.sent.append(Sent(node.now, to, self.codec.copy(type(message), payload)))
+
+    def check_thread(self) -> None:
+        """A harness is driven from any."""
 
     def schedule(self, node: Node, delay: int, timer: Timer) -> None:
         heapq.heappush(self.timers, (self.now + delay, next(self._order), timer))

@@ -11,6 +11,7 @@ import numpy as np
 
 from emulator.cli.formatting import aligned, count, wrapped
 from emulator.cli.output import report_line
+from emulator.results.caveats import NOTABLE_DOWNTIME
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_counter
 from emulator.results.result import Result
@@ -25,6 +26,10 @@ _LIFETIMES = {
     "network_lifetime": "the first battery ran out",
     "half_lifetime": "half",
     "last_lifetime": "the last",
+}
+_HOPS = {
+    "broadcast_delivery": "of broadcasts per hop, to nodes in range and listening",
+    "unicast_delivery": "of unicasts per hop",
 }
 _MAX_REPORTED = 12
 
@@ -60,7 +65,7 @@ def _lines(result: Result) -> Iterator[tuple[str, str]]:
     yield from _localization(result)
     yield from _end_to_end(metrics)
     yield from _network(metrics, len(result.labels))
-    yield from _energy(metrics, len(result.labels))
+    yield from _energy(result)
     yield from _measured(metrics)
     yield from _reported(result.reports)
     yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
@@ -124,9 +129,13 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
     )
     if metrics["delivery_ratio"] not in (None, 1):
+        shares = [
+            f"{metrics[name]:.2%} {what}" for name, what in _HOPS.items() if metrics[name] is not None
+        ]
         causes = ("frames_lost", "collisions", "retries", "sends_failed")
         counts = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])
-        yield "delivery", "; ".join([f"{metrics['delivery_ratio']:.2%} per hop", *counts])
+        if parts_of_line := [*shares, *counts]:
+            yield "delivery", "; ".join(parts_of_line)
     live, parts = metrics["live_nodes"], metrics["components"]
     facts = [] if live == nodes else [f"{live:,} of {count(nodes, 'node')} alive"]
     if live > 1 and parts is not None:
@@ -135,11 +144,21 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
         yield "network", ", ".join(facts)
 
 
-def _energy(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
-    if metrics["energy"] is not None:
-        yield "energy", f"{_short(metrics['energy'] / nodes)} J{_each(nodes)}"
-    if (metrics.get("duty_cycle") or 1) < 0.9999:
-        yield "duty cycle", f"radios were on for {100 * metrics['duty_cycle']:.3g}% of the time"
+def _energy(result: Result) -> Iterator[tuple[str, str]]:
+    metrics, nodes = result.metrics, len(result.labels)
+    mean, most, duty_cycle = (
+        metrics.get(f"measured_sensor_{name}", metrics.get(f"sensor_{name}"))
+        for name in ("energy_mean", "energy_max", "duty_cycle")
+    )
+    on_mains = {group.name for group in result.scenario.groups or () if group.mains}
+    left_out = ", without those on mains" if on_mains & set(result.groups) else ""
+    if mean is not None:
+        peak = "" if _short(most) == _short(mean) else f" and at most {_short(most)} J"
+        yield "energy", f"{_short(mean)} J{_each(nodes)}{peak}{left_out}"
+    elif metrics["energy"] is not None:
+        yield "energy", f"{_short(metrics['energy'])} J in all"
+    if duty_cycle is not None and duty_cycle < 0.9999:
+        yield "duty cycle", f"radios were on for {100 * duty_cycle:.3g}% of their life{left_out}"
     deaths = {
         which: metrics[name] for name, which in _LIFETIMES.items() if metrics.get(name) is not None
     }
@@ -148,14 +167,21 @@ def _energy(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
         yield "lifetime", f"{which} ran out at {metrics['last_lifetime']:.6g} s"
     elif deaths:
         yield "lifetime", ", ".join(f"{which} at {at:.6g} s" for which, at in deaths.items())
+    empty = [event for event in result.power_events if event[2] == "battery"]
+    if empty and nodes > 1:
+        first = [result.labels[id] for time, id, _ in empty if time == empty[0][0]]
+        others = f", with {count(len(first) - 1, 'other')}" if len(first) > 1 else ""
+        yield "first to die", f"node {first[0]}{others}"
 
 
 def _end_to_end(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if metrics.get("end_to_end_delivery") is not None:
+        downtime = metrics.get("sensor_downtime") or 0
+        off = f"; but sensors were off for {downtime:.0%} of the run"
         yield (
             "end to end",
             f"{metrics['end_to_end_delivery']:.2%} delivered: {metrics['end_to_end_arrived']:,} "
-            f"of {metrics['end_to_end_originated']:,}",
+            f"of {metrics['end_to_end_originated']:,}{off if downtime >= NOTABLE_DOWNTIME else ''}",
         )
     if metrics.get("end_to_end_latency_mean") is not None:
         yield "latency", _spread(metrics, "end_to_end_latency", " s")

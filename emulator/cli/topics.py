@@ -18,7 +18,7 @@ EVERYDAY: tuple[str, ...] = (
 """What the help starts with, beside --out, --force and --json."""
 
 TOPICS: dict[str, tuple[str, ...]] = {
-    "Protocol and time": ("protocol", "param", "seed", "duration", "sample_interval"),
+    "Protocol and time": ("protocol", "param", "seed", "duration", "stop_when_idle", "sample_interval"),
     "Nodes and field": (
         "nodes",
         "field",
@@ -62,6 +62,7 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "receive_draw",
         "idle_draw",
         "sleep_draw",
+        "wake_time",
         "electronics_energy",
         "amplifier_energy",
         "multipath_energy",

@@ -17,11 +17,12 @@ import msgpack
 from emulator.cluster.host_link import Contact, HostLink
 from emulator.cluster.pinning import CpuPin
 from emulator.cluster.transport import CALL, COORDINATOR, RANGES, Sockets
-from emulator.engine.backend.session import STRETCH_SECONDS, rare_garbage_collection
+from emulator.engine.backend.session import STRETCH_SECONDS
 from emulator.engine.backend.threads import one_blas_thread
 from emulator.engine.checkpoint.state import RunState
 from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps
 from emulator.engine.geometry import Ids
+from emulator.engine.host.garbage import rare_full_collections
 from emulator.engine.host.host import Host
 from emulator.engine.messages import Heartbeat, SyncLimits
 from emulator.engine.sync.transport import Coroutine, Placement
@@ -44,7 +45,7 @@ class NodeActor:
     def load(self, secret: bytes, shipped: bytes, state: RunState | None) -> Contact:
         from emulator.engine.backend.precompile import compile_kernels  # Numba is slow to import
 
-        with rare_garbage_collection(), one_blas_thread():
+        with rare_full_collections(), one_blas_thread():
             region = pickle.loads(shipped)
             compile_kernels(region.network, hosts=region.hosts)
             self._began, self.link = time.process_time(), HostLink(region.index, secret)
@@ -62,7 +63,7 @@ class NodeActor:
         machine = placement.machine_of(host.index)
         self._pin = CpuPin(host.index - machine.start, len(machine) if link.has_cpu else 0)
         with (
-            rare_garbage_collection(),
+            rare_full_collections(),
             one_blas_thread(),
             contextlib.redirect_stdout(host.printed),
             contextlib.redirect_stderr(host.printed),
@@ -163,7 +164,7 @@ class CoordinatorActor:
         PEAK.reset()
 
     def _drive(self, steps: Steps[_Result]) -> _Result:
-        with rare_garbage_collection():
+        with rare_full_collections():
             try:
                 calls = next(steps)
                 while True:

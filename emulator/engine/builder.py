@@ -89,7 +89,7 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
 
 
 def _build_phy(network: Network, core: Core) -> Phy:
-    outcomes = Outcomes(scheduler=core.scheduler, positions=core.positions)
+    outcomes = Outcomes(scheduler=core.scheduler, positions=core.positions, medium=core.medium)
     phy = _phy_class(network)(
         scheduler=core.scheduler,
         medium=core.medium,

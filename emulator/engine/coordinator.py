@@ -35,6 +35,7 @@ from emulator.engine.metrics.crlb import localization_bounds, max_links_for
 from emulator.engine.metrics.liveness import PowerHistory
 from emulator.engine.metrics.merging import Metrics, Row, Sample
 from emulator.engine.metrics.partial import Failure
+from emulator.engine.metrics.sensors import sensor_metrics
 from emulator.engine.sync.halo import HaloBuilder
 from emulator.network import Network
 
@@ -141,7 +142,7 @@ class Coordinator:
             self.network.duration,
         )
         while not self.progress.done:
-            if state.first == NEVER:
+            if self._has_fallen_idle():
                 self.over = state.next_sample > min(state.rests_at, duration - 1)
             else:
                 self.over = duration <= min(state.first, state.next_sample)
@@ -172,7 +173,7 @@ class Coordinator:
         network, state, metrics = self.network, self.state, self.state.metrics
         end = max(state.last_event, state.last_sample)
         if self.over:
-            end = min(network.duration, state.rests_at if state.first == NEVER else state.first)
+            end = min(network.duration, state.rests_at if self._has_fallen_idle() else state.first)
         if self.over and not self.closed:
             self.closed = True
             self._gather((yield from self._ask("close", end)))
@@ -191,6 +192,8 @@ class Coordinator:
         messages_and_values = (sum(part.digest for part in results) % 2**64).to_bytes(8)
         positions = metrics.positions.astype("<f8").tobytes()
         joules = used[:, 0].astype("<f8").tobytes()
+        batteries = int(np.isfinite(network.batteries()).sum())
+        of_sensors = sensor_metrics(network, used, state.liveness.seconds_off(end), end)
         return Outcome(
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values + positions + joules + metrics.digest()),
@@ -201,7 +204,7 @@ class Coordinator:
             timings=[part.timings for part in results],
             events=metrics.totals["calls"] + metrics.totals["messages_received"],
             messages=self.messages,
-            metrics=bounds | state.liveness.lifetimes(int(np.isfinite(network.batteries()).sum())),
+            metrics=bounds | state.liveness.lifetimes(batteries) | of_sensors,
             notes=[*notes, *metrics.protocol_log.notes(), *metrics.end_to_end.notes()],
             liveness=state.liveness,
             stamps=np.array([metrics.end_to_end.given, metrics.end_to_end.arrived]),
@@ -221,6 +224,9 @@ class Coordinator:
         state.liveness.add(event for report in reports for event in report.power_events)
         self.rebuild_at = min(self.rebuild_at, *(report.rebuild_at for report in reports))
         self._gather(reports)
+
+    def _has_fallen_idle(self) -> bool:
+        return self.state.first == NEVER and self.network.stops_when_idle
 
     def _gather(self, reports: list[EpochReport]) -> None:
         logs = (line for each in reports for line in each.logs)

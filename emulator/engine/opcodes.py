@@ -8,6 +8,7 @@ from emulator.engine.channel.components import Components
 from emulator.engine.channel.frames import DATA
 from emulator.engine.core import counters
 from emulator.engine.core import scheduler as kinds
+from emulator.engine.core.jit import cpython
 from emulator.engine.core.jit.objects import Arguments, integer, real
 from emulator.engine.core.jit.structs import Struct, Table
 from emulator.engine.loop import FULL, EventLoop
@@ -63,6 +64,7 @@ CLEAR_CAPTURES = 43
 STORM = -20
 TOO_LONG = -21
 REFUSED = -22
+WRONG_THREAD = -23
 
 
 class Answers(Struct):
@@ -98,6 +100,8 @@ class Core(EventLoop):
             return self._other(opcode, node)
         if opcode >= ADVANCE:
             return self._query(opcode, node, integer(arguments, 2), arguments)
+        if opcode <= SET_TIMER and cpython.PyThread_get_thread_ident() != self.callbacks.thread:
+            return WRONG_THREAD
         if self.is_full():
             return FULL
         if SEND <= opcode <= SEND_WITH_POWER:
@@ -187,7 +191,10 @@ class Core(EventLoop):
         if opcode == JOULES_LEFT:
             self.answers.joules = self.energy.joules_left(node)
         elif opcode == CCA:
-            return REFUSED if self.nodes.unavailable(node) else int(self.phy.is_clear(node))
+            if self.nodes.unavailable(node):
+                return REFUSED
+            self.energy.channel_assessed(node)
+            return int(self.phy.is_clear(node))
         elif opcode == PURGE:
             self.purge(self.scheduler.timer_queue)
         elif opcode == CLEAR_CAPTURES:

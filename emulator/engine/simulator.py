@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,14 @@ from emulator.engine.energy.consumers import EXTRA_USES, HALF_BITS, READINGS, US
 from emulator.engine.energy.metered import Metered
 from emulator.engine.sync.halo import GhostStates
 from emulator.engine.sync.partition import Region
+from nodes.callbacks import check_result
 from nodes.message import ProtocolError, Reception
 
 _MAX_FRAMES_IN_FLIGHT = 2_000_000
+OTHER_THREAD = (
+    "a node was called from another thread. Let threads only compute, and call the node from the "
+    "handler once they are done"
+)
 
 
 class Simulator:
@@ -35,12 +41,24 @@ class Simulator:
         """For each handle."""
         self._x, self._y = view_of(core.answers, "x"), view_of(core.answers, "y")
         self._ends = vars(core.answers)["_record"].view(np.float64).data
+        self.misuse: tuple[int, int] | None = None
+        """The time and the row, if a node was called from another thread."""
+        self.claim_thread()
         self._fit_to_known()
 
     def call(self, opcode: int, *arguments: float) -> int:
         while (answer := self.entry(opcode, *arguments)) == loop.FULL:
             self.make_space()
         return answer
+
+    def claim_thread(self) -> None:
+        """Protocols will run on the one that calls this."""
+        self._thread = self.core.callbacks.thread = get_ident()
+
+    def check_thread(self) -> None:
+        if get_ident() != self._thread:
+            self.misuse = self.misuse or (self.clock[0], self.node[0])
+            raise ProtocolError(OTHER_THREAD)
 
     def make_space(self, receptions: int = 0) -> None:
         """For the next event, and for so many receptions from other hosts."""
@@ -101,6 +119,7 @@ class Simulator:
             "protocols": protocols,
             "decode": decode,
             "decoded": decoded,
+            "check_result": check_result,
             "reception_class": Reception,
             "spare": [Reception(0)],
             "none": None,

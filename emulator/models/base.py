@@ -30,6 +30,8 @@ class PhyModel(Model):
     max_frame_bytes: ClassVar[int]
     turnaround: ClassVar[int]
     """From the decision to send until a frame starts."""
+    cca_time: ClassVar[int]
+    """For how long a radio listens to assess the channel."""
     sensitivity_snr: ClassVar[float]
     """How many dB the sensitivity is above the noise."""
     locking_ratio: ClassVar[float]

@@ -11,6 +11,7 @@ class OqpskModel(PhyModel):
     title = "an IEEE 802.15.4"
     max_frame_bytes = ieee802154.MAX_FRAME_BYTES
     turnaround = ieee802154.TURNAROUND
+    cca_time = ieee802154.CCA_DURATION
     sensitivity_snr = ieee802154.SENSITIVITY_SNR
     locking_ratio = ieee802154.LOCKING_RATIO
 

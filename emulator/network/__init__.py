@@ -73,6 +73,7 @@ class NodeType(NamedTuple):
     battery: float | None
     sensor: Sensor | None
     """How they sense the terrain, if they do."""
+    mains: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +103,8 @@ class Network:
     traced: NDArray[np.bool_] | None
     storm_limit: int
     duration: int
+    stops_when_idle: bool
+    """Whether the run ends before that, once no event is left."""
     sample_interval: int
     cycle: int | None
     captured: bool
@@ -141,6 +144,9 @@ class Network:
         return np.array([kind.battery or math.inf for kind in self.node_types])[
             self.type_numbers(ids)
         ]
+
+    def on_mains(self, ids: NDArray[Any] | None = None) -> NDArray[np.bool_]:
+        return np.array([kind.mains for kind in self.node_types])[self.type_numbers(ids)]
 
     @property
     def lookahead(self) -> int:

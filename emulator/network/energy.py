@@ -29,6 +29,8 @@ class PowerProfile(NamedTuple):
     joules_a_metre: float
     follows_power: bool
     first_order: FirstOrder | None
+    wake_time: int
+    """The nanoseconds that a radio takes to start, at the idle draw."""
 
     def cost(self, tx: TxPower) -> float:
         """Joules a bit in the first-order model, and else watts."""

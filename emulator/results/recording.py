@@ -22,6 +22,7 @@ from emulator.network import clock
 from emulator.network.energy import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
+from emulator.results.caveats import caveats
 from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import can_die
 from emulator.results.replay import ReplayBuffer, ReplayFrame
@@ -140,13 +141,18 @@ class Recording:
         compute = statistics.fmean(timings.compute_seconds for timings in timings)
         exchange = statistics.fmean(timings.exchange_seconds for timings in timings)
         split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
+        metrics, notes = summarize(history), list(self.notes)
+        if outcome is not None:
+            notes += outcome.notes + outcome.liveness.notes()
+            for name, value in outcome.metrics.items():  # a protocol keeps a name that it has used
+                metrics[f"measured_{name}" if name in metrics else name] = value
         result = Result(
             scenario=world.scenario,
             digest=outcome.digest if outcome and not stopped_by else None,
             complete=stopped_by is None,
             ended_by=stopped_by or ("duration" if outcome and outcome.cut_short else "silence"),
-            metrics=summarize(history) | (outcome.metrics if outcome else {}),
-            notes=[*self.notes, *(outcome.notes + outcome.liveness.notes() if outcome else ())],
+            metrics=metrics,
+            notes=[*notes, *caveats(network, metrics)],
             inputs=list(world.inputs),
             history=history,
             labels=world.labels,

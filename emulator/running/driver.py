@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.engine.backend.session import ActorLost, Session, rare_garbage_collection
+from emulator.engine.backend.session import ActorLost, Session
 from emulator.engine.backend.threads import one_blas_thread
 from emulator.engine.checkpoint.pickling import Unrestorable
 from emulator.engine.coordinator import LimitExceeded, Progress
+from emulator.engine.host.garbage import rare_full_collections
 from emulator.engine.messages import SyncLimits
 from emulator.errors import Interrupted, RunError
 from emulator.network import clock
@@ -52,7 +53,7 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
             np.arange(world.network.node_count), recording.run_log.replay_buffer.shown
         )
         world = replace(world, network=replace(world.network, watched=watched))
-    with rare_garbage_collection(), one_blas_thread(), _session(world, observer) as session:
+    with rare_full_collections(), one_blas_thread(), _session(world, observer) as session:
         driver = _Driver(session, recording, checkpoints, observer)
         try:
             yield from driver.run()

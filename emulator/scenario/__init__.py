@@ -76,6 +76,9 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
     )
     seed: Seed = option(0, "S", "Seed of every random draw")
     duration: Seconds | None = option(None, "SECONDS", "Simulated time at which the run stops")
+    stop_when_idle: bool | None = option(
+        None, "", "End once no event is left [unless energy is counted to a duration or a battery]"
+    )
     sample_interval: Seconds | None = option(None, "SECONDS", "Time between rows of metrics")
 
     field: Annotated[tuple[Metres, Metres], split_on(BY, "300x200", 2)] | None = option(
@@ -180,6 +183,8 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
 def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Settings with others laid over them. One of an exclusive pair displaces the other."""
     displaced = {name for pair in EXCLUSIVE if changes.keys() & pair for name in pair}
+    if "duration" in changes:  # a stored run has this only because it was given none
+        displaced.add("stop_when_idle")
     merged = {name: value for name, value in base.items() if name not in displaced} | changes
     for name, value in changes.items():
         if isinstance(value, dict) and isinstance(base.get(name), dict):

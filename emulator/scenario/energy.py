@@ -1,10 +1,13 @@
 """The settings of what nodes consume, and of their batteries."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from emulator.scenario.settings import (
     Amount,
     Joules,
+    Real,
     Settings,
     option,
 )
@@ -22,6 +25,9 @@ class EnergySettings(Settings):
     receive_draw: Amount | None = option(None, "MW", "Milliwatts while receiving [56.4]")
     idle_draw: Amount | None = option(None, "MW", "Milliwatts while listening [56.4]")
     sleep_draw: Amount | None = option(None, "MW", "Milliwatts while asleep [0.06]")
+    wake_time: Annotated[Real, Field(ge=0, le=1)] | None = option(
+        None, "SECONDS", "A radio's start after sleep, at the idle draw [0.000192]"
+    )
     electronics_energy: Amount | None = option(
         None, "NJ", "First-order: nJ for each bit sent or received [50]"
     )

@@ -53,10 +53,30 @@ def _imported(
 
 
 def names_in(kind: type) -> set[str]:
-    """Those of the globals and attributes that its methods use, inherited ones too."""
-    members = (member for base in kind.__mro__ for member in vars(base).values())
-    functions = (it for it in members if isinstance(it, types.FunctionType))
-    return {name for it in functions for body in bodies(it.__code__) for name in body.co_names}
+    """Of the globals and attributes that its methods use, and the user's code that those use."""
+    waiting: list[Any] = list(kind.__mro__)
+    packages = {kind.__module__.partition(".")[0]} - {"nodes"}
+    seen, names = dict[int, Any](), set[str]()
+    while waiting:
+        if id(value := waiting.pop()) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, types.FunctionType):
+            is_generated = value.__code__.co_qualname.startswith("__create_fn__")  # by dataclass
+            if _is_written_in(value.__module__, packages) and not is_generated:
+                names.update(name for body in bodies(value.__code__) for name in body.co_names)
+                waiting += used_by(value, packages).values()
+        elif isinstance(value, type | types.ModuleType):
+            module = value.__module__ if isinstance(value, type) else value.__name__
+            if _is_written_in(module, packages):
+                waiting += vars(value).values()
+        elif isinstance(value, property | staticmethod | classmethod):
+            waiting += (getattr(value, name, None) for name in _WRAPPED)
+    return names
+
+
+def _is_written_in(module: str | None, packages: Container[str]) -> bool:
+    return module is not None and (module.startswith("protocols.") or is_users(module, packages))
 
 
 def is_interpreters(name: str, value: Any) -> bool:

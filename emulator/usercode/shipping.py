@@ -148,7 +148,9 @@ class Sources:
                 if (after := working_folder()) != before:
                     user_package.working_folder = after
             return module
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             raise InputError(f"cannot load {self.main}:\n{users_traceback(error)}") from None
 
 

@@ -24,7 +24,7 @@ from emulator.world.ranging import measured_ranges, ranging_model_of
 from emulator.world.request import Request
 from emulator.world.site_files import read_site
 from emulator.world.specs import specs_of
-from emulator.world.timing import duration_and_interval, timing_of
+from emulator.world.timing import duration_and_interval, stops_when_idle, timing_of
 from nodes.layers import layers_of, never_started
 from nodes.protocol import Timing
 
@@ -80,6 +80,7 @@ def build_world(asked: Scenario) -> World:
         traced=_traced(scenario, labels),
         storm_limit=scenario.storm_limit,
         duration=nanoseconds(duration),
+        stops_when_idle=stops_when_idle(scenario, profile, any(kind.battery for kind in types)),
         sample_interval=nanoseconds(interval),
         cycle=nanoseconds(timing.cycle_seconds) if timing else None,
     )
@@ -120,6 +121,10 @@ def _resolved(
         changes["sensitivity"] = radio.path_loss.sensitivity
     else:
         changes["radio_range"] = asked.radio_range or radio.range
+    if network.stops_when_idle and network.power_profile and any(network.power_profile.watts):
+        changes["stop_when_idle"] = True  # which the stored duration would otherwise undo
+    elif scenario.stop_when_idle is not None:
+        changes["stop_when_idle"] = scenario.stop_when_idle
     for name, model in (("mac_params", network.mac), ("phy_params", network.phy)):
         if given := getattr(scenario, name):  # with their types, as flags give only text
             changes[name] = model.model_dump(mode="json", include=set(given))

@@ -1,7 +1,9 @@
 """The energy model that a scenario asks for."""
 
 from emulator.errors import InputError
+from emulator.network import nanoseconds
 from emulator.network.energy import FirstOrder, PowerProfile, cc2420_milliwatts
+from emulator.world.models import macs_that, models_of
 from emulator.world.request import Request
 
 _FIRST_ORDER = {
@@ -17,13 +19,14 @@ _CC2420_MILLIWATTS = {
     "sleep_draw": 0.06,
 }
 """Its data sheet's 17.4 mA at 0 dBm, 18.8 mA whenever the receiver is on, and 20 µA, at 3 V."""
+_WAKE_SECONDS = 192e-6
 
 
 def power_profile_of(request: Request) -> PowerProfile | None:
     """None if energy is not counted."""
     scenario = request.scenario
     given, first_order = scenario.given(), scenario.energy_model == "first-order"
-    wanted = given.keys() & {*_CC2420_MILLIWATTS, "move_energy", "battery", "energy_model"}
+    wanted = given.keys() & {*_CC2420_MILLIWATTS, "wake_time", "move_energy", "battery", "energy_model"}
     if any(group.battery for group in scenario.groups or ()):
         wanted.add("battery")
     if first_order:
@@ -34,10 +37,15 @@ def power_profile_of(request: Request) -> PowerProfile | None:
         raise InputError(f"{min(wanted)} needs energy to be counted")
     if not (wanted or scenario.energy):
         return None
+    wake_time = 0
+    if models_of(scenario)[0].collisions:
+        wake_time = nanoseconds(given.get("wake_time", _WAKE_SECONDS))
+    else:
+        request.refuse("wake_time", needs=macs_that("collisions"))
     moving = given.get("move_energy", 1.0)
     if first_order:
         rates = (given.get(name, usual) / unit for name, (usual, unit) in _FIRST_ORDER.items())
-        return PowerProfile((0.0,) * 4, moving, False, FirstOrder(*rates))
+        return PowerProfile((0.0,) * 4, moving, False, FirstOrder(*rates), wake_time)
     usual = _CC2420_MILLIWATTS | {"transmit_draw": cc2420_milliwatts(scenario.tx_power or 0.0)}
     watts = tuple(given.get(name, draw) / 1000 for name, draw in usual.items())
-    return PowerProfile(watts, moving, scenario.transmit_draw is None, None)
+    return PowerProfile(watts, moving, scenario.transmit_draw is None, None, wake_time)

@@ -119,6 +119,7 @@ def _type_of(
         tx=tx,
         battery=None if group.mains else group.battery or usual.battery,
         sensor=sensor,
+        mains=bool(group.mains),
     )
 
 

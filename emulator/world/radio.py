@@ -102,7 +102,8 @@ def _fading_db(request: Request) -> NDArray[np.float64] | None:
 
     shape = 1.0 if scenario.fading == "rayleigh" else scenario.nakagami_m or _NAKAGAMI_M
     shares = np.linspace(0, 1, QUANTILE_STEPS + 1).clip(0.1 / QUANTILE_STEPS, _MAX_FADING_QUANTILE)
-    return np.asarray(10 * np.log10(gammaincinv(shape, shares) / shape))
+    gains = (gammaincinv(shape, shares) / shape).tolist()
+    return np.array([10 * math.log10(gain) for gain in gains])  # NumPy's varies with the processor
 
 
 def _capture(request: Request, mac: MacModel) -> float | None:

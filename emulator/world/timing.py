@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from emulator.errors import InputError
+from emulator.network.energy import PowerProfile
 from emulator.scenario import Scenario
 from emulator.usercode.shipping import users_traceback
 from nodes.message import ProtocolError
@@ -27,7 +28,9 @@ def timing_of(
         timing = protocol.timing(params, specs)
     except ProtocolError as error:
         raise InputError(f"{protocol.__name__}: {error}") from None
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         raise InputError(f"{name} failed:\n{users_traceback(error)}") from None
     if timing is None:
         return None
@@ -49,6 +52,13 @@ def _seconds(value: Any, what: str, longest: float) -> float:
             f"seconds, not {value!r:.60}"
         )
     return float(value)
+
+
+def stops_when_idle(scenario: Scenario, profile: PowerProfile | None, has_batteries: bool) -> bool:
+    """Idle radios use energy, so the last event is not the end of a run that asks how much."""
+    if scenario.stop_when_idle is not None:
+        return scenario.stop_when_idle
+    return not (profile and any(profile.watts) and (scenario.duration or has_batteries))
 
 
 def duration_and_interval(

@@ -17,9 +17,10 @@ from nodes import streams
 
 BYTE, TURNAROUND, BACKOFF, ASSESSMENT = 32_000, 192_000, 320_000, 128_000
 PREAMBLE, ACK_WAIT, IDEAL_DELAY = 160_000, 864_000, 1_000_000
-UNSENT_DELAY = 928_000
+UNSENT_DELAY, WAKE_TIME = 928_000, 192_000
 NOISE_DBM, RANGE, SPEED = -95.4, 40, 200
 AUDIBLE, CAPTURE, LOUD = 10**-0.5, 10**0.3, 10**1.04
+IN_RANGE = 10**0.04
 END, BEGIN, FAULT, MAC, ACTION = range(5)
 
 
@@ -77,6 +78,7 @@ class Node:
     serial: int = 0
     draws: int = 0
     booked: int = 0
+    slept: int = 0
     spent: Counter = field(default_factory=Counter)
 
 
@@ -104,6 +106,7 @@ class Reference:
         self.nodes = [Node(id, (0, 0, at, at)) for id, at in enumerate(case.points)]
         self.delay = IDEAL_DELAY if case.mac == "ideal" else TURNAROUND
         self.frames, self.records, self.delivered, self.meant = [], Counter(), set(), 0
+        self.in_range = Counter()
         for time, node, verb, *arguments in case.actions:
             self.at(time, ACTION, self.act, self.nodes[node], verb, arguments)
         for kind, node, start, end in case.faults:
@@ -116,8 +119,10 @@ class Reference:
             self.pass_time(time)
             method(*arguments)
             for node in self.nodes:
-                if node.lock and (node.holds or (node.asleep and not self.is_needed(node))):
+                if node.lock and (node.holds or self.is_radio_asleep(node)):
                     self.unlock(node, self.deafness(node))
+                if node.holds or not self.is_radio_asleep(node):
+                    self.start_radio(node)
         self.pass_time(case.duration)
 
     def at(self, time, kind, method, *arguments, frame=None):
@@ -170,6 +175,14 @@ class Reference:
     def is_needed(self, node):
         return bool(node.queue or node.own)
 
+    def is_radio_asleep(self, node):
+        return node.asleep and not self.is_needed(node)
+
+    def start_radio(self, node):
+        span = 0 if node.holds or self.case.mac == "ideal" else min(WAKE_TIME, node.slept)
+        node.spent["sleep"], node.spent["idle"] = node.spent["sleep"] - span, node.spent["idle"] + span
+        node.slept = 0
+
     def is_jammed(self, node, since):
         return any(
             (kind, id) == ("jam", node.id) and start <= self.now and since < end
@@ -179,10 +192,11 @@ class Reference:
     def pass_time(self, time):
         for node in self.nodes:
             if not node.holds:
-                state = "sleep" if node.asleep and not self.is_needed(node) else "idle"
+                state = "sleep" if self.is_radio_asleep(node) else "idle"
                 sends = node.own and node.own.begin <= self.now
                 state = "transmit" if sends else "receive" if node.lock else state
                 node.spent[state] += max(0, time - node.booked)
+                node.slept += time - self.now if state == "sleep" else 0
                 if self.now < node.leg[0] + node.leg[1]:
                     ends = self.position(node, self.now), self.position(node, time)
                     node.spent["move"] += math.dist(*ends)
@@ -216,11 +230,14 @@ class Reference:
 
     def miss(self, node, frame, reason):
         self.meant += frame.to is None and reason != "off"
+        if frame.to is None and reason not in ("off", "asleep"):
+            self.in_range["missed"] += frame.powers[node.id] >= IN_RANGE
         if frame.to in (None, node.id):
             self.note(node, "ack-lost" if frame.is_ack else reason, frame.sender)
 
     def deliver(self, node, frame):
         self.meant += frame.to is None
+        self.in_range["received"] += frame.to is None and frame.powers[node.id] >= IN_RANGE
         self.note(node, "receive", frame.sender, frame.tag)
 
     # The ideal MAC
@@ -321,6 +338,8 @@ class Reference:
 
     def count_hearers(self, powers):
         self.meant += sum(p >= AUDIBLE and not self.nodes[id].holds for id, p in powers.items())
+        for id, power in powers.items():
+            self.in_range["missed"] += power >= IN_RANGE and not self.deafness(self.nodes[id])
 
     def transmit(self, node, frame):
         node.serial = frame.serial = node.serial + 1
@@ -359,7 +378,7 @@ class Reference:
                 self.miss(self.nodes[id], frame, self.deafness(self.nodes[id]) or reason)
 
     def lock_on(self, node, frame, power):
-        if node.holds or (node.asleep and not self.is_needed(node)):
+        if node.holds or self.is_radio_asleep(node):
             return self.deafness(node)
         if self.now < node.deaf_until:
             return "half-duplex"

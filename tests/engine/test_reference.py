@@ -189,6 +189,11 @@ def assert_agree(result, records, expected):
     counts, metrics = Counter(record[2] for record in records.elements()), result.metrics
     assert metrics["messages_received"] == counts["receive"]
     assert metrics["delivery_ratio"] == counts["receive"] / expected.meant
+    assert metrics["broadcast_delivery"] == (
+        expected.in_range["received"] / expected.in_range.total()
+        if expected.in_range.total()
+        else None
+    )
     assert metrics["frames_lost"] == counts["lost"] + counts["jammed"] + counts["cut-off"]
     assert metrics["collisions"] == counts["collision"] + counts["half-duplex"]
     failures = "out-of-range", "channel-busy", "no-ack", "queue-full", "stopped"

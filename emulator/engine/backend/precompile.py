@@ -40,7 +40,9 @@ def _protocol(network: Network) -> object:
     for entry in entries:
         try:
             entry.kind.prepare(entry.params)
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             name = entry.kind.__name__
             raise RunError(f"{name}.prepare failed:\n{users_traceback(error)}") from None
     return entries

@@ -1,9 +1,6 @@
 """What the driver asks of a backend."""
 
-import contextlib
-import gc
 import typing
-from collections.abc import Iterator
 
 from emulator.engine.checkpoint.state import RunState
 from emulator.engine.coordinator import Outcome, Progress
@@ -11,7 +8,6 @@ from emulator.engine.messages import SyncLimits
 from emulator.resources import Usage
 
 STRETCH_SECONDS = 0.2
-_RARELY = 500_000, 50, 100
 
 
 class ActorLost(Exception):
@@ -43,15 +39,3 @@ class Session(typing.Protocol):
 
     def salvage(self) -> tuple[Progress, Outcome | None]:
         """What can still be had after an interruption."""
-
-
-@contextlib.contextmanager
-def rare_garbage_collection() -> Iterator[None]:
-    """By default the collector walks every node's objects again and again while they are made."""
-    usual = gc.get_threshold()
-    gc.set_threshold(*_RARELY)
-    try:
-        yield
-    finally:
-        if usual != _RARELY:  # else another run has set it, and will put it back
-            gc.set_threshold(*usual)

@@ -95,12 +95,10 @@ class Links(Struct):
 
     def fade(self, first: int, count: int, frame: int) -> int:
         """Add these links as one frame finds them. Returns where they start."""
-        start, key = self.used, hash64(self.fading_seed ^ frame)
+        start = self.used
         for index in range(first, first + count):
             link = self.pool[index]
-            place = fraction(hash64(key ^ self.positions.ids[link.to])) * QUANTILE_STEPS
-            below, beyond = self.fading_db[int(place)], self.fading_db[int(place) + 1]
-            quality = link.quality + below + (beyond - below) * (place - int(place))
+            quality = self.faded(link.quality, frame, link.to)
             usual = link.power >= self.lock_threshold and link.quality >= self.interference_floor
             if usual or quality >= self.interference_floor:
                 self.add(link.to, self._power(quality), quality)
@@ -108,6 +106,12 @@ class Links(Struct):
                 if usual and faded.power < self.lock_threshold:
                     faded.power = -faded.power
         return start
+
+    def faded(self, quality: float, frame: int, node: int) -> float:
+        key = hash64(self.fading_seed ^ frame)
+        place = fraction(hash64(key ^ self.positions.ids[node])) * QUANTILE_STEPS
+        below, beyond = self.fading_db[int(place)], self.fading_db[int(place) + 1]
+        return quality + below + (beyond - below) * (place - int(place))
 
     def sort(self, first: int, fully: bool) -> int:
         """Put the latest links that are in reach ahead of the others. Returns how many they are.

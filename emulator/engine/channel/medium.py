@@ -8,7 +8,7 @@ from emulator.engine.channel.frames import Frame
 from emulator.engine.channel.links import Link, Links
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.intrinsics import address_in, prefetch
-from emulator.engine.core.jit.structs import FreeList, Int32, Struct, Table, rows
+from emulator.engine.core.jit.structs import FreeList, Int32, Struct, Table, routine, rows
 from emulator.engine.core.rng import hash64
 from emulator.engine.core.scheduler import FRAME_START, Scheduler
 
@@ -16,6 +16,11 @@ _LINKS_A_CACHE_LINE = 4
 _SIGN = -(2**63)
 FRAMES_AN_EVENT = 2
 """The most that one event makes, and the most lists of links."""
+
+
+@routine
+def _name_of(frame: Frame) -> int:
+    return frame.sender << 40 ^ frame.serial
 
 
 class Medium(Struct):
@@ -79,9 +84,15 @@ class Medium(Struct):
 
     def _fade(self, frame: Frame) -> None:
         if len(self.links.fading_db):
-            name = frame.sender << 40 ^ frame.serial
-            first = self.links.fade(frame.first_link, frame.link_count, name)
+            first = self.links.fade(frame.first_link, frame.link_count, _name_of(frame))
             self._take_latest_links(frame, first)
+
+    def is_in_range(self, frame: Frame, link: Link) -> bool:
+        """Whether the link reaches the sensitivity, fading aside."""
+        least = self.links.propagation.in_range
+        if len(self.links.fading_db):
+            least = self.links.faded(least, _name_of(frame), link.to)
+        return link.quality >= least
 
     def _take_latest_links(self, frame: Frame, first: int) -> None:
         frame.first_link, frame.link_count = first, self.links.used - first

@@ -18,6 +18,8 @@ class Callbacks(Struct):
     has_rssi: int
     node: int
     """The row of the node whose code runs."""
+    thread: int
+    """The one that runs it."""
     receivers: Table[Int32]
     """The nodes whose handlers get the frame of the present event."""
     rssis: Table[float]
@@ -35,6 +37,8 @@ class Callbacks(Struct):
     """Turns a payload into a handler and a message."""
     decoded: int
     """A dict of what that has given."""
+    check_result: int
+    """Is given what a callback returns, unless that is None."""
     reception_class: int
     spare: int
     """A list of one `Reception`. It is filled in anew as long as no handler has kept it."""
@@ -51,7 +55,7 @@ class Callbacks(Struct):
         result = cpython.PyObject_Call(method, arguments, 0)
         cpython.Py_DecRef(method)
         cpython.Py_DecRef(arguments)
-        cpython.Py_DecRef(checked(result))
+        checked(self._finish(result))
 
     def prefetch_timer(self, handle: int) -> None:
         prefetch(cpython.PyList_GetItem(self.timers, handle))
@@ -80,11 +84,19 @@ class Callbacks(Struct):
                 arguments[2] = self._reception(sender, self.rssis[index], index > 0)
             self.node, arguments[0] = receivers[index], callees[index]
             result = cpython.PyObject_Vectorcall(handler, address_in(arguments, 0), 3, 0)
+            result = self._finish(result)
             if not result:
                 break
-            cpython.Py_DecRef(result)
         cpython.Py_DecRef(pair)
         checked(result)
+
+    def _finish(self, result: int) -> int:
+        """Let go of what a callback has returned. Returns 0 if there is an exception."""
+        if result and result != self.none:
+            returned, result = result, cpython.PyObject_CallOneArg(self.check_result, result)
+            cpython.Py_DecRef(returned)
+        cpython.Py_DecRef(result)
+        return result
 
     def _reception(self, sender: int, rssi: float, has_sender: bool) -> int:
         reception = cpython.PyList_GetItem(self.spare, 0)

@@ -25,6 +25,9 @@ class EnergyModel(Struct):
     def add_air_time(self, node: int, state: int, air_time: int) -> None:
         """For a whole frame at once. The present state resumes after that time."""
 
+    def channel_assessed(self, node: int) -> None:
+        """Its protocol has asked about the channel, so it must have listened for that long."""
+
     def frame_sent(self, frame: Frame, air_time: int) -> None:
         """For what a frame costs beyond the usual draw while sending."""
 

@@ -45,6 +45,14 @@ class StateTimes(Struct):
     """What that read then."""
 
 
+class LastSleep(Struct):
+    """A radio's start is taken from the sleep before it, so a protocol never waits for one."""
+
+    began: int
+    """The time in all that the radio had slept by then."""
+    ended_at: int
+
+
 class ExtraEnergy(Struct):
     """Joules beyond those that follow from the time in each state."""
 
@@ -68,6 +76,9 @@ class Consumers(Struct):
     """What each node's frames cost: watts, or joules a bit. Empty if that is just `watts`."""
     times: PerNode[StateTimes]
     extras: PerNode[ExtraEnergy]
+    wake_time: int
+    cca_time: int
+    sleeps: PerNode[LastSleep]
 
     def set_state(self, node: int, state: int) -> None:
         times = self.times[node]
@@ -76,7 +87,24 @@ class Consumers(Struct):
             self.positions.advance(self.scheduler.now)
             times.metres = self._metres(node, self.scheduler.now)
             times.odometer = self.positions.driven(node, self.scheduler.now)
+        if state == SLEEPING:
+            self.sleeps[node].began = times.sleeping
+        elif times.state == SLEEPING and state != OFF:
+            self.sleeps[node].ended_at = self.scheduler.now
+            self._wake_sooner(node, self.wake_time)
         times.state = state
+
+    def channel_assessed(self, node: int) -> None:
+        sleep = self.sleeps[node]
+        missing = self.cca_time - (self.scheduler.now - sleep.ended_at)
+        if missing > 0:
+            sleep.ended_at -= missing
+            self._wake_sooner(node, missing)
+
+    def _wake_sooner(self, node: int, span: int) -> None:
+        times = self.times[node]
+        span = min(span, times.sleeping - self.sleeps[node].began)
+        times.sleeping, times.idle = times.sleeping - span, times.idle + span
 
     def add_air_time(self, node: int, state: int, air_time: int) -> None:
         times = self.times[node]

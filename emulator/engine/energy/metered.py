@@ -27,6 +27,7 @@ class Metered(EnergyModel):
         assert profile is not None
         consumers = Consumers(scheduler=scheduler, positions=positions, times=own, extras=own)
         consumers.set(watts=profile.watts, joules_a_metre=profile.joules_a_metre)
+        consumers.set(sleeps=own, wake_time=profile.wake_time, cca_time=network.phy.cca_time)
         rows(consumers.times)["state"] = OFF
         costs = np.array([profile.cost(kind.tx) for kind in network.node_types])
         if profile.first_order or (costs != profile.watts[TRANSMITTING]).any():
@@ -51,6 +52,10 @@ class Metered(EnergyModel):
 
     def add_air_time(self, node: int, state: int, air_time: int) -> None:
         self.consumers.add_air_time(node, state, air_time)
+        self._draw_changed(node)
+
+    def channel_assessed(self, node: int) -> None:
+        self.consumers.channel_assessed(node)
         self._draw_changed(node)
 
     def frame_sent(self, frame: Frame, air_time: int) -> None:

@@ -16,6 +16,7 @@ from emulator.engine.core.jit.structs import rows
 from emulator.engine.core.scheduler import NEVER
 from emulator.engine.geometry import Floats, Ids
 from emulator.engine.host import saving
+from emulator.engine.host.garbage import full_collections
 from emulator.engine.host.sampling import Sampler
 from emulator.engine.host.stepping import Alone, InStep
 from emulator.engine.messages import (
@@ -28,7 +29,7 @@ from emulator.engine.messages import (
 from emulator.engine.metrics.liveness import Liveness, PowerEvent
 from emulator.engine.metrics.partial import Failure, PartialMetrics
 from emulator.engine.runtime.node_runtime import NodeRuntime
-from emulator.engine.simulator import Simulator
+from emulator.engine.simulator import OTHER_THREAD, Simulator
 from emulator.engine.sync.halo import GhostStates, Halo, Move
 from emulator.engine.sync.partition import Region
 from emulator.engine.sync.shared_state import SharedState
@@ -55,7 +56,7 @@ class Host:
         """Of own nodes, since the last report."""
         self._failure: Failure | None = None
         self._seconds = self._ranging_seconds = 0.0
-        self._process = ProcessState()
+        self._process, self._collector = ProcessState(), full_collections()
         if state is None:
             self.simulator.core.scheduler.timer_queue.replace(first_events(self.network))
             self.runtime.mobility.begin_script()
@@ -140,6 +141,9 @@ class Host:
 
     def report(self) -> EpochReport:
         runtime, printed = self.runtime, self.printed.getvalue()
+        if self.simulator.misuse and not self._failure:  # the thread's error has reached nobody
+            time, row = self.simulator.misuse
+            self._failure = Failure(time, runtime.ids[row], OTHER_THREAD)
         first = NEVER if self._failure else self.simulator.next_time()
         report = EpochReport(
             last_event=runtime.now,
@@ -171,11 +175,13 @@ class Host:
     # What its stepper asks
 
     def guard(self, work: Callable[..., _Result], *arguments: Any) -> _Result | None:
+        self.simulator.claim_thread()
+        self._collector.collect_if_due()
         try:
             return work(*arguments)
-        except BdbQuit:
+        except (BdbQuit, KeyboardInterrupt):
             raise KeyboardInterrupt from None
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             now, culprit = self.runtime.now, self.runtime.ids[self.simulator.node[0]]
             self._failure = self._failure or Failure(now, culprit, users_traceback(error))
             self.stepper.fail(now)

@@ -34,7 +34,7 @@ class EndToEnd:
         ends = ends[np.lexsort((ends[:, 2], ends[:, 1]))]
         origins, counts = np.divmod(ends[:, 0], 2**COUNT_BITS)
         for key, time, node in ends[counts >= self.given[origins]][:1].tolist():
-            return Failure(time, node, str(forged(stamp_of(key))))
+            return Failure(time, node, str(forged(stamp_of(key, len(self.given)))))
         if len(ends) and len(self.keys):
             keys, firsts = np.unique(ends[:, 0], return_index=True)
             at = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)

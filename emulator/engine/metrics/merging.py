@@ -174,13 +174,19 @@ def _traffic(totals: Counter[str]) -> Row:
     received = totals["messages_received"]
     # A unicast is missed if its sender is done with it, and it has not been received.
     unicasts_missed = max(0, totals["unicasts_done"] - totals["unicasts_received"])
-    meant = received + totals["broadcasts_missed"] + unicasts_missed
+    in_range, unicasts = totals["received_in_range"], totals["unicasts_received"]
     return {
         "messages_sent": totals["messages_sent"],
         "messages_received": received,
-        "delivery_ratio": received / meant if meant else None,
+        "delivery_ratio": _share(received, totals["broadcasts_missed"] + unicasts_missed),
+        "broadcast_delivery": _share(in_range, totals["missed_in_range"]),
+        "unicast_delivery": _share(unicasts, unicasts_missed),
         **{name: sum(totals[cause] for cause in causes) for name, causes in _DROPS.items()},
     }
+
+
+def _share(received: int, missed: int) -> float | None:
+    return received / (received + missed) if received or missed else None
 
 
 def summarize(history: list[Row]) -> Row:

@@ -48,7 +48,7 @@ class IdealPhy(Phy):
                 continue
             reason = self._receive(frame, link)
             if reason:
-                self.outcomes.missed(frame, link.to, reason)
+                self.outcomes.missed(frame, link, reason)
             else:
                 mac.received(frame, link)
         medium.release(handle)

@@ -47,6 +47,8 @@ class ChannelState(Struct):
 class OqpskState(RadioState):
     corrupted: Byte
     """Why it will not get the frame that it follows."""
+    in_range: Byte
+    """Of that frame's sender."""
     signal: int
     interference: int
     """The power of all other frames, since `since`."""
@@ -136,7 +138,9 @@ class Oqpsk(Transceiver):
             elif node < own:
                 reason = self._try_to_lock(node, handle, int(pool[index].power))
                 if reason:
-                    self.outcomes.missed(frame, node, reason)
+                    self.outcomes.missed(frame, pool[index], reason)
+                else:
+                    self.radios[node].in_range = self.medium.is_in_range(frame, pool[index])
                 if not self.by_sinr:
                     self.radios[node].busy_until = max(self.radios[node].busy_until, frame.end)
 
@@ -193,7 +197,7 @@ class Oqpsk(Transceiver):
     def _cannot_hear(self, frame: Frame, link: Link) -> None:
         """A frame is on another channel, or has faded."""
         if self.powers[link.to].channel == frame.channel:
-            self.outcomes.missed(frame, link.to, self.nodes.unavailable(link.to) or counters.LOST)
+            self.outcomes.missed(frame, link, self.nodes.unavailable(link.to) or counters.LOST)
             return
         self.outcomes.off_channel(frame, link.to)
         if not self.by_sinr and link.power > 0:
@@ -257,6 +261,7 @@ class Oqpsk(Transceiver):
     def _unlock(self, node: int, reason: int) -> None:
         radio, power = self.radios[node], self.powers[node]
         if reason:
-            self.outcomes.missed(self.medium.frame(power.lock), node, radio.corrupted or reason)
+            frame = self.medium.frame(power.lock)
+            self.outcomes.missed_by(frame, node, radio.in_range, radio.corrupted or reason)
         power.lock, radio.busy_until = -1, max(radio.busy_until, self.scheduler.now)
         self.update_draw(node)

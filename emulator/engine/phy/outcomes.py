@@ -2,6 +2,7 @@
 
 from emulator.engine.channel.frames import DATA, EVERYONE, UNSENT, Frame
 from emulator.engine.channel.links import Link
+from emulator.engine.channel.medium import Medium
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core import counters
 from emulator.engine.core.callbacks import Callbacks
@@ -14,15 +15,21 @@ from emulator.engine.core.scheduler import Scheduler
 class Outcomes(Struct):
     scheduler: Scheduler
     positions: Positions
+    medium: Medium
     counters: Counters
     callbacks: Callbacks
 
     def is_for(self, frame: Frame, node: int) -> bool:
         return frame.to == EVERYONE or frame.to == self.positions.ids[node]
 
-    def missed(self, frame: Frame, node: int, reason: int) -> None:
+    def missed(self, frame: Frame, link: Link, reason: int) -> None:
+        self.missed_by(frame, link.to, self.medium.is_in_range(frame, link), reason)
+
+    def missed_by(self, frame: Frame, node: int, is_in_range: int, reason: int) -> None:
         if frame.to == EVERYONE and reason != counters.OFF:
             self.counters.count(counters.BROADCASTS_MISSED)
+            if reason != counters.ASLEEP and reason != counters.OTHER_CHANNEL:
+                self.counters.counts[counters.MISSED_IN_RANGE] += is_in_range
         if frame.kind != UNSENT and self.is_for(frame, node):
             reason = reason if frame.kind == DATA else counters.ACK_LOST
             self.counters.record(self.scheduler.now, node, reason, frame.sender)
@@ -30,12 +37,14 @@ class Outcomes(Struct):
     def off_channel(self, frame: Frame, node: int) -> None:
         """A broadcast is not meant for a node on another channel."""
         if frame.to == self.positions.ids[node]:
-            self.missed(frame, node, counters.OTHER_CHANNEL)
+            self.missed_by(frame, node, False, counters.OTHER_CHANNEL)
 
     def deliver(self, frame: Frame, link: Link) -> None:
         """The node's handler gets the frame at the end of the present event."""
         if frame.to != EVERYONE:
             self.counters.count(counters.UNICASTS_RECEIVED)
+        else:
+            self.counters.counts[counters.RECEIVED_IN_RANGE] += self.medium.is_in_range(frame, link)
         identity = frame.payload_hash ^ frame.tie ^ hash64(frame.serial)
         self.counters.add_to_digest(hash64(identity ^ self.positions.ids[link.to]))
         self.callbacks.add_receiver(link.to, link.quality)

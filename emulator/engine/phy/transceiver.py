@@ -142,6 +142,6 @@ class Transceiver(Phy):
 
     def _count_unsent(self, frame: Frame) -> None:
         for index in range(frame.first_link, frame.first_link + frame.in_reach):
-            node = self.medium.link(index).to
-            if node < len(self.radios) and self.nodes.channel(node) == frame.channel:
-                self.outcomes.missed(frame, node, self.nodes.unavailable(node))
+            link = self.medium.link(index)
+            if link.to < len(self.radios) and self.nodes.channel(link.to) == frame.channel:
+                self.outcomes.missed(frame, link, self.nodes.unavailable(link.to))

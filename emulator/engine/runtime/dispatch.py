@@ -5,13 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from emulator.network import Network
+from emulator.usercode.object_graph import names_in
 from emulator.usercode.shipping import Sources
+from nodes.callbacks import check_result
 from nodes.codec import Codec
 from nodes.layers import Stack
 from nodes.message import Reception
 from nodes.protocol import Handler
 
 _MAX_DECODED = 256
+_PAST_FROZEN = {"__dict__", "vars", "__setattr__", "__delattr__"}
+"""The names by which code can change a frozen object."""
 FIRST_ARRAY_BYTE = 0x80
 """A payload that starts with a lower byte has its port there."""
 
@@ -36,6 +40,11 @@ class Dispatch:
         self.stacks, self._watching = stacks, watching
         self.codec = Codec(kind for stack in stacks for kind in stack.kinds())
         self.decoded: dict[bytes, tuple[Handler, Any]] = {}
+        protocols = {entry.kind for stack in stacks for entry in stack.entries}
+        self._may_share = not any(
+            names_in(kind) & _PAST_FROZEN for kind in (*protocols, *self.codec.kinds)
+        )
+        """Whether receivers may be handed one copy of a message that holds nothing mutable."""
         self._handlers: dict[tuple[type, int], Handler] = {}
 
     def decode(self, payload: bytes) -> tuple[Handler, Any]:
@@ -45,8 +54,12 @@ class Dispatch:
         message, shareable = decode(content)
         if (handler := self._handlers.get(key := (type(message), port))) is None:
             handler = self._handlers[key] = self._watching(self._handler(*key))
-        if not shareable:
-            return (lambda own, data, how: handler(own, decode(data)[0], how)), content
+        if not (shareable and self._may_share):
+
+            def hand_a_copy(protocol: Any, data: bytes, how: Reception) -> object:
+                return handler(protocol, decode(data)[0], Reception(how.sender, how.rssi))
+
+            return hand_a_copy, content
         if len(self.decoded) >= _MAX_DECODED:
             self.decoded.clear()
         self.decoded[payload] = handler, message
@@ -64,7 +77,7 @@ class Dispatch:
             node = top.node
             protocols = node._protocols
             for entry, handler in routes.get(node._stack, usual):
-                handler(protocols[entry] if protocols else top, message, reception)
+                check_result(handler(protocols[entry] if protocols else top, message, reception))
 
         return deliver
 

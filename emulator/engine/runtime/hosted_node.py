@@ -15,7 +15,7 @@ from emulator.engine.channel.frames import EVERYONE
 from emulator.engine.geometry import Ids
 from emulator.engine.loop import FULL
 from emulator.engine.metrics.partial import Estimate
-from emulator.engine.opcodes import SEND, SET_TIMER
+from emulator.engine.opcodes import SEND, SET_TIMER, WRONG_THREAD
 from emulator.engine.runtime.transmitter import Transmitter
 from emulator.engine.simulator import Simulator
 from emulator.network import Network
@@ -45,6 +45,7 @@ class HostedTimer(Timer):
 
     def cancel(self) -> None:
         if self._method is not None:
+            self._simulator.check_thread()
             self._method, self._arguments, handle = None, (), self._handle
             if self._simulator.timers[handle : handle + 1] == [
                 self
@@ -56,7 +57,7 @@ class HostedNode(Node):
     __slots__ = ("row",)
     _platform: NodesHost
     _timer_kind = HostedTimer
-    _unfinished: dict[int, tuple[Any, int | None, Message]] | None = None
+    _unfinished: dict[int, tuple[Any, int | None, Message, bytes | None]] | None = None
     """By number, the frames whose protocols wait for a `Sent`."""
 
     def __init__(self, host: NodesHost, id: int, is_anchor: bool, row: int) -> None:
@@ -84,7 +85,7 @@ class HostedNode(Node):
         handle = entry(SEND, self.row, EVERYONE, len(payload), xxh3_64_intdigest(payload))
         if handle >= 0:
             simulator.payloads[handle] = payload
-        elif handle == FULL:
+        elif handle in (FULL, WRONG_THREAD):
             host.transmit(self, None, message, None)
         else:
             host.transmitter.refuse(handle, len(payload))
@@ -107,6 +108,7 @@ class HostedNode(Node):
         return super().after(seconds, method, *arguments)
 
     def report(self, **values: Any) -> None:
+        self._platform.check_thread()
         self._record(values)
         self._platform.reported.add(self.row)
         if "est_x" in values:

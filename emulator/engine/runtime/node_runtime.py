@@ -10,6 +10,7 @@ from emulator.engine.runtime.platform import HostPlatform
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from emulator.network import describe
+from nodes.callbacks import check_result
 from nodes.protocol import Protocol, allocate
 
 
@@ -53,7 +54,7 @@ class NodeRuntime(HostPlatform):
             if top is not None:
                 self.simulator.node[0] = row
                 for protocol in self.nodes[row]._protocols or (top,):
-                    protocol.at_end()
+                    check_result(protocol.at_end())
 
     def handler_in(self, frame: FrameType | None) -> str | None:
         """The node and the method of the protocol's that a thread with this frame is running."""

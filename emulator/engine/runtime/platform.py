@@ -1,5 +1,6 @@
 """What a host's nodes run on: takes each of their requests to the core."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,7 @@ from emulator.engine.runtime.transmitter import Transmitter
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from nodes import streams
+from nodes.callbacks import check_result
 from nodes.layers import StackEntry
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
@@ -57,22 +59,32 @@ class HostPlatform:
     def now(self) -> int:
         return int(self.simulator.clock[0])
 
+    def check_thread(self) -> None:
+        self.simulator.check_thread()
+
     # The hardware's replies
 
     def report_frames(self) -> None:
         """Tell protocols what the MAC has just finished."""
-        for node, sent in self.transmitter.take_reports(self.nodes):
+        for node, report in self.transmitter.take_reports(self.nodes):
             self.simulator.node[0] = node.row
-            self._reply(self.simulator.clock[0], node, sent, node.id)
+            self._tell_sent(self.simulator.clock[0], node, *report)
 
     def answer_range(self, request: RangeRequest, distance: float | None, sigma: float) -> None:
-        reply = request.asker, Range(distance, sigma), request.other
-        self._reply_at(self.ranges.due(request), request.time, request.serial, *reply)
+        reply = request.time, request.asker, Range(distance, sigma), request.other
+        self._call_at(self.ranges.due(request), request.asker, request.serial, self._reply, reply)
 
-    def _reply_at(self, due: int, asked: int, serial: int, node: HostedNode, *reply: Any) -> None:
+    def _call_at(
+        self, due: int, node: HostedNode, serial: int, method: Callable[..., None], arguments: Any
+    ) -> None:
         timer = HostedTimer()
-        timer._method, timer._arguments = self._reply, (asked, node, *reply)
+        timer._method, timer._arguments = method, arguments
         self.keep(timer, self.simulator.call(opcodes.ADD_TIMER, node.row, due, serial, REPLY))
+
+    def _tell_sent(self, asked: int, node: HostedNode, sent: Sent, original: bytes | None) -> None:
+        if original is not None:
+            sent = dataclasses.replace(sent, message=self.codec.as_sent(sent.message, original))
+        self._reply(asked, node, sent, node.id)
 
     def _reply(self, asked: int, node: HostedNode, message: Range | Sent, sender: int) -> None:
         """To the protocol that asked, unless that has died since."""
@@ -84,7 +96,8 @@ class HostPlatform:
         elif self.tracer.traced:
             self.trace(row, "sent", to=message.to, tries=message.tries, outcome=message.outcome)
         protocol = node._protocols[node._stack_index] if node.is_layer else top
-        self._entry_of(node).handlers[type(message)](protocol, message, Reception(sender))
+        handler = self._entry_of(node).handlers[type(message)]
+        check_result(handler(protocol, message, Reception(sender)))
 
     def _entry_of(self, node: HostedNode) -> StackEntry:
         return (node._stack or self.stack).entries[node._stack_index]
@@ -94,11 +107,14 @@ class HostPlatform:
     def transmit(
         self, node: Any, to: int | None, message: Message, options: TxOptions | None
     ) -> None:
-        if sent := self.transmitter.send(node, self._entry_of(node), to, message, options):
+        self.check_thread()
+        if report := self.transmitter.send(node, self._entry_of(node), to, message, options):
             now, serial = self.now, self._counted(opcodes.COUNT_TIMER, node)
-            self._reply_at(now + self.network.lookahead, now, serial, node, sent, node.id)
+            due = now + self.network.lookahead
+            self._call_at(due, node, serial, self._tell_sent, (now, node, *report))
 
     def schedule(self, node: Any, delay: int, timer: Any) -> None:
+        self.check_thread()
         self.tracer.watch(node, timer)
         self.keep(timer, self._counted(opcodes.SET_TIMER, node, min(delay, FAR)))
 
@@ -119,12 +135,14 @@ class HostPlatform:
         return answer
 
     def _count_move_or_range(self, node: HostedNode) -> int:
+        self.check_thread()
         self.has_moved_or_ranged = True
         if not self.may_move_or_range:
             self.on_violation()
         return self._counted(opcodes.COUNT_TIMER, node)
 
     def locate(self, node: Any) -> tuple[float, float] | None:
+        self.check_thread()
         return self.simulator.position(node.row) if node.is_anchor or node.specs.gps else None
 
     def move(self, node: Any, x: float, y: float, speed: float) -> int:
@@ -150,46 +168,56 @@ class HostPlatform:
         self.ranges.add(node, self._count_move_or_range(node), to)
 
     def set_asleep(self, node: Any, asleep: bool) -> None:
+        self.check_thread()
         self.trace(node.row, "sleep" if asleep else "wake")
         self.simulator.call(opcodes.SLEEP, node.row, asleep)
 
     def log(self, node: Any, text: str) -> None:
+        self.check_thread()
         self.logs.append((self.now, node.id, text))
         self.trace(node.row, "log", text=text)
 
     def note(self, node: Any, text: str) -> None:
+        self.check_thread()
         labels = self.network.labels
         self.protocol_log.note_from(node.id, labels[node.row] if labels else str(node.id), text)
         self.trace(node.row, "note", text=text)
 
     def originate(self, node: Any, key: int) -> None:
+        self.check_thread()
         self.protocol_log.originated.extend((key, self.simulator.clock[0]))
         if self.tracer.traced:
-            self.trace(node.row, "originate", stamp=stamp_of(key))
+            self.trace(node.row, "originate", stamp=stamp_of(key, self.node_count))
 
     def arrive(self, node: Any, key: int) -> None:
+        self.check_thread()
         self.protocol_log.arrivals.extend((key, self.simulator.clock[0], node.id))
         if self.tracer.traced:
-            self.trace(node.row, "arrived", stamp=stamp_of(key))
+            self.trace(node.row, "arrived", stamp=stamp_of(key, self.node_count))
 
     def joules_left(self, node: Any) -> float | None:
+        self.check_thread()
         self.simulator.entry(opcodes.JOULES_LEFT, node.row)
         return None if (left := self.simulator.core.answers.joules) == math.inf else max(0.0, left)
 
     def spend(self, node: Any, joules: float) -> None:
+        self.check_thread()
         self.trace(node.row, "spend", joules=joules)
         self.simulator.call(opcodes.SPEND, node.row, joules)
 
     def tune(self, node: Any, channel: int) -> None:
+        self.check_thread()
         self.trace(node.row, "channel", channel=channel)
         self.simulator.call(opcodes.TUNE, node.row, channel - CHANNELS[0])
 
     def is_clear(self, node: Any) -> bool:
+        self.check_thread()
         if (answer := self.simulator.entry(opcodes.CCA, node.row)) == opcodes.REFUSED:
             raise ProtocolError(DEAF)
         return bool(answer)
 
     def sense(self, node: Any, name: str, serial: int) -> float | None:
+        self.check_thread()
         kind = self.network.node_types[self.type_numbers[node.row]]
         here = self.simulator.position(node.row)
         value = self.sensors.read(name, kind, here, self.now, node.id, serial)

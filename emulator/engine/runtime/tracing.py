@@ -81,16 +81,16 @@ class Tracer:
             timer._method, timer._arguments = self._fire, (node, timer._method, timer._arguments)
 
     def watching(self, handler: Handler) -> Handler:
-        def noting(protocol: Any, message: Message | None, reception: Reception) -> None:
+        def noting(protocol: Any, message: Message | None, reception: Reception) -> object:
             sender, rssi = reception.sender, reception.rssi
             self.note(protocol.node.row, "receive", sender=sender, message=message, rssi=rssi)
-            handler(protocol, message, reception)
+            return handler(protocol, message, reception)
 
         return noting if self.traced else handler
 
-    def _fire(self, node: Any, method: Callable[..., object], arguments: tuple[Any, ...]) -> None:
+    def _fire(self, node: Any, method: Callable[..., object], arguments: tuple[Any, ...]) -> object:
         self.note(node.row, "timer", method=getattr(method, "__name__", type(method).__name__))
-        method(*arguments)
+        return method(*arguments)
 
     def _write(self, time: int, node: int, event: str, facts: dict[str, Any]) -> None:
         id = self.ids[node]

@@ -20,6 +20,8 @@ from nodes.message import Message, ProtocolError, Sent
 from nodes.node import TxOptions
 
 _OUTCOMES = dict(enumerate(counters.NAMES)) | {counters.TRANSMIT: "sent", counters.ACK: "acked"}
+Report = tuple[Sent, bytes | None]
+"""With the bytes of the message, if its protocol could have changed it since."""
 
 
 class Transmitter:
@@ -41,9 +43,12 @@ class Transmitter:
         to: int | None,
         message: Message,
         options: TxOptions | None,
-    ) -> Sent | None:
+    ) -> Report | None:
         """Returns what became of the frame, if its protocol wants that and it is known at once."""
-        payload = self.codec.encode(message)
+        codec = self.codec
+        codec.met_mutable = False
+        payload = codec.encode(message)
+        original = payload if codec.met_mutable else None
         if entry.ports and (port := entry.ports.get(type(message))):
             payload = bytes([port]) + payload
         size = len(payload) if options is None or options.size is None else options.size
@@ -67,20 +72,20 @@ class Transmitter:
         if self._event_count[0] > earlier:
             self._event_count[0] = earlier
             *_, outcome, tries = rows(self._events.pending).item(earlier)
-            return Sent(message, to, tries, _OUTCOMES[outcome])
+            return Sent(message, to, tries, _OUTCOMES[outcome]), original
         main = node._main or node
         if main._unfinished is None:
             main._unfinished = {}
-        main._unfinished[self._frame_number[0]] = node, to, message
+        main._unfinished[self._frame_number[0]] = node, to, message, original
         return None
 
-    def take_reports(self, nodes: Sequence[Any]) -> list[tuple[Any, Sent]]:
+    def take_reports(self, nodes: Sequence[Any]) -> list[tuple[Any, Report]]:
         """For each frame that the MAC has finished: who sent it, and what became of it."""
         count, self._event_count[0], reports = self._event_count[0], 0, []
         for index in range(count):
             row, _, number, outcome, tries = rows(self._events.pending).item(index)
-            node, to, message = nodes[row]._unfinished.pop(number)
-            reports.append((node, Sent(message, to, tries, _OUTCOMES[outcome])))
+            node, to, message, original = nodes[row]._unfinished.pop(number)
+            reports.append((node, (Sent(message, to, tries, _OUTCOMES[outcome]), original)))
         return reports
 
     def refuse(self, answer: int, size: int = 0) -> None:

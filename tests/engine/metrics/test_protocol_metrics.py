@@ -73,7 +73,7 @@ def test_stamps_that_are_given_up_are_told_of(monkeypatch):
         (lambda node: node.observe("end_to_end_latency", 1), "another name"),
         (lambda node: node.arrived(12345), "stamp that originate"),
         (lambda node: node.arrived(node.originate() + 1), "stamp that originate"),
-        (lambda node: node.arrived(stamp_of(5)), "stamp that originate"),
+        (lambda node: node.arrived(stamp_of(5, 4)), "stamp that originate"),
         (lambda node: node.arrived(None), "stamp that originate"),
         (lambda node: node.sense("heat"), "unknown phenomenon 'heat'"),
         (lambda node: node.spend(-1), "joules from 0"),

@@ -1,0 +1,23 @@
+"""Notes on metrics whose obvious reading would be wrong in this run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from emulator.network import Network
+
+NOTABLE_DOWNTIME = 0.02
+
+
+def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
+    downtime = metrics.get("sensor_downtime") or 0
+    if metrics.get("end_to_end_delivery") is not None and downtime >= NOTABLE_DOWNTIME:
+        yield (
+            f"sensors were dead or off for {downtime:.0%} of the run, and end-to-end delivery "
+            "counts only what they sent while they were on"
+        )
+    if network.radio.path_loss and (metrics["components"] or 0) > 1:
+        strength = "average strength" if network.radio.fading_db is not None else "strength"
+        yield (
+            f"components count only links whose {strength} reaches the sensitivity. Weaker ones "
+            "carry some frames too, so routes may join them"
+        )
