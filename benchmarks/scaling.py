@@ -33,7 +33,14 @@ WORK = {
     "csma-10k": csma(10_000, 60),
     "csma-50k": csma(50_000, 15),
     "csma-400k": csma(400_000, 3),
-    "rpl": {"protocol": "rpl", "nodes": 20_000, "mac": "csma", "roots": 20, "duration": 120},
+    "rpl": {
+        "protocol": "rpl",
+        "params": {"period": 60},  # at the usual 10 s, a thousand nodes overload their root
+        "nodes": 20_000,
+        "mac": "csma",
+        "roots": 20,
+        "duration": 120,
+    },
     "ideal": {"protocol": "beacon", "nodes": 1_000_000, "duration": 3},
     "lodico": {"protocol": "lodico", "nodes": 10_000},
     "coop": {"protocol": "coop", "nodes": 10_000},

@@ -130,7 +130,9 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
     )
     if metrics["delivery_ratio"] not in (None, 1):
         shares = [
-            f"{metrics[name]:.2%} {what}" for name, what in _HOPS.items() if metrics[name] is not None
+            f"{metrics[name]:.2%} {what}"
+            for name, what in _HOPS.items()
+            if metrics[name] is not None
         ]
         causes = ("frames_lost", "collisions", "retries", "sends_failed")
         counts = (f"{name.replace('_', ' ')} {metrics[name]:,}" for name in causes if metrics[name])

@@ -18,7 +18,14 @@ EVERYDAY: tuple[str, ...] = (
 """What the help starts with, beside --out, --force and --json."""
 
 TOPICS: dict[str, tuple[str, ...]] = {
-    "Protocol and time": ("protocol", "param", "seed", "duration", "stop_when_idle", "sample_interval"),
+    "Protocol and time": (
+        "protocol",
+        "param",
+        "seed",
+        "duration",
+        "stop_when_idle",
+        "sample_interval",
+    ),
     "Nodes and field": (
         "nodes",
         "field",

@@ -26,7 +26,13 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     """None if energy is not counted."""
     scenario = request.scenario
     given, first_order = scenario.given(), scenario.energy_model == "first-order"
-    wanted = given.keys() & {*_CC2420_MILLIWATTS, "wake_time", "move_energy", "battery", "energy_model"}
+    wanted = given.keys() & {
+        *_CC2420_MILLIWATTS,
+        "wake_time",
+        "move_energy",
+        "battery",
+        "energy_model",
+    }
     if any(group.battery for group in scenario.groups or ()):
         wanted.add("battery")
     if first_order:

@@ -180,7 +180,10 @@ class Reference:
 
     def start_radio(self, node):
         span = 0 if node.holds or self.case.mac == "ideal" else min(WAKE_TIME, node.slept)
-        node.spent["sleep"], node.spent["idle"] = node.spent["sleep"] - span, node.spent["idle"] + span
+        node.spent["sleep"], node.spent["idle"] = (
+            node.spent["sleep"] - span,
+            node.spent["idle"] + span,
+        )
         node.slept = 0
 
     def is_jammed(self, node, since):

@@ -22,7 +22,10 @@ def sensor_metrics(
         row["sensor_downtime"] = _sum(seconds_off[sensors]) / count / (end / SECOND)
     if len(consumption):
         joules, seconds = consumption[sensors, 0], consumption[sensors, 1 : 1 + OFF]
-        row |= {"sensor_energy_mean": _sum(joules) / count, "sensor_energy_max": float(joules.max())}
+        row |= {
+            "sensor_energy_mean": _sum(joules) / count,
+            "sensor_energy_max": float(joules.max()),
+        }
         if lived := _sum(seconds):
             row["sensor_duty_cycle"] = _sum(seconds[:, :SLEEPING]) / lived
     return row
