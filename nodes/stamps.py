@@ -16,7 +16,7 @@ _INVERSE = pow(_FACTOR, -1, _LONG)
 
 
 def stamp_of(key: int, node_count: int) -> int:
-    index = key % 2**COUNT_BITS * node_count + (key >> COUNT_BITS)
+    index = key % (1 << COUNT_BITS) * node_count + (key >> COUNT_BITS)
     if index < _SHORT:
         return (index ^ _OFFSET) * _FACTOR % _SHORT
     return _SHORT + (index ^ _OFFSET) * _FACTOR % _LONG

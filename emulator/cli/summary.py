@@ -154,7 +154,7 @@ def _energy(result: Result) -> Iterator[tuple[str, str]]:
     )
     on_mains = {group.name for group in result.scenario.groups or () if group.mains}
     left_out = ", without those on mains" if on_mains & set(result.groups) else ""
-    if mean is not None:
+    if mean is not None and most is not None:
         peak = "" if _short(most) == _short(mean) else f" and at most {_short(most)} J"
         yield "energy", f"{_short(mean)} J{_each(nodes)}{peak}{left_out}"
     elif metrics["energy"] is not None:

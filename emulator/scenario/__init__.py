@@ -183,7 +183,7 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
 def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Settings with others laid over them. One of an exclusive pair displaces the other."""
     displaced = {name for pair in EXCLUSIVE if changes.keys() & pair for name in pair}
-    if "duration" in changes:  # a stored run has this only because it was given none
+    if changes.keys() & {"duration", "energy", "battery"}:  # a stored run's follows from these
         displaced.add("stop_when_idle")
     merged = {name: value for name, value in base.items() if name not in displaced} | changes
     for name, value in changes.items():

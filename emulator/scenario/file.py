@@ -10,12 +10,15 @@ import tomli_w
 
 from emulator.errors import InputError
 from emulator.scenario import FILES, WAYPOINT, Scenario, with_nones
+from emulator.scenario.energy import EnergySettings
 from emulator.scenario.groups import STILL
 from emulator.scenario.text import read_text
 
 FORMAT = 1
 """Of scenario files and results folders."""
 _MAX_MEGABYTES = 10
+_IN_EVERY_STORED_RUN = {"duration", "origin", "radio_delay", "storm_limit", "ranging", "backend"}
+_MAY_COUNT_ENERGY = {*EnergySettings.model_fields, "groups"}
 _CODE = ("protocol", "function")
 _PATHS = (*FILES, *_CODE, "trace", "pcap", "raster", "target")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
@@ -43,6 +46,8 @@ def read_settings(path: Path) -> dict[str, Any]:
     if (version := given.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path} has format {version!r}, and this version reads format {FORMAT}")
     settings = _beside(path, given)
+    if settings.keys() >= _IN_EVERY_STORED_RUN and settings.keys() & _MAY_COUNT_ENERGY:
+        settings.setdefault("stop_when_idle", True)  # as all did before there was this setting
     if isinstance(groups := settings.get("groups"), list):
         settings["groups"] = [_beside(path, group) for group in groups]
     if isinstance(phenomena := settings.get("phenomena"), dict):

@@ -80,7 +80,7 @@ def build_world(asked: Scenario) -> World:
         traced=_traced(scenario, labels),
         storm_limit=scenario.storm_limit,
         duration=nanoseconds(duration),
-        stops_when_idle=stops_when_idle(scenario, profile, any(kind.battery for kind in types)),
+        stops_when_idle=stops_when_idle(request, profile, any(kind.battery for kind in types)),
         sample_interval=nanoseconds(interval),
         cycle=nanoseconds(timing.cycle_seconds) if timing else None,
     )
@@ -121,10 +121,6 @@ def _resolved(
         changes["sensitivity"] = radio.path_loss.sensitivity
     else:
         changes["radio_range"] = asked.radio_range or radio.range
-    if network.stops_when_idle and network.power_profile and any(network.power_profile.watts):
-        changes["stop_when_idle"] = True  # which the stored duration would otherwise undo
-    elif scenario.stop_when_idle is not None:
-        changes["stop_when_idle"] = scenario.stop_when_idle
     for name, model in (("mac_params", network.mac), ("phy_params", network.phy)):
         if given := getattr(scenario, name):  # with their types, as flags give only text
             changes[name] = model.model_dump(mode="json", include=set(given))
@@ -144,6 +140,7 @@ def _resolved(
         field=deployment.area[1],
         gps=deployment.gps,
         duration=duration,
+        stop_when_idle=network.stops_when_idle,
         radio_delay=usual.specs.radio_delay,
         **changes,
     )

@@ -9,6 +9,7 @@ from emulator.errors import InputError
 from emulator.network.energy import PowerProfile
 from emulator.scenario import Scenario
 from emulator.usercode.shipping import users_traceback
+from emulator.world.request import Request
 from nodes.message import ProtocolError
 from nodes.node import Specs
 from nodes.protocol import Parameters, Protocol, Timing
@@ -54,11 +55,11 @@ def _seconds(value: Any, what: str, longest: float) -> float:
     return float(value)
 
 
-def stops_when_idle(scenario: Scenario, profile: PowerProfile | None, has_batteries: bool) -> bool:
+def stops_when_idle(request: Request, profile: PowerProfile | None, has_batteries: bool) -> bool:
     """Idle radios use energy, so the last event is not the end of a run that asks how much."""
-    if scenario.stop_when_idle is not None:
-        return scenario.stop_when_idle
-    return not (profile and any(profile.watts) and (scenario.duration or has_batteries))
+    if request.scenario.stop_when_idle is not None:
+        return request.scenario.stop_when_idle
+    return not (profile and any(profile.watts) and (request.asked.duration or has_batteries))
 
 
 def duration_and_interval(

@@ -36,6 +36,8 @@ def nodes_csv(case, out, **more):
     protocol, settings = CASES[case]
     run(f"{FOLDER / 'habits.py'}:{protocol}", out=out, **settings, **more)
     lines = (out / "nodes.csv").read_text().splitlines(keepends=True)
+    if lines[0].endswith(",died_at\n"):  # a column that the first release did not have
+        lines = [line.rpartition(",")[0] + "\n" for line in lines]
     return "".join(lines[:: len(lines) // 25 or 1])  # of a crowd, a sample is kept
 
 

@@ -99,7 +99,7 @@ def ns2(folder, *commands):
 def test_a_leg_that_a_trace_replaces_is_forgotten(tmp_path, battery):
     """The node is at (4, 0) by then, and so has 6 m to go."""
     trace = ns2(tmp_path, (4.001, "setdest 4 6 2"))
-    result = run(Driver, mobility=trace, energy=True, battery=battery)
+    result = run(Driver, mobility=trace, energy=True, battery=battery, stop_when_idle=True)
     assert result.metrics["energy_move"] == pytest.approx(10)
     assert result.metrics["simulated_seconds"] == pytest.approx(7.001)
     assert result.alive.all()
@@ -156,5 +156,5 @@ def test_a_battery_that_never_empties_changes_nothing(mac, battery):
     world = {"nodes": 2, "field": "5x5", "duration": 30, "mac": mac}
     result, expected = run(Errand, battery=battery, **world), run(Errand, energy=True, **world)
     assert (result.digest, result.history) == (expected.digest, expected.history)
-    assert result.metrics["simulated_seconds"] == pytest.approx(12, abs=0.002)
-    assert result.energy == pytest.approx([12 + 12 * 0.0564] * 2, abs=1e-3)
+    assert result.metrics["simulated_seconds"] == 30
+    assert result.energy == pytest.approx([12 + 30 * 0.0564] * 2, abs=1e-3)

@@ -31,7 +31,7 @@ WALK = [(0, 0), (5, 0), (15, 0), (20, 2), (20, 6), (20, 8)]
     [
         (NS2.encode(), WALK),
         (gzip.compress(NS2.encode()), WALK),
-        (b"0 0 0 2 0 0 6 20 0 10 20 8\n", WALK),
+        (b"#2D\n0 0 0 2 0 0 6 20 0 10 20 8\n", WALK),
         (b"#node time x y\n0 0 1 1\n0 4.0 2 3", [(1, 1)] * 2 + [(2, 3)] * 4),
     ],
     ids=["ns-2", "gzip", "BonnMotion", "Cooja"],
