@@ -27,7 +27,7 @@ from nodes.message import ProtocolError
 from nodes.node import Field
 
 _OF_A_RUN = (
-    *("digest", "complete", "ended_by", "metrics", "notes", "inputs", "actors"),
+    *("digest", "complete", "ended_by", "error", "metrics", "notes", "inputs", "actors"),
     *("wall_seconds", "actor_seconds", "windows", "resources", "recoveries"),
 )
 _OF_A_SWEEP = (

@@ -1,7 +1,6 @@
 """What all pages share. Jinja escapes every value, so users' text stays text."""
 
 import base64
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from emulator.inputs.numbers import FORMULA
 from emulator.inputs.rows import split_text
 from emulator.inputs.tables import MAX_MEGABYTES
-from emulator.results.intervals import rounded
+from emulator.report.words import as_text, setting_rows
 from emulator.scenario.text import read_text
 
 MAX_ROWS = 300
@@ -32,20 +31,8 @@ class Listing(NamedTuple):
     remark: str = ""
 
 
-def as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return rounded(value, 6)
-    if isinstance(value, list) and all(isinstance(each, int | float | str) for each in value):
-        return ", ".join(map(as_text, value))
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
-
-
 def settings_listing(title: str, settings: Mapping[str, Any]) -> Listing:
-    flat = {**settings, "params": None} | {
-        f"params.{name}": value for name, value in settings.get("params", {}).items()
-    }
-    rows = ([name, as_text(value)] for name, value in flat.items() if value is not None)
-    return Listing(title, [["name", "value"], *rows])
+    return Listing(title, [["name", "value"], *setting_rows(settings)])
 
 
 def machine_listings(summary: Mapping[str, Any]) -> list[Listing]:
@@ -92,6 +79,6 @@ def embedded(data: bytes, kind: str) -> str:
 
 def render(template: str, **values: Any) -> str:
     blank: dict[str, Any] = dict.fromkeys(
-        ("tiles", "inputs", "notes", "figures", "listings", "details"), ()
+        ("tiles", "inputs", "notes", "figures", "listings", "files", "details"), ()
     )
     return _ENVIRONMENT.get_template(template).render(blank | values)

@@ -22,4 +22,5 @@ def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, 
         "blind": [not scenario["gps"]] * count,
         "groups": [None] * count,
     }
-    return alike | {"reported": {}, "atEndOnly": []} | replay | {"field": field}, view
+    blank = {"reported": {}, "atEndOnly": [], "otherNodes": {name: [] for name in replay["nodes"]}}
+    return alike | blank | replay | {"field": field}, view

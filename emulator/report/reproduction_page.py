@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from emulator.report import page
+from emulator.report import links, page
 from emulator.report.saving import save
 from emulator.report.series import look_of
 from emulator.report.style import INK, add_key, chart, figure_of
@@ -24,10 +24,10 @@ def build(folder: Path, summary: _Record) -> str:
         listings, notes = [_claims(paper)], paper.get("notes", [])
         listings += [page.Listing(it["title"], as_rows(it)) for it in paper["tables"]]
         stem = "".join(filter(str.isalnum, paper["paper"]))
-        figures = [
-            (table["title"], save(_draw(table), folder / "figures" / f"{stem}-{number}"))
-            for number, table in enumerate(paper["tables"], 1)
-        ]
+        figures = []
+        for number, table in enumerate(paper["tables"], 1):
+            path = f"figures/{stem}-{number}"
+            figures.append(links.Picture(table["title"], path, save(_draw(table), folder / path)))
         about = f"{paper['title']}. {paper['repeats']} repeats."
         plain = [note.replace("**", "").replace("`", "") for note in notes]
         parts = {"notes": plain, "figures": figures, "listings": listings}
@@ -37,12 +37,14 @@ def build(folder: Path, summary: _Record) -> str:
     names = [paper["name"] for paper in papers]
     flags = {"quick": summary["quick"] or None, "image": summary["image"]}
     flags["repeats"] = summary.get("repeats")
+    line = command_line(f"reproduce {names[0] if len(names) == 1 else 'all'}", flags)
     return page.render(
         "reproduction.html",
         title="Published beside measured",
         subtitle=KEY + ("" if summary["complete"] else " INCOMPLETE"),
         papers=papers,
-        command=command_line(f"reproduce {names[0] if len(names) == 1 else 'all'}", flags),
+        files=links.files_in(folder, {"results.md": "These tables, as Markdown"}),
+        commands=[links.to_repeat(line, folder)],
     )
 
 

@@ -2,6 +2,8 @@
 
 import io
 import json
+import os
+import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,17 @@ from matplotlib.image import imsave
 from numpy.typing import NDArray
 
 from emulator.json_values import plain
-from emulator.report import page
+from emulator.report import links, page
 from emulator.report.frame_state import FrameState, frame_to_show, name_for
 from emulator.report.replay_layout import lay_out
 from emulator.report.run_figures import draw_map, draw_metrics
 from emulator.report.saving import file_stem, save
 from emulator.report.terrain import gaps, height_scale, relief
+from emulator.report.timeline import Timeline
 from emulator.results.intervals import rounded
 from emulator.results.labels import check_plots, is_counter, is_users, label_of, scale_of
+from emulator.results.replay_lists import EXTREMES
+from emulator.scenario import layout_table
 from emulator.scenario.text import read_text
 
 _LEADING = (
@@ -27,7 +32,13 @@ _LEADING = (
 )
 _TRAILING = ("energy", "duty_cycle", "delivery_ratio", "collisions", "components", "messages_sent")
 _MAX_OF_USERS = 6
-_MAX_CHART_POINTS = 600
+_MAX_CHART_POINTS = 2_000
+_FILES = {
+    "nodes.csv": "Each node at the end",
+    "metrics.csv": "The metrics at each sample",
+    "events.csv": "When nodes went off and came on",
+    "run.toml": "The scenario",
+}
 
 
 def build(folder: Path, summary: dict[str, Any]) -> str:
@@ -45,9 +56,9 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         history[name] = np.nan_to_num(history[name])
     charted = [name for name in plot if name not in shades] or _charted(history)
     save(draw_map(summary, replay, maps, view, shade), folder / "map")
-    _save_metrics(folder, history, charted)
+    figures = [links.Picture("The map", "map"), *_save_metrics(folder, history, charted)]
 
-    kept = np.unique(np.linspace(0, len(history["time"]) - 1, _MAX_CHART_POINTS).astype(int))
+    timeline = Timeline(summary, replay, history["time"].tolist())
     state = frame_to_show(replay)
     data = replay | {
         "view": view,
@@ -61,11 +72,12 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
             {"label": label, "pattern": pattern, "mask": _picture(cells[..., None] * np.ones(4))}
             for label, pattern, cells in gaps(maps)
         ],
-        "sampleTimes": plain(history["time"][kept]),
-        "charts": [
-            {"label": label_of(it), "values": plain(history[it][kept] * scale_of(it))}
-            for it in charted
-        ],
+        "columns": list(replay["nodes"]),
+        "nodeCount": summary["nodes"],
+        "powerEvents": timeline.switches,
+        "notices": list(timeline.notices()),
+        "failure": timeline.failure(),
+        **_charts(history, charted, replay["times"], timeline.live_nodes()),
     }
     name = Path(summary["protocol"]).name
     return page.render(
@@ -75,8 +87,16 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         + (f"digest {summary['digest']}" if summary["complete"] else "INCOMPLETE"),
         tiles=list(_tiles(summary["metrics"], charted)),
         inputs=summary.get("inputs", ()),
-        notes=[*summary["notes"], *_thinning(summary, replay, thinned), *_opening(state)],
-        command=replay["command"],
+        stop=None if summary["complete"] else _stop(summary, replay["times"][-1]),
+        notes=[
+            *summary["notes"],
+            *_thinning(summary, replay, thinned),
+            *timeline.notes(),
+            *_opening(state),
+        ],
+        figures=figures,
+        files=[*links.files_in(folder, _FILES), *links.traces_of(folder)],
+        commands=list(_commands(folder, summary, replay["command"])),
         details=[
             page.settings_listing("Scenario", scenario),
             page.settings_listing("Metrics", summary["metrics"]),
@@ -86,12 +106,51 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     )
 
 
-def _save_metrics(folder: Path, history: dict[str, NDArray[np.float64]], names: list[str]) -> None:
+def _charts(
+    history: dict[str, NDArray[np.float64]],
+    names: list[str],
+    frame_times: list[float],
+    live_nodes: dict[str, Any] | None,
+) -> dict[str, Any]:
+    """Of too many samples some are left out, but none that the replay has a frame for."""
+    kept = np.isin(history["time"], frame_times)
+    kept[np.linspace(0, len(kept) - 1, _MAX_CHART_POINTS).astype(int)] = True
+    charts = {
+        name: {"label": label_of(name), "values": plain(history[name][kept] * scale_of(name))}
+        for name in names
+    }
+    if live_nodes:
+        charts["live_nodes"] = live_nodes
+    return {"sampleTimes": plain(history["time"][kept]), "charts": [*charts.values()]}
+
+
+def _stop(summary: dict[str, Any], end: float) -> dict[str, str]:
+    how = "failed" if summary["ended_by"] == "error" else "was interrupted"
+    title = f"The run {how}. These are its results up to {end:,.6g} s."
+    return {"title": title, "error": summary.get("error", "")}
+
+
+def _commands(folder: Path, summary: dict[str, Any], line: str) -> Iterator[links.Command]:
+    home = os.path.abspath(folder)
+    if summary["ended_by"] == "interrupt":
+        resume = shlex.join(["emulate", "resume", home])
+        yield links.command("resume", "To finish this run", resume, folder)
+    words = (
+        os.path.join(home, it) if layout_table.NAME.fullmatch(it) else it
+        for it in shlex.split(line)
+    )
+    yield links.to_repeat(shlex.join(words), folder)
+
+
+def _save_metrics(
+    folder: Path, history: dict[str, NDArray[np.float64]], names: list[str]
+) -> list[links.Picture]:
     """All on one sheet, and each by itself."""
     if len(names) != 1:
         save(draw_metrics(history, names), folder / "metrics")
     (folder / "figures").mkdir(exist_ok=True)
     stems: set[str] = set()
+    figures = [links.Picture("All charts", "metrics")]
     for name in names:
         stems.add(stem := file_stem(name, stems))
         copies = []
@@ -100,6 +159,8 @@ def _save_metrics(folder: Path, history: dict[str, NDArray[np.float64]], names: 
         if name == "live_nodes":
             copies.append(folder / name)
         save(draw_metrics(history, [name]), folder / "figures" / stem, *copies)
+        figures.append(links.Picture(label_of(name), f"figures/{stem}"))
+    return figures
 
 
 def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:
@@ -142,6 +203,10 @@ def _thinning(summary: dict[str, Any], replay: dict[str, Any], thinned: bool) ->
             f"Thinned: the map shows the {len(replay['nodes']['id']):,} of {summary['nodes']:,} "
             "nodes that start nearest to the middle. Metrics and nodes.csv cover all."
         )
+    others = len(replay["otherNodes"]["id"])
+    if len(replay["nodes"]["id"]) + others < summary["nodes"]:
+        more = f", and those with the {EXTREMES} highest and lowest values of each column"
+        yield f"Thinned: the table has the nodes on the map{more if others else ''}."
     if replay["every"] > 1:
         yield f"Thinned: the replay has one sample in {replay['every']}."
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from emulator.report import page
+from emulator.report import links, page
 from emulator.report.saving import file_stem, save
 from emulator.report.scaling_figures import draw_scaling
 from emulator.report.sweep_figures import (
@@ -32,6 +32,12 @@ from emulator.results.sweep_tables import table_of
 
 _MAX_PLOTS = 6
 _MAX_OVER_TIME = 3
+_FILES = {
+    "means.csv": "Each metric of each combination, with its interval",
+    "differences.csv": "The differences from the baseline",
+    "runs.csv": "A row for each run",
+    "over_time.csv": "The metrics over time",
+}
 
 
 def build(folder: Path, summary: dict[str, Any]) -> str:
@@ -42,12 +48,13 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     check_plots(plot := summary.get("plot", []), {row["metric"] for row in means})
     metrics = picked(plot, means) or key_metrics(means)
     (folder / "figures").mkdir(exist_ok=True)
-    figures: dict[str, tuple[str, str]] = {}
+    figures: dict[str, links.Picture] = {}
     for name, caption, figure in _figures(
         summary | {"means": means}, metrics, read_time_series(folder)
     ):
         stem = file_stem(name, figures)
-        figures[stem] = caption, save(figure, folder / "figures" / stem)
+        path = f"figures/{stem}"
+        figures[stem] = links.Picture(caption, path, save(figure, folder / path))
     each = summary.get("nodes_per_actor")
     asked = {name: values for name, values in varied.items() if not (each and name == "nodes")}
     counted = seeds == list(range(seeds[0], seeds[0] + len(seeds)))
@@ -84,7 +91,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         notes=notes,
         figures=list(figures.values()),
         listings=listings,
-        command=command_line("sweep", settings),
+        files=links.files_in(folder, _FILES),
+        commands=[links.to_repeat(command_line("sweep", settings), folder)],
         details=[
             page.records_listing("Runs", runs, shown),
             page.settings_listing("Scenario", summary["scenario"]),

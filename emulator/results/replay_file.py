@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from emulator.json_values import plain
 from emulator.results.command_line import run_command
 from emulator.results.replay import ReplayBuffer, ReplayFrame
+from emulator.results.replay_lists import nodes_off_the_map, power_events
 from emulator.results.result import Result
 from emulator.results.writing import thinned, write_arrays, write_text
 from emulator.scenario.file import FORMAT
@@ -24,7 +25,9 @@ _MAX_SHADES = 64
 def write_replay(
     result: Result, world: World, buffer: ReplayBuffer, columns: dict[str, Any], folder: Path
 ) -> None:
-    replay = replay_of(result, world, buffer, columns)
+    replay, shown = replay_of(result, world, buffer, columns), buffer.shown.tolist()
+    replay["otherNodes"] = _rows(columns, nodes_off_the_map(result, columns, shown))
+    replay["powerEvents"] = power_events(result, shown)
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
     if maps := maps_of(result, world):
         write_arrays(folder / "maps.npz", maps)
@@ -55,10 +58,12 @@ def replay_of(
         "alive": _changes([frame.alive.astype(int) for frame in frames]),
         "links": _listed_links(world, shown),
         **_reported(frames, [result.reports[node] for node in shown]),
-        "nodes": {
-            name: [_short(values[node]) for node in shown] for name, values in columns.items()
-        },
+        "nodes": _rows(columns, shown),
     }
+
+
+def _rows(columns: dict[str, Any], nodes: list[int]) -> dict[str, list[Any]]:
+    return {name: [_short(values[node]) for node in nodes] for name, values in columns.items()}
 
 
 def maps_of(result: Result, world: World) -> dict[str, NDArray[Any]]:

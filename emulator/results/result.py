@@ -43,6 +43,8 @@ class Result(Displayable):
     complete: bool
     ended_by: str
     """`silence`, `duration`, `interrupt` or `error`."""
+    error: str | None = None
+    """The message, if an error ended it."""
     metrics: dict[str, Any]
     notes: list[str]
     """What was skipped in the input or left out of the results, and why."""
@@ -133,6 +135,7 @@ class Result(Displayable):
             "digest": self.digest,
             "complete": self.complete,
             "ended_by": self.ended_by,
+            **({"error": self.error} if self.error else {}),
             "scenario": self.scenario.model_dump(mode="json", exclude=set(EXECUTION)),
             "wall_seconds": self.wall_seconds,
             "actor_seconds": self.actor_seconds,

@@ -70,6 +70,8 @@ def follow(world: World, checkpoints: Checkpoints, observer: Observer) -> _Stret
                         recording.take_in(progress)
             reason = "error" if error is cause else "interrupt"
             error.result = recording.conclude(outcome, reason).result
+            if error is cause and error.result is not None:
+                error.result = replace(error.result, error=str(error))
             raise error from None
 
 

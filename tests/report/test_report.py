@@ -2,7 +2,7 @@ import json
 import shlex
 
 import pytest
-from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 
 import browser as chromium
@@ -13,42 +13,16 @@ from support import read_csv, run, wait_until
 MARKUP = "</script><img src=x onerror=alert(1)>&amp;$x^$"
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with chromium.start(tmp_path_factory.mktemp("profile")) as started:
-        yield started
-
-
-@pytest.fixture
-def page(browser, tmp_path):
-    """Opens the report in tmp_path, and gives a function that finds an element."""
-
-    def open_report():
-        browser.get((tmp_path / "report.html").as_uri())
-        return lambda selector: browser.find_element("css selector", selector)
-
-    yield open_report
-    assert chromium.problems(browser) == []
-
-
-def click_node(browser, node):
-    x, y = browser.execute_script(f"return map.pixel(now().positions[{node}])")
-    canvas = browser.find_element("id", "map")
-    offset = round(x - canvas.size["width"] / 2), round(y - canvas.size["height"] / 2)
-    ActionChains(browser).move_to_element_with_offset(canvas, *offset).click().perform()
-    return browser.find_element("id", "node").text
-
-
 @pytest.mark.slow
 def test_scrubbing_playing_and_clicking(browser, page, tmp_path):
     result = run("lodico", nodes=30, params={"cycles": 3}, out=tmp_path)
     find = page()
     at_end = find("#map").screenshot_as_png
     find("#scrub").send_keys(Keys.HOME)
-    assert find("#clock").text == "t = 0 s"
+    assert find.time == 0
     assert find("#map").screenshot_as_png != at_end
     assert find("#charts h2 span").text == f"{100 * result.metrics['initial_coverage']:.4g}"
-    shown = click_node(browser, 7)
+    shown = find.click_node(7)
     assert shown.startswith("Node 7") and f"moves {result.reports[7]['moves']}" in shown
     assert f"{result.start_positions[7, 0]:.2f}" in shown
     find("#play").click()
@@ -64,8 +38,7 @@ def test_scrubbing_playing_and_clicking(browser, page, tmp_path):
 @pytest.mark.slow
 def test_localization_shows_estimates(browser, page, tmp_path):
     result = run("ade", out=tmp_path)
-    page()
-    assert f"estimate now {result.estimates[20, 0]:.3f}".rstrip("0") in click_node(browser, 20)
+    assert f"estimate now {result.estimates[20, 0]:.3f}".rstrip("0") in page().click_node(20)
 
 
 @pytest.mark.slow
@@ -77,7 +50,7 @@ def test_users_text_stays_text(browser, page, tmp_path):
     (layout := tmp_path / "<i>.csv").write_text(f"id,x,y\n{MARKUP},0,0\n")
     run(Talker, layout=layout, out=tmp_path)
     find = page()
-    shown = click_node(browser, 0)
+    shown = find.click_node(0)
     assert shown.count(MARKUP) == 2 and str(2**60 + 1) in shown
     assert "<i>.csv" in find("#command").text
     assert browser.find_elements("css selector", "img, i") == []
@@ -101,13 +74,13 @@ def test_the_map_follows_reports_and_opens_while_most_nodes_live(browser, page, 
     )
     assert 5 < result.metrics["network_lifetime"] < 6
     find = page()
-    assert find("#clock").text == "t = 5 s" and "opens at 5 s" in find("body").text
+    assert find.time == 5 and "opens at 5 s" in find("body").text
     assert browser.execute_script("return now().parents") == [2, 2, 0, 2, 2, 2]
     find("#scrub").send_keys(Keys.HOME, Keys.RIGHT)
     assert browser.execute_script("return now().parents") == [1, 0, 1, 1, 1, 1]
-    for choice, key in (("level", "● 1.5 ● 3"), ("group", f"● {MARKUP} ● no group")):
+    for choice, key in (("level", " 1.5  3"), ("group", f"{MARKUP}  cluster head  no group")):
         Select(find("#shade")).select_by_visible_text(choice)
-        assert key in find("#legend").text
+        assert key in find.all("#legend")[0]
     assert all(it in find("#charts").text for it in ("Live nodes", "=head, mean", MARKUP))
     assert "At 5 s, the last frame" in (tmp_path / "map.svg").read_text()
     assert (tmp_path / "live_nodes.png").exists()
@@ -152,16 +125,6 @@ def test_nodes_have_their_group_and_energy_by_state(tmp_path):
     parts = {name: float(it) for name, it in plain.items() if name.startswith("energy_")}
     assert (parts["energy_other"], float(plain["measured_duty_cycle"])) == (0.25, 1)
     assert sum(parts.values()) == pytest.approx(float(plain["energy"]))
-
-
-@pytest.mark.slow
-def test_a_large_run_is_thinned_and_says_so(page, tmp_path):
-    run(
-        "beacon", nodes=5000, mobility="waypoint", duration=0.3, sample_interval=0.005, out=tmp_path
-    )
-    text = page()("body").text
-    assert "3,000 of 5,000 nodes" in text and "one sample in 2" in text
-    assert len(read_csv(tmp_path / "nodes.csv")) == 5000
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+import emulator
 from support import ROOT, read_csv
 
 
@@ -14,10 +15,34 @@ def stored(request, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.parametrize("folder", ["run", "sweep", "plan", "reproduction"])
-def test_a_folder_gives_a_report(stored, emulate, tmp_path, folder):
-    assert emulate(f"report {folder}").status == 0
-    assert "<h1>" in (tmp_path / folder / "report.html").read_text()
+@pytest.mark.parametrize(
+    "summary",
+    sorted(ROOT.glob("tests/samples/*/*/summary.json")),
+    ids=lambda path: "/".join(path.parts[-3:-1]),
+)
+def test_a_folder_gives_a_report_that_links_its_tables(emulate, tmp_path, summary):
+    shutil.copytree(summary.parent, folder := tmp_path / "stored")
+    assert emulate("report stored").status == 0
+    page = (folder / "report.html").read_text()
+    assert "<h1>" in page
+    assert all(f'href="{table.name}"' in page for table in folder.glob("*.csv"))
+
+
+def test_folders_load_with_the_values_of_their_tables(stored, tmp_path):
+    result, rows = emulator.load(tmp_path / "run"), read_csv(tmp_path / "run/nodes.csv")
+    assert result.positions.tolist() == [[float(row["x"]), float(row["y"])] for row in rows]
+    assert result.energy.tolist() == [float(row["energy"]) for row in rows]
+    assert result.alive.tolist() == [row["alive"] == "1" for row in rows]
+    assert [it.get("hops") for it in result.reports] == [
+        int(row["hops"]) if row["hops"] else None for row in rows
+    ]
+    assert len(result.history) == len(read_csv(tmp_path / "run/metrics.csv"))
+    assert [it["digest"] for it in emulator.load(tmp_path / "sweep").runs] == [
+        row["digest"] for row in read_csv(tmp_path / "sweep/runs.csv")
+    ]
+    assert emulator.load(tmp_path / "plan").positions.tolist() == [
+        [float(row["x"]), float(row["y"])] for row in read_csv(tmp_path / "plan/layout.csv")
+    ]
 
 
 @pytest.mark.parametrize("file", ["scenario.toml", "run/run.toml"])

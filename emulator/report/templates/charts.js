@@ -14,32 +14,42 @@ function short(value, digits = 4) {
   return String(Number(value.toPrecision(digits)));
 }
 
-/** Returns a function that moves the chart's cursor to a time. */
-function addChart(parent, times, { label, values }) {
-  const reading = add(add(parent, "h2", label), "span");
+const seconds = (time) => `${Number(time.toFixed(time < 1 ? 6 : 3))} s`;
+
+function addButton(parent, text, onclick) {
+  return Object.assign(add(parent, "button", text), { type: "button", onclick });
+}
+
+/** Returns a function that moves the chart's cursor to a time. An `exact` chart has every change,
+    and any other only samples. */
+function addChart(parent, { label, times, values, exact }) {
+  const heading = add(parent, "h2", label), sampled = add(heading, "small"), reading = add(heading, "span");
   const shape = (inside, tag, attributes, text = "") => {
     const child = inside.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
     for (const [name, value] of Object.entries(attributes)) child.setAttribute(name, value);
     child.textContent = text;
     return child;
   };
-  const svg = shape(parent, "svg", { viewBox: "0 0 310 100", role: "img", "aria-label": label });
+  const svg = shape(parent, "svg", { viewBox: "0 0 430 100", role: "img", "aria-label": label });
   const known = values.filter((value) => value !== null);
   const low = Math.min(...known), high = Math.max(...known), end = times.at(-1);
-  const x = (time) => 48 + (256 * time) / (end || 1);
+  const x = (time) => 48 + (376 * time) / (end || 1);
   const y = (value) => (high > low ? 80 - (72 * (value - low)) / (high - low) : 44);
   const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
   for (const level of new Set([low, (low + high) / 2, high])) {
-    shape(svg, "path", { d: `M48 ${y(level)}H304`, stroke: "#e6eaee" });
+    shape(svg, "path", { d: `M48 ${y(level)}H424`, stroke: "#e6eaee" });
     shape(svg, "text", { x: 43, y: y(level) + 3, "text-anchor": "end" }, compact.format(level));
   }
   shape(svg, "text", { x: 48, y: 95 }, "0");
-  shape(svg, "text", { x: 304, y: 95, "text-anchor": "end" }, `${short(end)} s`);
-  const points = times.flatMap((time, at) => (values[at] === null ? [] : [x(time), y(values[at])]));
+  shape(svg, "text", { x: 424, y: 95, "text-anchor": "end" }, `${short(end)} s`);
+  const step = (at) => (exact && at ? [x(times[at]), y(values[at - 1])] : []);
+  const points = times.flatMap((time, at) => (values[at] === null ? [] : [...step(at), x(time), y(values[at])]));
   shape(svg, "polyline", { points: points.join(" "), fill: "none", stroke: BLUE, "stroke-width": 2 });
   const cursor = shape(svg, "path", { stroke: RED });
   return (time) => {
     cursor.setAttribute("d", `M${x(time)} 4V84`);
-    reading.textContent = short(values[times.findLastIndex((each) => each <= time)]);
+    const at = times.findLastIndex((each) => each <= time);
+    reading.textContent = short(values[at]);
+    sampled.textContent = exact || times[at] === time ? "" : `at ${seconds(times[at])}`;
   };
 }

@@ -14,9 +14,10 @@ function hatching(pattern, size = 6) {
   return tile;
 }
 
-class FieldMap {
+class FieldMap extends Painter {
   constructor(canvas, run, redraw) {
-    Object.assign(this, { canvas, run, pen: canvas.getContext("2d"), zoom: 1, shift: [0, 0] });
+    super(canvas);
+    Object.assign(this, { run, zoom: 1, shift: [0, 0] });
     const picture = (src) => Object.assign(new Image(), { onload: redraw, src });
     this.terrain = run.terrain && picture(run.terrain);
     this.gaps = run.gaps.map(({ mask, pattern }) => [picture(mask), hatching(pattern)]);
@@ -24,10 +25,8 @@ class FieldMap {
 
   fit() {
     const [west, south, east, north] = this.run.view, { canvas } = this;
-    const width = canvas.clientWidth, tallest = Math.max(360, Math.min(680, innerHeight - 170));
-    const whole = Math.min((width - 24) / (east - west), (tallest - 48) / (north - south));
-    const height = Math.max(240, whole * (north - south) + 48);
-    canvas.style.height = `${height}px`;
+    const { clientWidth: width, clientHeight: height } = canvas;
+    const whole = Math.min((width - 24) / (east - west), (height - 40) / (north - south));
     [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(this, { width, height, scale: whole * this.zoom });
@@ -43,13 +42,12 @@ class FieldMap {
     return [...this.pixel([west, north]), (east - west) * this.scale, (north - south) * this.scale];
   }
 
-  /** Returns whether all links were drawn. */
-  draw(state, layers, chosen) {
+  /** `chosen` is a node's place among those on the map, if it has one. */
+  draw(state, marks, links, layers, chosen) {
     this.fit();
-    const { run } = this, { positions, estimates, alive, parents, heads, shades } = state;
+    const { run } = this, { positions, estimates, alive, parents } = state;
     const spots = positions.map((point) => this.pixel(point));
     this.drawGround(state, spots, layers);
-    const links = layers.links ? this.links(state) : [];
     const faint = run.terrain ? "#22222255" : links.length > 3000 ? "#5d6b7722" : "#5d6b7744";
     this.stroke(links.map(([one, other]) => [spots[one], spots[other]]), faint, 0.7);
     if (layers.trails) {
@@ -62,24 +60,24 @@ class FieldMap {
     }
     const size = Math.max(1.6, Math.min(4, (60 * this.zoom) / Math.sqrt(spots.length)));
     const guesses = estimates.map((point) => (point[0] === null ? null : this.pixel(point)));
-    spots.forEach((spot, node) => {
-      const colour = shades?.colours[node] ?? BLUE;
-      if (!alive[node]) this.cross(spot, size, size, INK);
-      else if (run.nodes.anchor[node]) this.triangle(spot, size * 1.9, shades ? colour : INK);
-      else if (run.blind[node] && !guesses[node]) this.disc(spot, size, "white", colour);
-      else if (run.groups[node] !== null) this.square(spot, size * 1.3, colour);
-      else if (heads[node] === node) this.disc(spot, size * 1.8, colour, INK, 1.5);
-      else if (shades?.shapes[node]) this.polygon(spot, size * 1.6, colour, shades.shapes[node]);
-      else this.disc(spot, shades ? size * 1.2 : size, colour, size > 2 && (shades ? INK : "white"), shades ? 0.5 : 1);
-    });
+    spots.forEach((spot, node) => this.mark(spot, size, marks[node]));
     guesses.forEach((guess, node) => {
       if (!guess || !layers.estimates) return;
       this.stroke([[spots[node], guess]], RED, 1.3);
-      this.cross(guess, size * 1.5, 0, ORANGE);
+      this.mark(guess, size, { shape: "plus", colour: ORANGE });
     });
-    if (chosen !== null) this.disc(spots[chosen], size + 5, null, RED, 2);
+    if (chosen !== undefined) {
+      this.disc(spots[chosen], size + 7, null, "white", 5);
+      this.disc(spots[chosen], size + 7, null, RED, 2.5);
+    }
     this.drawScale();
-    return links.length < MAX_LINKS;
+  }
+
+  /** Pans a zoomed map to a point that is out of sight. */
+  reveal(point) {
+    const [x, y] = this.pixel(point);
+    if (this.zoom === 1 || (x > 0 && x < this.width && y > 0 && y < this.height)) return;
+    this.shift = this.shift.map((it, axis) => it + point[axis] - this.middle[axis]);
   }
 
   drawGround({ atRest, alive }, spots, layers) {
@@ -144,48 +142,5 @@ class FieldMap {
     this.stroke([[[left, y - 4], [left, y], [right, y], [right, y - 4]]], INK, 1.2);
     Object.assign(this.pen, { fillStyle: INK, font: "12px system-ui, sans-serif" });
     this.pen.fillText(metres < 1000 ? `${short(metres)} m` : `${metres / 1000} km`, right + 6, y + 2);
-  }
-
-  stroke(lines, colour, width) {
-    const { pen } = this;
-    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
-    for (const line of lines) {
-      pen.beginPath();
-      for (const point of line) pen.lineTo(...point);
-      pen.stroke();
-    }
-  }
-
-  disc([x, y], radius, fill, edge, width = 1) {
-    const { pen } = this;
-    pen.beginPath();
-    pen.arc(x, y, radius, 0, 2 * Math.PI);
-    if (fill) Object.assign(pen, { fillStyle: fill }).fill();
-    if (edge) Object.assign(pen, { strokeStyle: edge, lineWidth: width }).stroke();
-  }
-
-  cross([x, y], a, b, colour) {
-    this.stroke([[[x - a, y - b], [x + a, y + b]], [[x + b, y - a], [x - b, y + a]]], colour, 1.6);
-  }
-
-  square([x, y], half, colour) {
-    Object.assign(this.pen, { fillStyle: colour, strokeStyle: INK, lineWidth: half / 5 });
-    this.pen.fillRect(x - half, y - half, 2 * half, 2 * half);
-    this.pen.strokeRect(x - half, y - half, 2 * half, 2 * half);
-  }
-
-  polygon([x, y], radius, colour, { corners, turn }) {
-    const corner = (_, at) => {
-      const angle = 2 * Math.PI * (turn + at / corners);
-      return [x + radius * Math.sin(angle), y - radius * Math.cos(angle)];
-    };
-    this.stroke([Array.from({ length: corners + 1 }, corner)], INK, 1);
-    Object.assign(this.pen, { fillStyle: colour }).fill();
-  }
-
-  triangle([x, y], size, colour) {
-    const half = size * 0.87, base = y + size / 2;
-    this.stroke([[[x, y - size], [x + half, base], [x - half, base], [x, y - size]]], "white", 2);
-    Object.assign(this.pen, { fillStyle: colour }).fill();
   }
 }

@@ -1,115 +1,62 @@
 // Time, the controls and the chosen node.
 
-const byId = (id) => document.getElementById(id);
-const run = JSON.parse(byId("data").textContent), last = run.times.length - 1;
-for (const frames of [run.positions, run.estimates, run.alive, ...Object.values(run.reported)]) {
-  frames.forEach((frame, at) => (frames[at] = frame ?? frames[at - 1]));
-}
 const moving = run.positions[0] !== run.positions[last], sensing = run.sensingRanges.some(Boolean);
-const localizing = run.blind.some(Boolean), grouped = run.groups.some((group) => group !== null);
-const places = new Map(run.nodes.id.map((id, place) => [id, place]));
-const placesOf = (name, at) => (name === null ? [] : run.reported[name][at].map((id) => places.get(id)));
+const estimating = run.estimates.some((frame) => frame.some(([x]) => x !== null));
 const map = new FieldMap(byId("map"), run, show), layers = {};
-const cursors = run.charts.map((chart) => addChart(byId("charts"), run.sampleTimes, chart));
-let frame = run.opening ?? last, shadesAt = null, chosen = null, playing = false;
+const cursors = run.charts.map((chart) => addChart(byId("charts"), { times: run.sampleTimes, ...chart }));
+const table = new NodeTable(byId("nodes"), (id) => go(time, id)), events = listEvents();
+// The slider stops at each frame and at each event.
+const stops = [...new Set([...run.times, ...events.map((event) => event.shownFrom)])].sort((a, b) => a - b);
+// The browser keeps this for Back and for a reload.
+const kept = history.state?.title === document.querySelector("header").textContent ? history.state : {};
+let time = kept.time ?? run.failure?.time ?? run.times[run.opening ?? last];
+let chosen = kept.chosen ?? run.failure?.id ?? null, shadesAt = null, playing = false, complaint = "";
 
-/** Between two samples, nodes are shown on the straight line. */
 function now() {
-  const at = Math.floor(frame), next = Math.min(at + 1, last), share = frame - at;
-  const between = (from, to) => from + (to - from) * share;
-  const glide = (point, node) => point.map((it, axis) => between(it, run.positions[next][node][axis]));
-  return {
-    time: between(run.times[at], run.times[next]),
-    positions: run.positions[at].map(glide),
-    estimates: run.estimates[at],
-    alive: run.alive[at],
-    parents: placesOf(run.parent, at),
-    heads: placesOf(run.cluster, at),
-    shades: shadesAt?.(at, run.alive[at]),
-    earlier: [...new Set(run.positions.slice(0, at + 1))],
-    atRest: run.positions[at] === run.positions[last] && run.alive[at] === run.alive[last],
-  };
+  const state = stateAt(time);
+  return { ...state, shades: shadesAt?.(state.at, state.alive) };
 }
 
 function show() {
-  const state = now(), allLinks = map.draw(state, layers, chosen);
-  byId("scrub").value = Math.round(frame);
-  byId("clock").textContent = `t = ${short(state.time)} s`;
+  const state = now(), marks = state.alive.map((_, node) => markOf(run, state, node));
+  const links = layers.links ? map.links(state) : [];
+  byId("scrub").value = time;
+  byId("scrub").ariaValueText = seconds(time);
+  byId("time").ariaInvalid = Boolean(complaint);
   byId("play").textContent = playing ? "Pause" : "Play";
-  for (const move of cursors) move(state.time);
-  showLegend(state, allLinks);
-  if (chosen !== null) showNode(state);
+  for (const move of cursors) move(time);
+  showLegend(state, marks, links, layers);
+  showStatus(chosen, state, complaint);
+  showNode(chosen, state);
+  map.draw(state, marks, links, layers, places.get(chosen));
 }
 
-function showLegend({ alive, atRest, heads, shades }, allLinks) {
-  byId("legend").replaceChildren();
-  for (const [wanted, mark, colour, text] of [
-    [!shades, "●", BLUE, localizing ? "true position" : "node"],
-    ...(shades?.key ?? []).map(([colour, text, mark = "●"]) => [true, mark, colour, text]),
-    [grouped, "□", INK, "in a group"],
-    [heads.some((head, node) => head === node), "◯", INK, "cluster head"],
-    [layers.parents, "—", "#4a5560", "to parent"],
-    [localizing, "○", BLUE, "unlocalized"],
-    [run.nodes.anchor.includes(1), "▲", INK, "anchor"],
-    [layers.estimates, "+", ORANGE, "estimate"],
-    [layers.estimates, "—", RED, "error"],
-    [alive.includes(0), "×", INK, "off"],
-    [layers.holes && !run.terrain, "■", HOLE, "hole"],
-    ...run.gaps.map(({ label, pattern }) =>
-      [layers.holes, hatching(pattern, 14), null, `${label}${atRest ? "" : " (at the end only)"}`]),
-    [run.heights?.missing, "□", "#8a96a0", "no data"],
-    [run.heights, run.heights && heightScale(run.heights), null, ""],
-    [layers.links, "—", "#8a96a0", run.links ? "measured link" : "within nominal radio range"],
-    [!allLinks, "", INK, `thinned to ${short(MAX_LINKS)} links`],
-  ]) {
-    if (!wanted) continue;
-    const key = add(byId("legend"), "span");
-    if (typeof mark === "string") add(key, "b", mark).style.color = colour;
-    else key.append(mark);
-    key.append(` ${text}`);
-    byId("legend").append(" ");
-  }
+function keep() {
+  const title = document.querySelector("header").textContent;
+  history.replaceState({ title, time, chosen, layers, shade: byId("shade")?.value }, "");
 }
 
-function heightScale({ low, high, colours }) {
-  const scale = Object.assign(document.createElement("output"), { id: "heights" });
-  scale.append(`height ${short(low)} m `);
-  add(scale, "canvas").style.background = `linear-gradient(to right, ${colours})`;
-  if (high > low) scale.append(` ${short(high)} m`);
-  return scale;
+function setTime(to) {
+  time = Math.max(0, Math.min(to, end));
+  byId("time").value = playing ? time.toFixed(end < 1 ? 6 : 3) : time;
 }
 
-function showNode({ positions, estimates }) {
-  const [x, y] = positions[chosen], guess = estimates[chosen], pair = (point) => point.join(", ");
-  const rows = [["position now", pair([x, y].map((value) => value.toFixed(2)))]];
-  if (guess[0] !== null) {
-    rows.push(["estimate now", pair(guess)], ["error (m)", short(Math.hypot(guess[0] - x, guess[1] - y), 3)]);
-  }
-  for (const [name, frames] of frame < last ? Object.entries(run.reported) : []) {
-    const value = frames[Math.floor(frame)][chosen];
-    if (value !== null) rows.push([`${name} now`, Number.isInteger(value) ? value : short(value, 6)]);
-  }
-  for (const [name, values] of Object.entries(run.nodes)) {
-    const value = values[chosen], drawn = /^(label|anchor|(start_|est_)?[xy])$/.test(name);
-    if (!drawn && value !== null) rows.push([name, Number.isInteger(value) ? value : short(value, 8)]);
-  }
-  const kind = run.nodes.anchor[chosen] ? "Anchor" : "Node", table = byId("node").querySelector("table");
-  byId("node").querySelector("h2").textContent = `${kind} ${run.nodes.label[chosen]}`;
-  byId("node").querySelector("p").textContent = "Values not marked “now” are those at the run's end.";
-  table.replaceChildren();
-  for (const cells of rows) {
-    const row = add(table, "tr");
-    for (const cell of cells) add(row, "td", cell);
-  }
+function go(to, id = chosen, trouble = "") {
+  [playing, complaint] = [false, trouble];
+  setTime(to);
+  if (id !== chosen && places.has(id)) map.reveal(stateAt(time).positions[places.get(id)]);
+  if (id !== chosen) table.reveal((chosen = id));
+  show();
 }
 
 function play(before) {
-  requestAnimationFrame((time) => {
+  requestAnimationFrame((clock) => {
     if (!playing) return;
-    frame = Math.min(last, frame + ((time - (before ?? time)) / 1000) * Math.max(2, last / 10));
-    playing = frame < last;
+    const later = time + ((clock - (before ?? clock)) / 1000) * (end / Math.min(10, last / 2));
+    playing = later < end;
+    setTime(later);
     show();
-    play(time);
+    play(clock);
   });
 }
 
@@ -119,34 +66,62 @@ for (const [name, label, offered, on] of [
   ["links", "Links", true, !sensing && run.parent === null && run.cluster === null],
   ["parents", "Parents", run.parent !== null, true],
   ["trails", "Trails", moving, true],
-  ["estimates", "Estimates", run.estimates[last].some(([x]) => x !== null), true],
+  ["estimates", "Estimates", estimating, true],
 ]) {
   if (!offered) continue;
   const holder = add(byId("layers"), "label"), box = add(holder, "input");
-  Object.assign(box, { type: "checkbox", id: name, checked: (layers[name] = on) });
+  Object.assign(box, { type: "checkbox", id: name, autocomplete: "off", checked: (layers[name] = kept.layers?.[name] ?? on) });
   box.onchange = () => { layers[name] = box.checked; show(); };
   holder.append(` ${label}`);
   byId("layers").append(" ");
 }
-const choices = [["nothing", () => null]];
-if (grouped) choices.push(["group", () => shading(run.times.map(() => run.groups), true, "no group", false)]);
+const choices = [["nothing", () => null]], constant = (values) => run.times.map(() => values);
+if (run.groups.some((group) => group !== null)) {
+  const byGroup = shading(constant(run.groups), true, "no group", false);
+  const others = ({ key, ...rest }) => ({ ...rest, key: key.filter(([colour]) => colour === UNKNOWN) });
+  choices.push(["group", () => (at, alive) => others(byGroup(at, alive))]);
+}
 let choice = choices.length - 1;
+// Errors shrink by orders of magnitude, so each frame has a scale of its own.
+if (estimating) choices.push([ERROR, () => (at, alive) => shading([errorsAt(at)], false, "no error known")(0, alive)]);
 for (const [name, frames] of Object.entries(run.reported)) {
   if (name === run.shade) choice = choices.length;
   const nominal = name === run.parent || name === run.cluster;
   const text = run.atEndOnly.includes(name) ? `${name} (at the end only)` : name;
   choices.push([text, () => shading(frames, nominal, "not reported")]);
 }
+for (const name of run.columns) {
+  const isOffered = PLACING.test(name) || name === "group" || Object.hasOwn(run.reported, name);
+  if (isOffered || new Set(run.nodes[name]).size < 2) continue;
+  choices.push([`${name} (at the end)`, () => shading(constant(run.nodes[name]), false, "no value")]);
+}
 if (choices.length > 1) {
-  const menu = Object.assign(add(add(byId("layers"), "label", "Colour by "), "select"), { id: "shade" });
-  for (const [text] of choices) add(menu, "option", text);
-  shadesAt = choices[(menu.selectedIndex = choice)][1]();
+  const menu = add(add(byId("layers"), "label", "Colour by "), "select");
+  Object.assign(menu, { id: "shade", autocomplete: "off" });
+  for (const [text] of choices) add(menu, "option", text).value = text;
+  const before = choices.findIndex(([text]) => text === kept.shade);
+  shadesAt = choices[(menu.selectedIndex = before < 0 ? choice : before)][1]();
   menu.onchange = () => { shadesAt = choices[menu.selectedIndex][1](); show(); };
 }
-byId("scrub").max = last;
-byId("scrub").oninput = ({ target }) => { [frame, playing] = [Number(target.value), false]; show(); };
+byId("scrub").max = end;
+byId("scrub").oninput = ({ target: { valueAsNumber: wanted } }) =>
+  go(stops.reduce((best, stop) => (Math.abs(stop - wanted) < Math.abs(best - wanted) ? stop : best)));
+byId("scrub").onkeydown = (event) => {
+  const way = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1 }[event.key];
+  if (!way || event.altKey) return;
+  event.preventDefault();
+  go((way > 0 ? stops.find((stop) => stop > time) : stops.findLast((stop) => stop < time)) ?? time);
+};
+byId("time").onfocus = ({ target }) => { go(time); target.select(); };
+byId("time").onchange = ({ target }) => {
+  const typed = target.value.trim(), wanted = Number(typed.replace(/\s*s$/, "").replace(",", ".") || NaN);
+  if (Number.isNaN(wanted)) go(time, chosen, `“${typed}” is no number of seconds.`);
+  else go(wanted, chosen, wanted < 0 || wanted > end ? `The run lasts from 0 to ${seconds(end)}.` : "");
+  target.select();
+};
 byId("play").onclick = () => {
-  [playing, frame] = [!playing, frame === last ? 0 : frame];
+  [playing, complaint] = [!playing, ""];
+  setTime(playing && time === end ? 0 : Number(byId("time").value));
   show();
   play();
 };
@@ -156,8 +131,7 @@ map.canvas.onclick = ({ offsetX, offsetY }) => {
   const least = Math.min(...away);
   // Nodes above each other take turns.
   const nearest = [...away.keys()].filter((node) => away[node] === least);
-  if (least < 24) chosen = nearest[(nearest.indexOf(chosen) + 1) % nearest.length];
-  show();
+  if (least < 24) go(time, ids[nearest[(nearest.indexOf(places.get(chosen)) + 1) % nearest.length]]);
 };
 map.canvas.onmousemove = ({ buttons, movementX, movementY }) => {
   if (!buttons || map.zoom === 1) return;
@@ -174,5 +148,16 @@ map.canvas.addEventListener("wheel", (event) => {
   show();
 }, { passive: false });
 map.canvas.ondblclick = () => { Object.assign(map, { zoom: 1, shift: [0, 0] }); show(); };
-addEventListener("resize", show);
-show();
+for (const name of ["click", "change", "keyup", "hashchange"]) addEventListener(name, keep);
+
+/** The player ends where the first view does. */
+function layOut() {
+  byId("player").style.setProperty("--above", `${byId("player").parentElement.offsetTop}px`);
+  show();
+}
+
+addEventListener("resize", layOut);
+showEvents(events, go);
+setTime(time);
+table.reveal(chosen);
+layOut();

@@ -1,11 +1,11 @@
-// Colours for the nodes, by their group or by a value that they report.
+// Colours for the nodes, by their group or by one of their values.
 
 const KINDS = [BLUE, ORANGE, "#009e73", RED, "#cc79a7", "#56b4e9", "#b8a900", "#332288", "#882255",
   "#117733", "#7f4f24", "#44aa99"];
 const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [230, 210, 30]];
 // Kinds differ in shape too. The first is a disc, and squares and upright triangles are taken.
-const SHAPES = [null, { mark: "◆", corners: 4, turn: 0 }, { mark: "▼", corners: 3, turn: 0.5 },
-  { mark: "▶", corners: 3, turn: 0.25 }, { mark: "◀", corners: 3, turn: 0.75 }];
+const SHAPES = [null, { corners: 4, turn: 0 }, { corners: 3, turn: 0.5 }, { corners: 3, turn: 0.25 },
+  { corners: 3, turn: 0.75 }];
 const UNKNOWN = "#c3cad0";
 
 function ramp(share) {
@@ -34,8 +34,8 @@ function shading(frames, nominal, missing, shaped = true) {
       colour = (value) => colours.get(value);
       const shapes = new Map(kinds.map((kind, place) => [kind, SHAPES[place % SHAPES.length]]));
       if (shaped) shape = (value) => shapes.get(value);
-      key = kinds.slice(0, KINDS.length).map((kind) => [colour(kind), String(kind), shape(kind)?.mark]);
-      if (kinds.length > KINDS.length) key.push(["transparent", `and ${kinds.length - KINDS.length} more, as colours repeat`]);
+      key = kinds.slice(0, KINDS.length).map((kind) => [colour(kind), String(kind), shape(kind)]);
+      if (kinds.length > KINDS.length) key.push([null, `and ${kinds.length - KINDS.length} more, as colours repeat`]);
     }
     if (values.some((value, node) => value === null && alive[node])) key.push([UNKNOWN, missing]);
     return { colours: values.map((value) => (value === null ? UNKNOWN : colour(value))), shapes: values.map(shape), key };
