@@ -158,8 +158,8 @@ def _save_metrics(
             copies.append(folder / "metrics")
         if name == "live_nodes":
             copies.append(folder / name)
-        save(draw_metrics(history, [name]), folder / "figures" / stem, *copies)
-        figures.append(links.Picture(label_of(name), f"figures/{stem}"))
+        save(draw_metrics(history, [name]), folder / (path := f"figures/{stem}"), *copies)
+        figures.append(links.Picture(label_of(name), path))
     return figures
 
 

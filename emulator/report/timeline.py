@@ -95,7 +95,7 @@ class Timeline:
                 )
             return
         if not self._of_all_nodes:
-            yield "Thinned: only the events of nodes on the map are listed. events.csv has the rest."
+            yield "Thinned: only the events of nodes on the map are listed; events.csv has more."
         if self._before is not None:
             yield (
                 f"Thinned: from {self._before:,.6g} s on, nodes go off and come on only at the "

@@ -7,7 +7,9 @@ from emulator.results.intervals import rounded
 
 _UNITS = {
     **dict.fromkeys(("radio_range", "sensing_range"), " m"),
-    **{"battery": " J", "tx_power": " dBm", "speed": " m/s"},
+    "battery": " J",
+    "tx_power": " dBm",
+    "speed": " m/s",
 }
 
 

@@ -79,7 +79,7 @@ def test_the_controls_are_in_the_first_view_and_stay_beside_the_rest(page, reboo
     report = page(rebooted)
     assert report.script("return [innerWidth, innerHeight]") == [1280, 720]
     for place in ("header", "#charts svg:last-of-type", "#events", "#nodes"):
-        report.script("arguments[0].scrollIntoView({block: 'end'})", report(place))
+        report.script("arguments[0].scrollIntoView()", report(place))
         assert all(map(report.is_in_view, ("#play", "#scrub", "#time", "#map", "#legend")))
 
 
@@ -127,7 +127,7 @@ def test_a_run_links_its_files_and_its_command_repeats_it(page, emulate, reboote
     report = page(rebooted)
     for_programs = {"report.html", "replay.json", "result.npz"}
     files = {it for it in rebooted.rglob("*") if it.is_file() and it.name not in for_programs}
-    assert linked_files(report) == files
+    assert linked_files(report) == files - {*rebooted.glob("live_nodes.*")}  # also in figures/
     assert offered(emulate, report, "#command")["digest"] == emulator.load(rebooted).digest
 
 
@@ -187,6 +187,7 @@ class Load(Protocol):
 
     def start(self):
         self.node.report(load=self.node.position[0])
+        self.node.after(0.29, self.node.report)
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -196,12 +197,12 @@ def test_a_large_run_lists_nodes_outside_its_map(page, tmp_path, monkeypatch, li
     points = [(10.0 * (at % 60), 10.0 * (at // 60)) for at in range(3_299)] + [(900.0, 0.0)]
     faults = ["reboot:at=0.101,until=0.102,nodes=1650,3299"]
     settings = {"duration": 0.3, "sample_interval": 0.005, "radio_range": 12}
-    result = run(Load, layout=np.array(points), faults=faults, out=tmp_path, **settings)
+    run(Load, layout=np.array(points), faults=faults, out=tmp_path, **settings)
     report = page()
     notes = " ".join(report.all(".note"))
     assert "3,000 of 3,300 nodes" in notes
     assert ("highest and lowest" in notes) == (limit < 3_300)
-    assert ("one sample in 2" in notes) == (len(result.history) > 40)
+    assert "one sample in 2" in notes
     report("#nodes th:nth-child(2) button").send_keys(Keys.ENTER, Keys.DOWN)
     report.go_to(0.1015)
     assert (report.drawn_off(), report.reading("Live nodes")) == ([1650], "3298")
@@ -228,7 +229,7 @@ def test_a_failed_run_opens_at_its_node_and_time(page, tmp_path):
     report = page()
     assert report.is_in_view("#stop") and "ValueError: <b>no route</b>" in report("#stop").text
     assert (report.time, report("#node h2").text, report.drawn_off()) == (7.25, "Node 3", [1])
-    assert report.all("#events li")[-1].split() == "7.25 s The run fails: 3".split()
+    assert report.all("#events li")[-1].strip() == "7.25 s The run fails: 3"
     assert "no route" in emulator.load(tmp_path).error
 
 
@@ -238,9 +239,10 @@ def test_an_interrupted_run_offers_to_finish_it(page, emulate, tmp_path, monkeyp
         raise KeyboardInterrupt
 
     settings = {"layout": np.array([[0, 0], [9, 9]]), "duration": 5}
-    with monkeypatch.context() as patch, pytest.raises(Interrupted):
+    with monkeypatch.context() as patch:
         patch.setattr("emulator.running._RunBar.advanced", interrupt)
-        run("beacon", out=tmp_path / "first", **settings)
+        with pytest.raises(Interrupted):
+            run("beacon", out=tmp_path / "first", **settings)
     report = page((tmp_path / "first").rename(tmp_path / "it's moved"))
     assert "was interrupted" in report("#stop").text
     digests = {offered(emulate, report, it)["digest"] for it in ("#command", "#resume")}
@@ -261,7 +263,7 @@ def test_a_sweep_links_its_figures_and_tables(page, emulate, tmp_path):
     "line",
     [
         "terrain --size 14x10 --cell-size 2 --sensors 3 --sensing-model sigmoid --sensor-height 2",
-        "terrain --terrain hills.txt --cell-size 3 --height-scale 2 --sensors 2",
+        "terrain --terrain hills.npy --cell-size 3 --height-scale 2 --sensors 2",
         "grid --grid 4x3 --radius 1.5 --iterations 3",
         "airdrop --image bay.png --nodes 12 --method exact",
     ],
@@ -275,7 +277,7 @@ def test_a_plan_gives_the_command_that_runs_its_layout(
     if not (has_figures := line.startswith("grid")):
         request.getfixturevalue("no_figures")
     Image.radial_gradient("L").save("bay.png")
-    np.savetxt("hills.txt", np.random.default_rng(1).uniform(0, 3, (9, 12)))
+    np.save("hills.npy", np.random.default_rng(1).uniform(0, 3, (9, 12)))
     plan = emulate(f"plan {line} --out plan --json").json
     report = page(folder := (tmp_path / "plan").rename(tmp_path / "my plan"))
     monkeypatch.chdir(folder)

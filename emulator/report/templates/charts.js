@@ -35,8 +35,12 @@ function addChart(parent, { label, times, values, exact }) {
   const low = Math.min(...known), high = Math.max(...known), end = times.at(-1);
   const x = (time) => 48 + (376 * time) / (end || 1);
   const y = (value) => (high > low ? 80 - (72 * (value - low)) / (high - low) : 44);
-  const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
-  for (const level of new Set([low, (low + high) / 2, high])) {
+  const middle = known.every(Number.isInteger) ? Math.round((low + high) / 2) : (low + high) / 2;
+  const levels = [...new Set([low, middle, high])];
+  const formats = [3, 4, 5, 6].map((digits) =>
+    new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: digits }));
+  const compact = formats.find(({ format }) => new Set(levels.map(format)).size === levels.length) ?? formats[0];
+  for (const level of levels) {
     shape(svg, "path", { d: `M48 ${y(level)}H424`, stroke: "#e6eaee" });
     shape(svg, "text", { x: 43, y: y(level) + 3, "text-anchor": "end" }, compact.format(level));
   }

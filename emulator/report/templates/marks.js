@@ -8,6 +8,7 @@ function markOf(run, { alive, estimates, heads, shades }, node) {
   if (run.nodes.anchor[node]) return { ...mark("triangle", "anchor"), colour: shades ? colour : INK };
   if (run.blind[node] && estimates[node][0] === null) return mark("ring", "unlocalized");
   if (group !== null) return mark("square");
+  if (run.roots.has(node)) return mark("square", "root");
   if (heads[node] === node) return mark("head", "cluster head");
   if (shades) return { shape: shades.shapes[node] ?? "outlined", colour };
   return mark("disc", run.blind[node] ? "true position" : "node");

@@ -10,7 +10,7 @@ function nameOf(id) {
 /** Empty for a node that is on throughout. */
 function powerOf(id, { latest, time }) {
   const before = latest.get(id), next = switches.find((each) => each.id === id && each.shownFrom > time);
-  const at = (each) => `${each.exact ? "" : "at the latest "}${seconds(each.time)}`;
+  const at = (each) => `${each.exact ? "" : "at the latest "}${timeOf(each)}`;
   if (!before && !next) return "";
   const since = before ? ` since ${at(before)}${because(before.cause)}` : "";
   return `${before?.cause ? "off" : "on"}${since}${next ? `${since && ","} until ${at(next)}` : ""}`;

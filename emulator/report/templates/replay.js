@@ -13,6 +13,10 @@ const columns = new Map(run.columns.map((name) => [name, [...run.nodes[name], ..
 const ids = columns.get("id"), labels = columns.get("label");
 const rowOf = new Map(ids.map((id, row) => [id, row]));
 const places = new Map(run.nodes.id.map((id, place) => [id, place]));
+// A root is some node's parent, and never has one.
+const parentFrames = [...new Set(run.parent === null ? [] : run.reported[run.parent])];
+run.roots = new Set([...new Set(parentFrames.flat())].map((id) => places.get(id))
+  .filter((node) => node !== undefined && parentFrames.every((frame) => frame[node] === null)));
 const PLACING = /^(id|label|anchor|(start_|est_)?[xy])$/, ERROR = "localization error (m)";
 
 function errorOf(row, [x, y], [guessedX, guessedY]) {

@@ -16,11 +16,11 @@ class NodeTable {
     this.headings = this.columns.map(([name], column) => {
       const heading = add(section.querySelector("thead tr"), "th");
       addButton(heading, name, () => this.sort(column));
-      heading.onkeydown = (event) => event.key === "ArrowDown" && this.goTo(this.first, event);
+      heading.onkeydown = (event) => { if (event.key === "ArrowDown") this.goTo(this.first, event); };
       return heading;
     });
     byId("find").oninput = () => this.filter();
-    byId("find").onkeydown = (event) => ["Enter", "ArrowDown"].includes(event.key) && this.goTo(0, event);
+    byId("find").onkeydown = (event) => { if (["Enter", "ArrowDown"].includes(event.key)) this.goTo(0, event); };
     byId("earlier").onclick = () => this.turnTo(this.first - PAGE);
     byId("later").onclick = () => this.turnTo(this.first + PAGE);
     this.filter();
