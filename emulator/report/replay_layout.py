@@ -22,5 +22,9 @@ def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, 
         "blind": [not scenario["gps"]] * count,
         "groups": [None] * count,
     }
-    blank = {"reported": {}, "atEndOnly": [], "otherNodes": {name: [] for name in replay["nodes"]}}
+    blank: dict[str, Any] = {
+        "reported": {},
+        "atEndOnly": [],
+        "otherNodes": {name: [] for name in replay["nodes"]},
+    }
     return alike | blank | replay | {"field": field}, view
