@@ -98,6 +98,14 @@ def test_the_sink_in_the_legend_looks_like_the_one_on_the_map(page, rebooted, sh
     assert np.abs(np.subtract(on_map, in_legend)).max() < 40 and on_map[1][3] == 255
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_a_root_in_no_group_is_marked(page, tmp_path):
+    run("rpl", nodes=6, field="50x50", params={"sink": 4}, duration=5, out=tmp_path)
+    report = page()
+    names = report.script("return run.nodes.id.map((_, node) => markOf(run, now(), node).name)")
+    assert names == ["node"] * 4 + ["root", "node"] and "root" in report("#legend").text
+
+
 def test_faults_and_groups_are_words(page, rebooted):
     scenario = page(rebooted)("details").text
     assert "fault Reboot of nodes 2, 3, 5, 8, from 30 s until 30.25 s" in scenario
@@ -210,6 +218,8 @@ def test_a_large_run_lists_nodes_outside_its_map(page, tmp_path, monkeypatch, li
     assert "outside the map" in report("#status").text and "load 900" in report("#node").text
     report("#find").send_keys("1650", Keys.ENTER)
     assert report("#node h2").text.startswith("Node 1650: off")
+    report("#find").send_keys("x")
+    assert report("#rows").text == f"none in {'this table' if limit < 3_300 else 'the run'}"
 
 
 class Brittle(Protocol):

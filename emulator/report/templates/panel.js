@@ -50,7 +50,7 @@ function showStatus(id, state, complaint) {
   const parts = [complaint];
   if (off.length) {
     const names = `${off.slice(0, MAX_NAMED).join(", ")}${off.length > MAX_NAMED ? ", …" : "."}`;
-    parts.push(`${short(off.length)} of ${shown} ${off.length === 1 ? "is" : "are"} off: ${names}`);
+    parts.push(`${off.length.toLocaleString("en")} of ${shown} ${off.length === 1 ? "is" : "are"} off: ${names}`);
   } else if (switches.length) parts.push(`All ${shown} are on.`);
   if (switches.some((each) => each.time === state.time && each.shownFrom > state.time)) {
     parts.push("This sample comes just before the events of its instant.");

@@ -8,7 +8,7 @@ class NodeTable {
   constructor(section, choose) {
     const named = [...columns].filter(([name]) => name !== "label");
     this.columns = [
-      ["node", labels], [ERROR, finalErrors],
+      [columns.has("node") ? "label" : "node", labels], [ERROR, finalErrors],
       ...named.filter(([name]) => !PLACING.test(name)), ...named.filter(([name]) => PLACING.test(name)),
     ].filter(([, values]) => values.some((value) => value !== null));
     Object.assign(this, { choose, body: section.querySelector("tbody"), first: 0, chosen: null });
@@ -64,7 +64,7 @@ class NodeTable {
     });
     const count = (number) => number.toLocaleString("en");
     byId("rows").textContent = rows.length
-      ? `${count(first + 1)}–${count(first + rows.length)} of ${count(this.rows.length)}` : "no such node";
+      ? `${count(first + 1)}–${count(first + rows.length)} of ${count(this.rows.length)}` : `none in ${ids.length < run.nodeCount ? "this table" : "the run"}`;
     byId("earlier").disabled = first === 0;
     byId("later").disabled = first + PAGE >= this.rows.length;
     this.body.closest(".scroll").scrollTop = 0;
