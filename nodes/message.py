@@ -31,7 +31,7 @@ class Range(Message):
     """The answer to `Node.measure_range`. Its `reception.sender` is the node that was measured."""
 
     distance: float | None
-    """Metres, with noise; None if the other node was out of reach."""
+    """Metres, with noise; None if the other node was out of reach, or the exchange was lost."""
     sigma: float
     """The standard deviation that the hardware states for this reading, in metres."""
 

@@ -238,7 +238,10 @@ class Node:
         return speed
 
     def measure_range(self, to: int) -> None:
-        """Measure the distance to a node. Two radio delays later, `@on(Range)` gets the answer."""
+        """Measure the distance to a node. `@on(Range)` gets the answer.
+
+        That is two radio delays later, or with `--ranging-exchange twr` when the MAC is done.
+        """
         self._platform.measure_range(self, self._other(to))
 
     def sleep(self) -> None:

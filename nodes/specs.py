@@ -71,6 +71,8 @@ class Specs:
     """Whether a frame always reaches each linked node that listens."""
     acknowledged: bool = False
     """Whether the MAC acknowledges unicasts."""
+    ranges_over_the_air: bool = False
+    """Whether a range takes frames, so that one may fail although the other node is in range."""
     longest_message: int | None = None
     """The most bytes that a frame holds, if there is a limit."""
     path_loss: Signal | None = None

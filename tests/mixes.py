@@ -37,4 +37,5 @@ def mix(seed, folder):
         "drift:ppm=500",
     ]
     world |= maybe(loss=0.2) | maybe(mobility="waypoint", speed=rng.choice([3, 400]))
-    return world | maybe(0.7, faults=rng.sample(faults, 3))
+    world |= maybe(0.7, faults=rng.sample(faults, 3))
+    return world | maybe(ranging_exchange="twr")

@@ -128,6 +128,9 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
         "messages",
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
     )
+    if metrics["ranges_measured"] or metrics["ranges_failed"]:
+        failed = f", {metrics['ranges_failed']:,} failed" if metrics["ranges_failed"] else ""
+        yield "ranges", f"{metrics['ranges_measured']:,} measured{failed}"
     if metrics["delivery_ratio"] not in (None, 1):
         shares = [
             f"{metrics[name]:.2%} {what}"

@@ -81,6 +81,7 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "anchor_ids",
         "gps",
         "ranging",
+        "ranging_exchange",
         "noise_percent",
         "noise_sigma",
         "ranging_bias",

@@ -6,6 +6,7 @@ answers here and in `loop.py`. Nodes are given by their row, unless an opcode sa
 
 from emulator.engine.channel.components import Components
 from emulator.engine.channel.frames import DATA
+from emulator.engine.channel.propagation import NO_LINK
 from emulator.engine.core import counters
 from emulator.engine.core import scheduler as kinds
 from emulator.engine.core.jit import cpython
@@ -21,7 +22,7 @@ PROMISE = 2
 
 # Commands. They may answer FULL, and must then be repeated.
 SEND = 10
-"""node, to, bytes, hash of the payload; then whether it wants a `Sent`"""
+"""node, to, bytes, hash of the payload or 0 for a ranging poll; then whether it wants a `Sent`"""
 SEND_WITH_POWER = 11
 """As SEND; then its strength and its cost"""
 SET_TIMER = 12
@@ -47,7 +48,7 @@ ADVANCE = 30
 LOCATE = 31
 """node, time"""
 LINK_TO = 32
-"""node, time, id. Returns the row of that id, or -1 if there is no link."""
+"""node, time, id, whether a link below the sensitivity will do. Returns that id's row, or -1."""
 NEIGHBOURS = 33
 """node, time. Returns how many candidates the grid has found."""
 READ_POSITIONS = 34
@@ -123,10 +124,11 @@ class Core(EventLoop):
         self.answers.frame_number = number = self.timers.count_frame(node)
         if not number:
             return STORM
-        self.counters.count(counters.SENT)
         handle = self.medium.new_frame(node, DATA, to, size + self.mac.header_bytes, number)
         frame = self.medium.frame(handle)
         frame.payload_hash, frame.wants_status = integer(arguments, 4), integer(arguments, 5)
+        if frame.payload_hash:
+            self.counters.count(counters.SENT)
         frame.channel, frame.has_tx_power = self.nodes.channel(node), has_tx_power
         if has_tx_power:
             frame.strength, frame.cost = real(arguments, 6), real(arguments, 7)
@@ -165,7 +167,8 @@ class Core(EventLoop):
         if opcode == LOCATE:
             answers.x, answers.y, answers.z = positions.at(node, time)
         elif opcode == LINK_TO:
-            return self._link_to(node, positions.row_of(integer(arguments, 3)), time)
+            other = positions.row_of(integer(arguments, 3))
+            return self._link_to(node, other, time, integer(arguments, 4) > 0)
         elif opcode == NEIGHBOURS:
             return self.medium.links.propagation.neighbours(node, time)
         elif opcode == READ_POSITIONS:
@@ -178,13 +181,15 @@ class Core(EventLoop):
             self.components.label(time)
         return 0
 
-    def _link_to(self, node: int, other: int, time: int) -> int:
+    def _link_to(self, node: int, other: int, time: int, may_be_weak: bool) -> int:
         propagation, answers = self.medium.links.propagation, self.answers
-        if not propagation.connects(node, other, time):
+        connects = propagation.connects(node, other, time)
+        quality = propagation.quality(node, other, time)
+        if not (connects or (may_be_weak and quality != NO_LINK)):
             return -1
         answers.x, answers.y, answers.z = self.positions.at(node, time)
         answers.other_x, answers.other_y, answers.other_z = self.positions.at(other, time)
-        answers.path_loss = propagation.strength - propagation.quality(node, other, time)
+        answers.path_loss = propagation.strength - quality
         return other
 
     def _other(self, opcode: int, node: int) -> int:

@@ -138,12 +138,15 @@ class Simulator:
     def next_time(self) -> int:
         return self.entry(opcodes.NEXT_TIME)
 
-    def link_to(self, node: int, id: int, time: int) -> tuple[int, float]:
+    def link_to(
+        self, node: int, id: int, time: int, may_be_weak: bool = False
+    ) -> tuple[int, float]:
         """That id's row and distance, if the node has a link to it. Else the row is -1.
 
         The distance is the true one, or that which the signal's strength makes it seem.
         """
-        row, model = self.entry(opcodes.LINK_TO, node, time, id), self.network.radio.path_loss
+        row = self.entry(opcodes.LINK_TO, node, time, id, may_be_weak)
+        model = self.network.radio.path_loss
         if self.network.ranging_model.by_signal and model and row >= 0:
             return row, model.distance_at(model.at_one_metre - self.core.answers.path_loss)
         return row, math.dist(self._ends[:3], self._ends[3:6])

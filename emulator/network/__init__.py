@@ -34,6 +34,7 @@ class RangingModel(NamedTuple):
 
     gaussian: bool
     by_signal: bool
+    over_the_air: bool
     percent: float | None
     sigma: float | None
     bias: float
@@ -160,7 +161,7 @@ class Network:
 
     @property
     def ranging_delay(self) -> int:
-        """From a protocol's call until it has the range: there and back."""
+        """From a protocol's call until it has an instant range: there and back."""
         return 2 * self.radio.delay
 
     def start_times(self) -> NDArray[np.int64]:

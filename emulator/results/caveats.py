@@ -15,6 +15,12 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
             f"sensors were dead or off for {downtime:.0%} of the run, and end-to-end delivery "
             "counts only what they sent while they were on"
         )
+    is_free = network.power_profile and not network.ranging_model.over_the_air
+    if is_free and (ranges := metrics["ranges_measured"]):
+        yield (
+            f"the energy leaves out the cost of {ranges:,} ranges, as instant ones are free: "
+            "--ranging-exchange twr counts it"
+        )
     if network.radio.path_loss and (metrics["components"] or 0) > 1:
         strength = "average strength" if network.radio.fading_db is not None else "strength"
         yield (

@@ -36,6 +36,8 @@ _LABELS = {
     "collisions": "Collisions",
     "retries": "Retries",
     "sends_failed": "Failed sends",
+    "ranges_measured": "Ranges measured",
+    "ranges_failed": "Ranges without a reading",
     "live_nodes": "Live nodes",
     "components": "Connected components",
     "energy": "Energy, all nodes (J)",

@@ -115,6 +115,11 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
     ranging: Literal["gaussian", "uniform", "rssi"] | None = option(
         None, "gaussian|uniform|rssi", "Shape of the ranging noise, or ranges by signal strength"
     )
+    ranging_exchange: Literal["instant", "twr"] | None = option(
+        None,
+        "instant|twr",
+        "A free reading, or two-way ranging in frames [instant]",
+    )
     noise_percent: Annotated[Real, Field(ge=0, le=100)] | None = option(
         None, "P", "Noise as a share of the distance: σ if gaussian, the bound if uniform"
     )

@@ -37,6 +37,7 @@ def ranging_model_of(request: Request, samples: Samples | None) -> RangingModel:
             request.refuse("noise_percent", needs=needs)
     return RangingModel(
         by_signal=by_signal,
+        over_the_air=scenario.ranging_exchange == "twr",
         gaussian=scenario.ranging == "gaussian",
         percent=scenario.noise_percent,
         sigma=scenario.noise_sigma,

@@ -21,6 +21,7 @@ class FrameHeader(Struct):
     number: int
     """How many messages its sender has sent: the same in a retry, and in the acknowledgement."""
     payload_hash: int
+    """0 if it carries no message."""
     sender: Int32
     to: Int32
     size: Int32
@@ -48,6 +49,17 @@ class Frame(FrameHeader):
     """It has a strength and a cost of its own, in place of its sender's."""
     strength: float
     cost: float
+
+
+@routine
+def is_poll(frame: FrameHeader) -> bool:
+    """Whether it asks for a range. Its acknowledgement is the answer, and no protocol gets it."""
+    return frame.kind == DATA and not frame.payload_hash
+
+
+@routine
+def is_unicast_message(frame: FrameHeader) -> bool:
+    return frame.to != EVERYONE and frame.payload_hash != 0
 
 
 @routine

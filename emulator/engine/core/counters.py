@@ -46,6 +46,8 @@ MISSED_IN_RANGE = _count("missed_in_range")
 """Broadcasts, at nodes that are in range and listening."""
 UNICASTS_DONE = _count("unicasts_done")
 UNICASTS_RECEIVED = _count("unicasts_received")
+RANGES_MEASURED = _count("ranges_measured")
+RANGES_FAILED = _count("ranges_failed")
 CALLS = _count("calls")
 
 

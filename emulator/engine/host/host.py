@@ -29,6 +29,7 @@ from emulator.engine.messages import (
 from emulator.engine.metrics.liveness import Liveness, PowerEvent
 from emulator.engine.metrics.partial import Failure, PartialMetrics
 from emulator.engine.runtime.node_runtime import NodeRuntime
+from emulator.engine.runtime.range_requests import RangeRequest
 from emulator.engine.simulator import OTHER_THREAD, Simulator
 from emulator.engine.sync.halo import GhostStates, Halo, Move
 from emulator.engine.sync.partition import Region
@@ -194,8 +195,7 @@ class Host:
         """Those that were asked for before this time."""
         asked, queries = self.runtime.ranges.take(before), {}
         for at, request in enumerate(asked):
-            self._advance_liveness(request.time)
-            if request.other_row >= 0 and self.liveness.alive[request.other_row]:
+            if request.other_row >= 0 and self._has_answered(request):
                 queries[at] = request.asker.id, request.other, request.distance
         began = wall.perf_counter()
         answers = self._transport.measure(list(queries.values())) if queries else ()
@@ -225,6 +225,12 @@ class Host:
         if isinstance(self.stepper, InStep):
             self.liveness.add(self.stepper.take_power_events())
         self.liveness.advance(time)
+
+    def _has_answered(self, request: RangeRequest) -> bool:
+        if self.runtime.ranges.over_the_air:
+            return True
+        self._advance_liveness(request.time)
+        return bool(self.liveness.alive[request.other_row])
 
     def _may_move_or_range(self) -> bool:
         """A guess from the protocols' code. If it is wrong, the run is only slower."""

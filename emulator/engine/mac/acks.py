@@ -1,6 +1,6 @@
 """The base of MACs that acknowledge unicasts, and deliver only one copy of each frame."""
 
-from emulator.engine.channel.frames import ACKNOWLEDGEMENT, Frame
+from emulator.engine.channel.frames import Frame
 from emulator.engine.channel.links import Link
 from emulator.engine.core import counters
 from emulator.engine.mac.base import Mac
@@ -9,16 +9,7 @@ from emulator.engine.mac.duplicates import Duplicates
 
 class AcknowledgingMac(Mac):
     duplicates: Duplicates
-    ack_bytes: int
     max_retries: int
-
-    def new_ack(self, frame: Frame, node: int) -> int:
-        """Returns its handle, which the caller must release."""
-        ack = self.medium.new_frame(
-            node, ACKNOWLEDGEMENT, frame.sender, self.ack_bytes, frame.number
-        )
-        self.medium.frame(ack).channel = frame.channel
-        return ack
 
     def deliver_once(self, frame: Frame, link: Link) -> None:
         if self.duplicates.is_duplicate(frame, link.to):

@@ -1,6 +1,12 @@
 """What the event loop asks of a MAC, after Contiki-NG's `mac_driver`."""
 
-from emulator.engine.channel.frames import EVERYONE, UNSENT, Frame
+from emulator.engine.channel.frames import (
+    ACKNOWLEDGEMENT,
+    EVERYONE,
+    UNSENT,
+    Frame,
+    is_unicast_message,
+)
 from emulator.engine.channel.links import Link
 from emulator.engine.channel.medium import Medium
 from emulator.engine.core import counters
@@ -23,6 +29,7 @@ class Mac(Struct):
     events: MacEvents
     timers: MacTimers
     header_bytes: int
+    ack_bytes: int
     max_payload: int
     unsent_delay: int
     """After which a broadcast that was given up counts as missed. It limits no look-ahead."""
@@ -71,6 +78,14 @@ class Mac(Struct):
         if frame.wants_status:
             self.events.add(frame.node, FRAME_DONE, frame.number, outcome, tries)
 
+    def new_ack(self, frame: Frame, node: int) -> int:
+        """Returns its handle, which the caller must release."""
+        ack = self.medium.new_frame(
+            node, ACKNOWLEDGEMENT, frame.sender, self.ack_bytes, frame.number
+        )
+        self.medium.frame(ack).channel = frame.channel
+        return ack
+
     def give_up(self, handle: int, reason: int, tries: int) -> None:
         frame, now = self.medium.frame(handle), self.scheduler.now
         self.report(frame, reason, tries)
@@ -82,6 +97,6 @@ class Mac(Struct):
 
     def finish(self, handle: int) -> None:
         """The MAC is done with a frame that it was given to send."""
-        if self.medium.frame(handle).to != EVERYONE:
+        if is_unicast_message(self.medium.frame(handle)):
             self.counters.count(counters.UNICASTS_DONE)
         self.medium.release(handle)

@@ -181,6 +181,8 @@ def _traffic(totals: Counter[str]) -> Row:
         "delivery_ratio": _share(received, totals["broadcasts_missed"] + unicasts_missed),
         "broadcast_delivery": _share(in_range, totals["missed_in_range"]),
         "unicast_delivery": _share(unicasts, unicasts_missed),
+        "ranges_measured": totals["ranges_measured"],
+        "ranges_failed": totals["ranges_failed"],
         **{name: sum(totals[cause] for cause in causes) for name, causes in _DROPS.items()},
     }
 

@@ -3,7 +3,7 @@
 Its air time counts only for energy.
 """
 
-from emulator.engine.channel.frames import EVERYONE, Frame
+from emulator.engine.channel.frames import ACKNOWLEDGEMENT, EVERYONE, Frame
 from emulator.engine.channel.links import Link
 from emulator.engine.core import counters
 from emulator.engine.energy import base as energy
@@ -66,7 +66,7 @@ class IdealPhy(Phy):
         if self.energy.is_depleted(node):
             return counters.OFF
         reason = self.nodes.unavailable(node)
-        if reason:
+        if reason == counters.OFF or (reason and frame.kind != ACKNOWLEDGEMENT):
             return reason
         self.energy.add_air_time(node, energy.RECEIVING, self.air_time(frame))
         self.energy.frame_received(node, frame)

@@ -1,6 +1,6 @@
 """Accounts for what becomes of a frame at each node in its reach."""
 
-from emulator.engine.channel.frames import DATA, EVERYONE, UNSENT, Frame
+from emulator.engine.channel.frames import DATA, EVERYONE, UNSENT, Frame, is_poll
 from emulator.engine.channel.links import Link
 from emulator.engine.channel.medium import Medium
 from emulator.engine.channel.positions import Positions
@@ -41,6 +41,8 @@ class Outcomes(Struct):
 
     def deliver(self, frame: Frame, link: Link) -> None:
         """The node's handler gets the frame at the end of the present event."""
+        if is_poll(frame):
+            return
         if frame.to != EVERYONE:
             self.counters.count(counters.UNICASTS_RECEIVED)
         else:

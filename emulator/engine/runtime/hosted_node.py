@@ -16,7 +16,7 @@ from emulator.engine.geometry import Ids
 from emulator.engine.loop import FULL
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.opcodes import SEND, SET_TIMER, WRONG_THREAD
-from emulator.engine.runtime.transmitter import Transmitter
+from emulator.engine.runtime.transmitter import Poll, Transmitter, Unfinished
 from emulator.engine.simulator import Simulator
 from emulator.network import Network
 from nodes.codec import Codec
@@ -57,8 +57,8 @@ class HostedNode(Node):
     __slots__ = ("row",)
     _platform: NodesHost
     _timer_kind = HostedTimer
-    _unfinished: dict[int, tuple[Any, int | None, Message, bytes | None]] | None = None
-    """By number, the frames whose protocols wait for a `Sent`."""
+    _unfinished: dict[int, Unfinished | Poll] | None = None
+    """By number, the frames whose protocols wait for a `Sent` or a `Range`."""
 
     def __init__(self, host: NodesHost, id: int, is_anchor: bool, row: int) -> None:
         Node.__init__(self, host, id, is_anchor)

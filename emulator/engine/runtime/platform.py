@@ -1,33 +1,31 @@
 """What a host's nodes run on: takes each of their requests to the core."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
 
 from emulator.engine import opcodes
-from emulator.engine.core.scheduler import FAR, REPLY
+from emulator.engine.core.scheduler import FAR
 from emulator.engine.core.timers import TIMERS_A_FRAME
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.metrics.protocol_log import ProtocolLog
 from emulator.engine.runtime.dispatch import Dispatch, stacks_of
-from emulator.engine.runtime.hosted_node import HostedNode, HostedTimer, make_nodes
+from emulator.engine.runtime.hosted_node import HostedNode, make_nodes
 from emulator.engine.runtime.mobility import Mobility
-from emulator.engine.runtime.range_requests import RangeRequest, RangeRequests
+from emulator.engine.runtime.range_requests import RangeRequests
+from emulator.engine.runtime.replies import Replies
 from emulator.engine.runtime.sensors import Sensors
 from emulator.engine.runtime.tracing import Tracer
-from emulator.engine.runtime.transmitter import Transmitter
+from emulator.engine.runtime.transmitter import Poll, Transmitter
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from nodes import streams
-from nodes.callbacks import check_result
-from nodes.layers import StackEntry
-from nodes.message import Message, ProtocolError, Range, Reception, Sent
+from nodes.message import Message, ProtocolError, Range
 from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
 from nodes.stamps import stamp_of
 
 
-class HostPlatform:
+class HostPlatform(Replies):
     def __init__(self, region: Region, simulator: Simulator) -> None:
         network = region.network
         self.network, self.simulator, self.ids = network, simulator, region.ids.tolist()
@@ -62,46 +60,6 @@ class HostPlatform:
     def check_thread(self) -> None:
         self.simulator.check_thread()
 
-    # The hardware's replies
-
-    def report_frames(self) -> None:
-        """Tell protocols what the MAC has just finished."""
-        for node, report in self.transmitter.take_reports(self.nodes):
-            self.simulator.node[0] = node.row
-            self._tell_sent(self.simulator.clock[0], node, *report)
-
-    def answer_range(self, request: RangeRequest, distance: float | None, sigma: float) -> None:
-        reply = request.time, request.asker, Range(distance, sigma), request.other
-        self._call_at(self.ranges.due(request), request.asker, request.serial, self._reply, reply)
-
-    def _call_at(
-        self, due: int, node: HostedNode, serial: int, method: Callable[..., None], arguments: Any
-    ) -> None:
-        timer = HostedTimer()
-        timer._method, timer._arguments = method, arguments
-        self.keep(timer, self.simulator.call(opcodes.ADD_TIMER, node.row, due, serial, REPLY))
-
-    def _tell_sent(self, asked: int, node: HostedNode, sent: Sent, original: bytes | None) -> None:
-        if original is not None:
-            sent = dataclasses.replace(sent, message=self.codec.as_sent(sent.message, original))
-        self._reply(asked, node, sent, node.id)
-
-    def _reply(self, asked: int, node: HostedNode, message: Range | Sent, sender: int) -> None:
-        """To the protocol that asked, unless that has died since."""
-        row = node.row
-        if (top := self.protocols[row]) is None or self.restarts.get(row, 0) > asked:
-            return
-        if isinstance(message, Range):
-            self.trace(row, "range", to=sender, message=message)
-        elif self.tracer.traced:
-            self.trace(row, "sent", to=message.to, tries=message.tries, outcome=message.outcome)
-        protocol = node._protocols[node._stack_index] if node.is_layer else top
-        handler = self._entry_of(node).handlers[type(message)]
-        check_result(handler(protocol, message, Reception(sender)))
-
-    def _entry_of(self, node: HostedNode) -> StackEntry:
-        return (node._stack or self.stack).entries[node._stack_index]
-
     # What nodes ask
 
     def transmit(
@@ -109,21 +67,12 @@ class HostPlatform:
     ) -> None:
         self.check_thread()
         if report := self.transmitter.send(node, self._entry_of(node), to, message, options):
-            now, serial = self.now, self._counted(opcodes.COUNT_TIMER, node)
-            due = now + self.network.lookahead
-            self._call_at(due, node, serial, self._tell_sent, (now, node, *report))
+            self._report_soon(report, self._counted(opcodes.COUNT_TIMER, node))
 
     def schedule(self, node: Any, delay: int, timer: Any) -> None:
         self.check_thread()
         self.tracer.watch(node, timer)
         self.keep(timer, self._counted(opcodes.SET_TIMER, node, min(delay, FAR)))
-
-    def keep(self, timer: HostedTimer, handle: int) -> None:
-        timer._simulator, timer._handle, self.simulator.timers[handle] = (
-            self.simulator,
-            handle,
-            timer,
-        )
 
     def _counted(self, opcode: int, node: HostedNode, delay: int = 0) -> int:
         if (answer := self.simulator.call(opcode, node.row, delay)) == opcodes.STORM:
@@ -165,7 +114,10 @@ class HostPlatform:
     def measure_range(self, node: Any, to: int) -> None:
         if Range not in self._entry_of(node).handlers:
             raise ProtocolError("measure_range needs a handler for its answer: add @on(Range)")
-        self.ranges.add(node, self._count_move_or_range(node), to)
+        if self.ranges.over_the_air:
+            self._exchange(Poll(node, to, self._count_move_or_range(node)))
+        else:
+            self.ranges.add(node, self._count_move_or_range(node), to)
 
     def set_asleep(self, node: Any, asleep: bool) -> None:
         self.check_thread()

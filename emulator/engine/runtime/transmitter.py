@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
@@ -20,8 +20,21 @@ from nodes.message import Message, ProtocolError, Sent
 from nodes.node import TxOptions
 
 _OUTCOMES = dict(enumerate(counters.NAMES)) | {counters.TRANSMIT: "sent", counters.ACK: "acked"}
-Report = tuple[Sent, bytes | None]
-"""With the bytes of the message, if its protocol could have changed it since."""
+_POLL = b"\xc1"
+"""The payload of a ranging poll: the one byte that msgpack never uses."""
+
+
+class Poll(NamedTuple):
+    node: Any
+    to: int
+    serial: int
+    """Its place among the node's timers."""
+
+
+Unfinished = tuple[Any, int | None, Message, bytes | None]
+"""Sender, addressee and message; and its bytes, if its protocol could change it meanwhile."""
+Report = tuple[Unfinished | Poll, int, str]
+"""With the tries and the outcome."""
 
 
 class Transmitter:
@@ -31,7 +44,7 @@ class Transmitter:
         self.simulator, self.codec, self.tracer, self.log = simulator, codec, tracer, log
         self.network, self._events = simulator.network, simulator.core.mac.events
         self._event_count = view_of(self._events, "count")
-        self._frame_number = view_of(simulator.core.answers, "frame_number")
+        self.frame_number = view_of(simulator.core.answers, "frame_number")
         self.halo_range, self.excess_range = math.inf, 0.0
         """The range that the halo was drawn for; and a longer one, if a frame has had that."""
         self.on_violation: Callable[[], None] = lambda: None
@@ -69,23 +82,40 @@ class Transmitter:
             self.tracer.note_cause(node.row, "send", to=to, message=message, bytes=size, **facts)
         if not wants_status:
             return None
+        return self._await_report(node, (node, to, message, original), earlier)
+
+    def poll(self, poll: Poll) -> Report | None:
+        """Send a ranging poll. Without acknowledgements, only its answer is ever reported."""
+        row, earlier, size = poll.node.row, self._event_count[0], len(_POLL)
+        self.tracer.catch_up()
+        handle = self.simulator.call(
+            opcodes.SEND, row, poll.to, size, 0, self.network.mac.acknowledges
+        )
+        if handle < 0:
+            self.refuse(handle, size)
+            return None
+        self.simulator.payloads[handle] = _POLL
+        self.tracer.note_cause(row, "poll", to=poll.to)
+        return self._await_report(poll.node, poll, earlier)
+
+    def _await_report(self, node: Any, frame: Unfinished | Poll, earlier: int) -> Report | None:
         if self._event_count[0] > earlier:
             self._event_count[0] = earlier
             *_, outcome, tries = rows(self._events.pending).item(earlier)
-            return Sent(message, to, tries, _OUTCOMES[outcome]), original
+            return frame, tries, _OUTCOMES[outcome]
         main = node._main or node
         if main._unfinished is None:
             main._unfinished = {}
-        main._unfinished[self._frame_number[0]] = node, to, message, original
+        main._unfinished[self.frame_number[0]] = frame
         return None
 
-    def take_reports(self, nodes: Sequence[Any]) -> list[tuple[Any, Report]]:
-        """For each frame that the MAC has finished: who sent it, and what became of it."""
+    def take_reports(self, nodes: Sequence[Any]) -> list[Report]:
+        """Of each frame that the MAC has finished."""
         count, self._event_count[0], reports = self._event_count[0], 0, []
         for index in range(count):
             row, _, number, outcome, tries = rows(self._events.pending).item(index)
-            node, to, message, original = nodes[row]._unfinished.pop(number)
-            reports.append((node, (Sent(message, to, tries, _OUTCOMES[outcome]), original)))
+            if frame := (nodes[row]._unfinished or {}).pop(number, None):  # or it has rebooted
+                reports.append((frame, tries, _OUTCOMES[outcome]))
         return reports
 
     def refuse(self, answer: int, size: int = 0) -> None:
