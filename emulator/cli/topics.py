@@ -51,6 +51,7 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "nakagami_m",
         "links",
         "links_columns",
+        "walls",
     ),
     "Medium access": (
         "mac",

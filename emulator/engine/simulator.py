@@ -41,6 +41,7 @@ class Simulator:
         """For each handle."""
         self._x, self._y = view_of(core.answers, "x"), view_of(core.answers, "y")
         self._ends = vars(core.answers)["_record"].view(np.float64).data
+        self._excess = view_of(core.medium.links.propagation.walls, "excess")
         self.misuse: tuple[int, int] | None = None
         """The time and the row, if a node was called from another thread."""
         self.claim_thread()
@@ -143,13 +144,13 @@ class Simulator:
     ) -> tuple[int, float]:
         """That id's row and distance, if the node has a link to it. Else the row is -1.
 
-        The distance is the true one, or that which the signal's strength makes it seem.
+        That is the true one with the walls' excess, or what the signal's strength makes it seem.
         """
         row = self.entry(opcodes.LINK_TO, node, time, id, may_be_weak)
         model = self.network.radio.path_loss
         if self.network.ranging_model.by_signal and model and row >= 0:
             return row, model.distance_at(model.at_one_metre - self.core.answers.path_loss)
-        return row, math.dist(self._ends[:3], self._ends[3:6])
+        return row, math.dist(self._ends[:3], self._ends[3:6]) + self._excess[0]
 
     def neighbours(self, node: int, time: int) -> list[int]:
         """The ids that it has a link to."""

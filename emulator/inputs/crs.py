@@ -58,6 +58,15 @@ def system_named(path: Path, text: str) -> CoordinateSystem | None:
     return CoordinateSystem(flat.name, flat.to_wkt() if flat.is_projected else None, unit, height)
 
 
+def system_of(path: Path, named: str | None, notes: list[str]) -> CoordinateSystem | None:
+    """That which a table names, or else that of a .prj beside it."""
+    if named is None:
+        return system_beside(path, notes)
+    if (system := system_named(path, named)) is None:
+        raise InputError(f"{path}: its crs, {named[:60]}, is not known here")
+    return system
+
+
 def system_beside(path: Path, notes: list[str]) -> CoordinateSystem | None:
     stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     found = (stem.with_suffix(suffix) for suffix in (".prj", ".PRJ"))

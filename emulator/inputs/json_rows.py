@@ -49,6 +49,18 @@ def json_rows(path: Path, text: str, notes: list[str]) -> tuple[list[Row], JsonM
     return [(0, header), *enumerate(rows, 1)], metadata
 
 
+def geojson_in(path: Path, text: str) -> tuple[list[Any], JsonMetadata] | None:
+    """Its features, if it is GeoJSON: a collection, a list of them, or one alone."""
+    value = _parse(path, _REMARK.sub("", text)) if is_json(text) else None
+    first = value[0] if isinstance(value, list) and value else value
+    if not (isinstance(first, dict) and isinstance(first.get("type"), str) and _is_geo(first)):
+        return None
+    features = value if isinstance(value, list) else first.get("features", [first])
+    if not isinstance(features, list):
+        raise InputError(f"{path} is not valid GeoJSON")
+    return features, _metadata(path, first)
+
+
 def _metadata(path: Path, value: _Record) -> JsonMetadata:
     keys = {key.lower(): each for key, each in value.items()}
     system, unit = keys.get("crs") or keys.get("epsg"), keys.get("units") or keys.get("unit")

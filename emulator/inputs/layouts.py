@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.inputs import cooja, kml_gpx, layout_checks, units
-from emulator.inputs.crs import CoordinateSystem, system_beside, system_named
+from emulator.inputs.crs import CoordinateSystem, system_of
 from emulator.inputs.headers import Schema, find_header
-from emulator.inputs.layout import Layout
+from emulator.inputs.layout import Coordinates, Layout
 from emulator.inputs.numbers import is_missing, looks_numeric, parse_angle, unguard
 from emulator.inputs.projection import on_wgs84, tangent_plane
 from emulator.inputs.tables import MAX_MEGABYTES, DataTable, arrange, content_of, parse_table
@@ -108,7 +108,8 @@ def read_layout(
     else:
         table, simulation = _table(source, columns, notes)
     path = table.path
-    system = _system(table, notes)
+    has_grid = table.columns.keys() >= {"x", "y"} and table.noun != "mote"
+    system = system_of(path, table.system, notes) if table.system or has_grid else None
     if columns is None and table.columns.keys() >= {"x", "y"} and _holds_degrees(table, system):
         renamed = {"x": "lon", "y": "lat"}
         table = dataclasses.replace(
@@ -127,14 +128,17 @@ def read_layout(
         datum = system if system and system.unit is None else None
         positions, projection = _projected(table, axes, datum, projection)
         understood = f"{table.describe()}, in degrees of {datum.name if datum else 'WGS 84'}"
+        coordinates = Coordinates(None, datum=datum.definition if datum else None)
     else:
         positions = np.column_stack(table.numbers(*axes))
         understood, rescaled = table.describe(*axes), table.scale("x") != 1
+        coordinates = Coordinates(table.scale("x"), (table.scale("x"), table.scale("y")))
         if system and system.unit:
             flat = positions[:, :2] / (table.scale("x"), table.scale("y"))
             plane, scales = system.scaled_at(path, *(flat.min(axis=0) + flat.max(axis=0)) / 2)
             positions[:, :2], rescaled = flat * scales, scales != (1, 1)
             understood = f"{table.describe()}, in {system.describe(scales)}"
+            coordinates = Coordinates(system.unit, scales, grid=plane if projection else None)
             if plane and projection:
                 positions[:, :2] = np.round(
                     projection.to_metres(*plane.to_degrees(*positions.T[:2])), 6
@@ -168,7 +172,7 @@ def read_layout(
         projection,
         simulation.radio_range if simulation else None,
         understood,
-        in_degrees="lat" in axes,
+        coordinates,
         rescaled=rescaled,
         from_cooja=simulation is not None,
         clock_rates=rates if deviating else None,
@@ -213,15 +217,6 @@ def _table(
         return arrange(path, reader(path, root, notes), _SCHEMA, columns, notes, noun="entry"), None
     simulation = cooja.read_simulation(path, root, notes)
     return arrange(path, simulation.motes, _SCHEMA, columns, notes, noun="mote"), simulation
-
-
-def _system(table: DataTable, notes: list[str]) -> CoordinateSystem | None:
-    if table.system is None:
-        has_grid = table.columns.keys() >= {"x", "y"} and table.noun != "mote"
-        return system_beside(table.path, notes) if has_grid else None
-    if (system := system_named(table.path, table.system)) is None:
-        raise InputError(f"{table.path}: its crs, {table.system[:60]}, is not known here")
-    return system
 
 
 def _holds_degrees(table: DataTable, system: CoordinateSystem | None) -> bool:

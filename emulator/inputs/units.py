@@ -3,8 +3,8 @@
 import math
 import re
 
-LENGTH, ANGLE, TIME, SHARE = "length", "angle", "time", "share"
-USUAL = {LENGTH: "m", ANGLE: "deg", TIME: "s", SHARE: "fraction"}
+LENGTH, ANGLE, TIME, SHARE, LEVEL = "length", "angle", "time", "share", "level"
+USUAL = {LENGTH: "m", ANGLE: "deg", TIME: "s", SHARE: "fraction", LEVEL: "dB"}
 _METRIC = {"": 1.0, "kilo": 1e3, "deci": 0.1, "centi": 0.01, "milli": 1e-3}
 _SIZES: dict[str, dict[str, float]] = {
     LENGTH: {
@@ -35,6 +35,7 @@ _SIZES: dict[str, dict[str, float]] = {
         **dict.fromkeys(("h", "hr", "hour"), 3600.0),
     },
     SHARE: {"%": 0.01, "percent": 0.01, "pct": 0.01, "0100": 0.01, "fraction": 1.0, "01": 1.0},
+    LEVEL: {"db": 1.0, "decibel": 1.0},
 }
 _NO_LENGTHS = ("px", "pixel", "cell")
 _REMARK = re.compile(
@@ -44,7 +45,7 @@ _REMARK = re.compile(
 
 
 def size_of(unit: str, dimension: str) -> float | None:
-    """In metres, degrees, seconds or wholes. None if it is no unit of that dimension."""
+    """In metres, degrees, seconds, wholes or dB. None if it is no unit of that dimension."""
     whole, words = re.sub(r"[\s_.,\-–]", "", unit.lower()), _words(unit)
     meant = [word for word in words if not _REMARK.fullmatch(word)]
     candidates = [whole, "".join(meant)]

@@ -41,6 +41,15 @@ class TxPower(NamedTuple):
     """For the core: dBm at one metre under path loss, and else the reach."""
 
 
+class Walls(NamedTuple):
+    ends: NDArray[np.float64]
+    """By wall, end and axis."""
+    loss: NDArray[np.float64]
+    """The dB that a crossing costs."""
+    excess: NDArray[np.float64]
+    """The metres that it adds to a range."""
+
+
 class Radio(NamedTuple):
     range: float
     tx_power: float
@@ -56,6 +65,11 @@ class Radio(NamedTuple):
     """The least nanoseconds from the decision to send until a frame starts."""
     obstacles: Terrain | None
     mast: float
+    walls: Walls | None
+
+    @property
+    def has_lossy_walls(self) -> bool:
+        return self.walls is not None and bool(self.walls.loss.any())
 
     def tx(self, power: float | None = None, reach: float | None = None) -> TxPower:
         """The usual one, if neither is given."""

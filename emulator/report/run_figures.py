@@ -37,7 +37,8 @@ from emulator.report.terrain import draw_terrain
 from emulator.results.labels import is_share, label_of, scale_of
 
 _SENSED, _HOLE, _GREY = "#dcebf5", "#e58f55", "#6f7b86"
-_UNKNOWN = "#c3cad0"
+_UNKNOWN, _WALL = "#c3cad0", "#5b4636"
+_MANY_WALLS = 1_000
 _GROUPS, _SHAPES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, YELLOW), "osDvPph<"
 _KINDS = (*COLOURS[:-1], "#332288", "#882255", "#117733", "#7f4f24", "#44aa99")
 _MAX_LINKS = 12_000
@@ -61,6 +62,7 @@ def draw_map(
     maps = maps if state.is_last else {name: maps[name] for name in maps.keys() - {"cover"}}
     ranges = np.array(replay["sensingRanges"], float)
     keys = _ground(axes, maps, replay["field"], points[on], ranges[on] if ranges.any() else None)
+    keys += _walls(axes, replay["walls"])
     size = float(np.clip(2500 / len(points), 2, 22))
 
     def lines(segments: Any, colour: str, width: float, label: str) -> None:
@@ -77,9 +79,10 @@ def draw_map(
     cluster = name_for("cluster", state.reported)
     parents, leads = parents_and_heads(state, ids)
     joined = on & (parents >= 0) & (parents != np.arange(len(ids)))
+    moves_among_walls = replay["linksAtEnd"] and any(replay["positions"][1:])
     if len(track) > 1:
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
-    elif not maps and not joined.any():
+    elif not maps and not joined.any() and (state.is_last or not moves_among_walls):
         pairs = _links(replay, track[-1])
         if len(pairs) <= _MAX_LINKS:
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
@@ -141,7 +144,7 @@ def draw_map(
 
 
 def _links(replay: dict[str, Any], positions: Any) -> NDArray[np.int64]:
-    """The measured ones, or else the pairs that are within each other's range."""
+    """Those that are measured or that walls leave, or else the pairs in each other's range."""
     if replay["links"] is not None:
         return np.array(replay["links"], np.int64).reshape(-1, 2)
     from scipy.spatial import KDTree  # slow to import
@@ -153,6 +156,17 @@ def _links(replay: dict[str, Any], positions: Any) -> NDArray[np.int64]:
     pairs = tree.query_pairs(radius, output_type="ndarray").T
     apart = np.linalg.norm(positions[pairs[0]] - positions[pairs[1]], axis=1)
     return np.asarray(pairs.T[apart <= ranges[pairs].min(axis=0)])
+
+
+def _walls(axes: Axes, walls: list[list[float]]) -> list[Any]:
+    """The more loss, the thicker."""
+    if not walls:
+        return []
+    ends, loss = np.array(walls)[:, :4].reshape(-1, 2, 2), np.array(walls)[:, 4]
+    widths = (0.8 + 1.6 * loss / (loss.max() or 1)) * (1 if len(walls) < _MANY_WALLS else 0.3)
+    lines = LineCollection([*ends], colors=_WALL, linewidths=widths, capstyle="round", zorder=2.5)
+    axes.add_collection(lines, autolim=False)
+    return [Line2D([], [], color=_WALL, linewidth=2, label="wall")]
 
 
 def _key(label: str, colour: Any, marker: str = "o", edge: Any = None) -> Line2D:

@@ -21,6 +21,11 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
             f"the energy leaves out the cost of {ranges:,} ranges, as instant ones are free: "
             "--ranging-exchange twr counts it"
         )
+    if network.radio.walls is not None:
+        if network.widest_sensing or network.phenomena:
+            yield "walls act on the radio alone: sensing and coverage go through them"
+        if metrics.get("mean_distance"):
+            yield "nodes move through walls as if there were none"
     if network.radio.path_loss and (metrics["components"] or 0) > 1:
         strength = "average strength" if network.radio.fading_db is not None else "strength"
         yield (

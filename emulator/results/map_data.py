@@ -28,7 +28,7 @@ _RADIO = {
 
 def has_links_from_files(scenario: Scenario) -> bool:
     """Any other links follow from the settings and the positions."""
-    return bool(scenario.links or scenario.ranges or scenario.terrain_blocks)
+    return bool(scenario.links or scenario.ranges or scenario.terrain_blocks or scenario.walls)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine.host.topology import links_among
 from emulator.json_values import plain
 from emulator.results.command_line import run_command
 from emulator.results.replay import ReplayBuffer, ReplayFrame
@@ -57,6 +58,7 @@ def replay_of(
         "estimates": _changes([frame.estimates.round(digits) for frame in frames]),
         "alive": _changes([frame.alive.astype(int) for frame in frames]),
         "links": _listed_links(world, shown),
+        **_walls(result, world, shown, digits),
         **_reported(frames, [result.reports[node] for node in shown]),
         "nodes": _rows(columns, shown),
     }
@@ -124,6 +126,18 @@ def _listed_links(world: World, shown: list[int]) -> list[tuple[int, int]] | Non
         if other in places
     }
     return sorted(pairs)[:_MAX_LINKS]
+
+
+def _walls(result: Result, world: World, shown: list[int], digits: int) -> dict[str, Any]:
+    """Each one's ends and loss. With any loss, also the links that they leave at the run's end."""
+    if (walls := world.network.radio.walls) is None:
+        return {}
+    drawn = {"walls": np.column_stack([walls.ends.reshape(-1, 4).round(digits), walls.loss]).tolist()}
+    if not walls.loss.any():
+        return drawn
+    links = links_among(world.network, result.positions, np.isin(range(len(result.alive)), shown))
+    assert links is not None, "the nodes that are shown are too few to have too many"
+    return drawn | {"links": np.searchsorted(shown, links[:_MAX_LINKS]).tolist(), "linksAtEnd": True}
 
 
 def _short(value: Any, max_length: int = _MAX_VALUE_LENGTH) -> Any:

@@ -37,7 +37,7 @@ EXCLUSIVE = (
     ("noise_percent", "noise_sigma"),
     ("radio_range", "sensitivity"),
 )
-FILES = ("layout", "terrain", "ranges", "links", "mobility")
+FILES = ("layout", "terrain", "ranges", "links", "mobility", "walls")
 WAYPOINT = Path("waypoint")
 """The one value of `mobility` that is no file."""
 PLACEMENT = ("backend", "actors", "address", "checkpoint_interval")

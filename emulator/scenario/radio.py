@@ -44,6 +44,9 @@ class RadioSettings(Settings):
     links: Path | None = option(None, "FILE", "Measured links: from, to and chance of delivery")
     links_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --links")
     terrain_blocks: bool | None = option(None, "", "Whether a link needs a line of sight")
+    walls: Path | None = option(
+        None, "FILE", "Walls that weaken links and lengthen ranges: x1,y1,x2,y2,loss,excess"
+    )
 
     mac: Annotated[str, one_of("mac", MACS)] | None = option(
         None, "|".join(MACS), "How radios share the channel [ideal]"

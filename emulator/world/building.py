@@ -25,6 +25,7 @@ from emulator.world.request import Request
 from emulator.world.site_files import read_site
 from emulator.world.specs import specs_of
 from emulator.world.timing import duration_and_interval, stops_when_idle, timing_of
+from emulator.world.walls import note_walls_elsewhere
 from nodes.layers import layers_of, never_started
 from nodes.protocol import Timing
 
@@ -42,6 +43,8 @@ def build_world(asked: Scenario) -> World:
     ranges = measured_ranges(request, site)
     radio = radio_of(request, site, ranges, mac, phy)
     deployment = deploy(request, site, radio.range)
+    if radio.walls is not None:
+        note_walls_elsewhere(request, radio.walls, deployment.field)
     specs = specs_of(scenario, deployment, radio, mac, phy)
     params, types = node_types.node_types_of(request, code, specs, radio, site.terrain)
     request.notes += notes_on_named_nodes(types, site.labels)

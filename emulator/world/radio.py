@@ -14,6 +14,7 @@ from emulator.world.energy import power_profile_of
 from emulator.world.models import macs_that
 from emulator.world.request import Request
 from emulator.world.site_files import Site
+from emulator.world.walls import walls_of
 from nodes.node import SECOND
 from nodes.specs import Signal
 
@@ -47,6 +48,7 @@ def radio_of(
         delay=_delay(request, mac, phy),
         obstacles=site.terrain if scenario.terrain_blocks else None,
         mast=1.0 if scenario.sensor_height is None else scenario.sensor_height,
+        walls=walls_of(request, site),
     )
 
 

@@ -27,7 +27,7 @@ def specs_of(
         radio_delay=scenario.radio_delay if mac.lookahead(phy) is None else radio.delay / SECOND,
         disk_radio=alike
         and radio.links is None
-        and not (radio.path_loss or scenario.terrain_blocks),
+        and not (radio.path_loss or scenario.terrain_blocks or radio.has_lossy_walls),
         lossless=not (
             scenario.loss or scenario.links or radio.path_loss or mac.collisions or jammed
         ),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from emulator.engine.builder import classes_for
+from emulator.engine.channel.walls import WallGrid
 from emulator.engine.core.jit.compile_lock import in_turn
 from emulator.engine.core.jit.compiler import compiled
 from emulator.engine.opcodes import Core
@@ -30,6 +31,8 @@ def compile_kernels(network: Network, say: _Say = lambda text: None, hosts: int 
             say(text)
 
     in_turn(lambda: compiled(Core, classes), "-".join(it.__name__ for it in classes), say_once)
+    if network.radio.walls is not None:
+        in_turn(lambda: compiled(WallGrid, ()), "walls", say_once)
     if hosts > 1:
         in_turn(lambda: compiled(Synchronizer, ()), "synchronizer", say_once)
     in_turn(lambda: (_protocol(network), _metrics(network)), "kernels", say_once)

@@ -8,7 +8,7 @@ from emulator.engine.channel import link_budget
 from emulator.engine.channel.grid import Grid
 from emulator.engine.channel.links import Links
 from emulator.engine.channel.medium import Medium
-from emulator.engine.channel.obstacles import Obstacles
+from emulator.engine.channel.obstacles import Obstacles, WallCrossings
 from emulator.engine.channel.positions import Odometer, Positions, at_rest
 from emulator.engine.channel.propagation import (
     COARSE_QUANTILE_STEPS,
@@ -16,6 +16,7 @@ from emulator.engine.channel.propagation import (
     MeasuredLink,
     Propagation,
 )
+from emulator.engine.channel.walls import WallGrid
 from emulator.engine.core.jit.structs import FreeList, blank, rows
 from emulator.engine.core.scheduler import EventQueue, Scheduler
 from emulator.engine.geometry import Ids
@@ -57,10 +58,20 @@ def obstacles_of(radio: Radio) -> Obstacles:
     return ground.set(cell_width=width, cell_height=height, mast=radio.mast)
 
 
+def _walls(radio: Radio) -> WallCrossings:
+    if radio.walls is None:
+        return WallCrossings()
+    from emulator.engine.core.jit.compiler import entry_point  # Numba is slow to import
+
+    grid = WallGrid.of(radio.walls, radio.range)
+    search = vars(grid.link)["_kept_alive"] = entry_point(grid, ())
+    return grid.link.set(search=id(search))
+
+
 def _propagation(network: Network, positions: Positions, reach: float) -> Propagation:
     radio = network.radio
     propagation = Propagation(positions=positions, obstacles=obstacles_of(radio), reach=reach)
-    propagation.usual = radio.tx().strength
+    propagation.set(walls=_walls(radio), usual=radio.tx().strength)
     if radio.links is not None:
         _add_measured_links(propagation, radio.links)
     elif (model := radio.path_loss) is not None:

@@ -2,7 +2,7 @@
 
 import math
 
-from emulator.engine.channel.obstacles import Obstacles
+from emulator.engine.channel.obstacles import Obstacles, WallCrossings
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.structs import Int32, Struct, Table, routine
 from emulator.engine.core.rng import fraction, hash64
@@ -49,6 +49,7 @@ class Propagation(Struct):
 
     positions: Positions
     obstacles: Obstacles
+    walls: WallCrossings
     reach: float
     """No signal of the usual strength goes further and still counts."""
     usual: float
@@ -128,6 +129,11 @@ class Propagation(Struct):
             quality = 1.0 if exact_length(across, up, above) <= self.strength else NO_LINK
         if quality < self.min_quality:
             return NO_LINK
+        if self.walls.search:
+            self.walls.add_up(x, y, to_x, to_y)
+            quality -= self.walls.loss
+            if quality < self.min_quality or (self.walls.loss > 0 and not self.has_path_loss):
+                return NO_LINK
         if positions.ids[node] > positions.ids[other]:  # a line of sight must be the same both ways
             x, y, to_x, to_y = to_x, to_y, x, y
         return NO_LINK if self.obstacles.block(x, y, to_x, to_y) else quality

@@ -7,7 +7,7 @@ from emulator.network import Network
 from nodes import streams
 
 RangeQuery = tuple[int, int, float]
-"""The node that measures, the node that it measures, and their true distance."""
+"""The node that measures, the node that it measures, and their distance with the walls' excess."""
 Reading = tuple[float | None, float]
 """A measured distance, and its stated sigma."""
 _UNIFORM_BOUND_PER_SIGMA = math.sqrt(3)

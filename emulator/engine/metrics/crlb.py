@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.channel.ranging import Ranging
-from emulator.network import Network, RangingModel
+from emulator.network import Network
 
 MAX_NODES = 2_000
 _MAX_LINKS = 100_000
@@ -44,7 +44,7 @@ def localization_bounds(
     bounds: dict[str, float | None] = dict.fromkeys(_NAMES)
     if not localized.any():
         return bounds, []
-    if (reason := _misfit(network.ranging_model)) is not None:
+    if (reason := _misfit(network)) is not None:
         return bounds, [f"no Cramér–Rao bound: it does not describe {reason}"]
     links = {(min(ends), max(ends)): 1 for ends in linked}
     if network.node_count > MAX_NODES or len(links) > _MAX_LINKS:
@@ -57,12 +57,14 @@ def localization_bounds(
     return bounds, [] if network.ranging_model.gaussian else [_UNIFORM]
 
 
-def _misfit(ranging_model: RangingModel) -> str | None:
+def _misfit(network: Network) -> str | None:
+    ranging_model, walls = network.ranging_model, network.radio.walls
     reasons = {
         "ranges from signal strength": ranging_model.by_signal,
         "measured ranges": ranging_model.samples is not None,
         "ranges with a bias": ranging_model.bias,
         "ranges that obstacles lengthen": ranging_model.obstructed_share,
+        "ranges that walls lengthen": walls is not None and walls.excess.any(),
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 

@@ -1,6 +1,7 @@
 // Draws the field at one time.
 
 const MAX_LINKS = 20000, SENSED = "#dcebf5", HOLE = "#e58f55", HATCHING = "#1d2a55";
+const WALL = "#5b4636", MANY_WALLS = 1000;
 
 /** A tile of lines or of dots, or of that size a sample for the key. */
 function hatching(pattern, size = 6) {
@@ -50,6 +51,7 @@ class FieldMap extends Painter {
     this.drawGround(state, spots, layers);
     const faint = run.terrain ? "#22222255" : links.length > 3000 ? "#5d6b7722" : "#5d6b7744";
     this.stroke(links.map(([one, other]) => [spots[one], spots[other]]), faint, 0.7);
+    if (layers.walls) this.drawWalls();
     if (layers.trails) {
       const trail = (node) => [...state.earlier.map((each) => this.pixel(each[node])), spots[node]];
       this.stroke(spots.map((_, node) => trail(node)), "#4a5560aa", 1);
@@ -106,6 +108,23 @@ class FieldMap extends Painter {
     pen.strokeRect(...field);
   }
 
+  /** The more loss, the thicker. */
+  drawWalls() {
+    const { walls, view } = this.run, { pen } = this;
+    const most = walls.reduce((loss, wall) => Math.max(loss, wall[4]), 0) || 1;
+    const thinning = walls.length < MANY_WALLS * this.zoom ** 2 ? 1 : 0.3;
+    const [left, top, width, height] = this.box(view);
+    pen.save();
+    pen.beginPath();
+    pen.rect(left - 2, top - 2, width + 4, height + 4);
+    pen.clip();
+    pen.lineCap = "round";
+    for (const [x, y, toX, toY, loss] of walls) {
+      this.stroke([[this.pixel([x, y]), this.pixel([toX, toY])]], WALL, (1.2 + (2.4 * loss) / most) * thinning);
+    }
+    pen.restore();
+  }
+
   hatch(mask, tile, field) {
     const { width, height } = this;
     const sheet = Object.assign(document.createElement("canvas"), { width, height });
@@ -116,8 +135,9 @@ class FieldMap extends Painter {
     this.pen.drawImage(sheet, 0, 0);
   }
 
-  /** The measured links if there are any, and else the pairs within each other's range. */
-  links({ positions, alive }) {
+  /** Those that are measured or that walls leave, and else the pairs within each other's range. */
+  links({ positions, alive, inPlace }) {
+    if (this.run.linksAtEnd && !inPlace) return [];
     if (this.run.links) return this.run.links.filter(([one, other]) => alive[one] && alive[other]);
     const ranges = this.run.radioRanges, found = [];
     const order = [...positions.keys()].filter((node) => alive[node]);

@@ -27,7 +27,7 @@ function namedMarks(marks) {
   return [...named.values()].sort((one, other) => one.name.localeCompare(other.name));
 }
 
-function showLegend({ atRest, shades }, marks, links, layers) {
+function showLegend({ atRest, inPlace, shades }, marks, links, layers) {
   const legend = byId("legend");
   const key = (picture, text) => { add(legend, "span").append(picture, ` ${text}`); legend.append(" "); };
   const area = (canvas) => Object.assign(canvas, { className: "area" });
@@ -49,8 +49,10 @@ function showLegend({ atRest, shades }, marks, links, layers) {
   }
   if (run.heights?.missing) key(filled("white"), "no data");
   if (run.heights) key(heightScale(run.heights), "");
+  if (layers.walls) key(swatch({ shape: "line", colour: WALL }), "wall");
   if (layers.links) {
-    key(swatch({ shape: "line", colour: "#8a96a0" }), run.links ? "measured link" : "within nominal radio range");
+    const usual = run.links ? "measured link" : "within nominal radio range";
+    key(swatch({ shape: "line", colour: "#8a96a0" }), run.linksAtEnd ? `link${inPlace ? "" : " (at the end only)"}` : usual);
   }
   if (links.length >= MAX_LINKS && !run.links) key("", `thinned to ${short(MAX_LINKS)} links`);
 }

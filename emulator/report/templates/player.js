@@ -64,6 +64,7 @@ for (const [name, label, offered, on] of [
   ["discs", "Sensing discs", sensing, !run.terrain],
   ["holes", "Holes", sensing, true],
   ["links", "Links", true, !sensing && run.parent === null && run.cluster === null],
+  ["walls", "Walls", run.walls.length > 0, true],
   ["parents", "Parents", run.parent !== null, true],
   ["trails", "Trails", moving, true],
   ["estimates", "Estimates", estimating, true],

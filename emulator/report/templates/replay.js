@@ -48,6 +48,7 @@ function stateAt(time) {
     parents: placesOf(run.parent),
     heads: placesOf(run.cluster),
     earlier: [...new Set(run.positions.slice(0, at + 1))],
+    inPlace: run.positions[at] === run.positions[last],
     atRest: run.positions[at] === run.positions[last] && alive.every((on, node) => on === !!run.alive[last][node]),
   };
 }
