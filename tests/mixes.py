@@ -5,6 +5,7 @@ import random
 import numpy as np
 
 from chaos import CHAOS
+from support import write_walls
 
 
 def mix(seed, folder):
@@ -38,4 +39,7 @@ def mix(seed, folder):
     ]
     world |= maybe(loss=0.2) | maybe(mobility="waypoint", speed=rng.choice([3, 400]))
     world |= maybe(0.7, faults=rng.sample(faults, 3))
-    return world | maybe(ranging_exchange="twr")
+    world |= maybe(ranging_exchange="twr")
+    loss = {"links": 0, "disk": 1, "log-distance": 8}[radio]
+    walls = np.random.default_rng(seed).random((3 if radio == "disk" else 9, 6))
+    return world | maybe(walls=write_walls(folder, walls * (100, 100, 100, 100, loss, 2)))

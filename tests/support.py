@@ -50,6 +50,12 @@ def write_layout(folder, points):
     return path
 
 
+def write_walls(folder, rows):
+    path = folder / "walls.csv"
+    np.savetxt(path, rows, "%.17g", ",", header="x1,y1,x2,y2,loss,excess", comments="")
+    return path
+
+
 def read_csv(path):
     with open(path, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))

@@ -19,6 +19,11 @@ GRID = {
     "crs": {"properties": {"name": "EPSG:32632"}},
     "features": [POINT],
 }
+ROOM = {
+    "type": "Feature",
+    "geometry": {"type": "Polygon", "coordinates": [[[0, 0], [4, 0], [4, 3.5], [0, 0]]]},
+    "properties": {"loss": 3, "excess": 0.5},
+}
 SAMPLES = {
     "table": ("layout", "# units: m\nid,x (cm),y_ft,z\na,1.5,2,3\nb,4,5,6\n"),
     "bare": ("layout", "1 2.5 3.5 0\n2 4.5 9.5 1\n"),
@@ -35,6 +40,8 @@ SAMPLES = {
     "bonnmotion": ("mobility", "0 1 1 5 9 9\n0 2 2 7 3 3\n"),
     "positions": ("mobility", "0 0 1 1\n1 0 2 2\n1 5 3 3\n"),
     "ids": ("mobility", "id,time (s),x,y\n1,0,1,1\n2,4,3,3\n"),
+    "walls": ("walls", "x1 (cm),y1,x2,y2,loss_db,excess\n1,2,30,40,3,0.5\n5,5,9,5,12,\n"),
+    "outlines": ("walls", json.dumps(ROOM)),
     "grid": ("terrain", grid(8.5, 47.1, 0.001)),
     "prj": ("prj", CRS(2263).to_wkt("WKT1_ESRI")),
 }

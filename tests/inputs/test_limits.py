@@ -26,6 +26,7 @@ LINES = {
     "--layout rows.csv": "2,000,000 rows",
     "--links rows.csv": "2,000,000 rows",
     "--layout huge": "200 MB",
+    "--walls huge": "50 MB",
     "--mobility huge": "200 MB",
     "--terrain huge": "200 MB",
     "--layout bomb.gz": "200 MB",

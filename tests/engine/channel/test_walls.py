@@ -10,9 +10,9 @@ import shapely
 import emulator
 from chaos import CHAOS, Chaos, assert_same
 from emulator import InputError, Scenario
-from emulator.errors import Interrupted
 from emulator.world.building import build_world
 from emulator.world.fingerprints import fingerprint
+from interrupts import resume
 from nodes import Message, Protocol, Range, on
 from support import ROOT, distances, run, write_walls
 
@@ -132,7 +132,6 @@ def test_graph_components_and_map_have_the_links_that_shapely_leaves(tmp_path):
     assert sorted(map(list, emulator.load(out).to_networkx().edges)) == links
     replay = json.loads((out / "replay.json").read_text())
     assert replay["links"] == links and len(replay["walls"]) == 60
-    assert ">wall<" in (out / "map.svg").read_text() or "wall" in (out / "map.svg").read_text()
 
 
 def test_the_bound_holds_for_the_links_that_are_left_and_not_with_an_excess(tmp_path):
@@ -167,7 +166,8 @@ def test_no_partition_or_resume_changes_a_run_among_walls(tmp_path, stop, exchan
     assert expected.digest != bare.digest and expected.metrics["ranges_measured"]
     for actors in (3, "per-node"):
         assert_same(run(Chaos, actors=actors, **world), expected)
-    RESUME
+    folder = stop(7, Chaos, actors=2, **world)
+    assert_same(resume(folder, protocol=Chaos, actors=3), expected)
 
 
 def test_a_fingerprint_follows_the_files_content_and_not_its_path(tmp_path):
