@@ -25,16 +25,17 @@ class Coordinates:
     def to_metres(
         self, points: NDArray[np.float64], projection: Projection | None
     ) -> NDArray[np.float64]:
+        """A row may hold several points."""
         with np.errstate(over="ignore"):
-            x, y = (points * self.scales).T
+            x, y = (points.reshape(-1, 2) * self.scales).T
         if self.grid:
             x, y = self.grid.to_degrees(x, y)
         elif self.unit:
-            return np.column_stack([x, y])
+            return np.column_stack([x, y]).reshape(points.shape)
         elif self.datum:
             x, y = on_wgs84(self.datum, x, y)
         assert projection is not None
-        return np.column_stack(projection.to_metres(x, y)).round(6)
+        return np.column_stack(projection.to_metres(x, y)).round(6).reshape(points.shape)
 
 
 @dataclass(frozen=True)

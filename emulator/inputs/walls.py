@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.inputs import json_rows, units
-from emulator.inputs.crs import system_of
+from emulator.inputs.crs import CoordinateSystem, system_of
 from emulator.inputs.headers import Schema, find_header
 from emulator.inputs.layout import Coordinates
 from emulator.inputs.numbers import is_missing, parse_angle
@@ -26,7 +26,8 @@ from emulator.terrain.ground import Projection
 MAX_WALLS = 200_000
 _MAX_MEGABYTES = 50
 _MAX_METRES, _MAX_DECIBELS = 1e8, 1e4
-_MIN_SPAN_METRES = 0.1
+_MIN_SPAN_METRES, _MAX_METRES_ON_EARTH = 0.1, 50e3
+"""Beyond these, degrees were taken for metres, or metres for degrees."""
 _FLAT, _ON_EARTH = ("x1", "y1", "x2", "y2"), ("lon1", "lat1", "lon2", "lat2")
 _EFFECTS = ("loss", "excess")
 _Floats = NDArray[np.float64]
@@ -35,7 +36,9 @@ _Floats = NDArray[np.float64]
 def _names_of_ends(*axes: str) -> dict[str, list[str]]:
     words = {"1": ("1", "start", "from"), "2": ("2", "end", "to")}
     return {
-        axes[0] + end: [it for axis in axes for word in words[end] for it in (axis + word, word + axis)]
+        axes[0] + end: [
+            it for axis in axes for word in words[end] for it in (axis + word, word + axis)
+        ]
         for end in words
     }
 
@@ -74,7 +77,8 @@ def read_walls(
         table = replace(table, noun="feature", system=metadata.system)
     else:
         table = parse_table(path, content, _SCHEMA, None, notes)
-    ends, coordinates = _ends(table, layout, projection, bool(geojson), notes)
+    points, coordinates = _ends(table, layout, projection, bool(geojson), notes)
+    ends = points.reshape(-1, 2, 2)
     far = ~(np.abs(ends) <= _MAX_METRES).all(axis=(1, 2))
     _refuse(table, far, f"taken {coordinates}, this wall is far from the field")
     (loss, excess), long = _effects(table, notes), (ends[:, 0] != ends[:, 1]).any(axis=1)
@@ -106,13 +110,17 @@ def _effects(table: DataTable, notes: list[str]) -> tuple[_Floats, _Floats]:
             filled = replace(table, rows=[*itertools.compress(table.rows, given[at])])
             values[at, given[at]] = filled.numbers(name)[0]
             if not given[at].all():
-                cause = f"no {name}, which is taken as 0 for {np.count_nonzero(~given[at]):,} in all"
+                cause = (
+                    f"no {name}, which is taken as 0 for {np.count_nonzero(~given[at]):,} in all"
+                )
                 notes.append(str(table.error(table.rows[given[at].argmin()][0], cause)))
     _refuse(table, ~given.any(axis=0), "give it a loss in dB, an excess in metres, or both")
     loss, excess = values
     cause = f"loss should be from 0 to {_MAX_DECIBELS:,.0f}: the dB that a crossing costs"
     _refuse(table, (loss < 0) | (loss > _MAX_DECIBELS), cause)
-    cause = f"excess should be from 0 to {_MAX_METRES:g}: the metres that a crossing adds to a range"
+    cause = (
+        f"excess should be from 0 to {_MAX_METRES:g}: the metres that a crossing adds to a range"
+    )
     _refuse(table, (excess < 0) | (excess > _MAX_METRES), cause)
     return loss, excess
 
@@ -125,44 +133,62 @@ def _ends(
     notes: list[str],
 ) -> tuple[_Floats, str]:
     """What the file says of its own coordinates comes first, and then what the layout's are."""
-    axes = _FLAT if table.columns.keys() >= set(_FLAT) else _ON_EARTH
     system = system_of(table.path, table.system, notes)
-    stated = [table.units[it] for it in axes if it in table.units]
-    in_degrees = axes == _ON_EARTH or any(units.size_of(it, units.ANGLE) == 1 for it in stated)
-    if system or (in_degrees and axes == _FLAT):
-        table = replace(table, units={it: unit for it, unit in table.units.items() if it not in _FLAT})
-    angles = [[*map(parse_angle, table.texts(it))] for it in axes if in_degrees]
-    if not angles or any(None in column for column in angles):
-        angles = [[*column] for column in table.numbers(*axes)]
-    points = np.array(angles, float).T
-    if system and system.unit and not in_degrees:
-        x, y = points.reshape(-1, 2).T
-        if system.definition and projection:
-            x, y = projection.to_metres(*Plane(DEGREES, system.definition).to_degrees(x, y))
-        else:
-            x, y = x * system.unit, y * system.unit
-        return np.column_stack([x, y]).round(6).reshape(-1, 2, 2), f"in {system.name}"
-    could_be_degrees = (np.abs(points) <= (360, 90, 360, 90)).all(axis=1)
-    if system or in_degrees or (is_geojson and projection and not stated and could_be_degrees.all()):
-        if projection is None:
-            raise InputError(f"{table.path} is in degrees, but the layout has no place on Earth")
-        if system and system.unit is None:
-            layout = Coordinates(None, datum=system.definition)
-        elif layout.unit or is_geojson:
-            layout = Coordinates(None)
-        understood = "in degrees"
-    elif stated and layout.unit:
-        with np.errstate(over="ignore"):
-            points /= [layout.unit if it in table.units else 1 for it in axes]
-        understood = f"in {', '.join(dict.fromkeys(stated))}"
-    elif stated:
-        raise InputError(f"{table.path} is in {stated[0][:40]}, but the layout is in degrees")
+    stated = {name: table.units[name] for name in _FLAT if name in table.units}
+    if not table.columns.keys() >= set(_FLAT):
+        points = _numbers(table, _ON_EARTH)
+    elif system or any(units.size_of(it, units.ANGLE) == 1 for it in stated.values()):
+        points = _numbers(replace(table, units={}), _FLAT)
+        if system and system.unit:
+            return _from_map_grid(points, system, projection), f"in {system.name}"
     else:
-        unit = {None: "degrees", 1: "metres"}.get(layout.unit) or f"units of {layout.unit:.6g} m"
-        understood = f"in {unit}, as the nodes are"
-    if layout.unit is None:
-        _refuse(table, ~could_be_degrees, f"taken {understood}, this wall is no place on Earth")
-    return layout.to_metres(points.reshape(-1, 2), projection).reshape(-1, 2, 2), understood
+        points = _numbers(table, _FLAT)
+        if layout.unit and (stated or not (is_geojson and projection and _on_earth(points).all())):
+            with np.errstate(over="ignore"):
+                points /= [layout.unit if name in stated else 1 for name in _FLAT]
+            unit = "metres" if layout.unit == 1 else f"units of {layout.unit:.6g} m"
+            names = ", ".join(dict.fromkeys(stated.values())) or f"{unit}, as the nodes are"
+            return layout.to_metres(points, projection), f"in {names}"
+        if stated:
+            raise InputError(f"{table.path} has units of length, but the layout is in degrees")
+    datum = None if is_geojson else layout.datum
+    if system and system.unit is None:
+        datum = system.definition
+    return _from_degrees(table, points, datum, projection), "in degrees"
+
+
+def _numbers(table: DataTable, axes: tuple[str, ...]) -> _Floats:
+    """A row for each wall."""
+    if axes == _ON_EARTH:
+        angles = [[*map(parse_angle, table.texts(axis))] for axis in axes]
+        if not any(None in column for column in angles):
+            return np.array(angles, float).T
+    return np.array(table.numbers(*axes)).T
+
+
+def _on_earth(points: _Floats) -> NDArray[np.bool_]:
+    return np.asarray((np.abs(points) <= (360, 90, 360, 90)).all(axis=1))
+
+
+def _from_map_grid(
+    points: _Floats, system: CoordinateSystem, projection: Projection | None
+) -> _Floats:
+    assert system.unit
+    grid = Plane(DEGREES, system.definition) if system.definition and projection else None
+    scale = 1.0 if grid else system.unit
+    return Coordinates(system.unit, (scale, scale), grid=grid).to_metres(points, projection)
+
+
+def _from_degrees(
+    table: DataTable, points: _Floats, datum: str | None, projection: Projection | None
+) -> _Floats:
+    if projection is None:
+        raise InputError(f"{table.path} is in degrees, but the layout has no place on Earth")
+    _refuse(table, ~_on_earth(points), "taken in degrees, this wall is no place on Earth")
+    metres = Coordinates(None, datum=datum).to_metres(points, projection)
+    too_long = np.hypot(*(metres[:, 2:] - metres[:, :2]).T) > _MAX_METRES_ON_EARTH
+    _refuse(table, too_long, f"taken in degrees, it is over {_MAX_METRES_ON_EARTH / 1e3:g} km long")
+    return metres
 
 
 def _rows_of(path: Path, features: list[Any], notes: list[str]) -> list[Row]:
@@ -172,7 +198,7 @@ def _rows_of(path: Path, features: list[Any], notes: list[str]) -> list[Row]:
     for number, feature in enumerate(features, 1):
         before = len(rows)
         try:
-            effects = _properties(feature.get("properties") or {}, headings)
+            effects = _properties(path, feature.get("properties") or {}, headings)
             for line in _lines(feature.get("geometry", feature)):
                 for (x, y, *_), (to_x, to_y, *_) in itertools.pairwise(line):
                     rows.append((number, [*map(as_cell, (x, y, to_x, to_y)), *effects]))
@@ -190,14 +216,14 @@ def _rows_of(path: Path, features: list[Any], notes: list[str]) -> list[Row]:
     return [(0, [*_FLAT, *headings.values()]), *rows]
 
 
-def _properties(properties: dict[str, Any], headings: dict[str, str]) -> list[str]:
+def _properties(path: Path, properties: dict[str, Any], headings: dict[str, str]) -> list[str]:
     """A feature's loss and excess. `headings` keeps how the file names them, with any unit."""
     names, found = [*_FLAT, *properties], []
     columns = find_header([(0, names)], _SCHEMA)[1]
     for effect in _EFFECTS:
         name = names[columns[effect]] if effect in columns else None
         if name and headings[effect].lower() not in ("", name.lower()):
-            raise InputError(f"the walls have both {headings[effect]} and {name}: keep to one name")
+            raise InputError(f"{path} has both {headings[effect]} and {name}: keep to one name")
         headings[effect] = name or headings[effect]
         found.append(as_cell(properties[name]) if name else "")
     return found

@@ -132,12 +132,17 @@ def _walls(result: Result, world: World, shown: list[int], digits: int) -> dict[
     """Each one's ends and loss. With any loss, also the links that they leave at the run's end."""
     if (walls := world.network.radio.walls) is None:
         return {}
-    drawn = {"walls": np.column_stack([walls.ends.reshape(-1, 4).round(digits), walls.loss]).tolist()}
+    drawn = {
+        "walls": np.column_stack([walls.ends.reshape(-1, 4).round(digits), walls.loss]).tolist()
+    }
     if not walls.loss.any():
         return drawn
     links = links_among(world.network, result.positions, np.isin(range(len(result.alive)), shown))
     assert links is not None, "the nodes that are shown are too few to have too many"
-    return drawn | {"links": np.searchsorted(shown, links[:_MAX_LINKS]).tolist(), "linksAtEnd": True}
+    return drawn | {
+        "links": np.searchsorted(shown, links[:_MAX_LINKS]).tolist(),
+        "linksAtEnd": True,
+    }
 
 
 def _short(value: Any, max_length: int = _MAX_VALUE_LENGTH) -> Any:

@@ -19,7 +19,9 @@ def walls_of(request: Request, site: Site) -> Walls | None:
     coordinates = layout.coordinates if layout else Coordinates()
     walls, understood = read_walls(path, coordinates, projection, request.notes)
     if walls.loss.any() and (scenario.links or scenario.ranges):
-        raise InputError(f"measured links and ranges already hold the walls' loss: give {path} none")
+        raise InputError(
+            f"measured links and ranges already hold the walls' loss: give {path} none"
+        )
     if walls.excess.any() and scenario.ranges:
         raise InputError(f"measured ranges already hold the walls' excess: give {path} none")
     sides = " x ".join(f"{side:,.5g}" for side in np.ptp(walls.ends, axis=(0, 1)))
@@ -30,10 +32,12 @@ def walls_of(request: Request, site: Site) -> Walls | None:
     )
     if walls.loss.any() and scenario.radio != "log-distance":
         request.notes.append(
-            "on the disk radio, a wall with any loss cuts a link: --radio log-distance counts its dB"
+            "on the disk radio, a wall with any loss cuts a link: --radio log-distance counts dB"
         )
     if walls.excess.any() and scenario.ranging == "rssi":
-        request.notes.append("ranges by rssi are lengthened by the walls' loss, not by their excess")
+        request.notes.append(
+            "ranges by rssi are lengthened by the walls' loss, not by their excess"
+        )
     return walls
 
 

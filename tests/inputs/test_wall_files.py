@@ -82,7 +82,9 @@ def test_every_kind_of_line_and_outline(read):
     )
     assert np.bincount(rows_of(world)[:, 4].astype(int)).tolist() == [0, 2, 3, 7, 8, 2]
     assert rows_of(world)[:, 5].sum() == 1
-    assert "skipped 2 of its features" in world.notes[0] and "feature 2: no excess" in world.notes[1]
+    assert (
+        "skipped 2 of its features" in world.notes[0] and "feature 2: no excess" in world.notes[1]
+    )
 
 
 def table(header, points):
@@ -113,7 +115,9 @@ def test_walls_have_the_layouts_unit_unless_they_name_their_own(read):
     expected = pytest.approx(np.array([[0, 0, 3.048, 6.096, 3, 2]]))
     assert rows_of(world := read(HEADER + "0,0,10,20,3,2\n", feet)) == expected
     assert "in units of 0.3048 m, as the nodes are" in world.inputs[1]
-    assert rows_of(read(feature("LineString", [[0, 0], [10, 20]], loss=3, excess=2), feet)) == expected
+    assert (
+        rows_of(read(feature("LineString", [[0, 0], [10, 20]], loss=3, excess=2), feet)) == expected
+    )
     assert rows_of(read("# units: m\n" + HEADER + "0,0,3.048,6.096,3,2\n", feet)) == expected
 
 
@@ -139,7 +143,10 @@ def test_what_is_skipped_or_misplaced_gets_a_note(read):
         ("lat1,lon1,lat2,lon2,loss\n1,1,2,2,3\n", "the layout has no place on Earth"),
         (feature("LineString", DEGREES), "If they are in degrees, the layout must be too"),
         (feature("Point", [1, 1]), "no lines or polygons"),
-        (collection(feature("Polygon", [SQUARE]), feature("Polygon", SQUARE)), "feature 2: not valid"),
+        (
+            collection(feature("Polygon", [SQUARE]), feature("Polygon", SQUARE)),
+            "feature 2: not valid",
+        ),
         (collection(feature("Polygon", [SQUARE], name="hall")), "feature 1: give it a loss"),
     ],
 )
@@ -150,12 +157,15 @@ def test_bad_walls_are_refused_with_their_place(read, walls, complaint):
 
 def test_metres_do_not_pass_for_a_layouts_degrees(read):
     for walls in (HEADER + "0,0,10,20,3,0\n", "# units: m\n" + HEADER + "0,0,10,20,3,0\n"):
-        with pytest.raises(InputError, match=r"far from the field|the layout is in degrees"):
+        with pytest.raises(InputError, match=r"over 50 km long|the layout is in degrees"):
             read(walls, table("lon,lat", DEGREES))
 
 
 @pytest.mark.slow
 def test_too_many_walls_are_refused(read):
-    for walls in (HEADER + "0,0,1,1,3,0\n" * 2 * MAX_WALLS, feature("LineString", SQUARE * MAX_WALLS)):
+    for walls in (
+        HEADER + "0,0,1,1,3,0\n" * 2 * MAX_WALLS,
+        feature("LineString", SQUARE * MAX_WALLS),
+    ):
         with pytest.raises(InputError, match="limit of 200,000"):
             read(walls)

@@ -203,7 +203,9 @@ def _cells_of(ends: NDArray[Any], side: float) -> tuple[Ids, Ids]:
     starts = ends[owners, 0] + steps * concatenated_ranges(0 * counts, counts)[:, None]
     low = ((np.minimum(starts, starts + steps) - _MARGIN_METRES) / side).astype(np.int64)
     high = ((np.maximum(starts, starts + steps) + _MARGIN_METRES) / side).astype(np.int64)
-    cells = [one[:, 0] * _COLUMN_STRIDE + other[:, 1] for one in (low, high) for other in (low, high)]
+    cells = [
+        one[:, 0] * _COLUMN_STRIDE + other[:, 1] for one in (low, high) for other in (low, high)
+    ]
     pairs = np.stack([np.column_stack(cells).ravel(), owners.repeat(4)])
     pairs = pairs[:, pairs[0].argsort(kind="stable")]
     found, owners = pairs[:, np.append(True, np.diff(pairs).any(axis=0))]

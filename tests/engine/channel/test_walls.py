@@ -115,6 +115,7 @@ def test_walls_and_terrain_both_cut(tmp_path):
     assert sorted(result.to_networkx().edges) == [(1, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.pages
 def test_graph_components_and_map_have_the_links_that_shapely_leaves(tmp_path):
     rng, out = np.random.default_rng(1), tmp_path / "run"
@@ -123,7 +124,9 @@ def test_graph_components_and_map_have_the_links_that_shapely_leaves(tmp_path):
     world = {"nodes": 80, "field": "120x120", "radio_range": 25, "actors": 3}
     result = run(Surveyor, walls=walls, out=out, **world)
     near = np.argwhere(np.triu(distances(result.positions) <= 25, 1))
-    cut = shapely.crosses(shapely.linestrings(result.positions[near]), shapely.multilinestrings(ends))
+    cut = shapely.crosses(
+        shapely.linestrings(result.positions[near]), shapely.multilinestrings(ends)
+    )
     links = near[~cut].tolist()
     assert 20 < cut.sum() < len(near) - 20
     heard = [[id, to] for id, it in enumerate(result.reports) for to, _ in it["heard"] if id < to]
@@ -182,5 +185,7 @@ def test_a_fingerprint_follows_the_files_content_and_not_its_path(tmp_path):
 @pytest.mark.slow
 def test_the_office_floor_is_harder_with_its_walls():
     office = emulator.load_scenario(ROOT / "examples" / "office.toml").replace(backend="local")
-    errors = [emulator.run(it).metrics["localization_mse"] for it in (office, office.replace(walls=None))]
+    errors = [
+        emulator.run(it).metrics["localization_mse"] for it in (office, office.replace(walls=None))
+    ]
     assert math.isfinite(errors[0]) and errors[0] > errors[1]
