@@ -18,7 +18,6 @@ from emulator.inputs.numbers import is_missing, parse_angle
 from emulator.inputs.projection import DEGREES, Plane
 from emulator.inputs.rows import Row, as_cell
 from emulator.inputs.tables import DataTable, arrange, content_of, parse_table
-from emulator.network.radio import Walls
 from emulator.scenario.text import read_unpacked
 from emulator.status import waiting
 from emulator.terrain.ground import Projection
@@ -67,8 +66,8 @@ _SCHEMA = Schema(
 @waiting("Reading the walls")
 def read_walls(
     path: Path, layout: Coordinates, projection: Projection | None, notes: list[str]
-) -> tuple[Walls, str]:
-    """In the field's metres; and how the file was understood. `projection` is the field's."""
+) -> tuple[_Floats, _Floats, _Floats, str]:
+    """Each wall's ends in the field's metres, loss and excess; and how the file was understood."""
     content = content_of(path, read_unpacked(path, _MAX_MEGABYTES))
     if geojson := isinstance(content, str) and json_rows.geojson_in(path, content):
         features, metadata = geojson
@@ -91,10 +90,10 @@ def read_walls(
         cause = f"skipped {np.count_nonzero(~long):,} in all that have no length"
         notes.append(str(table.error(table.rows[long.argmin()][0], cause)))
     understood = f"{'GeoJSON' if geojson else table.describe()}, {coordinates}"
-    return Walls(ends[long], loss[long], excess[long]), understood
+    return ends[long], loss[long], excess[long], understood
 
 
-def _refuse(table: DataTable, wrong: NDArray[np.bool_], cause: str) -> None:
+def _refuse(table: DataTable, wrong: NDArray[np.bool_] | np.bool_, cause: str) -> None:
     if wrong.any():
         raise table.error(table.rows[wrong.argmax()][0], cause)
 

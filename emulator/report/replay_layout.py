@@ -18,7 +18,8 @@ def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, 
     if replay.get("walls"):  # a building's outer walls lie a little beyond its nodes
         ends, margin = np.array(replay["walls"])[:, :4].reshape(-1, 2), np.ptp(points, 0).max() / 4
         near = (ends >= points.min(axis=0) - margin) & (ends <= points.max(axis=0) + margin)
-        points = np.vstack([points, ends[near.all(axis=1)]])
+        ends, thickness = ends[near.all(axis=1)], margin / 25
+        points = np.vstack([points, ends - thickness, ends + thickness])
     view = [*points.min(axis=0), *np.maximum(points.max(axis=0), points.min(axis=0) + 1e-3)]
     alike = {  # as they were in all runs of earlier versions
         "sensingRanges": [scenario["sensing_range"] or 0] * count,

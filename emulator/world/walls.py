@@ -17,7 +17,8 @@ def walls_of(request: Request, site: Site) -> Walls | None:
         return None
     projection = site.terrain.projection if site.terrain else layout.projection if layout else None
     coordinates = layout.coordinates if layout else Coordinates()
-    walls, understood = read_walls(path, coordinates, projection, request.notes)
+    ends, loss, excess, understood = read_walls(path, coordinates, projection, request.notes)
+    walls = Walls(ends, loss, excess)
     if walls.loss.any() and (scenario.links or scenario.ranges):
         raise InputError(
             f"measured links and ranges already hold the walls' loss: give {path} none"
