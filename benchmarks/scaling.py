@@ -135,6 +135,7 @@ def auto(sizes, protocols, rounds):
         work = {"protocol": protocol, "nodes": nodes, "mac": mac}
         if nodes > 10_000:
             work |= AUTO_WORK[protocol]
+        on_ray(work | {"nodes": 100, "roots": None}, 2)  # which compiles
         chosen, other = [], []
         for _ in range(rounds):
             chosen.append(whole_seconds(work, "auto"))

@@ -9,9 +9,9 @@ from emulator.network import Network
 
 _PER_NODE_PROTOCOLS = {"lodico", "ade"}
 _MAX_PER_NODE, _MAX_PER_NODE_A_CPU = 128, 64
-NODES_AN_ACTOR_IN_CYCLES, NODES_AN_ACTOR = 150, 1000
-"""What `auto` gives an actor at least. In a protocol with cycles, all nodes work within the same
-look-ahead. In others a look-ahead holds few events, and with fewer nodes actors mostly wait."""
+NODES_AN_ACTOR_IN_STEP, NODES_AN_ACTOR = 150, 1000
+"""What `auto` gives an actor at least. Where nodes work in step, one look-ahead holds an event of
+each. Elsewhere it holds few, and with fewer nodes actors mostly wait."""
 _MORE_ACROSS_MACHINES = 50
 """A wait for another machine takes about that many times as long as one in shared memory."""
 
@@ -50,8 +50,15 @@ def place_actors(wanted: str | int, network: Network, machines: Sequence[Machine
     nodes = network.node_count
     if wanted != "auto":
         return capacity.spread(nodes if wanted == "per-node" else min(int(wanted), nodes), machines)
-    worthwhile = max(1, nodes // (NODES_AN_ACTOR_IN_CYCLES if network.cycle else NODES_AN_ACTOR))
+    each = NODES_AN_ACTOR_IN_STEP if _works_in_step(network) else NODES_AN_ACTOR
+    worthwhile = max(1, nodes // each)
     largest = max(machines, key=lambda machine: machine.cpus)
     on_one = min(worthwhile, capacity.count_cpus([largest]))
     on_all = min(worthwhile // _MORE_ACROSS_MACHINES, capacity.count_cpus(machines))
     return capacity.spread(on_all, machines) if on_all > on_one else [largest] * on_one
+
+
+def _works_in_step(network: Network) -> bool:
+    """Nodes that deploy or localize do, unless they spread their frames out to avoid losses."""
+    searches = network.localizing or network.widest_sensing > 0
+    return bool(network.cycle) and searches and network.specs.lossless

@@ -49,6 +49,7 @@ def test_other_protocols_default_to_auto():
     [
         ("auto", "beacon", 500, [LAPTOP], ["laptop"]),
         ("auto", "lodico", 500, [LAPTOP], ["laptop"] * 2),
+        ("auto", "rpl", 500, [LAPTOP], ["laptop"]),
         ("auto", "beacon", 9999, [LAPTOP], ["laptop"] * 2),
         ("auto", "beacon", 9999, [LAPTOP, *SERVERS], "aaaa"),
         ("auto", "lodico", 45_000, SERVERS, "aabbcc"),
