@@ -65,6 +65,8 @@ class Specs:
     """The metres a second at which it moves by default."""
     radio_delay: float
     """The least time that a frame takes."""
+    hop_time: float = 0.001
+    """The time to allow for one frame on a quiet channel. Under low-power listening it is long."""
     disk_radio: bool = True
     """Whether exactly the nodes within `radio_range` hear it, so that a silent one is far."""
     lossless: bool = True

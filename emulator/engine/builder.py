@@ -90,6 +90,7 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
 
 def _build_phy(network: Network, core: Core) -> Phy:
     outcomes = Outcomes(scheduler=core.scheduler, positions=core.positions, medium=core.medium)
+    outcomes.are_repeated = network.mac.repeats_frames
     phy = _phy_class(network)(
         scheduler=core.scheduler,
         medium=core.medium,

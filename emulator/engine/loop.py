@@ -100,7 +100,7 @@ class EventLoop(Struct):
         own = self.positions.own
         return (
             self.scheduler.timer_queue.space() < own + EVENTS_AN_EVENT
-            or self.scheduler.radio_queue.space() < EVENTS_AN_EVENT
+            or self.scheduler.radio_queue.space() < EVENTS_AN_EVENT + self.mac.timers.an_event
             or self.timers.handles.left < 1
             or self.medium.is_full(0)
             or self.sniffer.is_full()
@@ -175,8 +175,8 @@ class EventLoop(Struct):
             return _GO_ON
         self.counters.count(counters.CALLS)
         self.timers.cancel_all(node)
-        self.phy.on_node_state(node)
         self.mac.on(node)
+        self.phy.on_node_state(node)
         return STARTED
 
     def _is_cancelled(self, event: Event) -> bool:

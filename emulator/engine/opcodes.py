@@ -196,10 +196,10 @@ class Core(EventLoop):
         if opcode == JOULES_LEFT:
             self.answers.joules = self.energy.joules_left(node)
         elif opcode == CCA:
-            if self.nodes.unavailable(node):
+            if self.nodes.unwilling(node):
                 return REFUSED
             self.energy.channel_assessed(node)
-            return int(self.phy.is_clear(node))
+            return int(self.mac.is_clear(node))
         elif opcode == PURGE:
             self.purge(self.scheduler.timer_queue)
         elif opcode == CLEAR_CAPTURES:

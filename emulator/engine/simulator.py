@@ -69,8 +69,9 @@ class Simulator:
             self.entry(opcodes.PURGE)
             scheduler.timer_queue.ensure(2 * events + 256)
             core.timers.grow("cancelled", core.timers.handles.ensure(events + 256))
-        if scheduler.radio_queue.space() < loop.EVENTS_AN_EVENT + receptions:
-            scheduler.radio_queue.ensure(256 + receptions)
+        radio_events = receptions + core.mac.timers.an_event
+        if scheduler.radio_queue.space() < loop.EVENTS_AN_EVENT + radio_events:
+            scheduler.radio_queue.ensure(256 + radio_events)
         if core.positions.is_full():
             core.positions.make_space()
         in_flight = len(core.medium.frames) - core.medium.handles.left

@@ -6,12 +6,14 @@ A model's class has its parameters and says what it can do. Its compiled part is
 from emulator.models.base import MacModel, PhyModel
 from emulator.models.csma import AlohaModel, CsmaModel
 from emulator.models.ideal import IdealModel
+from emulator.models.lpl import LplModel
 from emulator.models.oqpsk import OqpskModel
 
 MACS: dict[str, type[MacModel]] = {
     "ideal": IdealModel,
     "csma": CsmaModel,
     "aloha": AlohaModel,
+    "lpl": LplModel,
 }
 PHYS: dict[str, type[PhyModel]] = {
     "oqpsk": OqpskModel,

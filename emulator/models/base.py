@@ -59,6 +59,8 @@ class MacModel(Model):
     collisions: ClassVar[bool] = True
     """Whether frames take time on a shared channel."""
     acknowledges: ClassVar[bool] = True
+    repeats_frames: ClassVar[bool] = False
+    """Whether a frame goes out in many copies, of which a receiver needs only one."""
     usual_retries: ClassVar[int] = 0
 
     def header_bytes(self, phy: PhyModel) -> int:
@@ -71,6 +73,10 @@ class MacModel(Model):
     def lookahead(self, phy: PhyModel) -> int | None:
         """The least time from an event to a frame that it causes. None leaves it to the user."""
         return phy.turnaround
+
+    def hop_time(self, phy: PhyModel) -> int:
+        """For how long the longest frame may have to keep a quiet channel."""
+        return phy.turnaround + phy.air_time(phy.max_frame_bytes)
 
     def lookahead_by_way_of_another(self, phy: PhyModel) -> int | None:
         """The least time from an event to a frame that it causes at another node.

@@ -100,6 +100,8 @@ class Network:
     ranging_model: RangingModel
     power_profile: PowerProfile | None
     faults: tuple[FaultEvent, ...]
+    max_drift: float
+    """Of any clock of the whole network, either way."""
     script: Script | None
     traced: NDArray[np.bool_] | None
     storm_limit: int
@@ -170,6 +172,14 @@ class Network:
             if fault.kind == "late-start":
                 times = np.maximum(times, np.where(fault.struck_at(self.positions), fault.at, 0))
         return times
+
+    def drifts(self) -> NDArray[np.float64]:
+        """The share by which each node's clock runs fast."""
+        drifts = np.zeros(len(self.positions))
+        for fault in self.faults:
+            if fault.drifts is not None:
+                drifts = np.where(fault.struck_at(self.positions), fault.drifts, drifts)
+        return drifts
 
     def of(self, ids: NDArray[np.int64]) -> "Network":
         """What the host of these nodes needs. All that is given for each node is in their order."""

@@ -12,7 +12,7 @@ from nodes.node import SECOND
 _IN_NANOSECONDS, _WITH_CHECKSUM, _LONGEST = 0xA1B23C4D, 195, 65_535
 HEADER = struct.pack("<IHHiIII", _IN_NANOSECONDS, 2, 4, 0, 0, _LONGEST, _WITH_CHECKSUM)
 _DATA, _ACKNOWLEDGEMENT, _WANTS_ACKNOWLEDGEMENT, _ONE_PAN = 0x01, 0x02, 0x20, 0x40
-_SHORT, _EXTENDED = 2, 3
+_SHORT, _EXTENDED, _CHECKSUM_BYTES = 2, 3, 2
 _PAN, _EVERYONE, _FIRST_LONG_ID = 0xABCD, 0xFFFF, 0xFFFE
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -31,6 +31,7 @@ def records(frames: Iterable[CapturedFrame], acknowledged: bool) -> bytes:
 def _bytes_of(frame: CapturedFrame, acknowledged: bool) -> bytes:
     if frame.kind == ACKNOWLEDGEMENT:
         data = struct.pack("<HB", _ACKNOWLEDGEMENT, frame.number % 256)
+        data = data.ljust(frame.size - _CHECKSUM_BYTES, b"\0")
     else:
         (to_mode, to), (sender_mode, sender) = _address(frame.to), _address(frame.sender)
         control = _DATA | _ONE_PAN | to_mode << 10 | sender_mode << 14

@@ -58,6 +58,7 @@ def build_world(asked: Scenario) -> World:
     sources = phenomena.sources_of(scenario, place, request.notes, request.inputs)
     timing = timing_of(protocol, params, types[0].specs, scenario)
     duration, interval = _times(request, deployment, timing, bool(layers_of(protocol)))
+    faults = faults_of(scenario, labels, layout, request.notes)
     assert scenario.storm_limit is not None
     network = Network(
         node_count=len(labels),
@@ -77,7 +78,8 @@ def build_world(asked: Scenario) -> World:
         phy=phy,
         ranging_model=ranging_model_of(request, ranges),
         power_profile=profile,
-        faults=faults_of(scenario, labels, layout, request.notes),
+        faults=faults,
+        max_drift=max((abs(it.drifts).max() for it in faults if it.drifts is not None), default=0.0),
         script=node_types.script_of(scenario, types, deployment.traces, deployment.type_numbers),
         captured=scenario.pcap is not None,
         traced=_traced(scenario, labels),

@@ -25,6 +25,7 @@ def specs_of(
         sensing_range=scenario.sensing_range,
         speed=scenario.speed,
         radio_delay=scenario.radio_delay if mac.lookahead(phy) is None else radio.delay / SECOND,
+        hop_time=(mac.hop_time(phy) if mac.collisions else radio.delay) / SECOND,
         disk_radio=alike
         and radio.links is None
         and not (radio.path_loss or scenario.terrain_blocks or radio.has_lossy_walls),

@@ -6,7 +6,7 @@ EVERYONE = -1
 DATA = 0
 ACKNOWLEDGEMENT = 1
 UNSENT = 2
-"""A broadcast that was given up. It travels only so that those who missed it are counted."""
+"""A broadcast that was given up, or repeated. It travels only to count those who missed it."""
 
 
 class FrameHeader(Struct):
@@ -22,6 +22,8 @@ class FrameHeader(Struct):
     """How many messages its sender has sent: the same in a retry, and in the acknowledgement."""
     payload_hash: int
     """0 if it carries no message."""
+    mac_word: int
+    """Whatever its MAC tells the receiver's."""
     sender: Int32
     to: Int32
     size: Int32
@@ -66,6 +68,6 @@ def is_unicast_message(frame: FrameHeader) -> bool:
 def copy_header(source: FrameHeader, target: FrameHeader) -> None:
     target.start, target.end, target.tie = source.start, source.end, source.tie
     target.serial, target.number = source.serial, source.number
-    target.payload_hash = source.payload_hash
+    target.payload_hash, target.mac_word = source.payload_hash, source.mac_word
     target.sender, target.to, target.size = source.sender, source.to, source.size
     target.kind, target.cut, target.channel = source.kind, source.cut, source.channel

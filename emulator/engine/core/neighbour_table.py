@@ -33,15 +33,20 @@ class NeighbourTable(Struct, Generic[_Entry]):
 
     def entry(self, node: int, neighbour: int) -> _Entry:
         """It is made if there is none."""
+        entry = self.find(node, neighbour)
+        if not entry.owner:
+            entry.owner, entry.neighbour = node + 1, neighbour
+            self.count += 1
+        return entry
+
+    def find(self, node: int, neighbour: int) -> _Entry:
+        """It is blank if there is none, and must then stay so."""
         mask = len(self.entries) - 1
         at = (node * _NODE_FACTOR + neighbour * _NEIGHBOUR_FACTOR >> _SHIFT) & mask
         entry = self.entries[at]
         while entry.owner and (entry.owner != node + 1 or entry.neighbour != neighbour):
             at = (at + 1) & mask
             entry = self.entries[at]
-        if not entry.owner:
-            entry.owner, entry.neighbour = node + 1, neighbour
-            self.count += 1
         return entry
 
     def is_full(self) -> bool:

@@ -1,4 +1,4 @@
-"""Whether each node is on, whether its protocol has put the radio to sleep, and its channel."""
+"""Whether each node is on, who has put its radio to sleep, and its channel."""
 
 from emulator.engine.core import counters
 from emulator.engine.core.jit.intrinsics import address_in, prefetch
@@ -9,6 +9,9 @@ class NodeState(Struct):
     off_count: Int32
     """How many causes keep the node off: a late start, a crash, a reboot, its battery."""
     asleep: Byte
+    """By its protocol."""
+    between_checks: Byte
+    """Asleep by its MAC, which still wakes it at times."""
     channel: Byte
     """Counted from the PHY's first."""
 
@@ -21,7 +24,17 @@ class NodeStates(Struct):
         state = self.states[node]
         if state.off_count:
             return counters.OFF
+        return counters.ASLEEP if state.asleep or state.between_checks else counters.NONE
+
+    def unwilling(self, node: int) -> int:
+        """Likewise, but a MAC's own sleep does not count."""
+        state = self.states[node]
+        if state.off_count:
+            return counters.OFF
         return counters.ASLEEP if state.asleep else counters.NONE
+
+    def set_between_checks(self, node: int, asleep: int) -> None:
+        self.states[node].between_checks = asleep
 
     def is_off(self, node: int) -> bool:
         return self.states[node].off_count > 0

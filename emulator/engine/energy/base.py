@@ -7,6 +7,8 @@ from emulator.engine.core.jit.structs import Struct, Table
 
 TRANSMITTING, RECEIVING, IDLE, SLEEPING, OFF = range(5)
 """The states of a radio."""
+CHECKING = 5
+"""It is idle during its checks, and sleeps between them."""
 
 
 class EnergyModel(Struct):
@@ -18,6 +20,9 @@ class EnergyModel(Struct):
 
     def set_state(self, node: int, state: int) -> None:
         """The node's radio is in this state from now on."""
+
+    def set_checks(self, node: int, start: int, period: int, listen: int) -> None:
+        """The start of any one of them. The radio must not be CHECKING now."""
 
     def prefetch(self, node: int) -> None:
         """Its state is about to change."""

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from emulator.engine.channel.frames import DATA, Frame
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.structs import Int32, PerNode, Struct, Table, Unsaved
-from emulator.engine.core.scheduler import Scheduler
-from emulator.engine.energy.base import IDLE, OFF, RECEIVING, SLEEPING, TRANSMITTING
+from emulator.engine.core.scheduler import FAR, Scheduler
+from emulator.engine.energy.base import CHECKING, IDLE, OFF, RECEIVING, SLEEPING, TRANSMITTING
+from emulator.engine.energy.checks import Checks, next_change, time_awake
 
 USES = ("transmit", "receive", "idle", "sleep", "move")
 EXTRA_USES = ("transmit", "receive", "other")
@@ -48,9 +49,11 @@ class StateTimes(Struct):
 class LastSleep(Struct):
     """A radio's start is taken from the sleep before it, so a protocol never waits for one."""
 
-    began: int
-    """The time in all that the radio had slept by then."""
+    began_at: int
     ended_at: int
+    listens_from: int
+    """The end of the radio's start."""
+    had_checks: int
 
 
 class ExtraEnergy(Struct):
@@ -79,37 +82,62 @@ class Consumers(Struct):
     wake_time: int
     cca_time: int
     sleeps: PerNode[LastSleep]
+    checks: PerNode[Checks]
 
     def set_state(self, node: int, state: int) -> None:
-        times = self.times[node]
-        self._add_time(times, times.state, max(0, self.scheduler.now - times.since))
+        times, now = self.times[node], self.scheduler.now
+        self._catch_up(node)
         if state == OFF or times.state == OFF:
-            self.positions.advance(self.scheduler.now)
-            times.metres = self._metres(node, self.scheduler.now)
-            times.odometer = self.positions.driven(node, self.scheduler.now)
-        if state == SLEEPING:
-            self.sleeps[node].began = times.sleeping
-        elif times.state == SLEEPING and state != OFF:
-            self.sleeps[node].ended_at = self.scheduler.now
+            self.positions.advance(now)
+            times.metres = self._metres(node, now)
+            times.odometer = self.positions.driven(node, now)
+        if state == SLEEPING or state == CHECKING:
+            sleep = self.sleeps[node]
+            sleep.began_at, sleep.had_checks = times.since, state == CHECKING
+        elif (times.state == SLEEPING or times.state == CHECKING) and state != OFF:
+            self.sleeps[node].ended_at = self.sleeps[node].listens_from = now
             self._wake_sooner(node, self.wake_time)
         times.state = state
 
+    def set_checks(self, node: int, start: int, period: int, listen: int) -> None:
+        checks = self.checks[node]
+        checks.start, checks.period = start - self.wake_time, period
+        checks.span = min(period, self.wake_time + listen)
+
     def channel_assessed(self, node: int) -> None:
         sleep = self.sleeps[node]
-        missing = self.cca_time - (self.scheduler.now - sleep.ended_at)
+        missing = self.cca_time - (self.scheduler.now - sleep.listens_from)
         if missing > 0:
-            sleep.ended_at -= missing
+            sleep.listens_from -= missing
             self._wake_sooner(node, missing)
 
     def _wake_sooner(self, node: int, span: int) -> None:
-        times = self.times[node]
-        span = min(span, times.sleeping - self.sleeps[node].began)
+        times, sleep = self.times[node], self.sleeps[node]
+        ended_at = max(sleep.began_at, sleep.ended_at - span)
+        span = max(0, sleep.ended_at - ended_at)
+        if sleep.had_checks:
+            span -= time_awake(self.checks[node], ended_at, sleep.ended_at)
         times.sleeping, times.idle = times.sleeping - span, times.idle + span
+        sleep.ended_at = ended_at
 
     def add_air_time(self, node: int, state: int, air_time: int) -> None:
         times = self.times[node]
-        self._add_time(times, times.state, max(0, self.scheduler.now - times.since))
-        self._add_time(times, state, air_time)
+        self._catch_up(node)
+        times.transmitting += air_time if state == TRANSMITTING else 0
+        times.receiving += air_time if state == RECEIVING else 0
+        times.since += air_time
+
+    def draw_from(self, node: int, state: int, time: int) -> tuple[float, int]:
+        """The radio's watts in that state at that time, and until when they hold."""
+        if state != CHECKING:
+            return self.watts[state], FAR
+        is_awake, until = next_change(self.checks[node], time)
+        return self.watts[IDLE if is_awake else SLEEPING], until
+
+    def joules_a_check(self, node: int) -> float:
+        """With the sleep up to the next."""
+        checks, watts = self.checks[node], self.watts
+        return (checks.span * watts[IDLE] + (checks.period - checks.span) * watts[SLEEPING]) * 1e-9
 
     def tx_cost(self, frame: Frame) -> float:
         if frame.has_tx_power:
@@ -150,12 +178,10 @@ class Consumers(Struct):
             totals[OFF] += high
             totals[_USES + OFF] += int(nanometres - high * _HALF + 0.5)
 
-    def _add_time(self, times: StateTimes, state: int, span: int) -> None:
-        times.transmitting += span if state == TRANSMITTING else 0
-        times.receiving += span if state == RECEIVING else 0
-        times.idle += span if state == IDLE else 0
-        times.sleeping += span if state == SLEEPING else 0
-        times.since += span
+    def _catch_up(self, node: int) -> None:
+        times, now = self.times[node], self.scheduler.now
+        times.transmitting, times.receiving, times.idle, times.sleeping = self._spans(node, now)
+        times.since = max(times.since, now)
 
     def _metres(self, node: int, time: int) -> float:
         times = self.times[node]
@@ -166,6 +192,10 @@ class Consumers(Struct):
     def _spans(self, node: int, time: int) -> tuple[int, int, int, int]:
         times = self.times[node]
         state, span = times.state, max(0, time - times.since)
+        if state == CHECKING:
+            awake = time_awake(self.checks[node], times.since, time)
+            idle, sleeping = times.idle + awake, times.sleeping + span - awake
+            return times.transmitting, times.receiving, idle, sleeping
         return (
             times.transmitting + (span if state == TRANSMITTING else 0),
             times.receiving + (span if state == RECEIVING else 0),

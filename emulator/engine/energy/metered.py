@@ -10,7 +10,7 @@ from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.intrinsics import address_in, prefetch
 from emulator.engine.core.jit.structs import Table, rows
 from emulator.engine.core.scheduler import NEVER, Scheduler
-from emulator.engine.energy.base import OFF, TRANSMITTING, EnergyModel
+from emulator.engine.energy.base import CHECKING, IDLE, OFF, TRANSMITTING, EnergyModel
 from emulator.engine.energy.consumers import Consumers
 from emulator.engine.energy.storage import Storage
 from emulator.network import Network
@@ -27,7 +27,8 @@ class Metered(EnergyModel):
         assert profile is not None
         consumers = Consumers(scheduler=scheduler, positions=positions, times=own, extras=own)
         consumers.set(watts=profile.watts, joules_a_metre=profile.joules_a_metre)
-        consumers.set(sleeps=own, wake_time=profile.wake_time, cca_time=network.phy.cca_time)
+        consumers.set(sleeps=own, checks=own)
+        consumers.set(wake_time=profile.wake_time, cca_time=network.phy.cca_time)
         rows(consumers.times)["state"] = OFF
         costs = np.array([profile.cost(kind.tx) for kind in network.node_types])
         if profile.first_order or (costs != profile.watts[TRANSMITTING]).any():
@@ -47,6 +48,9 @@ class Metered(EnergyModel):
             self.consumers.set_state(node, state)
             self._draw_changed(node)
 
+    def set_checks(self, node: int, start: int, period: int, listen: int) -> None:
+        self.consumers.set_checks(node, start, period, listen)
+
     def prefetch(self, node: int) -> None:
         prefetch(address_in(self.consumers.times, node))
 
@@ -55,7 +59,12 @@ class Metered(EnergyModel):
         self._draw_changed(node)
 
     def channel_assessed(self, node: int) -> None:
+        state = self.consumers.times[node].state
+        if state == CHECKING:
+            self.consumers.set_state(node, IDLE)
         self.consumers.channel_assessed(node)
+        if state == CHECKING:
+            self.consumers.set_state(node, CHECKING)
         self._draw_changed(node)
 
     def frame_sent(self, frame: Frame, air_time: int) -> None:

@@ -5,7 +5,7 @@ import math
 from emulator.engine.channel.frames import Frame
 from emulator.engine.core.jit.structs import Int32, PerNode, Struct
 from emulator.engine.core.scheduler import BATTERY, FAR, NEVER, Scheduler
-from emulator.engine.energy.base import IDLE, OFF
+from emulator.engine.energy.base import CHECKING, IDLE, OFF, TRANSMITTING
 from emulator.engine.energy.consumers import Consumers
 
 
@@ -44,7 +44,7 @@ class Storage(Struct):
         elif battery.dies_in_frame:
             battery.empty_at = max(now, battery.committed_until)
         else:
-            empty_at = self._runs_out(node, self.consumers.watts[state], 0.0)
+            empty_at = self._runs_out(node, state, 0.0, 0.0)
             battery.empty_at = max(empty_at, battery.committed_until)
         if battery.empty_at < min(battery.alarm_at, self.scheduler.duration):
             self._set_alarm(node, now + ((battery.empty_at - now) >> 1))
@@ -56,9 +56,9 @@ class Storage(Struct):
             0.0 if consumers.by_bits else consumers.tx_cost(frame),
         )
         turnaround = (consumers.watts[IDLE] - watts) * (frame.start - self.scheduler.now) * 1e-9
-        empty_at = self._runs_out(node, watts, turnaround)
+        empty_at = self._runs_out(node, TRANSMITTING, watts - consumers.watts[TRANSMITTING], turnaround)
         if empty_at < frame.start:
-            empty_at = min(frame.start, self._runs_out(node, consumers.watts[IDLE], 0.0))
+            empty_at = min(frame.start, self._runs_out(node, IDLE, 0.0, 0.0))
         battery.committed_until = min(frame.end, empty_at)
         battery.dies_in_frame = empty_at < frame.end
         self.update(node)
@@ -77,7 +77,7 @@ class Storage(Struct):
             self._set_alarm(node, battery.empty_at)
         return battery.empty_at <= self.scheduler.now
 
-    def _runs_out(self, node: int, watts: float, owed: float) -> int:
+    def _runs_out(self, node: int, state: int, extra_watts: float, owed: float) -> int:
         """The radio's draw resumes when its frames are over, and the motors' ends with the leg."""
         consumers, time = self.consumers, self.scheduler.now
         left, capacity = self.joules_left(node) - owed, self.batteries[node].capacity
@@ -85,10 +85,18 @@ class Storage(Struct):
             return FAR
         resumes, (speed, arrival) = consumers.times[node].since, consumers.positions.speed(node)
         while time < FAR and left > capacity * 1e-12:
-            rate = watts * 1e-9 if time >= resumes else 0.0
-            if time < arrival:
-                rate += speed * consumers.joules_a_metre
+            rate = speed * consumers.joules_a_metre if time < arrival else 0.0
             change = min(resumes if resumes > time else FAR, arrival if arrival > time else FAR)
+            if state == CHECKING:
+                period = consumers.checks[node].period
+                each = consumers.joules_a_check(node) + rate * period
+                if each <= 0 and change == FAR:
+                    return FAR
+                whole = int(min(left / max(each, 1e-300) - 1e-6, (change - time) // period))
+                left, time = left - whole * each, time + whole * period
+            watts, until = consumers.draw_from(node, state, time)
+            rate += (watts + extra_watts) * 1e-9 if time >= resumes else 0.0
+            change = min(change, until)
             if left <= rate * (change - time):
                 return time + math.ceil(left / rate)
             left, time = left - rate * (change - time), change

@@ -45,6 +45,20 @@ class Mac(Struct):
         """From the PHY: a frame has come through to `link.to`, a node that it is for."""
         raise NotImplementedError
 
+    def overheard(self, node: int) -> None:
+        """From the PHY: the node has followed a whole frame that was for another."""
+
+    def frame_starts(self, frame: Frame) -> None:
+        """From the PHY, before any radio locks on to it: the chance to wake those that listen."""
+
+    def has_received(self, frame: Frame, node: int) -> bool:
+        """From the PHY: whether any copy of a broadcast has come through."""
+        return False
+
+    def is_clear(self, node: int) -> bool:
+        """What a protocol is told of the channel."""
+        return self.phy.is_clear(node)
+
     def sent(self, frame: Frame) -> None:
         """From the PHY: a frame of one of this host's nodes is over."""
 
@@ -91,9 +105,14 @@ class Mac(Struct):
         self.report(frame, reason, tries)
         self.counters.record(now, frame.node, reason, frame.to)
         if frame.to == EVERYONE:
-            frame.kind, frame.start = UNSENT, now + self.unsent_delay
-            self.medium.link_to_all(frame)
-            self.medium.emit(handle)
+            self.count_missed(handle)
+
+    def count_missed(self, handle: int) -> None:
+        """Count the nodes in reach that have not received a broadcast. It is not sent again."""
+        frame = self.medium.frame(handle)
+        frame.kind, frame.start = UNSENT, self.scheduler.now + self.unsent_delay
+        self.medium.link_to_all(frame)
+        self.medium.emit(handle)
 
     def finish(self, handle: int) -> None:
         """The MAC is done with a frame that it was given to send."""

@@ -8,7 +8,7 @@ from emulator.engine.core.jit.structs import Byte, Int32, PerNode
 from emulator.engine.core.rng import Stream
 from emulator.engine.mac.acks import AcknowledgingMac
 from emulator.engine.mac.duplicates import Duplicates
-from emulator.engine.mac.queue import FrameQueue, dequeue, enqueue
+from emulator.engine.mac.queue import FrameQueue, dequeue
 from emulator.models import ieee802154 as standard
 from emulator.models.csma import AlohaModel, CsmaModel
 from emulator.network import Network
@@ -35,7 +35,6 @@ class Csma(AcknowledgingMac):
     min_be: int
     max_be: int
     max_backoffs: int
-    max_queued: int
     states: PerNode[CsmaState]
 
     def configure(self, network: Network) -> None:
@@ -51,13 +50,7 @@ class Csma(AcknowledgingMac):
 
     def send(self, handle: int) -> None:
         node = self.medium.frame(handle).node
-        state = self.states[node]
-        if state.length >= self.max_queued:
-            self.give_up(handle, counters.QUEUE_FULL, 0)
-            self.finish(handle)
-            return
-        enqueue(self.medium, state, handle)
-        if state.length == 1:
+        if self.admit(self.states[node], handle):
             self._start_next(node)
 
     def on_timer(self, node: int, timer: int) -> None:
@@ -84,12 +77,7 @@ class Csma(AcknowledgingMac):
             self.deliver_once(frame, link)
 
     def off(self, node: int) -> None:
-        state = self.states[node]
-        while state.length:
-            handle = dequeue(self.medium, state)
-            to = self.medium.frame(handle).to
-            self.counters.record(self.scheduler.now, node, counters.STOPPED, to)
-            self.finish(handle)
+        self.drop_queue(self.states[node])
 
     def earliest_transmission(self, node: int, time: int, is_own_timer: bool) -> int:
         state = self.states[node]

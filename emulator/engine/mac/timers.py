@@ -11,6 +11,8 @@ class MacTimers(Struct):
     scheduler: Scheduler
     kinds: int
     """How many each node has. Those of one instant fire in the order of their numbers."""
+    an_event: int
+    """How many one event may set, beyond those of its own node."""
     generations: PerNode[int]
     """Of the one event of each timer that counts."""
 

@@ -22,6 +22,15 @@ class PhyUser(typing.Protocol):
     def received(self, frame: Frame, link: Link) -> None:
         """A frame has come through to `link.to`, a node that it is for."""
 
+    def overheard(self, node: int) -> None:
+        """The node has followed a whole frame that was for another."""
+
+    def frame_starts(self, frame: Frame) -> None:
+        """Before any radio locks on to it, so the MAC can wake those that would be listening."""
+
+    def has_received(self, frame: Frame, node: int) -> bool:
+        """Any copy of a broadcast."""
+
     def sent(self, frame: Frame) -> None:
         """A frame of one of this host's nodes is over."""
 
@@ -58,6 +67,10 @@ class Phy(Struct):
     def is_clear(self, node: int) -> bool:
         """The clear channel assessment (CCA) that ends now."""
         raise NotImplementedError
+
+    def channel_of(self, node: int) -> int:
+        """The one that its radio is on, or would wake on."""
+        return self.nodes.channel(node)
 
     def keep_on(self, node: int, channel: int) -> None:
         """Keep the radio on this channel, even if its protocol sleeps."""

@@ -165,10 +165,13 @@ class Oqpsk(Transceiver):
         for index in range(frame.first_link, frame.first_link + frame.in_reach):
             link = pool[index]
             if link.to < own and powers[link.to].lock == handle and self._finish(frame, link):
-                mac.received(frame, link)
+                if self.outcomes.is_for(frame, link.to):
+                    mac.received(frame, link)
+                else:
+                    mac.overheard(link.to)
 
     def _finish(self, frame: Frame, link: Link) -> bool:
-        """Returns whether the frame is for this node, and has come through."""
+        """Returns whether it has come through. Bit errors count only if it is for this node."""
         self.energy.frame_received(link.to, frame)
         radio, wanted = self.radios[link.to], self.outcomes.is_for(frame, link.to)
         reason = radio.corrupted
@@ -177,7 +180,7 @@ class Oqpsk(Transceiver):
         if wanted and not reason:
             reason = self._bit_errors(radio, frame, link)
         self._unlock(link.to, reason)
-        return wanted and not reason
+        return not reason
 
     def _tune(self, node: int, channel: int) -> None:
         power, radio = self.powers[node], self.radios[node]

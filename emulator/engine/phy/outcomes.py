@@ -18,6 +18,8 @@ class Outcomes(Struct):
     medium: Medium
     counters: Counters
     callbacks: Callbacks
+    are_repeated: int
+    """Whether frames go out in copies. A broadcast is then missed once, after its last."""
 
     def is_for(self, frame: Frame, node: int) -> bool:
         return frame.to == EVERYONE or frame.to == self.positions.ids[node]
@@ -26,7 +28,10 @@ class Outcomes(Struct):
         self.missed_by(frame, link.to, self.medium.is_in_range(frame, link), reason)
 
     def missed_by(self, frame: Frame, node: int, is_in_range: int, reason: int) -> None:
-        if frame.to == EVERYONE and reason != counters.OFF:
+        is_copy = self.are_repeated and frame.kind != UNSENT
+        if is_copy and reason == counters.ASLEEP:
+            return
+        if frame.to == EVERYONE and reason != counters.OFF and not is_copy:
             self.counters.count(counters.BROADCASTS_MISSED)
             if reason != counters.ASLEEP and reason != counters.OTHER_CHANNEL:
                 self.counters.counts[counters.MISSED_IN_RANGE] += is_in_range

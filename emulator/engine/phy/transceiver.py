@@ -87,9 +87,10 @@ class Transceiver(Phy):
     def on_frame_start(self, handle: int, mac: PhyUser) -> None:
         frame = self.medium.frame(handle)
         if frame.kind == UNSENT:
-            self._count_unsent(frame)
+            self._count_unsent(frame, mac)
             self.medium.release(handle)
             return
+        mac.frame_starts(frame)
         self.signal_starts(handle, frame)
         self.scheduler.radio_queue.push(frame.end, FRAME_END, frame.tie, frame.serial, handle)
         if frame.node >= 0 and self.radios[frame.node].sending == handle:
@@ -119,14 +120,15 @@ class Transceiver(Phy):
         return radio.sending >= 0 or radio.kept_channel != NO_CHANNEL
 
     def update(self, node: int) -> None:
-        """While the radio is at work on a frame, it is on that frame's channel."""
-        radio, channel = self.radios[node], self.nodes.channel(node)
-        if radio.sending >= 0:
-            channel = self.medium.frame(radio.sending).channel
-        elif radio.kept_channel != NO_CHANNEL:
-            channel = radio.kept_channel
-        self.update_receiver(node, channel, self.is_kept_on(node))
+        self.update_receiver(node, self.channel_of(node), self.is_kept_on(node))
         self.update_draw(node)
+
+    def channel_of(self, node: int) -> int:
+        """While the radio is at work on a frame, it is on that frame's channel."""
+        radio = self.radios[node]
+        if radio.sending >= 0:
+            return self.medium.frame(radio.sending).channel
+        return self.nodes.channel(node) if radio.kept_channel == NO_CHANNEL else radio.kept_channel
 
     def update_draw(self, node: int) -> None:
         reason, state = self.nodes.unavailable(node), energy.IDLE
@@ -137,11 +139,13 @@ class Transceiver(Phy):
         elif self.is_receiving(node):
             state = energy.RECEIVING
         elif reason and not self.is_kept_on(node):
-            state = energy.SLEEPING
+            state = energy.SLEEPING if self.nodes.unwilling(node) else energy.CHECKING
         self.energy.set_state(node, state)
 
-    def _count_unsent(self, frame: Frame) -> None:
+    def _count_unsent(self, frame: Frame, mac: PhyUser) -> None:
         for index in range(frame.first_link, frame.first_link + frame.in_reach):
             link = self.medium.link(index)
-            if link.to < len(self.radios) and self.nodes.channel(link.to) == frame.channel:
-                self.outcomes.missed(frame, link, self.nodes.unavailable(link.to))
+            if link.to >= len(self.radios) or mac.has_received(frame, link.to):
+                continue
+            if self.nodes.channel(link.to) == frame.channel:
+                self.outcomes.missed(frame, link, self.nodes.unwilling(link.to))

@@ -157,8 +157,7 @@ def make_nodes(
     for row in numbers.nonzero()[0].tolist():
         node, kind = nodes[row], network.node_types[numbers[row]]
         node.group, node._specs, node._stack = kind.name, kind.specs, stacks[numbers[row]]
-    for fault in network.faults:
-        if fault.drifts is not None:
-            for row in fault.struck_at(network.positions).nonzero()[0].tolist():
-                nodes[row]._second = SECOND / (1 + float(fault.drifts[row]))
+    drifts = network.drifts()
+    for row in drifts.nonzero()[0].tolist():
+        nodes[row]._second = SECOND / (1 + float(drifts[row]))
     return nodes
