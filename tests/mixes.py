@@ -42,4 +42,8 @@ def mix(seed, folder):
     world |= maybe(ranging_exchange="twr")
     loss = {"links": 0, "disk": 1, "log-distance": 8}[radio]
     walls = np.random.default_rng(seed).random((3 if radio == "disk" else 9, 6))
-    return world | maybe(walls=write_walls(folder, walls * (100, 100, 100, 100, loss, 2)))
+    world |= maybe(walls=write_walls(folder, walls * (100, 100, 100, 100, loss, 2)))
+    if world["mac"] != "ideal" and "battery" in world:
+        params = {"interval": rng.choice([0.005, 0.02]), "phase_lock": rng.random() < 0.8}
+        world |= maybe(mac="lpl", mac_params=params, battery=rng.choice([0.004, 10]))
+    return world

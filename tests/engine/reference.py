@@ -42,6 +42,12 @@ class Case:
     shadows: dict = field(default_factory=dict)
     keys: dict = field(default_factory=dict)
     """Each node's seeded number, which orders the frames of one instant."""
+    battery: float = math.inf
+    watts: dict = field(default_factory=dict)
+    """In each state. With a battery, nodes must not move, and the MAC must not be the ideal one."""
+    mac_params: dict = field(default_factory=dict)
+    mains: tuple = ()
+    drifts: dict = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -78,7 +84,8 @@ class Node:
     serial: int = 0
     draws: int = 0
     booked: int = 0
-    slept: int = 0
+    slept: list = field(default_factory=list)
+    """The stretches of its present sleep."""
     spent: Counter = field(default_factory=Counter)
 
 
@@ -101,9 +108,11 @@ def spacing(frame):
 class Reference:
     """`records` counts each (time, node, what, other end, tag); `nodes` have what they spent."""
 
+    node_kind = Node
+
     def __init__(self, case):
         self.case, self.now, self.agenda, self.order = case, 0, [], itertools.count()
-        self.nodes = [Node(id, (0, 0, at, at)) for id, at in enumerate(case.points)]
+        self.nodes = [self.node_kind(id, (0, 0, at, at)) for id, at in enumerate(case.points)]
         self.delay = IDEAL_DELAY if case.mac == "ideal" else TURNAROUND
         self.frames, self.records, self.delivered, self.meant = [], Counter(), set(), 0
         self.in_range = Counter()
@@ -114,7 +123,11 @@ class Reference:
                 self.at(start, FAULT, self.stop, self.nodes[node])
             if kind == "reboot":
                 self.at(end, FAULT, self.restart, self.nodes[node])
+        self.at(case.duration, END, self.agenda.clear)
+        for node in self.nodes:
+            self.boot(node)
         while self.agenda:
+            self.watch_batteries()
             time, *_, method, arguments = heapq.heappop(self.agenda)
             self.pass_time(time)
             method(*arguments)
@@ -123,7 +136,6 @@ class Reference:
                     self.unlock(node, self.deafness(node))
                 if node.holds or not self.is_radio_asleep(node):
                     self.start_radio(node)
-        self.pass_time(case.duration)
 
     def at(self, time, kind, method, *arguments, frame=None):
         tie = frame and xxh3_64_intdigest(b"", frame.begin ^ self.case.keys[frame.sender])
@@ -158,6 +170,11 @@ class Reference:
 
     def restart(self, node):
         node.holds, node.asleep = node.holds - 1, False
+        if not node.holds:
+            self.boot(node)
+
+    def boot(self, node):
+        pass
 
     def set_off(self, node, target):
         here = self.position(node, self.now)
@@ -179,12 +196,11 @@ class Reference:
         return node.asleep and not self.is_needed(node)
 
     def start_radio(self, node):
-        span = 0 if node.holds or self.case.mac == "ideal" else min(WAKE_TIME, node.slept)
-        node.spent["sleep"], node.spent["idle"] = (
-            node.spent["sleep"] - span,
-            node.spent["idle"] + span,
-        )
-        node.slept = 0
+        since = self.now - (0 if node.holds or self.case.mac == "ideal" else WAKE_TIME)
+        span = sum(max(0, end - max(start, since)) for start, end in node.slept)
+        node.spent["sleep"] -= span
+        node.spent["idle"] += span
+        node.slept.clear()
 
     def is_jammed(self, node, since):
         return any(
@@ -192,14 +208,39 @@ class Reference:
             for kind, id, start, end in self.case.faults
         )
 
+    def state_of(self, node):
+        if node.own and node.own.begin <= self.now:
+            return "transmit"
+        return "receive" if node.lock else "sleep" if self.is_radio_asleep(node) else "idle"
+
+    def runs_out(self, node, *plan):
+        """If it is in each of these states for so long, and in the last for good."""
+        if self.case.battery == math.inf or node.id in self.case.mains:
+            return math.inf
+        watts, time = self.case.watts, self.now
+        left = self.case.battery - sum(node.spent[it] * watts[it] for it in watts) / 1e9
+        for state, span in plan:
+            if left <= watts[state] * span / 1e9:
+                return time + max(0, math.ceil(left / watts[state] * 1e9 - 1e-3))
+            left, time = left - watts[state] * span / 1e9, time + span
+
+    def watch_batteries(self):
+        ends = [
+            (self.runs_out(node, (self.state_of(node), math.inf)), node.id)
+            for node in self.nodes
+            if not node.holds
+        ]
+        time, id = min(ends, default=(math.inf, None))
+        if (time, FAULT) < self.agenda[0][:2]:
+            self.at(time, FAULT, self.stop, self.nodes[id])
+
     def pass_time(self, time):
         for node in self.nodes:
             if not node.holds:
-                state = "sleep" if self.is_radio_asleep(node) else "idle"
-                sends = node.own and node.own.begin <= self.now
-                state = "transmit" if sends else "receive" if node.lock else state
+                state = self.state_of(node)
                 node.spent[state] += max(0, time - node.booked)
-                node.slept += time - self.now if state == "sleep" else 0
+                if state == "sleep":
+                    node.slept.append((self.now, time))
                 if self.now < node.leg[0] + node.leg[1]:
                     ends = self.position(node, self.now), self.position(node, time)
                     node.spent["move"] += math.dist(*ends)
@@ -353,6 +394,7 @@ class Reference:
             for kind, id, start, _ in self.case.faults
             if kind != "jam" and id == node.id and start >= self.now
         ]
+        stops.append(self.runs_out(node, ("idle", TURNAROUND), ("transmit", math.inf)))
         frame.end, frame.powers = min([whole_at, *stops]), self.powers(node)
         frame.cut = frame.end < whole_at
         node.own, node.deaf_until = frame, whole_at + TURNAROUND
@@ -375,7 +417,7 @@ class Reference:
             yield start, end, sum(f.powers[node.id] for f in frames if f.begin <= start < f.end)
 
     def begin(self, frame):
-        self.frames.append(frame)
+        self.frames = [it for it in self.frames if it.end > self.now - 10_000_000] + [frame]
         for id, power in frame.powers.items():
             if power >= AUDIBLE and (reason := self.lock_on(self.nodes[id], frame, power)):
                 self.miss(self.nodes[id], frame, self.deafness(self.nodes[id]) or reason)
@@ -396,7 +438,7 @@ class Reference:
         else:
             node.locked_at = self.now
         node.lock = frame
-        node.dozed_at = self.now if node.asleep and not frame.is_ack else math.inf
+        node.dozed_at = self.now if self.deafness(node) and not frame.is_ack else math.inf
         return None
 
     def spoiler(self, node):
@@ -423,6 +465,10 @@ class Reference:
                 self.unlock(node, reason)
                 if not reason and frame.to in (None, node.id):
                     self.accept(node, frame)
+                self.followed(node, frame, reason)
+
+    def followed(self, node, frame, reason):
+        pass
 
     def errors(self, node, frame):
         signal = frame.powers[node.id]
@@ -435,13 +481,16 @@ class Reference:
         alone = self.mishap(node, frame, 8 * (6 + frame.size) * log_bit_chance(signal))
         return alone or (self.mishap(node, frame, log_chance) and "collision")
 
+    def acknowledgement(self, node, frame):
+        return Frame(node.id, frame.sender, frame.tag, 5, is_ack=True)
+
     def accept(self, node, frame):
         if frame.is_ack:
             if node.awaits == frame.tag:
                 self.resume(node, node.alarm, True)
             return
         if frame.to is not None:
-            self.transmit(node, Frame(node.id, frame.sender, frame.tag, 5, is_ack=True))
+            self.transmit(node, self.acknowledgement(node, frame))
         if (node.id, frame.tag) in self.delivered:
             self.note(node, "duplicate", frame.sender)
         else:

@@ -11,13 +11,14 @@ import numpy as np
 import pytest
 import reference
 from reference import AUDIBLE, NOISE_DBM, RANGE, SPEED, TURNAROUND, Case, Reference
+from reference_lpl import LplReference
 from scipy.sparse.csgraph import connected_components
 
 import emulator
 from emulator.engine.sync.partition import keys_of
 from emulator.world.building import build_world
 from nodes import Message, Protocol, on
-from support import distances, run, write_layout
+from support import distances, run, seeds, write_layout
 
 MILLISECOND = 1_000_000
 BUSY_FOR = 250 * MILLISECOND
@@ -127,6 +128,10 @@ def settings_of(case, folder):
         ],
         **{f"{state}_draw": milliwatts for state, milliwatts in DRAWS.items()},
     }
+    settings["faults"] += [f"drift:nodes={id},ppm={it * 1e6}" for id, it in case.drifts.items()]
+    settings |= {"battery": case.battery} if case.battery < math.inf else {}
+    settings |= {"mac_params": case.mac_params} if case.mac_params else {}
+    settings |= {"groups": [{"name": "mains", "ids": case.mains, "mains": True}]} if case.mains else {}
     if case.mac != "ideal":
         settings |= {"mac_retries": case.retries, "reception": "sinr" if case.sinr else "threshold"}
     if case.radio == "links":
@@ -178,13 +183,19 @@ def both(case, folder, **more):
         for line in lines
         if line["event"] in ("receive", "drop", "transmit", "ack")
     )
-    return result, records, Reference(case)
+    case.watts = {state: milliwatts / 1000 for state, milliwatts in DRAWS.items()}
+    return result, records, (LplReference if case.mac == "lpl" else Reference)(case)
 
 
 def assert_agree(result, records, expected):
     def in_order(counts):
         return sorted(counts.elements(), key=lambda record: (*record[:3], str(record)))
 
+    if expected.case.battery < math.inf:  # its end is worked out in floating point
+        records, expected.records = (
+            Counter((round(time, -3), *rest) for time, *rest in it.elements())
+            for it in (records, expected.records)
+        )
     assert in_order(records - expected.records)[:3] == in_order(expected.records - records)[:3]
     counts, metrics = Counter(record[2] for record in records.elements()), result.metrics
     assert metrics["messages_received"] == counts["receive"]
@@ -219,6 +230,42 @@ def test_so_it_is_on_several_hosts(tmp_path, mac, sinr):
     assert_agree(*both(random_case(4, mac, sinr, "log-distance"), tmp_path, actors=3))
 
 
+def sleepy_case(seed, sinr, radio, moves=True):
+    case, rng = random_case(seed, "lpl", sinr, radio, moves), random.Random(seed)
+    case.mac_params = {
+        "interval": rng.choice([0.01, 0.03]),
+        "listen": rng.choice([0.001, 0.004]),
+        "phase_lock": rng.random() < 0.8,
+    }
+    case.actions = [(time * 6, *rest) for time, *rest in case.actions]
+    case.faults = [(kind, id, 6 * start, 6 * end) for kind, id, start, end in case.faults]
+    case.duration *= 8
+    case.mains = (0,) if rng.random() < 0.5 else ()
+    case.drifts = {id: rng.choice([-1, 0.5]) / 1024 for id in (1, 2)} if seed % 3 else {}
+    return case
+
+
+@pytest.mark.parametrize("seed", seeds(6, quick=1))
+@pytest.mark.parametrize(("radio", "sinr"), [("disk", 0), ("log-distance", 1), ("links", 0)])
+def test_so_it_is_for_radios_that_wake_at_every_check(tmp_path, seed, radio, sinr):
+    case = sleepy_case(seed + len(radio), sinr, radio)
+    assert_agree(*both(case, tmp_path, actors=1 + 2 * (seed % 2)))
+
+
+@pytest.mark.parametrize("seed", seeds(5, quick=2))
+@pytest.mark.parametrize("mac", ["csma", "aloha", "lpl"])
+def test_so_it_is_as_batteries_run_out(tmp_path, mac, seed):
+    if mac == "lpl":
+        case = sleepy_case(seed, False, "log-distance", moves=False)
+    else:
+        case = random_case(seed, mac, False, "log-distance", moves=False)
+    case.battery = 0.0200123 if mac == "lpl" else 0.0050123
+    result, records, expected = both(case, tmp_path)
+    assert_agree(result, records, expected)
+    assert result.alive.tolist() == [not node.holds for node in expected.nodes]
+    assert result.metrics["network_lifetime"]
+
+
 def test_so_it_is_when_queues_overflow(tmp_path):
     case = random_case(1, "csma", False, "disk")
     case.actions += [(9, n % 2, "send", (None, 2, 3)[n % 3], 1000 + n, 9) for n in range(150)]
@@ -249,7 +296,7 @@ def test_a_changed_rule_is_noticed(tmp_path, monkeypatch, rule, value):
     assert any(records != expected.records for _, records, expected in pairs)
 
 
-# Invariants. These hold with batteries too, which the reference does not have.
+# Invariants. These hold with batteries under the ideal MAC too, which the reference does not have.
 
 
 @pytest.mark.parametrize("radio", ["disk", "log-distance"])
