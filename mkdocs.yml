@@ -37,6 +37,7 @@ nav:
       - Built-in protocols: protocols.md
       - Their parameters: parameters.md
       - The world: world.md
+      - Sleep and harvesting: low-power.md
       - MACs and PHYs: models.md
       - Input files: files.md
       - Results: results.md

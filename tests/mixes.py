@@ -46,4 +46,10 @@ def mix(seed, folder):
     if world["mac"] != "ideal" and "battery" in world:
         params = {"interval": rng.choice([0.005, 0.02]), "phase_lock": rng.random() < 0.8}
         world |= maybe(mac="lpl", mac_params=params, battery=rng.choice([0.004, 10]))
+    if "battery" in world:
+        world |= maybe(
+            harvest=rng.choice([0.01, 0.04]),
+            charge=0.002 / world["battery"],
+            restart_at=0.001 / world["battery"],
+        )
     return world

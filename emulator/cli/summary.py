@@ -11,6 +11,7 @@ import numpy as np
 
 from emulator.cli.formatting import aligned, count, wrapped
 from emulator.cli.output import report_line
+from emulator.durations import in_words
 from emulator.results.caveats import NOTABLE_DOWNTIME
 from emulator.results.intervals import rounded
 from emulator.results.labels import is_counter
@@ -66,9 +67,10 @@ def _lines(result: Result) -> Iterator[tuple[str, str]]:
     yield from _end_to_end(metrics)
     yield from _network(metrics, len(result.labels))
     yield from _energy(result)
+    yield from _batteries(result)
     yield from _measured(metrics)
     yield from _reported(result.reports)
-    yield "simulated", f"{metrics['simulated_seconds']:g} s ({_ENDINGS[result.ended_by]})"
+    yield "simulated", f"{in_words(metrics['simulated_seconds'])} ({_ENDINGS[result.ended_by]})"
     yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"
     if result.digest is not None:
         yield "digest", result.digest
@@ -169,14 +171,30 @@ def _energy(result: Result) -> Iterator[tuple[str, str]]:
     }
     if len(deaths) == len(_LIFETIMES) and len(set(deaths.values())) == 1:
         which = "all batteries" if nodes > 1 else "the battery"
-        yield "lifetime", f"{which} ran out at {metrics['last_lifetime']:.6g} s"
+        yield "lifetime", f"{which} ran out at {in_words(metrics['last_lifetime'])}"
     elif deaths:
-        yield "lifetime", ", ".join(f"{which} at {at:.6g} s" for which, at in deaths.items())
+        yield "lifetime", ", ".join(f"{which} at {in_words(at)}" for which, at in deaths.items())
     empty = [event for event in result.power_events if event[2] == "battery"]
     if empty and nodes > 1:
         first = [result.labels[id] for time, id, _ in empty if time == empty[0][0]]
         others = f", with {count(len(first) - 1, 'other')}" if len(first) > 1 else ""
         yield "first to die", f"node {first[0]}{others}"
+
+
+def _batteries(result: Result) -> Iterator[tuple[str, str]]:
+    metrics, lifetimes = result.metrics, result.projected_lifetime
+    if metrics["energy_harvested"] is not None:
+        yield "harvested", f"{_short(metrics['energy_harvested'])} J in all"
+    if metrics["min_charge"] is not None and metrics["mean_charge"] > 0.0005:
+        yield "charge", f"mean {metrics['mean_charge']:.1%}, lowest {metrics['min_charge']:.1%}"
+    if metrics.get("projected_from") is None or metrics["network_lifetime"] is not None:
+        return
+    assert lifetimes is not None
+    end = "no battery runs out"
+    if (first := metrics["projected_lifetime"]) is not None:
+        end = f"node {result.labels[np.nanargmin(lifetimes)]} runs out first, at {in_words(first)}"
+    since = in_words(metrics["simulated_seconds"] - metrics["projected_from"])
+    yield "projection", f"{end}, if the use of the last {since} goes on"
 
 
 def _end_to_end(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -227,12 +245,12 @@ def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
             if value is not None and not name.startswith("est_"):
                 columns.setdefault(name, []).append(value)
     for name, values in list(columns.items())[:_MAX_REPORTED]:
-        yield name, _in_words(name, values, len(reports))
+        yield name, _of_nodes(name, values, len(reports))
     if len(columns) > _MAX_REPORTED:
         yield "", f"and {len(columns) - _MAX_REPORTED} more, which nodes.csv in --out holds"
 
 
-def _in_words(name: str, values: list[Any], nodes: int) -> str:
+def _of_nodes(name: str, values: list[Any], nodes: int) -> str:
     """What some of the nodes reported under one name."""
     some, first = count(len(values), "node"), values[0]
     source = "" if len(values) == nodes else f", reported by {some}"

@@ -65,6 +65,11 @@ TOPICS: dict[str, tuple[str, ...]] = {
     "Energy": (
         "energy",
         "battery",
+        "voltage",
+        "charge",
+        "harvest",
+        "harvest_scale",
+        "restart_at",
         "energy_model",
         "transmit_draw",
         "receive_draw",

@@ -13,7 +13,7 @@ from emulator.engine.core import counters
 from emulator.engine.core.callbacks import Callbacks
 from emulator.engine.core.jit.structs import FreeList, blank, rows
 from emulator.engine.core.node_state import NodeStates
-from emulator.engine.core.scheduler import NEVER, POWER, Event, EventQueue, Scheduler
+from emulator.engine.core.scheduler import HARVEST, NEVER, POWER, Event, EventQueue, Scheduler
 from emulator.engine.core.timers import Timers
 from emulator.engine.energy.base import EnergyModel
 from emulator.engine.energy.consumers import USES
@@ -122,14 +122,16 @@ def _build_mac(network: Network, core: Core) -> Mac:
     return mac
 
 
-def first_events(network: Network) -> NDArray[Any]:
-    """Every node's start, and the faults that may stop it."""
+def first_events(network: Network, ids: Ids) -> NDArray[Any]:
+    """Every node's start, the faults that may stop it, and its first harvest."""
     starts = network.start_times()
     parts = [_power_events(np.flatnonzero(starts < network.duration), 0, SWITCH_ON)]
     parts[0]["time"] = starts[parts[0]["rank"]]
     for number, fault in enumerate(stopping_faults(network)):
         if fault.at < network.duration:
             parts.append(_power_events(np.flatnonzero(fault.nodes), fault.at, number))
+    parts.append(_power_events(np.flatnonzero(network.harvesting(ids)), 0, 0))
+    parts[-1]["kind"] = HARVEST
     return np.concatenate(parts)
 
 

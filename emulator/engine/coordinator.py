@@ -21,7 +21,7 @@ from emulator.engine.channel.ranging import RangeQuery, Ranging, Reading
 from emulator.engine.checkpoint import pickling
 from emulator.engine.checkpoint.state import RunState
 from emulator.engine.core.scheduler import NEVER
-from emulator.engine.energy.consumers import EXTRA_USES, READINGS
+from emulator.engine.energy.consumers import HARVESTED
 from emulator.engine.geometry import Floats, Ids
 from emulator.engine.messages import (
     CapturedFrame,
@@ -35,6 +35,7 @@ from emulator.engine.metrics.crlb import localization_bounds, max_links_for
 from emulator.engine.metrics.liveness import PowerHistory
 from emulator.engine.metrics.merging import Metrics, Row, Sample
 from emulator.engine.metrics.partial import Failure
+from emulator.engine.metrics.projection import Usage, projected_lifetimes, projection_metrics
 from emulator.engine.metrics.sensors import sensor_metrics
 from emulator.engine.sync.halo import HaloBuilder
 from emulator.network import Network
@@ -75,6 +76,7 @@ class Outcome:
     values: list[Reported]
     consumption: Floats
     """For each node, as `Simulator.consumption` gives it. Empty if energy was not counted."""
+    projected_lifetimes: Floats | None
     closing: Progress
     """What the protocols' `at_end` brought."""
     cut_short: bool
@@ -106,6 +108,7 @@ class CoordinatorState:
     last_sample: int = 0
     next_sample: int = 0
     moves_or_ranges: bool = False
+    halfway: Usage | None = None
 
 
 class Coordinator:
@@ -118,6 +121,7 @@ class Coordinator:
             self.state = CoordinatorState(liveness, Ranging(network), Metrics(network, liveness))
         else:
             self.state = pickling.loads(state.coordinator, [network])
+        self._members = members
         self.halo_builder = HaloBuilder(network, members, limits.reach)
         self.rebuild_at = 0 if self.hosts > 1 else NEVER
         self.messages, self.progress = 0, Progress()
@@ -150,6 +154,7 @@ class Coordinator:
                 self.progress.done = True
             elif state.next_sample <= state.first:
                 self.progress.samples.append((yield from self._sample(state.next_sample)))
+                yield from self._note_usage(state.next_sample)
                 state.next_sample += self.network.sample_interval
             else:
                 yield from self._rebuild_halos(state.first)
@@ -181,10 +186,7 @@ class Coordinator:
         last = yield from self._sample(end)
         localized = ~np.isnan(metrics.estimates[:, 0]) & network.without_gps
         results = yield from self._ask("results", end, max_links_for(network, localized))
-        metered = network.node_count if network.power_profile else 0
-        used = np.zeros((metered, READINGS + len(EXTRA_USES)))
-        for ids, own in filter(None, (part.consumption for part in results)):
-            used[ids] = own
+        used = self._gathered(filter(None, (part.consumption for part in results)))
         links = (link for part in results for link in part.links)
         bounds, notes = localization_bounds(
             network, metrics.positions, metrics.moving, links, state.ranging, localized
@@ -194,7 +196,11 @@ class Coordinator:
         joules = used[:, 0].astype("<f8").tobytes()
         batteries = int(np.isfinite(network.batteries()).sum())
         of_sensors = sensor_metrics(network, used, state.liveness.seconds_off(end), end)
+        projected = None
+        if state.halfway and batteries:
+            projected = projected_lifetimes(network, state.halfway, end, used, state.liveness)
         return Outcome(
+            projected_lifetimes=projected,
             last=last,
             digest=xxh3_128_hexdigest(messages_and_values + positions + joules + metrics.digest()),
             values=[part.values for part in results],
@@ -204,7 +210,10 @@ class Coordinator:
             timings=[part.timings for part in results],
             events=metrics.totals["calls"] + metrics.totals["messages_received"],
             messages=self.messages,
-            metrics=bounds | state.liveness.lifetimes(batteries) | of_sensors,
+            metrics=bounds
+            | state.liveness.lifetimes(batteries)
+            | of_sensors
+            | projection_metrics(projected, state.halfway),
             notes=[*notes, *metrics.protocol_log.notes(), *metrics.end_to_end.notes()],
             liveness=state.liveness,
             stamps=np.array([metrics.end_to_end.given, metrics.end_to_end.arrived]),
@@ -250,6 +259,20 @@ class Coordinator:
         if metrics.failure and not self.progress.failure:
             self.progress.failure, self.progress.done = metrics.failure, True
         return sample
+
+    def _note_usage(self, time: int) -> Steps[None]:
+        """At the last sample of the run's first half. What came before it counts as start-up."""
+        network = self.network
+        if network.has_batteries and time <= network.duration // 2 < time + network.sample_interval:
+            parts = zip(self._members, (yield from self._ask("consumption", time)), strict=True)
+            self.state.halfway = Usage.of(time, self._gathered(parts))
+
+    def _gathered(self, consumptions: Iterable[tuple[Ids, Floats]]) -> Floats:
+        metered = self.network.node_count if self.network.power_profile else 0
+        used = np.zeros((metered, HARVESTED + 1))
+        for ids, own in consumptions:
+            used[ids] = own
+        return used
 
     def _rebuild_halos(self, time: int) -> Steps[None]:
         """If that is due. Every event before this time has run, and none from it on."""

@@ -15,7 +15,7 @@ from emulator.engine.core.jit.structs import Struct
 from emulator.engine.core.node_state import NodeStates
 from emulator.engine.core.scheduler import NEVER, Event, EventQueue, Scheduler
 from emulator.engine.core.timers import Timers
-from emulator.engine.energy.base import EnergyModel
+from emulator.engine.energy.base import EMPTY, RECHARGED, EnergyModel
 from emulator.engine.faults import Faults
 from emulator.engine.mac.base import Mac
 from emulator.engine.phy.base import Phy
@@ -31,6 +31,7 @@ STARTED = -4
 STOPPED = -5
 MOVE_DUE = -6
 MAC_EVENTS = -7
+HARVEST_DUE = -8
 
 # In a POWER event, in place of the number of a fault
 SWITCH_ON = -1
@@ -128,8 +129,14 @@ class EventLoop(Struct):
             self.energy.leg_started(node)
         elif kind == kinds.POWER:
             return self._switch_on(node) if handle == SWITCH_ON else self._strike(node, handle)
-        elif kind == kinds.BATTERY and self.energy.on_alarm(node):
-            return self._switch_off(node, BATTERY_EMPTY)
+        elif kind == kinds.HARVEST:
+            return HARVEST_DUE
+        elif kind == kinds.BATTERY:
+            change = self.energy.on_alarm(node)
+            if change == EMPTY:
+                return self._switch_off(node, BATTERY_EMPTY)
+            if change == RECHARGED:
+                return self._switch_on(node)
         return _GO_ON
 
     def _run_frame_event(self, kind: int, handle: int) -> None:

@@ -41,6 +41,8 @@ SPEND = 18
 """node, joules"""
 PLAN_LEG = 19
 """id, number, start, end, span, x, y, whether it has just been decided"""
+SET_HARVEST = 20
+"""node, watts, until when"""
 
 # Questions about a time. What is not whole comes back in `Core.answers` or `Core.readings`.
 ADVANCE = 30
@@ -149,6 +151,10 @@ class Core(EventLoop):
             self.phy.on_node_state(node)
         elif opcode == SPEND:
             self.energy.spend(node, real(arguments, 2))
+        elif opcode == SET_HARVEST:
+            self.energy.set_harvest(node, real(arguments, 2))
+            if integer(arguments, 3) < self.scheduler.duration:
+                self.scheduler.timer_queue.push(integer(arguments, 3), kinds.HARVEST, node, 0, 0)
         elif opcode == PLAN_LEG:
             self._plan_leg(self.positions.row_of(node), arguments)
         return 0

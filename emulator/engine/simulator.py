@@ -183,10 +183,26 @@ class Simulator:
         return usage | {f"extra_{use}": in_parts(self._extras()[use]) for use in EXTRA_USES}
 
     def consumption(self, time: int) -> NDArray[np.float64]:
-        """For each node: joules in all, seconds in each state, metres, and its extra joules."""
+        """For each node: joules in all, seconds in each state, metres, its extra joules, and the
+        joules that it has left and has harvested.
+        """
         self.entry(opcodes.READ_ENERGY, 0, time)
         readings = rows(self.core.readings)[: READINGS * self.own].reshape(-1, READINGS)
-        return np.column_stack([readings, *(self._extras()[use] for use in EXTRA_USES)])
+        extras = (self._extras()[use] for use in EXTRA_USES)
+        return np.column_stack([readings, *extras, *self._left_and_harvested(time, readings[:, 0])])
+
+    def _left_and_harvested(self, time: int, used: NDArray[np.float64]) -> NDArray[np.float64]:
+        assert isinstance(self.core.energy, Metered)
+        columns = np.array([np.full(self.own, math.inf), np.zeros(self.own)])
+        batteries = rows(self.core.energy.storage.batteries)
+        if len(some := np.flatnonzero(np.isfinite(batteries["capacity"]))):
+            its, used = batteries[some], used[some]
+            offered = its["taken_in"] + its["harvest"] * (time - its["settled_at"])
+            taken_in = np.minimum(offered, its["capacity"] + used)
+            at_first = self.network.first_charges(rows(self.core.positions.ids)[some])
+            left = (taken_in - used).clip(0, its["capacity"])
+            columns[:, some] = left, (taken_in - at_first).clip(min=0)
+        return columns
 
     def _extras(self) -> NDArray[Any]:
         assert isinstance(self.core.energy, Metered)

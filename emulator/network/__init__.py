@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from emulator.models.base import MacModel, PhyModel
 from emulator.network.energy import PowerProfile
+from emulator.network.harvest import Harvester
 from emulator.network.mobility import Script
 from emulator.network.phenomena import Source
 from emulator.network.radio import Radio, TxPower
@@ -75,6 +76,9 @@ class NodeType(NamedTuple):
     sensor: Sensor | None
     """How they sense the terrain, if they do."""
     mains: bool = False
+    charge: float = 1.0
+    """The share of the battery at the start."""
+    harvester: Harvester | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +103,8 @@ class Network:
     phy: PhyModel
     ranging_model: RangingModel
     power_profile: PowerProfile | None
+    restart_at: float
+    """The share of its battery at which a node that ran empty boots again."""
     faults: tuple[FaultEvent, ...]
     max_drift: float
     """Of any clock of the whole network, either way."""
@@ -147,6 +153,18 @@ class Network:
         return np.array([kind.battery or math.inf for kind in self.node_types])[
             self.type_numbers(ids)
         ]
+
+    @property
+    def has_batteries(self) -> bool:
+        return any(kind.battery for kind in self.node_types)
+
+    def first_charges(self, ids: NDArray[Any] | None = None) -> NDArray[np.float64]:
+        """In joules."""
+        joules = [it.battery * it.charge if it.battery else math.inf for it in self.node_types]
+        return np.array(joules)[self.type_numbers(ids)]
+
+    def harvesting(self, ids: NDArray[Any] | None = None) -> NDArray[np.bool_]:
+        return np.array([bool(kind.harvester) for kind in self.node_types])[self.type_numbers(ids)]
 
     def on_mains(self, ids: NDArray[Any] | None = None) -> NDArray[np.bool_]:
         return np.array([kind.mains for kind in self.node_types])[self.type_numbers(ids)]

@@ -28,9 +28,7 @@ class Function:
         try:
             return _unpickle, (dumps_with_own_modules(self.function),)
         except Exception as error:
-            raise InputError(
-                f"cannot send a phenomenon to actors ({error}): give its file"
-            ) from None
+            raise InputError(f"cannot send a function to actors ({error}): give its file") from None
 
 
 def _unpickle(data: bytes) -> Function:

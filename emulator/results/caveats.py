@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from emulator.network import Network
+from emulator.network.phenomena import Source
 
 NOTABLE_DOWNTIME = 0.02
 
@@ -15,6 +16,8 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
             f"sensors were dead or off for {downtime:.0%} of the run, and end-to-end delivery "
             "counts only what they sent while they were on"
         )
+    if any(it.harvester and isinstance(it.harvester.power, Source) for it in network.node_types):
+        yield "no lifetime is projected for nodes whose harvest is a function: run to their end"
     is_free = network.power_profile and not network.ranging_model.over_the_air
     if is_free and (ranges := metrics["ranges_measured"]):
         yield (

@@ -52,10 +52,9 @@ def _later_columns(result: Result) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {"group": result.groups} if any(result.groups) else {}
     for state, joules in (result.energy_by_state or {}).items():
         columns[f"energy_{state}"] = joules.tolist()
-    if result.duty_cycle is not None:
-        columns["duty_cycle"] = result.duty_cycle.tolist()
-    if result.died_at is not None:
-        columns["died_at"] = result.died_at.tolist()
+    for name in ("duty_cycle", "charge", "energy_harvested", "projected_lifetime", "died_at"):
+        if (values := getattr(result, name)) is not None:
+            columns[name] = values.tolist()
     if result.originated is not None and result.arrived is not None:
         columns |= {"originated": result.originated.tolist(), "arrived": result.arrived.tolist()}
     return columns

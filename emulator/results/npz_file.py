@@ -16,6 +16,7 @@ _ARRAYS = (
     *("positions", "start_positions", "lat_lon", "_estimated_lat_lon"),
     *("anchors", "estimates", "alive", "energy", "duty_cycle"),
     *("died_at", "originated", "arrived"),
+    *("charge", "energy_harvested", "projected_lifetime"),
 )
 _VALUES = ("labels", "groups", "reports", "history", "metrics")
 _STATE = "energy_in_"

@@ -13,12 +13,12 @@ import numpy as np
 
 from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.energy.base import SLEEPING
-from emulator.engine.energy.consumers import EXTRA_USES, READINGS, USES
+from emulator.engine.energy.consumers import EXTRA_USES, HARVESTED, LEFT, READINGS, USES
 from emulator.engine.geometry import Floats
 from emulator.engine.messages import HostTimings
 from emulator.engine.metrics.merging import Row, Sample, summarize
 from emulator.inputs.projection import lat_lon
-from emulator.network import clock
+from emulator.network import Network, clock
 from emulator.network.energy import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
@@ -166,6 +166,7 @@ class Recording:
             energy_by_state=by_state,
             duty_cycle=duty_cycle,
             **(_deaths_and_stamps(outcome, world.scenario) if outcome else {}),
+            **(_batteries(outcome, network) if outcome and network.has_batteries else {}),
             groups=[names[node_type] for node_type in network.type_numbers().tolist()],
             reports=[values.get(id) or {} for id in range(world.network.node_count)],
             actors=self.actors,
@@ -217,11 +218,23 @@ def _deaths_and_stamps(outcome: Outcome, scenario: Scenario) -> dict[str, Any]:
     return fields
 
 
+def _batteries(outcome: Outcome, network: Network) -> dict[str, Any]:
+    harvested = outcome.consumption[:, HARVESTED].copy() if network.harvesting().any() else None
+    with np.errstate(invalid="ignore"):
+        charge = outcome.consumption[:, LEFT] / network.batteries()
+    projected = outcome.projected_lifetimes
+    return {"charge": charge, "energy_harvested": harvested, "projected_lifetime": projected}
+
+
 def _energies(
     consumption: Floats, power_profile: PowerProfile
 ) -> tuple[Floats, dict[str, Floats], Floats]:
     """For each node: joules in all and by state, and the share of its life with the radio on."""
-    total, amounts, extras = consumption.T[0], consumption.T[1:READINGS], consumption.T[READINGS:]
+    total, amounts, extras = (
+        consumption.T[0],
+        consumption.T[1:READINGS],
+        consumption.T[READINGS:LEFT],
+    )
     rates = (*power_profile.watts, power_profile.joules_a_metre)
     by_state = {use: it * rate for use, it, rate in zip(USES, amounts, rates, strict=True)}
     for use, extra in zip(EXTRA_USES, extras, strict=True):

@@ -67,6 +67,12 @@ class Result(Displayable):
     """Those joules under `transmit`, `receive`, `idle`, `sleep`, `move` and `other`."""
     duty_cycle: NDArray[np.float64] | None = None
     """The share of its life for which a node's radio was on, if energy was counted."""
+    charge: NDArray[np.float64] | None = None
+    """The share of its battery that a node has left, or NaN. None in a run without batteries."""
+    energy_harvested: NDArray[np.float64] | None = None
+    """The joules that its battery has taken in."""
+    projected_lifetime: NDArray[np.float64] | None = None
+    """Seconds from the start until it is first empty: infinite if never, NaN if unknown."""
     died_at: NDArray[np.float64] | None = None
     """Since when a node is off, or NaN. None in a run without faults and batteries."""
     power_events: list[tuple[float, int, str | None]] = field(default_factory=list)

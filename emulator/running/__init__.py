@@ -75,7 +75,7 @@ def resume(folder: str | os.PathLike[str], /, **changes: Any) -> Result:
 
     Keywords may change `backend`, `actors`, `address` and `checkpoint_interval`. A run of a class
     from the calling program needs that class again, as `protocol` or in `groups`; so too a
-    function in `phenomena`.
+    function in `phenomena` or `harvest`.
     """
     with _RunBar() as bar:
         return execute_rest(Path(folder), changes, bar)
@@ -94,7 +94,7 @@ def execute_world(world: World, out: Path | None, force: bool, observer: Observe
 
 
 def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> Result:
-    for name in changes.keys() - {*PLACEMENT, "protocol", "groups", "phenomena"}:
+    for name in changes.keys() - {*PLACEMENT, "protocol", "groups", "phenomena", "harvest"}:
         raise unknown("setting for resume", name, PLACEMENT)
     if changes.get("backend") == "local" or changes.get("address"):
         changes = {"address": None, "backend": "ray"} | changes

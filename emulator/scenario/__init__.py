@@ -10,11 +10,11 @@ from emulator.scenario.faults import Fault
 from emulator.scenario.groups import MAX_GROUPS, Group
 from emulator.scenario.layout_table import LayoutSource
 from emulator.scenario.phenomena import Phenomenon, by_name
+from emulator.scenario.quantities import TIME, with_unit
 from emulator.scenario.radio import RadioSettings
 from emulator.scenario.settings import (
     BY,
     COMMA,
-    Amount,
     Columns,
     Coordinate,
     Labels,
@@ -24,6 +24,7 @@ from emulator.scenario.settings import (
     Seconds,
     Seed,
     Speed,
+    Time,
     Whole,
     option,
     split_on,
@@ -139,7 +140,7 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
     mobility: Path | None = option(
         None, "waypoint|FILE", "Random waypoints, or an ns-2, BonnMotion or Cooja trace"
     )
-    pause: Amount | None = option(None, "SECONDS", "Rest at each random waypoint [0]")
+    pause: Time | None = option(None, "SECONDS", "Rest at each random waypoint [0]")
     faults: tuple[Fault, ...] | None = None
     groups: tuple[Group, ...] | None = None
     phenomena: Annotated[dict[str, Phenomenon], BeforeValidator(by_name)] | None = None
@@ -153,7 +154,7 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
         "auto", "auto|per-node|N", "How many actors share the nodes"
     )
     address: str | None = option(None, "HOST:PORT", "The head of a Ray cluster to join, or auto")
-    checkpoint_interval: Annotated[Real, Field(ge=0)] | None = option(
+    checkpoint_interval: Annotated[Real, Field(ge=0), with_unit(TIME)] | None = option(
         None, "SECONDS", "Wall time between checkpoints; 0 for none [60 or more]"
     )
     trace: Path | None = option(None, "[FILE]", "Log every event as JSON Lines [trace.jsonl]")

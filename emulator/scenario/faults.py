@@ -6,12 +6,12 @@ from pydantic import Field, model_validator
 
 from emulator.scenario.settings import (
     COMMA,
-    Amount,
     Coordinate,
     Labels,
     Metres,
     Real,
     Settings,
+    Time,
     Whole,
     keyed,
     split_on,
@@ -29,8 +29,8 @@ _KEYS_OF = {
 
 class Fault(Settings):
     kind: Literal["crash", "reboot", "late-start", "jam", "drift"]
-    at: Amount | None = None
-    until: Amount | None = None
+    at: Time | None = None
+    until: Time | None = None
     ppm: Annotated[Real, Field(ge=-1e5, le=1e5)] | None = None
     nodes: Labels | None = None
     count: Annotated[Whole, Field(ge=0)] | None = None

@@ -12,6 +12,7 @@ from emulator.errors import InputError
 from emulator.scenario import FILES, WAYPOINT, Scenario, with_nones
 from emulator.scenario.energy import EnergySettings
 from emulator.scenario.groups import STILL
+from emulator.scenario.harvest import names_a_file
 from emulator.scenario.text import read_text
 
 FORMAT = 1
@@ -20,10 +21,10 @@ _MAX_MEGABYTES = 10
 _IN_EVERY_STORED_RUN = {"duration", "origin", "radio_delay", "storm_limit", "ranging", "backend"}
 _MAY_COUNT_ENERGY = {*EnergySettings.model_fields, "groups"}
 _CODE = ("protocol", "function")
-_PATHS = (*FILES, *_CODE, "trace", "pcap", "raster", "target")
+_PATHS = (*FILES, *_CODE, "trace", "pcap", "raster", "target", "harvest")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
 _QUOTED_PATH = re.compile(
-    rf"""^(\s*(?:{"|".join([*FILES, *_CODE, "raster", "target"])})\s*=\s*)"([^"\n]*)\"""",
+    rf"""^(\s*(?:{"|".join([*FILES, *_CODE, "raster", "target", "harvest"])})\s*=\s*)"([^"\n]*)\"""",
     re.MULTILINE,
 )
 
@@ -68,6 +69,7 @@ def _beside(path: Path, table: Any) -> Any:
             isinstance(value, str)
             and value not in (WAYPOINT.name, STILL.name)
             and (name not in _CODE or split_file(value))
+            and (name != "harvest" or names_a_file(value))
         ):
             settings[name] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
     return settings
@@ -79,7 +81,11 @@ def to_toml(scenario: Scenario, folder: Path | None = None) -> str:
     if folder is not None:
         phenomena = settings.get("phenomena", {}).values()
         for table in (settings, *settings.get("groups", ()), *phenomena):
-            table |= {name: _within(folder, table[name]) for name in _PATHS if name in table}
+            table |= {
+                name: _within(folder, table[name])
+                for name in _PATHS
+                if isinstance(table.get(name), str)
+            }
     for table in (settings, *settings.get("groups", ())):
         if "params" in table:  # an empty table would change a group's fingerprint
             params = {key: "none" if it is None else it for key, it in table["params"].items()}

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from emulator.scenario.harvest import Harvest, Sun
 from emulator.scenario.settings import (
+    Amount,
     Coordinate,
     Decibels,
     Joules,
@@ -16,6 +18,7 @@ from emulator.scenario.settings import (
     ProtocolName,
     Real,
     Settings,
+    Share,
     Speed,
     Whole,
     keyed,
@@ -53,6 +56,9 @@ class Group(Settings):
     params: dict[str, Any] | None = None
     battery: Joules | None = None
     mains: bool | None = None
+    charge: Share | None = None
+    harvest: Harvest | None = None
+    harvest_scale: Amount | None = None
     tx_power: Decibels | None = None
     radio_range: Metres | None = None
     sensing_range: Annotated[Real, Field(ge=0, le=1e8)] | None = None
@@ -67,6 +73,9 @@ class Group(Settings):
         if not isinstance(value, str):
             return value
         keys = keyed(value, "name")
+        if keys.get("harvest") == "sun":  # its own keys have been taken for the group's
+            of_sun = (f"{key}={keys.pop(key)}" for key in Sun.model_fields if key in keys)
+            keys["harvest"] = f"sun:{','.join(of_sun)}"
         dotted = [key for key in keys if key.startswith(("params.", "param."))]
         params = with_nones({key.partition(".")[2]: keys.pop(key) for key in dotted})
         return validate(cls, keys | ({"params": params} if params else {}), "key").given()
@@ -78,6 +87,8 @@ class Group(Settings):
             raise ValueError(f"the count, ids and positions of {self.name} differ in number")
         if self.mains and self.battery is not None:
             raise ValueError(f"give {self.name} either mains or a battery, not both")
+        if self.mains and (self.harvest or self.charge is not None):
+            raise ValueError(f"{self.name} is on mains, and has no battery to charge")
         return self
 
 

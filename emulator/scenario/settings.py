@@ -1,5 +1,6 @@
 """Typed settings that fail with one short message, and the value types that they share."""
 
+import contextlib
 import os
 import re
 from collections.abc import Collection, Mapping
@@ -9,6 +10,15 @@ import pydantic
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from emulator.errors import InputError, unknown
+from emulator.scenario.quantities import (
+    ENERGY,
+    POWER,
+    TIME,
+    AtUsualVoltage,
+    dimension_of,
+    parsed,
+    with_unit,
+)
 
 _Model = TypeVar("_Model", bound=pydantic.BaseModel)
 
@@ -71,11 +81,15 @@ Real = Annotated[float, BeforeValidator(_no_truth_value)]
 Amount = Annotated[Real, Field(ge=0, le=1e9)]
 Metres = Annotated[Real, Field(gt=0, ge=1e-6, le=1e8)]
 Coordinate = Annotated[Real, Field(ge=-1e8, le=1e8)]
-Seconds = Annotated[Real, Field(gt=0, ge=1e-6, le=1e9)]
+Seconds = Annotated[Real, Field(gt=0, ge=1e-6, le=1e9), with_unit(TIME)]
+Time = Annotated[Amount, with_unit(TIME)]
+"""Seconds, which may be 0."""
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Speed = Annotated[Real, Field(gt=0, ge=1e-3, le=1e6)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
-Joules = Annotated[Real, Field(gt=0, le=1e12)]
+Joules = Annotated[Real, Field(gt=0, le=1e12), with_unit(ENERGY)]
+Milliwatts = Annotated[Amount, with_unit(POWER, 1e-3)]
+Share = Annotated[Real, Field(ge=0, le=1)]
 ProtocolName = Annotated[str | type | os.PathLike[str], PlainValidator(_protocol)]
 BY = r"\s*[xX×,]\s*"
 COMMA = r"\s*,\s*"
@@ -116,6 +130,19 @@ def validate(model: type[_Model], values: Mapping[str, Any], what: str) -> _Mode
         return model.model_validate(values)
     except pydantic.ValidationError as error:
         raise _explain(error, model, what) from None
+
+
+def without_units(model: type[pydantic.BaseModel], values: Mapping[str, Any]) -> dict[str, Any]:
+    """For parameters, which are plain numbers of seconds, joules or watts."""
+    plain = dict(values)
+    for name in values.keys() & model.model_fields.keys():
+        field = model.model_fields[name]
+        is_number = {float, int} >= set(choices_of(field.annotation) or [field.annotation])
+        if is_number and (dimension := dimension_of(name, field.description or "")):
+            with contextlib.suppress(ValueError):  # the model will refuse it
+                number = parsed(values[name], dimension)
+                plain[name] = values[name] if isinstance(number, AtUsualVoltage) else number
+    return plain
 
 
 def _explain(error: pydantic.ValidationError, model: type[_Model], what: str) -> InputError:

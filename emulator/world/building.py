@@ -17,6 +17,7 @@ from emulator.world.defaults import usual_scenario, with_defaults
 from emulator.world.deployment import Deployment, deploy
 from emulator.world.energy import power_profile_of
 from emulator.world.faults import faults_of
+from emulator.world.harvest import stored_harvest
 from emulator.world.models import models_of
 from emulator.world.node_parameters import notes_on_named_nodes
 from emulator.world.radio import radio_of
@@ -28,6 +29,8 @@ from emulator.world.timing import duration_and_interval, stops_when_idle, timing
 from emulator.world.walls import note_walls_elsewhere
 from nodes.layers import layers_of, never_started
 from nodes.protocol import Timing
+
+_RESTART_AT = 0.1
 
 
 @waiting("Building the network")
@@ -78,8 +81,11 @@ def build_world(asked: Scenario) -> World:
         phy=phy,
         ranging_model=ranging_model_of(request, ranges),
         power_profile=profile,
+        restart_at=scenario.restart_at or _RESTART_AT,
         faults=faults,
-        max_drift=max((abs(it.drifts).max() for it in faults if it.drifts is not None), default=0.0),
+        max_drift=max(
+            (abs(it.drifts).max() for it in faults if it.drifts is not None), default=0.0
+        ),
         script=node_types.script_of(scenario, types, deployment.traces, deployment.type_numbers),
         captured=scenario.pcap is not None,
         traced=_traced(scenario, labels),
@@ -129,6 +135,8 @@ def _resolved(
     for name, model in (("mac_params", network.mac), ("phy_params", network.phy)):
         if given := getattr(scenario, name):  # with their types, as flags give only text
             changes[name] = model.model_dump(mode="json", include=set(given))
+    if scenario.harvest:
+        changes["harvest"] = stored_harvest(scenario.harvest)
     for name in FILES:
         if isinstance(path := getattr(scenario, name), Path) and path != WAYPOINT:
             changes[name] = path.absolute()

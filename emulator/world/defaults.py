@@ -4,7 +4,8 @@ from typing import Any
 
 from emulator.errors import InputError
 from emulator.scenario import Scenario, overlay
-from emulator.scenario.groups import merged
+from emulator.scenario.groups import Group, merged
+from emulator.scenario.quantities import USUAL_VOLTS, at_voltage
 from nodes.layers import flattened
 from nodes.protocol import Protocol, defaults_of
 
@@ -36,4 +37,15 @@ def with_defaults(asked: Scenario, usual: Scenario, protocol: type[Protocol]) ->
     for model in ("mac", "phy"):  # the default parameters of one model do not fit another
         if above.get(model, below.get(model)) != below.get(model):
             below.pop(f"{model}_params", None)
-    return Scenario(**overlay(below, above))
+    return Scenario(**_at_its_voltage(overlay(below, above)))
+
+
+def _at_its_voltage(settings: dict[str, Any]) -> dict[str, Any]:
+    volts = settings.get("voltage", USUAL_VOLTS)
+
+    def converted(table: dict[str, Any]) -> dict[str, Any]:
+        return {name: at_voltage(value, volts) for name, value in table.items()}
+
+    if groups := settings.get("groups"):
+        settings["groups"] = [Group(**converted(group.given())) for group in groups]
+    return converted(settings)

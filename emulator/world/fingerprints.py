@@ -12,6 +12,8 @@ from xxhash import xxh3_64
 
 from emulator.json_values import plain
 from emulator.network import Network
+from emulator.network.harvest import PowerSteps
+from emulator.network.phenomena import Source
 from emulator.scenario import EXECUTION, FILES, WAYPOINT, Scenario
 from emulator.scenario.groups import STILL
 from emulator.scenario.layout_table import LayoutTable
@@ -40,10 +42,17 @@ def code_differs(stored: str | None, now: str) -> bool:
 def _roots(network: Network) -> Iterator[Any]:
     yield from (kind.code.load() for kind in network.node_types)
     yield from (source.function() for source in network.phenomena.values())
-    codes = [it.code for it in network.node_types], [it.code for it in network.phenomena.values()]
+    yield from (source.function() for source in _harvest_functions(network))
+    sources = *network.phenomena.values(), *_harvest_functions(network)
+    codes = [it.code for it in network.node_types], [it.code for it in sources]
     for code in itertools.chain(*codes):
         if isinstance(code, Sources):
             yield from _taken_from_elsewhere(code)
+
+
+def _harvest_functions(network: Network) -> list[Source]:
+    powers = (kind.harvester.power for kind in network.node_types if kind.harvester)
+    return [power for power in powers if isinstance(power, Source)]
 
 
 def _taken_from_elsewhere(code: Sources) -> Iterator[Any]:
@@ -65,7 +74,7 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     files = {name: getattr(scenario, name) for name in FILES}
     files = {name: path for name, path in files.items() if path not in (None, WAYPOINT)}
     left_out: dict[str, Any] = dict.fromkeys([*EXECUTION, *files, "protocol"], True)
-    left_out["groups"] = {"__all__": {"protocol"}}
+    left_out |= {"harvest": True, "groups": {"__all__": {"protocol", "harvest"}}}
     left_out["phenomena"] = {"__all__": {"function"}}
     settings = scenario.model_dump(exclude=left_out, exclude_none=True)
     digest, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
@@ -73,7 +82,11 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     for kind in network.node_types:
         if kind.code != network.code:
             digest.update(ascii(kind.name).encode() + _text_of(kind.code))
-    for _, source in sorted(network.phenomena.items()):
+    for kind in network.node_types:
+        if kind.harvester:
+            steps = kind.harvester.power if isinstance(kind.harvester.power, PowerSteps) else None
+            digest.update(ascii((kind.name, steps)).encode())
+    for source in [it for _, it in sorted(network.phenomena.items())] + _harvest_functions(network):
         if isinstance(source.code, Sources):
             digest.update(_text_of(source.code))
     paths = [path for _, path in sorted(files.items())]

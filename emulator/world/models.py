@@ -7,7 +7,7 @@ from emulator.errors import InputError
 from emulator.models import MACS, PHYS
 from emulator.models.base import MacModel, Model, PhyModel
 from emulator.scenario import Scenario
-from emulator.scenario.settings import validate
+from emulator.scenario.settings import validate, without_units
 
 _Model = TypeVar("_Model", bound=Model)
 
@@ -34,6 +34,6 @@ def _with_params(model: type[_Model], params: Mapping[str, Any] | None, flag: st
     if params and not model.model_fields:
         raise InputError(f"{flag} has no parameters, so it cannot take {min(params)}")
     try:
-        return validate(model, params or {}, "parameter")
+        return validate(model, without_units(model, params or {}), "parameter")
     except InputError as error:
         raise InputError(f"in {flag}: {error}") from None

@@ -21,6 +21,7 @@ from emulator.terrain.maps import TerrainMap
 from emulator.usercode import catalog
 from emulator.usercode.shipping import Code
 from emulator.world import parameters, trace_matching
+from emulator.world.harvest import stored_harvest, with_harvesters
 from emulator.world.placement import ids_of
 from emulator.world.request import Request
 from emulator.world.timing import timing_of
@@ -80,7 +81,7 @@ def node_types_of(
             types.append(_type_of(group, types[0], request, radio, terrain))
         except InputError as error:
             raise InputError(f"in the group {group.name}: {error}") from None
-    return params, tuple(types)
+    return params, with_harvesters(request, tuple(types))
 
 
 def _type_of(
@@ -128,6 +129,8 @@ def resolved(group: Group, node_type: NodeType) -> Group:
     changes: dict[str, Any] = {"params": node_type.params} if group.protocol or group.params else {}
     if group.protocol is not None:
         changes["protocol"] = node_type.code.name
+    if group.harvest:
+        changes["harvest"] = stored_harvest(group.harvest)
     if group.mobility not in (None, WAYPOINT, STILL):
         changes["mobility"] = group.mobility and group.mobility.absolute()
     return Group(**group.given() | changes)

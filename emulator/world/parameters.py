@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from emulator.errors import InputError, unknown
-from emulator.scenario.settings import validate
+from emulator.scenario.settings import validate, without_units
 from emulator.usercode.shipping import users_traceback
 from nodes.layers import entries_of, parameter_names, split_params
 from nodes.protocol import Parameters, Protocol
@@ -26,7 +26,8 @@ def checked(
 
 def _validated(protocol: type[Protocol], prefix: str, values: dict[str, Any]) -> Parameters:
     try:
-        return validate(entries_of(protocol)[prefix].kind.Params, values, "parameter")
+        model = entries_of(protocol)[prefix].kind.Params
+        return validate(model, without_units(model, values), "parameter")
     except InputError as error:
         known = parameter_names(protocol)
         strays = [prefix + name for name in values if prefix + name not in known]

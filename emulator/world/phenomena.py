@@ -48,7 +48,7 @@ def sources_of(
                 seed = streams.key(scenario.seed, "target", streams.key(0, name.replace("%", "%%")))
                 sources[name] = _targets(source, asked, site, seed, notes, read)
             else:
-                sources[name] = _function(source, asked)
+                sources[name] = function_source(source, asked.function)
         except InputError as error:
             raise InputError(f"in the phenomenon {name}: {error}") from None
     return sources
@@ -56,22 +56,27 @@ def sources_of(
 
 def resolved(asked: Phenomenon, source: Source) -> Phenomenon:
     """As a results folder stores it."""
-    if isinstance(code := source.code, Sources):
-        changes: dict[str, Any] = {"function": code.name}
-    elif code is not None:
-        changes = {"function": getattr(code.function, "__name__", "function")}
+    if source.code is not None:
+        changes: dict[str, Any] = {"function": stored_function(source)}
     else:
         changes = {"raster" if asked.raster else "target": source.file or WAYPOINT}
     return Phenomenon(**asked.given() | changes)
 
 
-def _function(source: Source, asked: Phenomenon) -> Source:
-    if callable(asked.function):
-        source = source._replace(code=Function(asked.function))
-    elif (parts := split_file(str(asked.function))) and parts[1]:
+def stored_function(source: Source) -> str:
+    if isinstance(source.code, Sources):
+        return source.code.name
+    return getattr(source.function(), "__name__", "function")
+
+
+def function_source(source: Source, asked: Any) -> Source:
+    """Of a function of x, y and time."""
+    if callable(asked):
+        source = source._replace(code=Function(asked))
+    elif (parts := split_file(str(asked))) and parts[1]:
         source = source._replace(code=Sources.of(Path(parts[0])).picking(parts[1]))
     else:
-        raise InputError(f"function should look like FILE.py:NAME, not {asked.function!r}")
+        raise InputError(f"function should look like FILE.py:NAME, not {asked!r}")
     function = source.function()
     assert function is not None
     try:

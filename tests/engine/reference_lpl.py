@@ -52,7 +52,9 @@ class LplReference(Reference):
     node_kind = Sleeper
 
     def __init__(self, case):
-        self.interval, self.listen = (round(case.mac_params[it] * 1e9) for it in ("interval", "listen"))
+        self.interval, self.listen = (
+            round(case.mac_params[it] * 1e9) for it in ("interval", "listen")
+        )
         self.drift = max(map(abs, case.drifts.values()), default=0)
         self.tolerance = 2 * self.drift / (1 - self.drift)
         super().__init__(case)
@@ -69,7 +71,11 @@ class LplReference(Reference):
     def plan_check(self, node, boot, start):
         if start + self.listen <= self.now:
             node.last_check, start = start, start + node.period
-        for time, phase in ((start - WAKE_TIME, "starting"), (start, "open"), (start + self.listen, None)):
+        for time, phase in (
+            (start - WAKE_TIME, "starting"),
+            (start, "open"),
+            (start + self.listen, None),
+        ):
             self.at(max(time, self.now), END, self.set_check, node, boot, start, phase)
 
     def set_check(self, node, boot, start, phase):
@@ -210,7 +216,11 @@ class LplReference(Reference):
                 period = period or node.period
                 check += math.ceil((start + doubt - check) / period) * period
                 return check - doubt - jitter, check + doubt + LONGEST_LISTEN, True
-        return start, start + round(self.interval / (1 - self.drift)) + air_time(message) + GAP, False
+        return (
+            start,
+            start + round(self.interval / (1 - self.drift)) + air_time(message) + GAP,
+            False,
+        )
 
     def learn(self, node, other):
         before, period, _ = node.known.get(other, (None, None, 0))

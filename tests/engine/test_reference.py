@@ -131,7 +131,9 @@ def settings_of(case, folder):
     settings["faults"] += [f"drift:nodes={id},ppm={it * 1e6}" for id, it in case.drifts.items()]
     settings |= {"battery": case.battery} if case.battery < math.inf else {}
     settings |= {"mac_params": case.mac_params} if case.mac_params else {}
-    settings |= {"groups": [{"name": "mains", "ids": case.mains, "mains": True}]} if case.mains else {}
+    settings |= (
+        {"groups": [{"name": "mains", "ids": case.mains, "mains": True}]} if case.mains else {}
+    )
     if case.mac != "ideal":
         settings |= {"mac_retries": case.retries, "reception": "sinr" if case.sinr else "threshold"}
     if case.radio == "links":

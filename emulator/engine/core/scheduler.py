@@ -6,7 +6,7 @@ within one instant, a node sees:
 1. Frames, ordered by a seeded hash of time and sender, so that no id is favoured, and then in the
    order in which their sender sent them. All of them were sent at least a look-ahead ago.
 2. Ranges, in the order in which it asked for them.
-3. Faults, and the end of its battery.
+3. Faults, a change in its harvest, and the end of its battery or of recharging it.
 4. Timers, in the order in which it set them.
 
 No part of that depends on which host holds a node. Nodes cannot affect each other within an
@@ -33,9 +33,11 @@ REPLY = 4
 """The hardware answers a protocol: with a range, or with what became of a frame."""
 POWER = 5
 """A node is switched on or off."""
-BATTERY = 6
-MAC_TIMER = 7
-TIMER = 8
+HARVEST = 6
+"""The power that a node harvests may change."""
+BATTERY = 7
+MAC_TIMER = 8
+TIMER = 9
 RADIO_KINDS = FRAME_END, FRAME_START, MAC_TIMER
 _CHILDREN = 4
 

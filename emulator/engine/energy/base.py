@@ -9,6 +9,8 @@ TRANSMITTING, RECEIVING, IDLE, SLEEPING, OFF = range(5)
 """The states of a radio."""
 CHECKING = 5
 """It is idle during its checks, and sleeps between them."""
+EMPTY, RECHARGED = 1, 2
+"""What can become of a battery."""
 
 
 class EnergyModel(Struct):
@@ -70,6 +72,11 @@ class EnergyModel(Struct):
         """Whether a BATTERY event is of no more use. If so, the caller must drop it."""
         return True
 
-    def on_alarm(self, node: int) -> bool:
-        """A BATTERY event is due. Returns whether the battery is empty."""
-        return False
+    def on_alarm(self, node: int) -> int:
+        """A BATTERY event is due. Returns EMPTY, RECHARGED or 0."""
+        return 0
+
+    # Harvesters
+
+    def set_harvest(self, node: int, watts: float) -> None:
+        """So much flows into its battery from now on."""

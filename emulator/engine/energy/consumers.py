@@ -17,6 +17,9 @@ EXTRA_USES = ("transmit", "receive", "other")
 HALF_BITS = 32
 _USES, _HALF = len(USES), 2.0**HALF_BITS
 READINGS = 1 + _USES
+LEFT = READINGS + len(EXTRA_USES)
+HARVESTED = LEFT + 1
+"""The last two columns of a node's consumption."""
 _LIMB = 2**40
 PARTS_A_JOULE = _LIMB**2
 

@@ -36,15 +36,17 @@ class Metered(EnergyModel):
         if profile.first_order:
             consumers.set(by_bits=1, joules_a_bit=profile.first_order.electronics)
             consumers.header_bytes = network.mac.header_bytes(network.phy)
-        storage = Storage(scheduler=scheduler, consumers=consumers)
-        if has_batteries := any(kind.battery for kind in network.node_types):
+        storage = Storage(scheduler=scheduler, consumers=consumers, restart_at=network.restart_at)
+        if has_batteries := network.has_batteries:
             batteries = rows(storage.set(batteries=own).batteries)
             batteries["capacity"] = network.batteries(ids)
-            batteries["empty_at"] = batteries["alarm_at"] = NEVER
+            batteries["taken_in"] = network.first_charges(ids)
+            batteries["due_at"] = batteries["alarm_at"] = NEVER
         return cls(consumers=consumers, storage=storage, has_batteries=has_batteries)
 
     def set_state(self, node: int, state: int) -> None:
         if state != self.consumers.times[node].state:
+            self._settle(node)
             self.consumers.set_state(node, state)
             self._draw_changed(node)
 
@@ -55,10 +57,12 @@ class Metered(EnergyModel):
         prefetch(address_in(self.consumers.times, node))
 
     def add_air_time(self, node: int, state: int, air_time: int) -> None:
+        self._settle(node)
         self.consumers.add_air_time(node, state, air_time)
         self._draw_changed(node)
 
     def channel_assessed(self, node: int) -> None:
+        self._settle(node)
         state = self.consumers.times[node].state
         if state == CHECKING:
             self.consumers.set_state(node, IDLE)
@@ -70,6 +74,7 @@ class Metered(EnergyModel):
     def frame_sent(self, frame: Frame, air_time: int) -> None:
         consumers = self.consumers
         if frame.has_tx_power or len(consumers.tx_costs):
+            self._settle(frame.node)
             extra = consumers.tx_cost(frame) - consumers.watts[TRANSMITTING]
             units = consumers.bits(frame) if consumers.by_bits else air_time * 1e-9
             consumers.extras[frame.node].transmit += extra * units
@@ -78,13 +83,16 @@ class Metered(EnergyModel):
     def frame_received(self, node: int, frame: Frame) -> None:
         consumers = self.consumers
         if consumers.by_bits:
+            self._settle(node)
             consumers.extras[node].receive += consumers.joules_a_bit * consumers.bits(frame)
             self._draw_changed(node)
 
     def leg_started(self, node: int) -> None:
+        self._settle(node)
         self._draw_changed(node)
 
     def spend(self, node: int, joules: float) -> None:
+        self._settle(node)
         self.consumers.extras[node].other += min(joules, max(0.0, self.joules_left(node)))
         self._draw_changed(node)
 
@@ -106,8 +114,17 @@ class Metered(EnergyModel):
     def is_cancelled(self, node: int, generation: int) -> bool:
         return self.storage.is_cancelled(node, generation)
 
-    def on_alarm(self, node: int) -> bool:
+    def on_alarm(self, node: int) -> int:
         return self.storage.on_alarm(node)
+
+    def set_harvest(self, node: int, watts: float) -> None:
+        self._settle(node)
+        self.storage.batteries[node].harvest = watts * 1e-9
+        self._draw_changed(node)
+
+    def _settle(self, node: int) -> None:
+        if self.has_batteries:
+            self.storage.settle(node)
 
     def _draw_changed(self, node: int) -> None:
         if self.has_batteries:

@@ -1,62 +1,80 @@
-"""Batteries: what is left in each, and when that ends."""
+"""Batteries: what is left in each, when that ends, and when an empty one has recharged.
+
+Between two calls of `update`, a node's harvest is constant and its draw is known ahead.
+"""
 
 import math
 
 from emulator.engine.channel.frames import Frame
-from emulator.engine.core.jit.structs import Int32, PerNode, Struct
+from emulator.engine.core.jit.structs import Byte, Int32, PerNode, Struct
 from emulator.engine.core.scheduler import BATTERY, FAR, NEVER, Scheduler
-from emulator.engine.energy.base import CHECKING, IDLE, OFF, TRANSMITTING
+from emulator.engine.energy.base import CHECKING, EMPTY, IDLE, OFF, RECHARGED, TRANSMITTING
 from emulator.engine.energy.consumers import Consumers
 
 
 class Battery(Struct):
     capacity: float
     """Infinite on mains."""
-    empty_at: int
-    """If nothing changes."""
+    taken_in: float
+    """Its first charge, and what it has stored up to `settled_at`."""
+    settled_at: int
+    harvest: float
+    """Joules a nanosecond."""
+    due_at: int
+    """When it runs out if nothing changes; or if it is empty, when it has recharged."""
     alarm_at: int
     """No later than that. It is set for half of the time left, so most changes need not move it."""
     committed_until: int
     """The end of the last frame that the node has committed to."""
     generation: Int32
-    """Of the one BATTERY event that counts."""
-    dies_in_frame: Int32
+    """Of the one alarm that counts."""
+    dies_in_frame: Byte
+    is_empty: Byte
 
 
 class Storage(Struct):
     scheduler: Scheduler
     consumers: Consumers
+    restart_at: float
     batteries: PerNode[Battery]
 
     def joules_left(self, node: int) -> float:
-        self.consumers.positions.advance(self.scheduler.now)
-        return self.batteries[node].capacity - self.consumers.used(node, self.scheduler.now)
+        battery = self.batteries[node]
+        return min(battery.capacity, self._taken_in(battery) - self._used(node))
 
     def is_depleted(self, node: int) -> bool:
-        return self.batteries[node].empty_at <= self.scheduler.now
+        battery = self.batteries[node]
+        return battery.due_at <= self.scheduler.now and not battery.is_empty
+
+    def settle(self, node: int) -> None:
+        """Before the harvest or the draw changes. What a full battery could not take is lost."""
+        battery = self.batteries[node]
+        if battery.harvest:
+            battery.taken_in = min(self._taken_in(battery), battery.capacity + self._used(node))
+        battery.settled_at = self.scheduler.now
 
     def update(self, node: int) -> None:
-        """The node's draw has changed."""
+        """After either has changed."""
         battery, now = self.batteries[node], self.scheduler.now
         state = self.consumers.times[node].state
-        if state == OFF:
-            battery.empty_at = NEVER
+        if battery.is_empty and battery.harvest:
+            wanted = self.restart_at * battery.capacity - self.joules_left(node)
+            battery.due_at = now + math.ceil(min(max(wanted / battery.harvest, 0.0), FAR))
+        elif state == OFF:
+            battery.due_at = NEVER
         elif battery.dies_in_frame:
-            battery.empty_at = max(now, battery.committed_until)
+            battery.due_at = max(now, battery.committed_until)
         else:
-            empty_at = self._runs_out(node, state, 0.0, 0.0)
-            battery.empty_at = max(empty_at, battery.committed_until)
-        if battery.empty_at < min(battery.alarm_at, self.scheduler.duration):
-            self._set_alarm(node, now + ((battery.empty_at - now) >> 1))
+            battery.due_at = max(self._runs_out(node, state, 0.0, 0.0), battery.committed_until)
+        if battery.due_at < min(battery.alarm_at, self.scheduler.duration):
+            self._set_alarm(node, now + ((battery.due_at - now) >> 1))
 
     def commit(self, frame: Frame) -> int:
-        consumers, node = self.consumers, frame.node
-        battery, watts = (
-            self.batteries[node],
-            0.0 if consumers.by_bits else consumers.tx_cost(frame),
-        )
+        consumers, node, battery = self.consumers, frame.node, self.batteries[frame.node]
+        watts = 0.0 if consumers.by_bits else consumers.tx_cost(frame)
         turnaround = (consumers.watts[IDLE] - watts) * (frame.start - self.scheduler.now) * 1e-9
-        empty_at = self._runs_out(node, TRANSMITTING, watts - consumers.watts[TRANSMITTING], turnaround)
+        extra_watts = watts - consumers.watts[TRANSMITTING]
+        empty_at = self._runs_out(node, TRANSMITTING, extra_watts, turnaround)
         if empty_at < frame.start:
             empty_at = min(frame.start, self._runs_out(node, IDLE, 0.0, 0.0))
         battery.committed_until = min(frame.end, empty_at)
@@ -66,40 +84,54 @@ class Storage(Struct):
 
     def is_cancelled(self, node: int, generation: int) -> bool:
         battery = self.batteries[node]
-        if generation == battery.generation and battery.empty_at >= self.scheduler.duration:
+        if generation == battery.generation and battery.due_at >= self.scheduler.duration:
             battery.generation, battery.alarm_at = generation + 1, NEVER
         return generation != battery.generation
 
-    def on_alarm(self, node: int) -> bool:
+    def on_alarm(self, node: int) -> int:
         battery = self.batteries[node]
         battery.alarm_at = NEVER
-        if battery.empty_at > self.scheduler.now:
-            self._set_alarm(node, battery.empty_at)
-        return battery.empty_at <= self.scheduler.now
+        if battery.due_at > self.scheduler.now:
+            self._set_alarm(node, battery.due_at)
+            return 0
+        battery.is_empty, battery.dies_in_frame, battery.due_at = not battery.is_empty, 0, NEVER
+        return EMPTY if battery.is_empty else RECHARGED
+
+    def _taken_in(self, battery: Battery) -> float:
+        return battery.taken_in + battery.harvest * (self.scheduler.now - battery.settled_at)
+
+    def _used(self, node: int) -> float:
+        self.consumers.positions.advance(self.scheduler.now)
+        return self.consumers.used(node, self.scheduler.now)
 
     def _runs_out(self, node: int, state: int, extra_watts: float, owed: float) -> int:
         """The radio's draw resumes when its frames are over, and the motors' ends with the leg."""
-        consumers, time = self.consumers, self.scheduler.now
-        left, capacity = self.joules_left(node) - owed, self.batteries[node].capacity
-        if capacity == math.inf:
+        consumers, battery, time = self.consumers, self.batteries[node], self.scheduler.now
+        if battery.capacity == math.inf:
             return FAR
+        left, period = self.joules_left(node) - owed, consumers.checks[node].period
         resumes, (speed, arrival) = consumers.times[node].since, consumers.positions.speed(node)
-        while time < FAR and left > capacity * 1e-12:
-            rate = speed * consumers.joules_a_metre if time < arrival else 0.0
+        began, lowest = time, left
+        while time < FAR and left > battery.capacity * 1e-12:
             change = min(resumes if resumes > time else FAR, arrival if arrival > time else FAR)
-            if state == CHECKING:
-                period = consumers.checks[node].period
-                each = consumers.joules_a_check(node) + rate * period
-                if each <= 0 and change == FAR:
-                    return FAR
-                whole = int(min(left / max(each, 1e-300) - 1e-6, (change - time) // period))
-                left, time = left - whole * each, time + whole * period
             watts, until = consumers.draw_from(node, state, time)
-            rate += (watts + extra_watts) * 1e-9 if time >= resumes else 0.0
-            change = min(change, until)
-            if left <= rate * (change - time):
+            rate = ((watts + extra_watts) * 1e-9 if time >= resumes else 0.0) - battery.harvest
+            if time < arrival:
+                rate += speed * consumers.joules_a_metre
+            until = min(until, change, began + period if state == CHECKING else FAR)
+            if left <= rate * (until - time):
                 return time + math.ceil(left / rate)
-            left, time = left - rate * (change - time), change
+            left, time = min(battery.capacity, left - rate * (until - time)), until
+            lowest = min(lowest, left)
+            if time == change:
+                began, lowest = time, left
+            elif time == began + period:  # skip those like it that cannot be the last
+                each = consumers.joules_a_check(node) + (rate - watts * 1e-9) * period
+                count = (change - time) // period
+                if each > 0:
+                    count = int(min(max(0.0, lowest / each - 1), count))
+                left, time = min(battery.capacity, left - count * each), time + count * period
+                began, lowest = time, left
         return time
 
     def _set_alarm(self, node: int, time: int) -> None:

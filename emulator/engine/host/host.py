@@ -59,7 +59,7 @@ class Host:
         self._seconds = self._ranging_seconds = 0.0
         self._process, self._collector = ProcessState(), full_collections()
         if state is None:
-            self.simulator.core.scheduler.timer_queue.replace(first_events(self.network))
+            self.simulator.core.scheduler.timer_queue.replace(first_events(self.network, self.ids))
             self.runtime.mobility.begin_script()
         else:
             self.liveness.alive = saving.restore(self.runtime, state)
@@ -121,6 +121,9 @@ class Host:
     def sample(self, time: int) -> PartialMetrics:
         self._advance_liveness(time)
         return self.sampler.sample(time)
+
+    def consumption(self, time: int) -> Floats:
+        return self.simulator.consumption(time)
 
     def results(self, time: int, max_links: int) -> PartialResults:
         simulator = self.simulator

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulator.engine.core.jit.structs import rows
+from emulator.engine.energy.consumers import HARVESTED, LEFT, in_parts
 from emulator.engine.geometry import Floats, Ids
 from emulator.engine.metrics.liveness import Liveness
 from emulator.engine.metrics.partial import CoveragePart, PartialMetrics
@@ -59,6 +60,13 @@ class Sampler:
         )
         if self.network.power_profile is not None:
             sample.counts |= simulator.energy_totals(time)
+        if self.network.has_batteries:
+            consumption, capacities = simulator.consumption(time), self.network.batteries(self.ids)
+            some = np.isfinite(capacities)
+            charges = consumption[some, LEFT] / capacities[some]
+            sample.counts["charges"] = in_parts(charges)
+            sample.counts["harvested"] = in_parts(consumption[:, HARVESTED])
+            sample.min_charge = float(charges.min(initial=1.0))
         simulator.advance(time)
         seen, self._seen = self._seen, (positions.changes, self.liveness.changes)
         moved = seen is None or positions.moving or seen[0] != positions.changes

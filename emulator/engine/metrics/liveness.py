@@ -46,7 +46,7 @@ class PowerHistory(Liveness):
         ]
         self._off_since, self._time_off = np.zeros((2, len(alive)), np.int64)
         self._has_started = alive.copy()
-        self._first_empty_at: dict[int, int] = {}
+        self.first_empty_at: dict[int, int] = {}
         """For each node whose battery has run out, in order of time."""
         self._unlisted_from: int | None = None
 
@@ -58,7 +58,7 @@ class PowerHistory(Liveness):
         else:
             self._off_since[node] = time
         if cause == "battery":
-            self._first_empty_at.setdefault(node, time)
+            self.first_empty_at.setdefault(node, time)
         if len(self.listed) < MAX_LISTED or time == self.listed[-1][0]:
             self.listed.append((time, node, cause))
         elif self._unlisted_from is None:
@@ -86,7 +86,7 @@ class PowerHistory(Liveness):
 
     def lifetimes(self, batteries: int) -> dict[str, float | None]:
         """They count nodes: one that runs out again and again counts once."""
-        empty = list(self._first_empty_at.values())
+        empty = list(self.first_empty_at.values())
         ranks = {
             "network_lifetime": 1,
             "half_lifetime": (batteries + 1) // 2,

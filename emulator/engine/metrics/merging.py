@@ -62,6 +62,7 @@ class Metrics:
         self._errors: dict[int, Floats] = {}
         self._row: Row = {}
         self._liveness_changes = -1
+        self._batteries = int(np.isfinite(network.batteries()).sum())
         self._on_terrain: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,7 +96,7 @@ class Metrics:
             self.totals = Counter(
                 {name: sum(it.counts[name] for it in parts) for name in parts[0].counts}
             )
-            self._row |= _traffic(self.totals) | self._energy(self.totals)
+            self._row |= _traffic(self.totals) | self._energy(self.totals) | self._charge(parts)
         if protocol_logs := [sample.protocol_log for sample in parts if sample.protocol_log]:
             self._take_in(time, protocol_logs)
         cycle = None if self.network.cycle is None else -(-time // self.network.cycle)
@@ -142,6 +143,16 @@ class Metrics:
         *awake, asleep = (totals[name] for name in names[:-1])
         duty_cycle = sum(awake) / (sum(awake) + asleep) if asleep or any(awake) else None
         return {"energy": math.fsum(parts.values()), **parts, "duty_cycle": duty_cycle}
+
+    def _charge(self, parts: list[PartialMetrics]) -> Row:
+        if not self._batteries:
+            return dict.fromkeys(["energy_harvested", "mean_charge", "min_charge"])
+        harvests = any(kind.harvester for kind in self.network.node_types)
+        return {
+            "energy_harvested": self.totals["harvested"] / PARTS_A_JOULE if harvests else None,
+            "mean_charge": self.totals["charges"] / (PARTS_A_JOULE * self._batteries),
+            "min_charge": min(part.min_charge for part in parts),
+        }
 
     def _coverage(self, parts: int) -> Row:
         """On terrain, sensors' views combine cell by cell, so that is worked out here."""

@@ -32,6 +32,7 @@ class PartialMetrics:
 
     counts: dict[str, int]
     """Integers, so that their sums are exact in any order."""
+    min_charge: float = 1.0
     estimates: tuple[Ids, Floats] | None = None
     positions: tuple[Ids, Floats] | None = None
     """For each node: x, y and the metres moved."""

@@ -6,6 +6,7 @@ from types import FrameType
 from emulator.engine import loop
 from emulator.engine.faults import stopping_faults
 from emulator.engine.metrics.liveness import PowerEvent
+from emulator.engine.runtime.harvesters import Harvesters
 from emulator.engine.runtime.platform import HostPlatform
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
@@ -23,6 +24,7 @@ class NodeRuntime(HostPlatform):
     ) -> None:
         super().__init__(region, simulator)
         self._on_power_event = on_power_event
+        self._harvesters = Harvesters(simulator, self.type_numbers)
         self._instances = [
             allocate(stack.top.kind, self.type_numbers.count(number))
             for number, stack in enumerate(self.stacks)
@@ -43,6 +45,8 @@ class NodeRuntime(HostPlatform):
             self._stop(self.simulator.node[0])
         elif answer == loop.MOVE_DUE:
             self.mobility.follow_script(self.simulator.node[0])
+        elif answer == loop.HARVEST_DUE:
+            self._harvesters.step(self.simulator.node[0])
         else:
             self.tracer.catch_up()
             self.simulator.make_space()

@@ -148,7 +148,10 @@ def test_a_protocol_that_sleeps_has_no_checks():
 
 @pytest.mark.parametrize(
     ("params", "complaint"),
-    [({"listen": 0.0005}, "gap between two copies"), ({"listen": 0.2}, "shorter than the interval")],
+    [
+        ({"listen": 0.0005}, "gap between two copies"),
+        ({"listen": 0.2}, "shorter than the interval"),
+    ],
 )
 def test_checks_that_cannot_work_are_refused(params, complaint):
     with pytest.raises(InputError, match=complaint):
