@@ -21,10 +21,11 @@ _MAX_MEGABYTES = 10
 _IN_EVERY_STORED_RUN = {"duration", "origin", "radio_delay", "storm_limit", "ranging", "backend"}
 _MAY_COUNT_ENERGY = {*EnergySettings.model_fields, "groups"}
 _CODE = ("protocol", "function")
-_PATHS = (*FILES, *_CODE, "trace", "pcap", "raster", "target", "harvest")
+_INPUTS = (*FILES, *_CODE, "raster", "target", "harvest")
+_PATHS = (*_INPUTS, "trace", "pcap")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
 _QUOTED_PATH = re.compile(
-    rf"""^(\s*(?:{"|".join([*FILES, *_CODE, "raster", "target", "harvest"])})\s*=\s*)"([^"\n]*)\"""",
+    rf"""^(\s*(?:{"|".join(_INPUTS)})\s*=\s*)"([^"\n]*)\"""",
     re.MULTILINE,
 )
 

@@ -120,8 +120,8 @@ class LplReference(Reference):
 
     def act(self, node, verb, arguments):
         if verb in ("sleep", "wake") and node.asleep != (verb == "sleep"):
-            if node.id not in self.case.mains and not node.listens:
-                node.slept.clear()  # a start is taken only from sleep of the same kind
+            is_awake = node.id in self.case.mains or node.listens
+            node.slept = node.slept if is_awake else []  # a start is taken only from sleep of the same kind
         super().act(node, verb, arguments)
 
     def stop(self, node):
@@ -180,9 +180,9 @@ class LplReference(Reference):
             yield start - LEAD
             node.step = "sensing"
             yield self.now + SENSE
-            if node.heard_until <= max(0, self.now - SENSE):
-                if not self.is_busy(node, self.now - ASSESSMENT):
-                    break
+            was_silent = node.heard_until <= max(0, self.now - SENSE)
+            if was_silent and not self.is_busy(node, self.now - ASSESSMENT):
+                break
             node.step = "waiting"
             self.look(node)
         else:

@@ -85,11 +85,12 @@ def random_case(seed, mac, sinr, radio, moves=True):
 def scripted(actions):
     class Scripted(Protocol):
         def start(self):
-            now = round(self.node.now * 1e9)
+            second = self.node._second  # actions are in true time, whatever the drift
+            now = round(self.node.now * second)
             self.node.after(99, self.start)
             for time, node, verb, *arguments in actions:
                 if node == self.node.id and time >= now:
-                    self.node.after((time - now) / 1e9, getattr(self, verb), *arguments)
+                    self.node.after((time - now) / second, getattr(self, verb), *arguments)
 
         def send(self, to, tag, size):
             packet = Packet(tag, bytes(size - payload_bytes(tag, 0)))

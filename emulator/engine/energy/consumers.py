@@ -94,10 +94,10 @@ class Consumers(Struct):
             self.positions.advance(now)
             times.metres = self._metres(node, now)
             times.odometer = self.positions.driven(node, now)
-        if state == SLEEPING or state == CHECKING:
+        if state in (SLEEPING, CHECKING):
             sleep = self.sleeps[node]
             sleep.began_at, sleep.had_checks = times.since, state == CHECKING
-        elif (times.state == SLEEPING or times.state == CHECKING) and state != OFF:
+        elif times.state in (SLEEPING, CHECKING) and state != OFF:
             self.sleeps[node].ended_at = self.sleeps[node].listens_from = now
             self._wake_sooner(node, self.wake_time)
         times.state = state

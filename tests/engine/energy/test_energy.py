@@ -155,6 +155,8 @@ def test_a_battery_that_never_empties_changes_nothing(mac, battery):
 
     world = {"nodes": 2, "field": "5x5", "duration": 30, "mac": mac}
     result, expected = run(Errand, battery=battery, **world), run(Errand, energy=True, **world)
-    assert (result.digest, result.history) == (expected.digest, expected.history)
+    no_charge = dict.fromkeys(["mean_charge", "min_charge"])
+    assert result.digest == expected.digest
+    assert [row | no_charge for row in result.history] == expected.history
     assert result.metrics["simulated_seconds"] == 30
     assert result.energy == pytest.approx([12 + 30 * 0.0564] * 2, abs=1e-3)

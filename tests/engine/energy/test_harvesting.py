@@ -168,7 +168,7 @@ def test_units_serve_in_groups_faults_and_parameters():
         ({"battery": 1, "harvest": "5MW"}, "unit of power"),
         ({"battery": 1, "harvest": -1}, "should be watts"),
         ({"battery": 1, "harvest": "sun"}, "sun:peak="),
-        ({"battery": 1, "harvest": "sun:peak=1,dusk=3"}, "unknown key"),
+        ({"battery": 1, "harvest": "sun:peak=1,dusk=3"}, "unknown setting 'dusk'"),
         ({"harvest": 1}, "needs --battery"),
         ({"battery": 1, "restart_at": 0.5}, "needs --harvest"),
         ({"groups": ["a:count=1,harvest=1"]}, "needs a battery"),
