@@ -36,6 +36,17 @@ def test_groups_layers_and_metrics_survive_a_checkpoint(stop, tmp_path, seed):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
+@pytest.mark.parametrize("seed", seeds(6, quick=2))
+def test_sleep_harvests_and_polls_survive_a_checkpoint(stop, tmp_path, seed):
+    settings = HARSH | {"seed": seed, "mac": "lpl", "mac_params": {"interval": 0.01}}
+    settings |= {"battery": 0.012, "harvest": 0.02, "restart_at": 0.2, "ranging_exchange": "twr"}
+    folder = stop(5 + 17 * seed, Chaos, actors=1 + seed % 3, trace=tmp_path / "a", **settings)
+    result = resume(folder, protocol=Chaos, actors=[2, 1, "per-node"][seed % 3])
+    assert_same(result, expected := run(Chaos, trace=tmp_path / "b", **settings))
+    assert result.metrics == expected.metrics and result.metrics["network_lifetime"]
+    assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
+
+
 @pytest.mark.parametrize("steps", [4, pytest.param(9, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("protocol", SMALL_RUNS)
 def test_every_built_in_protocol_resumes(stop, protocol, steps):

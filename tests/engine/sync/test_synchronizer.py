@@ -116,7 +116,9 @@ def test_no_machines_change_a_random_world(tmp_path, machines, seed):
 @pytest.mark.parametrize("seed", seeds(60, quick=6))
 def test_promises_hold_where_hosts_run_far_ahead(tmp_path, machines, seed):
     """Nodes far from the border, and those with long backoffs, let other hosts run on."""
-    world = mix(200 + seed, tmp_path) | {"mac": "aloha" if seed % 4 == 3 else "csma"}
+    world = mix(200 + seed, tmp_path)
+    if world["mac"] != "lpl":
+        world["mac"] = "aloha" if seed % 4 == 3 else "csma"
     world |= {"nodes": 60, "field": "900x40", "duration": 0.3, "sample_interval": 0.3}
     world = {
         name: it for name, it in world.items() if "terrain" not in name and name != "cell_size"
