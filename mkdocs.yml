@@ -28,6 +28,7 @@ nav:
       - Test and debug a protocol: debugging.md
       - Compare protocols: comparing-protocols.md
       - Sweep settings and seeds: sweeps.md
+      - Compare ways to localize: localization.md
       - Plan a deployment: planning.md
       - Use a cluster: clusters.md
       - Contribute: contributing.md

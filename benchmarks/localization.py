@@ -1,6 +1,7 @@
 """Localization: how accurate the protocols are, and whether `coop` knows its error.
 
-python benchmarks/localization.py [solve] [accuracy] [honesty] [settling] [large] [--seeds N]
+python benchmarks/localization.py [solve] [accuracy] [flips] [air] [honesty] [settling] [large]
+    [--seeds N]
 python benchmarks/localization.py measured --layout POSITIONS --ranges RANGES --anchor-ids IDS
 """
 
@@ -65,6 +66,44 @@ def beside_the_bound(protocol):
         f"{np.nanmean(errors):.3g}; {lost.mean():.2f} unlocalized"
         + ("" if np.isnan(bound).all() else f"; median bound {np.nanmedian(bound):.3g}")
     )
+
+
+def columns_of(protocol, seeds, **settings):
+    runs = [
+        emulator.run(protocol=protocol, seed=seed, backend="local", **settings).metrics
+        for seed in seeds
+    ]
+    return {name: np.array([run[name] for run in runs], float) for name in runs[0]}
+
+
+def flips(sizes=(48, 400, 1600), seeds=range(30)):
+    crlb.MAX_NODES = 0  # the bound is not wanted, and takes long
+    print("| Nodes | weighted | Squared error: mean | Worst run | Gross errors | Unlocalized |")
+    for nodes in sizes:
+        for weighted in (True, False):
+            runs = columns_of("ade", seeds, nodes=nodes, params={"weighted": weighted})
+            errors, unknown = runs["localization_mse"], (nodes - round(nodes / 6)) * len(seeds)
+            print(
+                f"| {nodes:,} | {weighted} | {np.nanmean(errors):.2f} | {np.nanmax(errors):.1f} | "
+                f"{np.nansum(runs['localization_gross_errors']) / unknown:.2%} | "
+                f"{runs['unlocalized'].sum() / unknown:.1%} |",
+                flush=True,
+            )
+
+
+def over_the_air(seeds):
+    print("| Protocol | Ranges | Median error | Unlocalized | Ranges measured | Failed |")
+    for protocol in ("ade", "coop"):
+        for exchange in ("instant", "twr"):
+            runs = columns_of(
+                protocol, range(seeds), mac="csma", loss=0.2, ranging_exchange=exchange
+            )
+            print(
+                f"| {protocol} | {exchange} | {runs['localization_median_error'].mean():.3f} | "
+                f"{runs['unlocalized'].mean():.1f} | {runs['ranges_measured'].mean():.0f} | "
+                f"{runs['ranges_failed'].mean():.0f} |",
+                flush=True,
+            )
 
 
 def coop(seed, **settings):
@@ -166,6 +205,8 @@ if __name__ == "__main__":
     parts = {
         "solve": one_solve,
         "accuracy": lambda: [beside_the_bound(name) for name in ("coop", "ade", "dv-hop")],
+        "flips": flips,
+        "air": lambda: over_the_air(given.seeds),
         "honesty": lambda: honesty(given.seeds),
         "settling": settling,
         "large": lambda: large(given.seeds),

@@ -118,6 +118,10 @@ def _localization(result: Result) -> Iterator[tuple[str, str]]:
             f"median {metrics['localization_median_error']:.3g} m, "
             f"worst {metrics['localization_worst_error']:.3g} m",
         )
+    if gross := metrics.get("localization_gross_errors"):
+        yield "gross errors", f"{count(gross, 'node')} off by over a quarter of the radio range"
+    if (track := metrics.get("localization_track_mse")) is not None:
+        yield "tracking", f"mean squared error {track:.4g} m² over the whole run"
     if metrics.get("localization_crlb") is not None:
         text = f"{metrics['localization_crlb']:.4g} m² for one reading a link"
         if metrics["localization_crlb_measured"] is not None:

@@ -3,8 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from emulator.inputs.movement import ScriptedMove
 from emulator.network import Network
 from emulator.network.phenomena import Source
+from nodes.node import SECOND
 
 NOTABLE_DOWNTIME = 0.02
 
@@ -29,9 +33,33 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
             yield "walls act on the radio alone: sensing and coverage go through them"
         if metrics.get("mean_distance"):
             yield "nodes move through walls as if there were none"
+    if metrics.get("localization_track_mse") is not None and (
+        carried := _anchors_carried(network, metrics["simulated_seconds"])
+    ):
+        yield (
+            f"the mobility moves {carried:,} of the {network.anchors.sum():,} anchors too, and "
+            "they always know where they are. To keep them still, give the mobility to a group"
+        )
     if network.radio.path_loss and (metrics["components"] or 0) > 1:
         strength = "average strength" if network.radio.fading_db is not None else "strength"
         yield (
             f"components count only links whose {strength} reaches the sensitivity. Weaker ones "
             "carry some frames too, so routes may join them"
         )
+
+
+def _anchors_carried(network: Network, seconds: float) -> int:
+    """How many anchors the waypoints or a trace take from their places within this time."""
+    if (script := network.script) is None:
+        return 0
+
+    def is_carried(anchor: int) -> bool:
+        x, y = network.positions[anchor, :2].tolist()
+        last, done = ScriptedMove(0, x, y, 0), 0
+        while (move := script.move(anchor, done, last)) and move.start < seconds * SECOND:
+            if move.leg((x, y))[1:] != (x, y):
+                return True
+            last, done = move, done + 1
+        return False
+
+    return sum(map(is_carried, np.flatnonzero(network.anchors).tolist()))

@@ -18,6 +18,8 @@ _LABELS = {
     "localization_mse": "Mean squared error (m²)",
     "localization_median_error": "Median error (m)",
     "localization_worst_error": "Worst error (m)",
+    "localization_gross_errors": "Nodes with a gross error",
+    "localization_track_mse": "Mean squared error over the track (m²)",
     "localization_crlb": "Cramér–Rao bound (m²)",
     "localization_crlb_measured": "Cramér–Rao bound, as measured (m²)",
     "end_to_end_originated": "Messages originated",

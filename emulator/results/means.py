@@ -50,6 +50,7 @@ _OUTCOMES = (
     "coverage",
     "mean_distance",
     "convergence_cycle",
+    "localization_track_mse",
     "localization_mse",
     "localization_median_error",
     "unlocalized",

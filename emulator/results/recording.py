@@ -141,7 +141,9 @@ class Recording:
         compute = statistics.fmean(timings.compute_seconds for timings in timings)
         exchange = statistics.fmean(timings.exchange_seconds for timings in timings)
         split = {"compute": compute, "exchange": exchange, "waiting": seconds - compute - exchange}
-        metrics, notes = summarize(history), list(self.notes)
+        # A jump adds no metres.
+        moved = history[-1]["mean_distance"] or (latest.positions != network.positions).any()
+        metrics, notes = summarize(history, bool(moved)), list(self.notes)
         if outcome is not None:
             notes += outcome.notes + outcome.liveness.notes()
             for name, value in outcome.metrics.items():  # a protocol keeps a name that it has used

@@ -7,6 +7,9 @@ from nodes import Message, Protocol, Reception, Specs, Timer, Timing, on
 
 MAX_CYCLES = 10_000
 _COPIES_IF_LOSSY = 3
+DOES_NOT_FOLLOW = (
+    "took all nodes to be still, so estimates fall behind as nodes move: coop follows them"
+)
 
 
 class Newcomer(Message):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nodes import Message, Parameters, Reception, on, param
-from protocols.localization.base import Locating
+from protocols.localization.base import DOES_NOT_FOLLOW, Locating
 
 
 class Landmark(Message):
@@ -45,6 +45,8 @@ class DvHop(Locating):
         self.size: HopSize | None = None
         if (position := self.node.position) is not None:
             self.publish(Landmark(self.node.id, *position, 0))
+        elif self.node.specs.mobile:
+            self.node.note(DOES_NOT_FOLLOW)
 
     @on(Landmark)
     def heard_landmark(self, message: Landmark, reception: Reception) -> None:

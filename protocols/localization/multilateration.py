@@ -29,10 +29,15 @@ def search_box(references: Floats, field: Field) -> Floats:
     return box.clip(field[:2], field[2:]).T
 
 
-def mirror_image(point: Floats, references: Floats) -> Floats:
+def mirror_image(point: Floats, references: Floats, weights: Floats | None = None) -> Floats:
     """A point reflected in the line that the references lie closest to."""
-    centre = references[:, :2].mean(axis=0)
-    dx, dy = (references[:, :2] - centre).T
+    places = references[:, :2]
+    if weights is None:
+        centre = places.mean(axis=0)
+        dx, dy = (places - centre).T
+    else:
+        centre = (places * weights[:, None]).sum(axis=0) / weights.sum()
+        dx, dy = (places - centre).T * np.sqrt(weights)
     twice = math.atan2(2 * math.fsum(dx * dy), math.fsum(dx * dx - dy * dy))
     (x, y), cos, sin = point - centre, math.cos(twice), math.sin(twice)
     image: Floats = centre + np.array([x * cos + y * sin, x * sin - y * cos])

@@ -56,3 +56,9 @@ def test_a_wide_table_is_split_only_on_a_terminal(monkeypatch):
     monkeypatch.setitem(os.environ, "COLUMNS", "80")
     parts = [part.splitlines()[1].split() for part in tabulated(rows).split("\n\n")]
     assert parts == [["1", "2", "3"], ["1", "4"]]
+
+
+def test_moving_nodes_get_their_track_and_gross_errors(summary):
+    lines = summary("--protocol ade --mobility waypoint --duration 20")
+    assert re.fullmatch(r"mean squared error [\d.]+ m² over the whole run", lines["tracking"])
+    assert re.match(r"\d+ nodes off by over a quarter", lines["gross errors"])

@@ -23,6 +23,8 @@ from nodes.node import FIELD_PARTS, SECOND
 Row = dict[str, Any]
 CONVERGED_WITHIN = 0.005
 """Coverage has converged once it stays this close to its final value."""
+GROSS_SHARE = 0.25
+"""An error of localization is gross if it exceeds this share of the radio range."""
 _DROPS = {
     "frames_lost": ("lost", "jammed", "cut-off"),
     "collisions": ("collision", "half-duplex"),
@@ -34,6 +36,7 @@ _LOCALIZATION = (
     "localization_mse",
     "localization_median_error",
     "localization_worst_error",
+    "localization_gross_errors",
 )
 
 
@@ -178,6 +181,8 @@ class Metrics:
             row["localization_mse"] = float(np.mean(errors**2))
             row["localization_median_error"] = float(np.median(errors))
             row["localization_worst_error"] = float(errors[-1])
+            gross = errors > GROSS_SHARE * self.network.radio.range
+            row["localization_gross_errors"] = int(np.count_nonzero(gross))
         return row
 
 
@@ -202,7 +207,7 @@ def _share(received: int, missed: int) -> float | None:
     return received / (received + missed) if received or missed else None
 
 
-def summarize(history: list[Row]) -> Row:
+def summarize(history: list[Row], moved: bool = False) -> Row:
     """The metrics of a whole run: the last row, and what only all rows can tell."""
     last = dict(history[-1])
     cycles, converged = last.pop("cycle"), None
@@ -211,6 +216,7 @@ def summarize(history: list[Row]) -> Row:
             if abs(row["coverage"] - last["coverage"]) > CONVERGED_WITHIN:
                 break
             converged = row["cycle"]
+    track = [it for row in history if moved and (it := row["localization_mse"]) is not None]
     return {
         "coverage": last.pop("coverage"),
         "initial_coverage": history[0]["coverage"],
@@ -218,4 +224,5 @@ def summarize(history: list[Row]) -> Row:
         "cycles": cycles,
         "simulated_seconds": last.pop("time"),
         **last,
+        "localization_track_mse": math.fsum(track) / len(track) if track else None,
     }

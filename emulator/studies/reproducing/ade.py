@@ -44,13 +44,14 @@ _NOTES = (
     "iterations. As written, every node with three references ranges and solves in every "
     "iteration, in one search of the whole field. The paper names Gaussian noise but describes "
     "uniform noise, so we run both; the tables are for uniform noise.",
-    "The column **ours** is the default of the `ade` protocol. It solves only on gaining a "
-    "reference, searches only what the ranges span, and searches again around the mirror image of "
-    "its answer. That guards against a **flip**: where the references are nearly in line, the "
-    "misfit has a second minimum on their far side, and a node that settles there misleads others.",
-    "Of more than six references we take the anchors, and then the nearest. We read equation 32 as "
-    "a product, and the power mean's exponent as 1.5 for both F and Cr; the text prints 1 for F, "
-    "and then says that it is “also” 1.5 for Cr.",
+    "The column **ours** is the default of the `ade` protocol. It weights all its ranges, "
+    "searches again around the mirror image of its answer, and serves as a reference only when it "
+    "is sure. That guards against a **flip**: where the references are nearly in line, the misfit "
+    "has a second minimum on their far side, and a node that settles there misleads others. The "
+    "price is that fewer nodes settle in four iterations.",
+    "For the paper's algorithm, of more than six references we take the anchors, and then the "
+    "nearest. We read equation 32 as a product, and the power mean's exponent as 1.5 for both F "
+    "and Cr; the text prints 1 for F, and then says that it is “also” 1.5 for Cr.",
 )
 
 

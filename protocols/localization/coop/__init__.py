@@ -38,6 +38,8 @@ class Coop(CoopMotion):
             return usual
         cycle = specs.radio_range / specs.speed / CYCLES_TO_CROSS
         cycle = min(max(cycle, 0.1, 20 * specs.radio_delay), usual.cycle_seconds)
+        if specs.ranges_over_the_air:  # every link is polled from both ends in each cycle
+            cycle = max(cycle, usual.cycle_seconds / 2)
         return Timing(cycle_seconds=cycle, duration=max(_TRACKING_SECONDS, 100 * cycle))
 
     def start(self) -> None:

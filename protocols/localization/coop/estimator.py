@@ -11,6 +11,7 @@ from protocols.localization.coop.beliefs import ERROR_SAMPLES, RECORD, exact_rec
 from protocols.localization.coop.links import RangedLinks
 from protocols.localization.coop.messages import Belief
 from protocols.localization.coop.two_hop import PlaceAndVariance
+from protocols.localization.polling import Poller
 
 _SHARP_SHARE = 0.1
 """A fix is vague if its error among its neighbours is more than this share of its ranges."""
@@ -50,7 +51,8 @@ class CoopEstimator(Locating):
 
     def start(self) -> None:
         node = self.node
-        self.links = RangedLinks(node, self.params.samples)
+        poller = Poller(node, self.cycle_seconds, hurried=node.specs.mobile)
+        self.links = RangedLinks(node, self.params.samples, poller)
         self.beliefs: dict[int, Belief] = {}
         self.unheard: dict[int, PlaceAndVariance] = {}
         """Two-hop neighbours, which must be beyond radio range."""

@@ -7,7 +7,7 @@ from nodes import Range, Reception, Timer, on
 from protocols.localization.coop import two_hop
 from protocols.localization.coop.estimator import SUSPECT_COST, CoopEstimator, PositionEstimate
 from protocols.localization.coop.links import Readings
-from protocols.localization.coop.messages import Belief, Hello
+from protocols.localization.coop.messages import LEAVING, Belief, Hello
 from protocols.localization.coop.two_hop import PlaceAndVariance, TwoHopPositions
 
 _UPDATES_A_DOUBLING = 20
@@ -59,11 +59,16 @@ class CoopExchange(CoopEstimator):
             self.unheard.pop(other, None)
             if stay:  # it has forgotten us, and the cap is for one arrangement of the nodes
                 self.must_announce, self.updates = True, 0
+        else:
+            self.links.heard_again(other)
         return True
 
     @on(Hello)
     def heard_hello(self, message: Hello, reception: Reception) -> None:
-        if self.meet(reception.sender, message.stay) and self.node.specs.mobile:
+        if message.stay == LEAVING:
+            if self.links.close(reception.sender):
+                self.wake()
+        elif self.meet(reception.sender, message.stay) and self.node.specs.mobile:
             self.beliefs.pop(reception.sender, None)
 
     @on(Range)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 from nodes import Message, Node, Range
 from protocols.localization.coop.beliefs import ERROR_SAMPLES
+from protocols.localization.polling import Poller
 
 _READING = struct.Struct("<IHff")
 """The other node, its stay, the distance and its variance."""
@@ -39,6 +40,8 @@ class RangedLink:
     theirs: tuple[float, float] | None = None
     merged: tuple[float, float, int] | None = None
     """Distance, variance and signs, once there is a reading."""
+    has_left: bool = False
+    """The other end has said that it is on its way, so it is too late to measure."""
 
     def merge(self) -> None:
         if self.own and self.theirs:
@@ -52,28 +55,46 @@ class RangedLink:
 class RangedLinks(dict[int, RangedLink]):
     """By neighbour."""
 
-    def __init__(self, node: Node, samples: int) -> None:
-        self.node, self.samples, self.stay = node, samples, 0
+    def __init__(self, node: Node, samples: int, poller: Poller) -> None:
+        self.node, self.samples, self.poller, self.stay = node, samples, poller, 0
         self.unsent: list[int] = []
 
     def leave(self) -> None:
         self.clear()
+        self.poller.cancel_all()
         self.stay, self.unsent = (self.stay + 1) % STAYS, []
 
     def open(self, other: int, stay: int) -> None:
         ends = sorted([(self.node.id, self.stay), (other, stay)])
         digest = hashlib.blake2b(repr(ends).encode(), digest_size=ERROR_SAMPLES // 8).digest()
         self[other] = RangedLink(stay, int.from_bytes(digest, "little"))
-        for _ in range(self.samples):
-            self.node.measure_range(other)
+        self.poller.cancel(other)
+        self.poller.request(other, self.samples)
 
-    def measured(self, other: int, sample: Range) -> bool:
-        """Whether this sample completes a reading."""
+    def heard_again(self, other: int) -> None:
+        """So it is in range, and if there is no reading of it, the exchanges were lost."""
+        link = self[other]
+        if self.node.specs.ranges_over_the_air and link.own is None and not link.has_left:
+            self.poller.request(other, self.samples)
+
+    def close(self, other: int) -> bool:
+        """The other end is leaving. Whether the samples so far make a new reading."""
         if (link := self.get(other)) is None:
             return False
-        link.samples.append(sample)
-        if len(link.samples) != self.samples:
+        self.poller.cancel(other)
+        link.has_left = True
+        return self._conclude(other)
+
+    def measured(self, other: int, answer: Range) -> bool:
+        """Whether this answer completes a reading."""
+        samples = self.poller.answered(other, answer)
+        if (link := self.get(other)) is None:
             return False
+        link.samples += samples
+        return len(link.samples) >= self.samples and self._conclude(other)
+
+    def _conclude(self, other: int) -> bool:
+        link = self[other]
         good = [(it.distance, it.sigma**2) for it in link.samples if it.distance is not None]
         link.samples.clear()
         if not good:

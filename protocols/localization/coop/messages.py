@@ -2,6 +2,9 @@
 
 from nodes import Message
 
+LEAVING = -1
+"""In place of a stay: the sender has just set off, and any range to it from now on is no use."""
+
 
 class Hello(Message):
     """The sender is here, and has no position to offer."""

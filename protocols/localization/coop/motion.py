@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from nodes import Timer
+from nodes import Range, Reception, Timer
 from protocols.localization.coop.beliefs import ERROR_SAMPLES, shifted_record
 from protocols.localization.coop.estimator import OdometryMove, PositionEstimate
 from protocols.localization.coop.exchange import CoopExchange
-from protocols.localization.coop.messages import Belief, Hello
+from protocols.localization.coop.messages import LEAVING, Belief, Hello
 
 CYCLES_TO_CROSS = 60
 """A node that is carried about takes this many turns while it goes one radio range."""
 _CYCLES_REMEMBERED = 2.5
+_RANGING_CYCLES = 0.4
+"""How long such a node waits for ranges over the air, before it makes do with those that it has."""
 _AGE = 0.5
 """The mean age of such a node's estimate when it is used, in cycles."""
 _POSITION = struct.Struct("<dd")
@@ -29,6 +31,7 @@ class CoopMotion(CoopExchange):
         super().start()
         node = self.node
         self.travel_timer: Timer | None = None
+        self._deadline: Timer | None = None
         if node.specs.mobile:
             self.headings = node.rng.uniform(0, math.tau, ERROR_SAMPLES)
             node.after(self.phase, self.track)
@@ -49,6 +52,10 @@ class CoopMotion(CoopExchange):
             table.clear()
         if self.node.specs.mobile:  # or the neighbours would go on measuring
             self.node.broadcast(Hello(self.links.stay))
+        elif self.node.specs.ranges_over_the_air:  # their polls may still be waiting
+            self.node.broadcast(Hello(LEAVING))
+            if not self.node.specs.lossless:
+                self.publish(Hello(LEAVING))
         # The motors start one radio delay late.
         self.travel_timer = self.node.after(
             0, self.travel, seconds + 2 * self.node.specs.radio_delay
@@ -97,9 +104,20 @@ class CoopMotion(CoopExchange):
                 self.beliefs.pop(other, None)
             elif other in self.beliefs:
                 self.links.open(other, self.beliefs[other].stay)
-        node.after(3 * specs.radio_delay, self.follow)
+        if self.links.poller.wanted:
+            self._deadline = node.after(_RANGING_CYCLES * self.cycle_seconds, self.follow)
+        else:
+            node.after(3 * specs.radio_delay, self.follow)
+
+    def measured(self, message: Range, reception: Reception) -> None:
+        super().measured(message, reception)
+        if self._deadline and self._deadline.pending and not self.links.poller.wanted:
+            self._deadline.cancel()
+            self.follow()
 
     def follow(self) -> None:
+        for other in list(self.links.poller.wanted):
+            self.links.close(other)
         if self.move is not None:
             return
         self.read_gps()
