@@ -76,19 +76,18 @@ def columns_of(protocol, seeds, **settings):
     return {name: np.array([run[name] for run in runs], float) for name in runs[0]}
 
 
-def flips(sizes=(48, 400, 1600), seeds=range(30)):
+def flips(cases=((48, False), (48, True), (400, True), (1600, True)), seeds=range(30)):
     crlb.MAX_NODES = 0  # the bound is not wanted, and takes long
     print("| Nodes | weighted | Squared error: mean | Worst run | Gross errors | Unlocalized |")
-    for nodes in sizes:
-        for weighted in (True, False):
-            runs = columns_of("ade", seeds, nodes=nodes, params={"weighted": weighted})
-            errors, unknown = runs["localization_mse"], (nodes - round(nodes / 6)) * len(seeds)
-            print(
-                f"| {nodes:,} | {weighted} | {np.nanmean(errors):.2f} | {np.nanmax(errors):.1f} | "
-                f"{np.nansum(runs['localization_gross_errors']) / unknown:.2%} | "
-                f"{runs['unlocalized'].sum() / unknown:.1%} |",
-                flush=True,
-            )
+    for nodes, weighted in cases:
+        runs = columns_of("ade", seeds, nodes=nodes, params={"weighted": weighted})
+        errors, unknown = runs["localization_mse"], (nodes - round(nodes / 6)) * len(seeds)
+        print(
+            f"| {nodes:,} | {weighted} | {np.nanmean(errors):.2f} | {np.nanmax(errors):.2f} | "
+            f"{np.nansum(runs['localization_gross_errors']):.0f} of {unknown:,} | "
+            f"{runs['unlocalized'].sum() / unknown:.1%} |",
+            flush=True,
+        )
 
 
 def over_the_air(seeds):

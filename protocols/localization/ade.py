@@ -185,7 +185,7 @@ class Ade(Locating):
             variance = max(self._sigmas.get(node, 0.0) ** 2 + theirs, _MIN_VARIANCE)
             rows.append((other.x, other.y, self.ranges[node], 1 / variance))
         found = fit(np.array(rows), self.node.specs.field, **search)
-        if self.fix is None and not found.usable:
+        if self.fix is None and not found.sure:
             self._has_withheld = True
             return
         fix = WeightedFix(found.x, found.y, False, found.uncertainty)
@@ -197,7 +197,7 @@ class Ade(Locating):
     def _is_news(self, found: "Fit") -> bool:
         """A node that has served also says when it is no longer sure, so that it counts less."""
         if (old := self._announced) is None:
-            return found.sure
+            return True
         change = max(math.dist(old[:2], found[:2]), abs(old.uncertainty - found.uncertainty))
         return change > self._news * min(old.uncertainty, found.uncertainty)
 

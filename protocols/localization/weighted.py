@@ -13,8 +13,8 @@ from protocols.optimizers.objective import cached_objective
 
 _SIGMAS = 4
 """A search spans the shortest range and so many standard deviations more."""
-_SURE_DILUTION, _USABLE_DILUTION = 4.0, 8.0
-_SURE_RIVAL = 0.5
+_MAX_DILUTION = 14.0
+"""A lower limit strands whole networks behind one doubtful node."""
 
 
 class Fit(NamedTuple):
@@ -22,10 +22,8 @@ class Fit(NamedTuple):
     y: float
     uncertainty: float
     """The root mean squared error to expect, in metres, with the chance of a flip."""
-    usable: bool
-    """Whether it is good enough to be the node's estimate."""
     sure: bool
-    """Whether it is good enough for others to build on."""
+    """Whether it is good enough to report, and for others to build on."""
 
 
 @cached_objective
@@ -72,8 +70,7 @@ def fit(references: Floats, field: Field, **search: Any) -> Fit:
     # The dilution of precision is the error in units of one range's, so it holds for any noise.
     noise = scale * math.fsum(1 / row[3] for row in rows) / len(rows)
     dilution = math.sqrt((local + flip) / noise)
-    sure = dilution < _SURE_DILUTION and flip < _SURE_RIVAL * noise
-    return Fit(x, y, math.sqrt(local + flip), dilution < _USABLE_DILUTION, sure)
+    return Fit(x, y, math.sqrt(local + flip), dilution < _MAX_DILUTION)
 
 
 def warm_up(method: str) -> None:

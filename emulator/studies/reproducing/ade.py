@@ -47,8 +47,7 @@ _NOTES = (
     "The column **ours** is the default of the `ade` protocol. It weights all its ranges, "
     "searches again around the mirror image of its answer, and serves as a reference only when it "
     "is sure. That guards against a **flip**: where the references are nearly in line, the misfit "
-    "has a second minimum on their far side, and a node that settles there misleads others. The "
-    "price is that fewer nodes settle in four iterations.",
+    "has a second minimum on their far side, and a node that settles there misleads others.",
     "For the paper's algorithm, of more than six references we take the anchors, and then the "
     "nearest. We read equation 32 as a product, and the power mean's exponent as 1.5 for both F "
     "and Cr; the text prints 1 for F, and then says that it is “also” 1.5 for Cr.",
