@@ -56,7 +56,7 @@ def _anchors_carried(network: Network, seconds: float) -> int:
     def is_carried(anchor: int) -> bool:
         x, y = network.positions[anchor, :2].tolist()
         last, done = ScriptedMove(0, x, y, 0), 0
-        while (move := script.move(anchor, done, last)) and move.start < seconds * SECOND:
+        while (move := script.move(anchor, done, last)) and move.start <= seconds * SECOND:
             if move.leg((x, y))[1:] != (x, y):
                 return True
             last, done = move, done + 1

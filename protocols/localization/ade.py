@@ -1,7 +1,6 @@
 """Iterative localization, after Roy, Islam, Ghosh, Das and Abraham, "An Adaptive Differential
 Evolution Algorithm for Autonomous Deployment and Localization of Sensor Nodes"."""
 
-import functools
 import math
 from typing import TYPE_CHECKING, Any, Self
 
@@ -25,8 +24,6 @@ _NEWS = 0.5
 _NEWS_GROWTH = 1.3
 """That share grows by this factor each time, so the network falls silent."""
 _WITHHELD = "gave no estimate, as the references in range leave the position ambiguous"
-
-_handlers_of = functools.cache(handlers_of)
 
 
 class Fix(Message):
@@ -108,6 +105,9 @@ class Ade(Locating):
     def __init__(self) -> None:
         super().__init__()
         self._poller = Poller(self.node, self.cycle_seconds)
+        kind = type(self)
+        handler = handlers_of(kind)[Fix]  # a subclass may have its own, under any name
+        self._fix_handler = next(it for it in dir(kind) if getattr(kind, it, None) is handler)
         self._sigmas: dict[int, float] = {}
         self._announced: Fit | None = None
         self._news, self._has_withheld = _NEWS, False
@@ -143,7 +143,7 @@ class Ade(Locating):
 
     @on(WeightedFix)
     def _heard_weighted_fix(self, message: WeightedFix, reception: Reception) -> None:
-        _handlers_of(type(self))[Fix](self, message, reception)  # a subclass may have its own
+        getattr(self, self._fix_handler)(message, reception)
 
     def solve(self) -> None:
         params, fixes, ranges = self.params, self.fixes, self.ranges
