@@ -14,6 +14,7 @@ from nodes.message import ProtocolError
 
 MAX_NAMES, LONGEST_NAME = 100, 64
 LATENCY = "end_to_end_latency"
+_TAKEN_FLOWS = ("end_to_end", "broadcast", "unicast")
 _LARGEST = 1e200
 _BITS = 1074
 """Every float is a whole number of 2 ** -1074, and sums of whole numbers have no order."""
@@ -101,6 +102,12 @@ class ProtocolMetrics:
         if type(name) is not str or name not in self.histograms:
             self.histograms.setdefault(name := self._admit(name), Histogram())
         self.histograms[name].add(float(value))
+
+    def admit_flow(self, name: Any) -> str:
+        """Its name counts towards the limit of names."""
+        if (admitted := self._admit(name)) in _TAKEN_FLOWS:
+            raise ProtocolError(f"{name}_delivery is a built-in metric: give the flow another name")
+        return admitted
 
     def take(self) -> "ProtocolMetrics | None":
         """What has come since the last call. The names stay known, for their limit."""

@@ -80,7 +80,7 @@ class Platform(typing.Protocol):
     def set_asleep(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
     def note(self, node: "Node", text: str) -> None: ...
-    def originate(self, node: "Node", key: int) -> None: ...
+    def originate(self, node: "Node", key: int, flow: str | None) -> None: ...
     def arrive(self, node: "Node", key: int) -> None: ...
     def joules_left(self, node: "Node") -> float | None: ...
     def spend(self, node: "Node", joules: float) -> None: ...
@@ -289,11 +289,15 @@ class Node:
         self._platform.check_thread()
         self._platform.metrics.observe(name, number(value, f"observe({name!r:.70})"))
 
-    def originate(self) -> int:
-        """A stamp for a message to carry, in 5 bytes. It is lost until a node calls `arrived`."""
+    def originate(self, flow: str | None = None) -> int:
+        """A stamp for a message to carry, in 5 bytes. It is lost until a node calls `arrived`.
+
+        That of a named flow also feeds `FLOW_delivery` and `FLOW_latency_*`.
+        """
+        flow = None if flow is None else self._platform.metrics.admit_flow(flow)
         main = self._main or self
         key, main._stamps = self.id << stamps.COUNT_BITS | main._stamps, main._stamps + 1
-        self._platform.originate(self, key)
+        self._platform.originate(self, key, flow)
         return stamps.stamp_of(key, self._platform.node_count)
 
     def arrived(self, stamp: int) -> None:

@@ -81,6 +81,9 @@ class Harness(Generic[_Protocol]):
             "end_to_end_originated": platform.originated,
             "end_to_end_arrived": len(platform.arrivals),
         }
+        for flow, keys in platform.flows.items():
+            ends[f"{flow}_originated"] = len(keys)
+            ends[f"{flow}_arrived"] = len(keys & platform.arrivals)
         return platform.metrics.figures() | ends
 
     def jam(self, busy: bool = True) -> None:
@@ -164,6 +167,7 @@ class _TestPlatform:
         self.codec = Codec(kind for entry in entries for kind in handlers_of(entry.kind))
         self.metrics, self.originated, self.busy = ProtocolMetrics(), 0, False
         self.arrivals: set[int] = set()
+        self.flows: dict[str, set[int]] = {}
         self.shapes: list[TxOptions] = []
         self.notes: list[str] = []
         self.unfinished: list[tuple[int, int | None, Message, bytes]] = []
@@ -219,8 +223,10 @@ class _TestPlatform:
     def note(self, node: Node, text: str) -> None:
         self.notes.append(text)
 
-    def originate(self, node: Node, key: int) -> None:
+    def originate(self, node: Node, key: int, flow: str | None) -> None:
         self.originated += 1
+        if flow is not None:
+            self.flows.setdefault(flow, set()).add(key)
 
     def arrive(self, node: Node, key: int) -> None:
         self.arrivals.add(key)

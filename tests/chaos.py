@@ -103,7 +103,10 @@ class Fiddler(Chaos):
 
     def act(self):
         node, rng = self.node, self.node.rng
-        choice, message = rng.integers(8), Gossip(self.state, [node.originate()])
+        choice, message = (
+            rng.integers(8),
+            Gossip(self.state, [node.originate((None, "up", "down")[self.state % 3])]),
+        )
         if choice == 0:
             node.channel = rng.choice([11, 11, 12])
         elif choice == 1 and not self.listed:

@@ -14,7 +14,7 @@ from emulator.cli.output import report_line
 from emulator.durations import in_words
 from emulator.results.caveats import NOTABLE_DOWNTIME
 from emulator.results.intervals import rounded
-from emulator.results.labels import is_counter
+from emulator.results.labels import flows_in, is_counter, latencies_of
 from emulator.results.result import Result
 
 _ENDINGS = {
@@ -212,6 +212,15 @@ def _end_to_end(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if metrics.get("end_to_end_latency_mean") is not None:
         yield "latency", _spread(metrics, "end_to_end_latency", " s")
+    for flow in (flows := flows_in(metrics))[:_MAX_REPORTED]:
+        share, arrived, sent = (
+            metrics[f"{flow}_{it}"] for it in ("delivery", "arrived", "originated")
+        )
+        latency = _spread(metrics, latencies_of(flow, metrics)[0].removesuffix("_mean"), " s")
+        text = f"{share:.2%} delivered: {arrived:,} of {sent:,}"
+        yield flow, f"{text}; latency {latency}" if latency else text
+    if len(flows) > _MAX_REPORTED:
+        yield "", f"and {len(flows) - _MAX_REPORTED} more flows, which --json shows"
 
 
 def _spread(metrics: dict[str, Any], name: str, unit: str = "") -> str:

@@ -89,6 +89,7 @@ _STATISTICS = {
     "max": "maximum",
 }
 """The endings of the metrics that a protocol counts or observes."""
+_OF_FLOWS = {"delivery": "delivery (%)", "originated": "originated", "arrived": "arrived"}
 ACRONYMS = {
     word.lower(): word
     for word in (
@@ -140,6 +141,19 @@ def is_counter(metric: str) -> bool:
     return is_users(metric) and metric.endswith(("_total", "_count"))
 
 
+def flows_in(metrics: Collection[str]) -> list[str]:
+    """The names that were given to `originate`."""
+    names = (it.removesuffix("_originated") for it in metrics if it.endswith("_originated"))
+    flows = (it for it in names if it != "end_to_end" and not it.startswith("reported_"))
+    return [flow for flow in flows if f"{flow}_delivery" in metrics]
+
+
+def latencies_of(flow: str, metrics: Collection[str]) -> list[str]:
+    """The mean, median, 95th percentile and maximum."""
+    prefix = "measured_" if f"measured_{flow}_latency_mean" in metrics else ""
+    return [f"{prefix}{flow}_latency_{ending}" for ending in ("mean", "p50", "p95", "max")]
+
+
 def plot_names(plot: str | Iterable[str] | None) -> list[str]:
     """Refuses a name that no run could give."""
     if not isinstance(plot, Iterable | None):
@@ -167,7 +181,11 @@ def check_plots(names: Iterable[str], measured: Collection[str], remark: str = "
 
 def _known(metric: str) -> str:
     """A sweep prefixes a metric that has the name of something varied."""
-    return _LABELS.get(metric.removeprefix("measured_")) or _OF_PLANS.get(metric, "")
+    if label := _LABELS.get(metric.removeprefix("measured_")) or _OF_PLANS.get(metric):
+        return label
+    flow, _, ending = metric.rpartition("_")
+    is_flow = flow and ending in _OF_FLOWS and not metric.startswith("reported_")
+    return f"{worded(flow)} {_OF_FLOWS[ending]}" if is_flow else ""
 
 
 def _nearest(name: str, likeness: float) -> list[str]:

@@ -5,7 +5,7 @@ import logging
 import statistics
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ from emulator.network.energy import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
 from emulator.results.caveats import caveats
+from emulator.results.labels import flows_in, latencies_of
 from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import can_die
 from emulator.results.replay import ReplayBuffer, ReplayFrame
@@ -208,7 +209,18 @@ class Recording:
 def _completed(history: list[Row]) -> list[Row]:
     """A protocol's own metric is in every row, also before it was first fed."""
     blank = {name: 0 if name.endswith(("_total", "_count")) else None for name in history[-1]}
-    return [row if len(row) == len(blank) else blank | row for row in history]
+    return [row if len(row) == len(blank) else blank | _given_way(row, blank) for row in history]
+
+
+def _given_way(row: Row, names: Collection[str]) -> Row:
+    """A flow's latency leaves the names that the protocol takes later in the run."""
+    taken = [
+        name
+        for flow in flows_in(row)
+        for name in latencies_of(flow, row)
+        if f"measured_{name}" in names
+    ]
+    return {f"measured_{name}" if name in taken else name: value for name, value in row.items()}
 
 
 def _deaths_and_stamps(outcome: Outcome, scenario: Scenario) -> dict[str, Any]:

@@ -121,7 +121,9 @@ class LplReference(Reference):
     def act(self, node, verb, arguments):
         if verb in ("sleep", "wake") and node.asleep != (verb == "sleep"):
             is_awake = node.id in self.case.mains or node.listens
-            node.slept = node.slept if is_awake else []  # a start is taken only from sleep of the same kind
+            node.slept = (
+                node.slept if is_awake else []
+            )  # a start is taken only from sleep of the same kind
         super().act(node, verb, arguments)
 
     def stop(self, node):

@@ -1,25 +1,43 @@
 """End-to-end delivery and latency: matches each stamp's first arrival with its origin."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from emulator.engine.metrics.partial import Failure
 from emulator.engine.metrics.protocol_log import ProtocolLog
-from nodes.metrics import LATENCY, Histogram
+from nodes.metrics import Histogram
 from nodes.node import SECOND
 from nodes.stamps import COUNT_BITS, forged, stamp_of
 
 MAX_UNDER_WAY = 4_000_000
 
 
+class Flow:
+    def __init__(self) -> None:
+        self.latencies, self.originated = Histogram(), 0
+
+    def figures(self, name: str) -> dict[str, Any]:
+        sent, arrived = self.originated, self.latencies.buckets.total()
+        return {
+            f"{name}_originated": sent or None,
+            f"{name}_arrived": arrived if sent else None,
+            f"{name}_delivery": arrived / sent if sent else None,
+            **self.latencies.figures(f"{name}_latency"),
+        }
+
+
 class EndToEnd:
     def __init__(self, node_count: int) -> None:
         self.keys, self.times = np.empty(0, np.int64), np.empty(0, np.int64)
         """Of the stamps that have not arrived, in order of key."""
+        self.flow_numbers = np.empty(0, np.int8)
+        """Of those stamps: the flow's place in `flows`, or -1."""
+        self.flows: dict[str, Flow] = {}
         self.given, self.arrived = np.zeros((2, node_count), np.uint32)
         """Of each origin."""
-        self.latencies, self.originated, self.forgotten = Histogram(), 0, 0
+        self.whole, self.forgotten = Flow(), 0
 
     def take_in(self, log: ProtocolLog) -> Failure | None:
         """Empties the log of its stamps."""
@@ -28,7 +46,9 @@ class EndToEnd:
         if len(new):
             keys, times = new[new[:, 0].argsort()].T
             np.add.at(self.given, keys >> COUNT_BITS, 1)
-            places, self.originated = np.searchsorted(self.keys, keys), self.originated + len(keys)
+            self.whole.originated += len(keys)
+            places = np.searchsorted(self.keys, keys)
+            self.flow_numbers = np.insert(self.flow_numbers, places, self._flows_of(keys, log))
             self.keys = np.insert(self.keys, places, keys)
             self.times = np.insert(self.times, places, times)
         ends = ends[np.lexsort((ends[:, 2], ends[:, 1]))]
@@ -39,8 +59,12 @@ class EndToEnd:
             keys, firsts = np.unique(ends[:, 0], return_index=True)
             at = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
             found = self.keys[at] == keys
-            for span in (ends[firsts, 1] - self.times[at])[found].tolist():
-                self.latencies.add(span / SECOND)
+            spans, flows = (ends[firsts, 1] - self.times[at])[found], [*self.flows.values()]
+            numbers = self.flow_numbers[at[found]]
+            for span, number in zip(spans.tolist(), numbers.tolist(), strict=True):
+                self.whole.latencies.add(span / SECOND)
+                if number >= 0:
+                    flows[number].latencies.add(span / SECOND)
             np.add.at(self.arrived, keys[found] >> COUNT_BITS, 1)
             self._drop(at[found])
         if (excess := len(self.keys) - MAX_UNDER_WAY) > 0:
@@ -48,17 +72,27 @@ class EndToEnd:
             self.forgotten += excess
         return None
 
+    def _flows_of(self, keys: Any, log: ProtocolLog) -> Any:
+        numbers = np.full(len(keys), -1, np.int8)
+        while log.flows:
+            name, own = log.flows.popitem()
+            self.flows.setdefault(name, Flow()).originated += len(own)
+            numbers[np.searchsorted(keys, own)] = list(self.flows).index(name)
+        return numbers
+
     def _drop(self, places: Any) -> None:
         self.keys, self.times = np.delete(self.keys, places), np.delete(self.times, places)
+        self.flow_numbers = np.delete(self.flow_numbers, places)
 
-    def figures(self) -> dict[str, Any]:
-        sent, arrived = self.originated, self.latencies.buckets.total()
-        return {
-            "end_to_end_originated": sent or None,
-            "end_to_end_arrived": arrived if sent else None,
-            "end_to_end_delivery": arrived / sent if sent else None,
-            **self.latencies.figures(LATENCY),
-        }
+    def figures(self, taken: Collection[str] = ()) -> dict[str, Any]:
+        """A protocol keeps the names that it has `taken`."""
+        row = self.whole.figures("end_to_end")
+        for flow in sorted(self.flows):
+            for name, value in self.flows[flow].figures(flow).items():
+                while name in taken or name in row:
+                    name = f"measured_{name}"
+                row[name] = value
+        return row
 
     def notes(self) -> list[str]:
         text = (

@@ -123,7 +123,8 @@ class Metrics:
         except ProtocolError as error:
             self.failure = Failure(time, -1, str(error))
         self.failure = self.failure or self.end_to_end.take_in(self.protocol_log)
-        self._told = self.end_to_end.figures() | self.protocol_log.metrics.figures()
+        own = self.protocol_log.metrics.figures()
+        self._told = self.end_to_end.figures(own) | own
 
     def _merge_coverage(self) -> Row:
         covered, inner, border, roots = zip(*self._coverages.values(), strict=True)

@@ -1,6 +1,7 @@
 """What a host's protocols have told the run since the last sample, beyond their reports."""
 
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass
 
 from nodes.metrics import ProtocolMetrics
@@ -35,6 +36,8 @@ class ProtocolLog:
         self.metrics = ProtocolMetrics()
         self.originated = array("q")
         """The key of each stamp, and the time."""
+        self.flows: defaultdict[str, list[int]] = defaultdict(list)
+        """Of those keys, the ones of each named flow."""
         self.arrivals = array("q")
         """Key, time and node."""
         self.noted: dict[str, NotingNodes] = {}
@@ -46,6 +49,7 @@ class ProtocolLog:
         taken = ProtocolLog()
         taken.metrics = metrics or taken.metrics
         taken.originated, self.originated = self.originated, taken.originated
+        taken.flows, self.flows = self.flows, taken.flows
         taken.arrivals, self.arrivals = self.arrivals, taken.arrivals
         taken.noted, self.noted = self.noted, taken.noted
         return taken
@@ -53,6 +57,8 @@ class ProtocolLog:
     def merge(self, other: "ProtocolLog") -> None:
         self.metrics.merge(other.metrics)
         self.originated += other.originated
+        for flow, keys in other.flows.items():
+            self.flows[self.metrics.admit_flow(flow)] += keys
         self.arrivals += other.arrivals
         for text, nodes in other.noted.items():
             self._add_note(text, nodes)

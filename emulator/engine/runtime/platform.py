@@ -135,11 +135,14 @@ class HostPlatform(Replies):
         self.protocol_log.note_from(node.id, labels[node.row] if labels else str(node.id), text)
         self.trace(node.row, "note", text=text)
 
-    def originate(self, node: Any, key: int) -> None:
+    def originate(self, node: Any, key: int, flow: str | None) -> None:
         self.check_thread()
         self.protocol_log.originated.extend((key, self.simulator.clock[0]))
+        if flow is not None:
+            self.protocol_log.flows[flow].append(key)
         if self.tracer.traced:
-            self.trace(node.row, "originate", stamp=stamp_of(key, self.node_count))
+            named = {} if flow is None else {"flow": flow}
+            self.trace(node.row, "originate", stamp=stamp_of(key, self.node_count), **named)
 
     def arrive(self, node: Any, key: int) -> None:
         self.check_thread()
