@@ -55,7 +55,8 @@ def one_solve(cases=300):
 
 
 def beside_the_bound(protocol):
-    noise = {"ranging": "uniform", "noise_percent": 2, "backend": "local"}
+    params = {"weighted": False} if protocol == "ade" else {}  # `flips` has the default
+    noise = {"ranging": "uniform", "noise_percent": 2, "backend": "local", "params": params}
     runs = [emulator.run(protocol=protocol, seed=seed, **noise).metrics for seed in range(50)]
     errors, lost, bound = (
         np.array([run[name] for run in runs], float)
