@@ -30,6 +30,8 @@ class Schema:
     max_rows: int
     dimensions: Mapping[str, str] = field(default_factory=dict)
     """Of the columns that can have a unit."""
+    wanted: str = ""
+    """The needed columns in words, where there are too many sets to list."""
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -123,7 +125,7 @@ def without_titles(
             if looks_numeric(cells[-1]) or looks_numeric(cells[0]) or numbers > 1:
                 return rows[index:]
         elif len(cells) == width > 1 and named is None and not _is_sentence(cells):
-            wanted = " or ".join(", ".join(needed) for needed in schema.needed)
+            wanted = schema.wanted or " or ".join(", ".join(needed) for needed in schema.needed)
             where = f"{path}, line {line}" if line else path
             raise InputError(
                 f"{where}: found no columns {wanted} among {', '.join(cells)[:80]}; "

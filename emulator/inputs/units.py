@@ -4,7 +4,16 @@ import math
 import re
 
 LENGTH, ANGLE, TIME, SHARE, LEVEL = "length", "angle", "time", "share", "level"
+POWER, IRRADIANCE = "power", "irradiance"
 USUAL = {LENGTH: "m", ANGLE: "deg", TIME: "s", SHARE: "fraction", LEVEL: "dB"}
+USUAL |= {POWER: "W", IRRADIANCE: "W/m2"}
+_WATTS = {
+    **dict.fromkeys(("w", "watt"), 1.0),
+    **dict.fromkeys(("kw", "kilowatt"), 1e3),
+    **dict.fromkeys(("mw", "milliwatt"), 1e-3),
+    **dict.fromkeys(("uw", "µw", "μw", "microwatt"), 1e-6),
+    **dict.fromkeys(("nw", "nanowatt"), 1e-9),
+}
 _METRIC = {"": 1.0, "kilo": 1e3, "deci": 0.1, "centi": 0.01, "milli": 1e-3}
 _SIZES: dict[str, dict[str, float]] = {
     LENGTH: {
@@ -33,9 +42,18 @@ _SIZES: dict[str, dict[str, float]] = {
         **dict.fromkeys(("ns", "nanosecond"), 1e-9),
         **dict.fromkeys(("min", "minute"), 60.0),
         **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+        **dict.fromkeys(("d", "day"), 86_400.0),
     },
     SHARE: {"%": 0.01, "percent": 0.01, "pct": 0.01, "0100": 0.01, "fraction": 1.0, "01": 1.0},
     LEVEL: {"db": 1.0, "decibel": 1.0},
+    POWER: _WATTS,
+    IRRADIANCE: {
+        f"{watt}{per}{area}{square}": size / metres
+        for watt, size in _WATTS.items()
+        for per in ("/", "")
+        for area, metres in (("m", 1.0), ("cm", 1e-4))
+        for square in ("2", "²", "^2")
+    },
 }
 _NO_LENGTHS = ("px", "pixel", "cell")
 _REMARK = re.compile(
@@ -45,7 +63,7 @@ _REMARK = re.compile(
 
 
 def size_of(unit: str, dimension: str) -> float | None:
-    """In metres, degrees, seconds, wholes or dB. None if it is no unit of that dimension."""
+    """In the usual unit. None if it is no unit of that dimension."""
     whole, words = re.sub(r"[\s_.,\-–]", "", unit.lower()), _words(unit)
     meant = [word for word in words if not _REMARK.fullmatch(word)]
     candidates = [whole, "".join(meant)]

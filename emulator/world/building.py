@@ -17,7 +17,7 @@ from emulator.world.defaults import usual_scenario, with_defaults
 from emulator.world.deployment import Deployment, deploy
 from emulator.world.energy import power_profile_of
 from emulator.world.faults import faults_of
-from emulator.world.harvest import stored_harvest
+from emulator.world.harvest import notes_on_repeats, stored_harvest
 from emulator.world.models import models_of
 from emulator.world.node_parameters import notes_on_named_nodes
 from emulator.world.radio import radio_of
@@ -61,6 +61,7 @@ def build_world(asked: Scenario) -> World:
     sources = phenomena.sources_of(scenario, place, request.notes, request.inputs)
     timing = timing_of(protocol, params, types[0].specs, scenario)
     duration, interval = _times(request, deployment, timing, bool(layers_of(protocol)))
+    request.notes += notes_on_repeats(types, request, nanoseconds(duration))
     faults = faults_of(scenario, labels, layout, request.notes)
     assert scenario.storm_limit is not None
     network = Network(

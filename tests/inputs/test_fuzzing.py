@@ -42,6 +42,13 @@ SAMPLES = {
     "ids": ("mobility", "id,time (s),x,y\n1,0,1,1\n2,4,3,3\n"),
     "walls": ("walls", "x1 (cm),y1,x2,y2,loss_db,excess\n1,2,30,40,3,0.5\n5,5,9,5,12,\n"),
     "outlines": ("walls", json.dumps(ROOM)),
+    "power": ("harvest", "time (min),power_mW\n0,1\n10,2.5\n20,\n30,-1\n40,3\n90,0\n"),
+    "sun": (
+        "harvest",
+        "Slope: 30\ntime,G(i),T2m\n20200131:2310,5,1\n20110201:0010,7.5,2\n\nG(i): W\n",
+    ),
+    "logger": ("harvest", "date;time;P (uW)\n30.03.2024;11:00 PM;1,5\n31.03.2024;03:00;2\n"),
+    "zones": ("harvest", "2024-03-31T01:30:00+01:00,1\n2024-03-31T03:30:00 CEST,2\n"),
     "grid": ("terrain", grid(8.5, 47.1, 0.001)),
     "prj": ("prj", CRS(2263).to_wkt("WKT1_ESRI")),
 }
@@ -85,6 +92,8 @@ def test_a_damaged_file(tmp_path, kind):
         files = {"terrain": terrain} if setting == "prj" else {setting: file}
         if setting in ("links", "ranges") or (setting == "mobility" and round % 2):
             files["layout"] = nodes
+        if setting == "harvest":
+            files |= {"battery": 1, "harvest_scale": 1e-3}
         try:
             build_world(Scenario(protocol="flood", **files))
         except InputError:
