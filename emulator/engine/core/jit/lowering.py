@@ -165,6 +165,13 @@ class _UnoptimizedLibrary(JITCodeLibrary):  # type: ignore[misc]
 
     entry_name = ""
 
+    def add_ir_module(self, module: Any) -> None:
+        """A few 512-bit instructions lower a Xeon's clock, which slows handlers by a fifth."""
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("noimplicitfloat")  # so LLVM makes no vectors
+        super().add_ir_module(module)
+
     def _get_module_for_linking(self) -> Any:
         """LLVM can do more with a function, and drop it, if it knows all its callers."""
         for function in self._final_module.functions:

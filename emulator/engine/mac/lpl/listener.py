@@ -85,7 +85,9 @@ class Listener(AcknowledgingMac):
 
     def last_check(self, node: int) -> int:
         state, now = self.states[node], self.scheduler.now
-        return ALWAYS_ON if state.on_mains else now - (now - state.check_at) % state.period
+        if not 0 <= now - state.check_at < state.period:  # which mostly spares the division
+            state.check_at = now - (now - state.check_at) % state.period
+        return ALWAYS_ON if state.on_mains else state.check_at
 
     def on_listen_timer(self, node: int) -> None:
         if self.states[node].is_listening:

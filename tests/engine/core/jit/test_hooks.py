@@ -57,7 +57,7 @@ def test_numba_leaves_the_optimizing_to_the_last_library(monkeypatch, tmp_path):
         monkeypatch.setattr(library, name, spy(getattr(library, name)))
     monkeypatch.setattr("numba.core.config.CACHE_DIR", str(tmp_path))
     assert entry_point(type("Fresh", (Prober,), {})(), ())(id(None)) == 1
-    assert called == hooks and len(hooks) == 4
+    assert called == hooks and len(hooks) == 5
 
 
 def test_what_the_loader_has_is_not_copied():
