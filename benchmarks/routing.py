@@ -3,10 +3,14 @@
 python benchmarks/routing.py links LAYOUT LINKS
 python benchmarks/routing.py defaults
 python benchmarks/routing.py scale [NODES]
+python benchmarks/routing.py season BASELINE
 python benchmarks/routing.py leach
 """
 
 import itertools
+import os
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -20,7 +24,20 @@ from protocols.messaging import Rpl
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 SEEDS = click.option("--seeds", default=5, type=click.IntRange(min=1), show_default=True)
-LEACH_2000 = Path(__file__).parents[1] / "examples" / "leach_2000.toml"
+ROOT = Path(__file__).resolve().parents[1]
+LEACH_2000, VINEYARD = (ROOT / "examples" / f"{name}.toml" for name in ("leach_2000", "vineyard"))
+A_DAY = """
+import sys, time, emulator
+scenario, settings = emulator.load_scenario(sys.argv[1]), {"mac": sys.argv[2], "backend": "local"}
+emulator.run(scenario, duration=60, **settings)
+print(flush=True)
+input()
+begin = time.process_time()
+result = emulator.run(scenario, duration="1d", **settings)
+frames = result.metrics["messages_sent"] + result.metrics["messages_received"]
+print((time.process_time() - begin) / frames, result.digest)
+"""
+"""For another checkout to run. It compiles, and then waits to be told to start."""
 
 
 @click.group(help=__doc__.splitlines()[0])
@@ -154,6 +171,38 @@ def scale(nodes, mac):
         f"{resources['peak_bytes']['driver'] / 1e9:.2f} GB, {resources['events']:,} events; "
         f"{metrics['end_to_end_delivery']:.1%} delivered over {metrics['rpl_hops_mean']:.1f} hops"
     )
+
+
+def side_by_side(checkouts, mac):
+    """For each, the CPU seconds a frame and the digest. A machine's speed varies less this way."""
+    command = [sys.executable, "-c", A_DAY, VINEYARD, mac]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    runs = []
+    for folder in checkouts:
+        environment = os.environ | {"PYTHONPATH": str(folder)}
+        runs.append(subprocess.Popen(command, cwd=folder, env=environment, **pipes))
+        if not runs[-1].stdout.readline():
+            raise click.ClickException(f"{folder} cannot run the vineyard")
+    for run in runs:
+        print(file=run.stdin, flush=True)
+    answers = [run.communicate()[0].split() for run in runs]
+    return [(float(seconds), digest) for seconds, digest in answers]
+
+
+@main.command()
+@click.argument("baseline", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--repeats", default=3, type=click.IntRange(min=1), show_default=True)
+def season(baseline, repeats):
+    """CPU time in a day of examples/vineyard.toml, against that of the checkout BASELINE.
+
+    It is for each frame that a node sends or receives, and includes the core and the timers.
+    """
+    for mac, _ in itertools.product(("lpl", "csma"), range(repeats)):
+        (before, expected), (now, digest) = side_by_side([baseline.resolve(), ROOT], mac)
+        print(
+            f"{mac}: {now * 1e6:.1f} µs a frame, {now / before:.2f} of the baseline's "
+            f"{before * 1e6:.1f} µs; the digests {'are equal' if digest == expected else 'differ'}"
+        )
 
 
 @main.command()

@@ -26,8 +26,10 @@ MAX_LEVELS = 200
 _LEVELS_ON_THE_STACK = 4
 """Each `unpackb` under way takes 40 kB of the C stack. An `Unpacker` has that on the heap."""
 _UNHANDLED = -1
+_unchecked = tuple.__new__
+"""Makes a named tuple without its constructor's checks."""
 _LIST, _DICT, _SET, _FROZENSET, _ARRAY, _RECORD, _COUNTER, _ORDERED_DICT, _DEFAULT_DICT = range(9)
-_IMMUTABLE = {_FROZENSET, _RECORD}
+_IMMUTABLE = {_FROZENSET}
 _CONTAINERS: dict[int, Callable[[Any], Any]] = {
     _LIST: list,
     _DICT: dict,
@@ -155,7 +157,7 @@ class Codec:
             try:
                 for value in values:
                     if type(value) not in plain:
-                        return pack((number, *self._lower(values)))
+                        return pack((number, *self._lower_all(values, MAX_LEVELS + 1)))
                 return pack((number,) + values)  # noqa: RUF005
             except (TypeError, ValueError, OverflowError, RecursionError) as error:
                 raise ProtocolError(f"cannot encode {kind.__name__}: {_reason(error)}") from None
@@ -165,10 +167,11 @@ class Codec:
     def decode(self, payload: bytes) -> tuple[Any, bool]:
         """The message (None if no handler takes it), and whether receivers may share one copy."""
         self.met_mutable = False
-        number, *values = self._unpack(payload)
-        if not 0 <= number < len(self._handled):
+        content = msgpack.unpackb(payload, use_list=False, ext_hook=self._lift)
+        if not 0 <= (number := content[0]) < len(self._handled):
             return None, True
-        return self._builders[number](*values), not (self.met_mutable or self._stateful[number])
+        message = self._builders[number](*content[1:])
+        return message, not (self.met_mutable or self._stateful[number])
 
     def copy(self, kind: type, payload: bytes) -> Any:
         """Also of a message that no handler takes."""
@@ -210,6 +213,12 @@ class Codec:
             return value
         if kind is tuple and levels:
             return value if PLAIN.issuperset(map(type, value)) else self._lower_all(value, levels)
+        if kind in self._numbered and levels:
+            number, read = self._numbered[kind]
+            values = read(value)
+            if not PLAIN.issuperset(map(type, values)):
+                values = tuple(self._lower_all(values, levels))
+            return _unchecked(msgpack.ExtType, (_RECORD, self._pack((number, *values))))
         if isinstance(value, np.generic) and type(item := value.item()) in PLAIN:
             if self._lenient or kind is value.dtype.type:
                 return item
@@ -230,9 +239,6 @@ class Codec:
             return self._extension(_SET if kind is set else _FROZENSET, members)
         elif kind is np.ndarray and value.dtype.kind in "biufc":
             return self._extension(_ARRAY, (value.dtype.str, value.shape, value.tobytes()))
-        elif kind in self._numbered:
-            number, read = self._numbered[kind]
-            return self._extension(_RECORD, (number, *self._lower_all(read(value), levels)))
         elif isinstance(value, Message):
             name = kind.__name__
             raise TypeError(f"it holds a {name}, which no protocol handles: add @on({name})")
@@ -246,7 +252,7 @@ class Codec:
 
     def _extension(self, code: int, lowered: Sequence[Any]) -> Any:
         self.met_mutable |= code not in _IMMUTABLE
-        return msgpack.ExtType(code, self._pack(lowered))
+        return _unchecked(msgpack.ExtType, (code, self._pack(lowered)))
 
     def _unpack(self, payload: bytes) -> Any:
         return msgpack.unpackb(payload, use_list=False, ext_hook=self._lift)
@@ -264,13 +270,13 @@ class Codec:
                 content = unpacker.unpack()
         finally:
             self._levels -= 1
+        if code == _RECORD:
+            self.met_mutable |= self._stateful[content[0]]
+            return self._builders[content[0]](*content[1:])
         self.met_mutable |= code not in _IMMUTABLE
         if code == _ARRAY:
             dtype, shape, data = content
             return np.frombuffer(data, dtype).reshape(shape).copy()
-        if code == _RECORD:
-            self.met_mutable |= self._stateful[content[0]]
-            return self._builders[content[0]](*content[1:])
         if code == _DEFAULT_DICT:
             return defaultdict(_FACTORIES[content[0]], content[1:])
         if code == _COUNTER:

@@ -1,7 +1,8 @@
 """Messages, and what a radio tells of their arrival."""
 
-from dataclasses import dataclass
-from typing import dataclass_transform
+import inspect
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, dataclass_transform
 
 
 class ProtocolError(ValueError):
@@ -14,7 +15,34 @@ class Message:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        has_own_constructor = "__init__" in vars(cls)
         dataclass(frozen=True)(cls)
+        if not has_own_constructor and _only_stores_fields(cls):
+            _speed_up_constructor(cls)
+
+
+def _only_stores_fields(kind: Any) -> bool:
+    """Whether the constructor puts each argument in the instance's dict, and does no more."""
+    code = kind.__init__.__code__
+    return (
+        not hasattr(kind, "__post_init__")
+        and code.co_varnames == ("self", *(field.name for field in fields(kind)))
+        and not code.co_kwonlyargcount
+        and all(field.default_factory is MISSING for field in fields(kind))
+        and not any(inspect.isdatadescriptor(getattr(kind, it, None)) for it in code.co_varnames)
+    )
+
+
+def _speed_up_constructor(kind: Any) -> None:
+    """A frozen dataclass calls `object.__setattr__` for each field, which takes thrice as long."""
+    if names := [field.name for field in fields(kind)]:
+        lines = [f"def __init__(self, {', '.join(names)}):", "__values__ = self.__dict__"]
+        lines += [f"__values__[{name!r}] = {name}" for name in names]
+        usual, space = kind.__init__, {"__name__": __name__}
+        exec("\n    ".join(lines), space)
+        kind.__init__ = space["__init__"]
+        for name in ("__defaults__", "__annotations__", "__qualname__"):
+            setattr(kind.__init__, name, getattr(usual, name))
 
 
 @dataclass(frozen=True, slots=True)

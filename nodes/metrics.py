@@ -52,7 +52,10 @@ class Histogram:
         self.total += _exactly(value)
         if value % 1:
             self.all_whole = False
-        self.least, self.most = min(self.least, value), max(self.most, value)
+        if value < self.least:
+            self.least = value
+        if value > self.most:
+            self.most = value
 
     def merge(self, other: "Histogram") -> None:
         self.buckets.update(other.buckets)

@@ -282,12 +282,12 @@ class Node:
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the metric `NAME_total`, which is over all nodes."""
         self._platform.check_thread()
-        self._platform.metrics.count(name, number(amount, f"count({name!r:.70})"))
+        self._platform.metrics.count(name, _number_for("count", name, amount))
 
     def observe(self, name: str, value: float) -> None:
         """Feed the metrics `NAME_count`, `NAME_mean`, `NAME_p50`, `NAME_p95` and `NAME_max`."""
         self._platform.check_thread()
-        self._platform.metrics.observe(name, number(value, f"observe({name!r:.70})"))
+        self._platform.metrics.observe(name, _number_for("observe", name, value))
 
     def originate(self, flow: str | None = None) -> int:
         """A stamp for a message to carry, in 5 bytes. It is lost until a node calls `arrived`.
@@ -327,6 +327,15 @@ class Node:
             pass
         last = self._platform.node_count - 1
         raise ProtocolError(f"there is no node {id!r}: ids run from 0 to {last}")
+
+
+def _number_for(method: str, name: str, value: Any) -> float:
+    """The text of an error takes longer to make than the check, so it is made only on need."""
+    try:
+        return number(value, method)
+    except ProtocolError:
+        pass
+    return number(value, f"{method}({name!r:.70})")
 
 
 def _options(power: Any, reach: Any, size: Any) -> TxOptions | None:

@@ -10,6 +10,7 @@ from nodes.testing import Harness
 from protocols.messaging import Rpl
 from protocols.messaging.rpl import Dio, Dis, Packet, Probe, Reading, Receipt
 from protocols.messaging.rpl.dodag import HOP, INFINITE_RANK
+from protocols.messaging.rpl.objective import Mrhof
 from protocols.messaging.trickle import Trickle
 from support import distances, real_data, run, write_layout
 
@@ -237,3 +238,17 @@ def test_a_layer_has_a_profile():
 def test_a_profile_over_a_stored_scenario_is_said_to_do_nothing():
     stored = Rpl.Params().model_dump() | {"profile": "contiki-ng"}
     assert "none of the profile's values" in run("rpl", nodes=1, params=stored).notes[0]
+
+
+@pytest.mark.parametrize("hysteresis", [0, 0.3 * HOP, 1.5 * HOP])
+def test_a_parent_is_kept_unless_the_best_of_all_neighbours_saves_the_hysteresis(hysteresis):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        dodag = Mrhof(hysteresis, 0)
+        for neighbour in range(4):
+            dodag.hear(neighbour, int(rng.integers(HOP, 4 * HOP)), 0)
+            for tries in rng.integers(1, rng.integers(2, 8), 4).tolist():
+                dodag.record(neighbour, tries, True, 0)
+        dodag.parent, offers = 0, [dodag.rank_through(it) for it in range(4)]
+        dodag.choose()
+        assert dodag.rank == (min(offers) if min(offers) + hysteresis < offers[0] else offers[0])

@@ -50,20 +50,24 @@ class Dispatch:
     def decode(self, payload: bytes) -> tuple[Handler, Any]:
         """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
         port = payload[0] if payload[0] < FIRST_ARRAY_BYTE else 0
-        content, decode = payload[1:] if port else payload, self.codec.decode
-        message, shareable = decode(content)
+        content = payload[1:] if port else payload
+        message, shareable = self.codec.decode(content)
         if (handler := self._handlers.get(key := (type(message), port))) is None:
             handler = self._handlers[key] = self._watching(self._handler(*key))
         if not (shareable and self._may_share):
-
-            def hand_a_copy(protocol: Any, data: bytes, how: Reception) -> object:
-                return handler(protocol, decode(data)[0], Reception(how.sender, how.rssi))
-
-            return hand_a_copy, content
+            return self._with_a_copy(handler), content
         if len(self.decoded) >= _MAX_DECODED:
             self.decoded.clear()
         self.decoded[payload] = handler, message
         return handler, message
+
+    def _with_a_copy(self, handler: Handler) -> Handler:
+        decode = self.codec.decode
+
+        def hand_a_copy(protocol: Any, data: bytes, how: Reception) -> object:
+            return handler(protocol, decode(data)[0], Reception(how.sender, how.rssi))
+
+        return hand_a_copy
 
     def _handler(self, kind: Any, port: int) -> Handler:
         """It is called with a node's uppermost protocol."""

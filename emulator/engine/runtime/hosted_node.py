@@ -64,6 +64,10 @@ class HostedNode(Node):
         Node.__init__(self, host, id, is_anchor)
         self.row = row
 
+    @property
+    def now(self) -> float:
+        return self._platform.simulator.clock[0] / self._second
+
     def forget(self) -> None:
         """What does not outlast a stop."""
         for name in ("_channel", "_unfinished", "_protocols"):
@@ -90,6 +94,20 @@ class HostedNode(Node):
         else:
             host.transmitter.refuse(handle, len(payload))
         return None
+
+    def send(
+        self,
+        to: int,
+        message: Message,
+        power: float | None = None,
+        reach: float | None = None,
+        size: int | None = None,
+    ) -> None:
+        host = self._platform
+        if power is reach is size is None and type(to) is int and 0 <= to < host.node_count:
+            host.transmit(self, to, message, None)
+        else:
+            Node.send(self, to, message, power, reach, size)
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         if 0.0 <= seconds < _LONGEST_USUAL_SECONDS and callable(method):

@@ -29,6 +29,7 @@ class HostPlatform(Replies):
     def __init__(self, region: Region, simulator: Simulator) -> None:
         network = region.network
         self.network, self.simulator, self.ids = network, simulator, region.ids.tolist()
+        self.check_thread = simulator.check_thread
         self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
         self.stacks = stacks_of(network, region.index + 1 if network.own_modules else 0)
         self.stack, self.type_numbers = self.stacks[0], network.type_numbers(region.ids).tobytes()
@@ -55,10 +56,7 @@ class HostPlatform(Replies):
 
     @property
     def now(self) -> int:
-        return int(self.simulator.clock[0])
-
-    def check_thread(self) -> None:
-        self.simulator.check_thread()
+        return self.simulator.clock[0]
 
     # What nodes ask
 

@@ -88,15 +88,16 @@ class Replies:
         row, tracer = node.row, self.tracer
         if (top := self.protocols[row]) is None or self.restarts.get(row, 0) > asked:
             return
-        if isinstance(message, Range):
+        if type(message) is Range:
             what = counters.RANGES_FAILED if message.distance is None else counters.RANGES_MEASURED
             rows(tracer.counters.counts)[what] += 1
             tracer.note(row, "range", to=sender, message=message)
-        elif tracer.traced:
+        elif tracer.traced and isinstance(message, Sent):
             tracer.note(row, "sent", to=message.to, tries=message.tries, outcome=message.outcome)
         protocol = node._protocols[node._stack_index] if node.is_layer else top
         handler = self._entry_of(node).handlers[type(message)]
-        check_result(handler(protocol, message, Reception(sender)))
+        if (result := handler(protocol, message, Reception(sender))) is not None:
+            check_result(result)
 
     def _entry_of(self, node: HostedNode) -> StackEntry:
         return (node._stack or self.stack).entries[node._stack_index]

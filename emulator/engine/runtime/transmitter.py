@@ -10,6 +10,7 @@ from emulator.engine import opcodes
 from emulator.engine.channel.frames import EVERYONE
 from emulator.engine.core import counters
 from emulator.engine.core.jit.structs import rows, view_of
+from emulator.engine.loop import FULL
 from emulator.engine.metrics.protocol_log import ProtocolLog
 from emulator.engine.runtime.tracing import Tracer
 from emulator.engine.simulator import Simulator
@@ -60,19 +61,20 @@ class Transmitter:
         """Returns what became of the frame, if its protocol wants that and it is known at once."""
         codec = self.codec
         codec.met_mutable = False
-        payload = codec.encode(message)
+        payload = (codec.encoders.get(type(message)) or codec.encode)(message)
         original = payload if codec.met_mutable else None
         if entry.ports and (port := entry.ports.get(type(message))):
             payload = bytes([port]) + payload
         size = len(payload) if options is None or options.size is None else options.size
-        wants_status, opcode, power = Sent in entry.handlers, opcodes.SEND, list[float]()
+        wants_status, opcode = Sent in entry.handlers, opcodes.SEND
+        power: Sequence[float] = ()
         if options is not None and (options.power is not None or options.reach is not None):
             opcode, power = opcodes.SEND_WITH_POWER, self._strength_and_cost(options)
         self.tracer.catch_up()
         addressee, earlier = EVERYONE if to is None else to, self._event_count[0]
-        handle = self.simulator.call(
-            opcode, node.row, addressee, size, xxh3_64_intdigest(payload), wants_status, *power
-        )
+        call = opcode, node.row, addressee, size, xxh3_64_intdigest(payload), wants_status, *power
+        if (handle := self.simulator.entry(*call)) == FULL:
+            handle = self.simulator.call(*call)
         if handle < 0:
             self.refuse(handle, size)
             return None

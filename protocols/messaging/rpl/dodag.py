@@ -51,7 +51,7 @@ class Dodag:
             self.forget(neighbour)
 
     def rank_through(self, neighbour: int) -> int:
-        """This node's rank if the neighbour were its parent."""
+        """This node's rank if the neighbour were its parent: at least `HOP` above that one's."""
         raise NotImplementedError
 
     def is_known(self, neighbour: int) -> bool:
@@ -71,11 +71,19 @@ class Dodag:
 
     def choose(self) -> None:
         """Only a neighbour that ranks below this node can be new: others may descend from it."""
-        ceiling = self.advertised
+        ceiling, parent = self.advertised, self.parent
+        if parent in self.ranks and parent not in self.unreachable and self.is_known(parent):
+            # A link adds a hop at least, so no neighbour above this can displace the parent.
+            through_parent = self.rank_through(parent)
+            ceiling = min(ceiling, int(through_parent - self.hysteresis) - HOP + 1)
+            if min(self.ranks.values()) >= ceiling:
+                self.to_probe = None
+                self._take_rank(through_parent)
+                return
         offers = {
             neighbour: self.rank_through(neighbour)
             for neighbour, rank in self.ranks.items()
-            if rank < ceiling or neighbour == self.parent
+            if rank < ceiling or neighbour == parent
         }
         unreachable = {each: offers.pop(each) for each in sorted(self.unreachable & offers.keys())}
         self.to_probe = None
@@ -97,8 +105,11 @@ class Dodag:
         elif self.is_known(best):
             self.parent = best
         self.to_probe = None if self.is_known(best) else best
-        self.rank = offers[self.parent]
-        if self.rank > self.lowest + self.max_increase and not self.is_tentative():
+        self._take_rank(offers[self.parent])
+
+    def _take_rank(self, rank: int) -> None:
+        self.rank = rank
+        if rank > self.lowest + self.max_increase and not self.is_tentative():
             self.detach()
 
     def advertise(self) -> int:

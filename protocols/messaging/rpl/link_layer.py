@@ -10,17 +10,18 @@ class RplLinkLayer(RplBase):
 
     def _start_link_layer(self) -> None:
         self.under_way = None
+        self._mac_acknowledges = self.node.specs.acknowledged
         self.timeout: Timer | None = None
 
     def transmit(self, to: int, message: Packet | Probe) -> None:
         self.under_way = to, isinstance(message, Packet)
         self.node.send(to, message)
-        if not self.node.specs.acknowledged:
+        if not self._mac_acknowledges:
             self.timeout = self.node.after(3 * self.node.specs.radio_delay, self.settle, 1, False)
 
     @on(Probe)
     def acknowledge(self, message: Packet | Probe, reception: Reception) -> None:
-        if not self.node.specs.acknowledged:
+        if not self._mac_acknowledges:
             self.node.send(reception.sender, Receipt())
 
     @on(Receipt)
@@ -31,6 +32,6 @@ class RplLinkLayer(RplBase):
 
     @on(Sent)
     def sent(self, frame: Sent, reception: Reception) -> None:
-        if self.node.specs.acknowledged and isinstance(frame.message, Packet | Probe):
+        if self._mac_acknowledges and isinstance(frame.message, (Packet, Probe)):
             on_air = frame.outcome in ("acked", "no-ack")  # a busy channel is not the link's fault
             self.settle(frame.tries if on_air else 0, frame.outcome == "acked")
