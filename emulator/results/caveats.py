@@ -8,9 +8,11 @@ import numpy as np
 from emulator.inputs.movement import ScriptedMove
 from emulator.network import Network
 from emulator.network.phenomena import Source
+from nodes.hop_times import slow_hop_time
 from nodes.node import SECOND
 
 NOTABLE_DOWNTIME = 0.02
+_NOTABLE_FAILURES = 0.2
 
 
 def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
@@ -22,6 +24,13 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
         )
     if any(it.harvester and isinstance(it.harvester.power, Source) for it in network.node_types):
         yield "no lifetime is projected for nodes whose harvest is a function: run to their end"
+    sent, failed = metrics["messages_sent"], metrics.get("sends_failed") or 0
+    if slow_hop_time(network.specs) and failed > _NOTABLE_FAILURES * sent:
+        yield (
+            f"the MAC gave up {failed:,} of {sent:,} frames. It takes up to "
+            f"{network.specs.hop_time:.2g} s for each, so unless their receivers were gone, "
+            "the load is more than it can carry"
+        )
     is_free = network.power_profile and not network.ranging_model.over_the_air
     if is_free and (ranges := metrics["ranges_measured"]):
         yield (

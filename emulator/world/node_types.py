@@ -74,7 +74,7 @@ def node_types_of(
     if terrain and specs.sensing_range:
         sensor = sensor_from(scenario, specs.sensing_range)
         specs = dataclasses.replace(specs, map=TerrainMap(terrain, sensor))
-    params, stored = parameters.checked(code.load(), scenario.params, specs)
+    params, stored = parameters.checked(code.load(), scenario.params, specs, request.notes)
     types = [NodeType(None, code, stored, specs, radio.tx(), scenario.battery, sensor)]
     for group in scenario.groups or ():
         try:
@@ -110,7 +110,7 @@ def _type_of(
     if issubclass(protocol, main):
         inherited |= flattened(protocol, asked.params)
     given_params = inherited | flattened(protocol, group.params or {})
-    params, stored = parameters.checked(protocol, given_params, specs)
+    params, stored = parameters.checked(protocol, given_params, specs, request.notes)
     timing_of(protocol, params, specs, scenario)  # which may refuse the run
     return NodeType(
         name=group.name,

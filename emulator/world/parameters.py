@@ -6,22 +6,49 @@ from typing import Any
 from emulator.errors import InputError, unknown
 from emulator.scenario.settings import validate, without_units
 from emulator.usercode.shipping import users_traceback
+from nodes.hop_times import HopTimes
 from nodes.layers import entries_of, parameter_names, split_params
 from nodes.protocol import Parameters, Protocol
 from nodes.specs import Specs
 
+_FAR_TOO_SHORT = 0.25
+
 
 def checked(
-    protocol: type[Protocol], given: Mapping[str, Any], specs: Specs
+    protocol: type[Protocol], given: Mapping[str, Any], specs: Specs, notes: list[str]
 ) -> tuple[Parameters, dict[str, Any]]:
     """The protocol's own parameters, and values that give those of all its layers again."""
     entries, stored = entries_of(protocol), dict[str, Any]()
     unwanted = tuple(at for at, it in entries.items() if it.wanted and not it.wanted(specs))
     for prefix, values in split_params(protocol, given).items():
         params = _validated(protocol, prefix, values)
+        if not prefix.startswith(unwanted) and (longer := _for_mac(params, prefix, specs, notes)):
+            params = _validated(protocol, prefix, values := values | longer)
         lasting = values if prefix.startswith(unwanted) else _lasting(params, values)
         stored = {prefix + name: value for name, value in lasting.items()} | stored
     return params, stored
+
+
+def _for_mac(params: Parameters, prefix: str, specs: Specs, notes: list[str]) -> dict[str, float]:
+    """The defaults that a slow MAC lengthens. A value that was given holds."""
+    longer = {}
+    for name, field in type(params).model_fields.items():
+        for mark in (it for it in field.metadata if isinstance(it, HopTimes)):
+            value, needed = getattr(params, name), mark.seconds(specs)
+            reason = f"as this MAC takes up to {specs.hop_time:.2g} s for a frame"
+            if mark.sets_default and name not in params.model_fields_set and value < needed:
+                longer[name] = needed
+                note = f"{prefix}{name} is {needed:g} s and not {value:g} s, {reason}"
+            elif value < needed * _FAR_TOO_SHORT:
+                note = (
+                    f"{prefix}{name}={value:g} may be more load than the channel can carry, "
+                    f"{reason}: try --param {prefix}{name}={needed:g}"
+                )
+            else:
+                continue
+            if note not in notes:
+                notes.append(note)
+    return longer
 
 
 def _validated(protocol: type[Protocol], prefix: str, values: dict[str, Any]) -> Parameters:

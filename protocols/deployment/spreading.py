@@ -1,6 +1,7 @@
 """The cycle that the deployment protocols share: exchange positions, decide, move."""
 
 import math
+from typing import Annotated
 
 from nodes import (
     Message,
@@ -14,12 +15,19 @@ from nodes import (
     on,
     param,
 )
+from nodes.hop_times import HopTimes
 from protocols.localization import Coop
+from protocols.localization.base import CYCLE_HOP_TIMES
 
 IGNORES_TERRAIN = "kept to the ground, but took no account of what the terrain hides"
 _MIN_ANCHORS = 3
 _SURE_SHARE = 0.25
 """A node without GPS acts on an estimate whose uncertainty is within this share of its disc."""
+
+
+def _hop_times_a_slot(specs: Specs) -> float:
+    """All neighbours broadcast in one slot. Without GPS, `Coop` needs a cycle of its own in it."""
+    return CYCLE_HOP_TIMES if specs.unlocated else 64
 
 
 class Position(Message):
@@ -44,7 +52,9 @@ class Spreading(Protocol):
     class Params(Parameters):
         cycles: int = param(30, "Cycles to run", ge=1, le=100_000)
         slots: int = param(8, "Decision slots a cycle; 1 is lock-step", ge=1, le=10_000)
-        slot_seconds: float = param(1.0, "Length of a slot", ge=1e-3, le=1e4)
+        slot_seconds: Annotated[float, HopTimes(_hop_times_a_slot)] = param(
+            1.0, "Length of a slot", ge=1e-3, le=1e4
+        )
         hops: int | None = param(
             None, "Hops that a position travels; by default enough for 3 sensing ranges", ge=1
         )

@@ -4,8 +4,11 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from nodes import Message, Protocol, Reception, Specs, Timer, Timing, on
+from nodes.hop_times import slow_hop_time
 
 MAX_CYCLES = 10_000
+CYCLE_HOP_TIMES = 256
+"""A dozen neighbours send three copies each in 0.4 of a cycle, and so do theirs."""
 _COPIES_IF_LOSSY = 3
 DOES_NOT_FOLLOW = (
     "took all nodes to be still, so estimates fall behind as nodes move: coop follows them"
@@ -30,7 +33,7 @@ class Locating(Protocol):
 
     @classmethod
     def timing(cls, params: Any, specs: Specs) -> Timing:
-        cycle = max(1.0, 100 * specs.radio_delay)
+        cycle = max(1.0, 100 * specs.radio_delay, CYCLE_HOP_TIMES * slow_hop_time(specs))
         return Timing(cycle_seconds=cycle, duration=cycle * MAX_CYCLES)
 
     def __init__(self) -> None:

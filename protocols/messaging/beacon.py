@@ -1,6 +1,9 @@
 """The simplest protocol with a timer and a handler."""
 
+from typing import Annotated
+
 from nodes import Message, Parameters, Protocol, Reception, on, param
+from nodes.hop_times import HopTimes
 
 
 class Ping(Message):
@@ -11,7 +14,9 @@ class Beacon(Protocol):
     """Every node broadcasts at its own random phase, and counts what it hears."""
 
     class Params(Parameters):
-        period: float = param(1.0, "Seconds between a node's broadcasts", gt=0)
+        period: Annotated[float, HopTimes(64, sets_default=False)] = param(
+            1.0, "Seconds between a node's broadcasts", gt=0
+        )
 
     params: Params
     # This density gives a node 12 neighbours, away from the edges.

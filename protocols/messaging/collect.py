@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from nodes import Message, NodeId, Parameters, Protocol, Reception, Specs, Timing, on, param
-from protocols.messaging.sinks import LOST_ROUTE, NO_ROUTE, is_sink
+from protocols.messaging.sinks import LOST_ROUTE, NO_ROUTE, Period, is_sink
 
 _MAX_WAITING = 16
 _BEACON_DEADLINE = 0.9
@@ -39,7 +39,7 @@ class Collect(Protocol):
 
     class Params(Parameters):
         sink: NodeId = param(0, "The node that collects, if there is no group named sink", ge=0)
-        period: float = param(10.0, "Seconds a round", ge=0.1)
+        period: Period = param(10.0, "Seconds a round", ge=0.1)
         rounds: int = param(6, "Rounds to run; a layer goes on for ever", ge=1, le=1_000_000)
 
     params: Params

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from nodes import Message, Parameters, Protocol, ProtocolError, Reception, Specs, Timing, on, param
+from nodes.hop_times import slow_hop_time
 from nodes.specs import Field
 from protocols.messaging.sinks import is_sink
 
@@ -110,6 +111,14 @@ class Leach(Protocol):
                 )
         if params.period < 50 * specs.radio_delay:
             raise ProtocolError("a round of leach needs a period of 50 radio delays or more")
+        # All nodes join within a sixth of a round, and share one channel.
+        nodes = specs.located + specs.unlocated
+        if params.period < (least := math.ceil(12 * nodes * slow_hop_time(specs))):
+            raise ProtocolError(
+                f"this MAC takes up to {specs.hop_time:.2g} s for a frame, so those of {nodes:,} "
+                f"nodes do not fit a round: give --param period={least}, or use --mac csma, as "
+                "leach puts its radios to sleep by itself"
+            )
         return Timing(cycle_seconds=params.period, duration=params.rounds * params.period)
 
     def start(self) -> None:

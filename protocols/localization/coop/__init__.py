@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from nodes import Specs, Timing
+from nodes import ProtocolError, Specs, Timing
+from nodes.hop_times import slow_hop_time
 from protocols.localization.coop.beliefs import RECORD, exact_record
 from protocols.localization.coop.messages import Belief, Hello
 from protocols.localization.coop.motion import CYCLES_TO_CROSS, CoopMotion
 
 __all__ = ["Belief", "Coop", "Hello"]
 
-_TRACKING_SECONDS = 600
+_TRACKING_SECONDS, _TRACKING_HOP_TIMES = 600, 32
+_FEWEST_CYCLES_TO_CROSS = 20
 
 
 class Coop(CoopMotion):
@@ -36,10 +38,17 @@ class Coop(CoopMotion):
         usual = super().timing(params, specs)
         if not specs.mobile:
             return usual
-        cycle = specs.radio_range / specs.speed / CYCLES_TO_CROSS
-        cycle = min(max(cycle, 0.1, 20 * specs.radio_delay), usual.cycle_seconds)
+        crossing = specs.radio_range / specs.speed
+        least = max(0.1, 20 * specs.radio_delay, _TRACKING_HOP_TIMES * slow_hop_time(specs))
+        cycle = min(max(crossing / CYCLES_TO_CROSS, least), usual.cycle_seconds)
         if specs.ranges_over_the_air:  # every link is polled from both ends in each cycle
             cycle = max(cycle, usual.cycle_seconds / 2)
+        if slow_hop_time(specs) and cycle * _FEWEST_CYCLES_TO_CROSS > crossing:
+            raise ProtocolError(
+                f"this MAC takes up to {specs.hop_time:.2g} s for a frame, so a cycle takes "
+                f"{cycle:.3g} s, and nodes that move {cycle * specs.speed:.3g} m in it cannot be "
+                "tracked: give a shorter interval or a lower speed, or use --mac csma"
+            )
         return Timing(cycle_seconds=cycle, duration=max(_TRACKING_SECONDS, 100 * cycle))
 
     def start(self) -> None:

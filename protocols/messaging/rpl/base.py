@@ -1,13 +1,15 @@
 """RPL's parameters, and the state and calls that its three parts share."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import pydantic
 
 from nodes import NodeId, Parameters, Protocol, Reception, param
+from nodes.hop_times import HopTimes
 from protocols.messaging.rpl.dodag import Dodag
 from protocols.messaging.rpl.messages import Packet, Probe
 from protocols.messaging.rpl.profiles import values_of
+from protocols.messaging.sinks import Period
 from protocols.messaging.trickle import Trickle
 
 
@@ -16,13 +18,15 @@ class RplBase(Protocol):
 
     class Params(Parameters):
         sink: NodeId = param(0, "The root, if there is no group named sink", ge=0)
-        period: float = param(10.0, "Seconds between a node's readings", ge=0.01)
+        period: Period = param(10.0, "Seconds between a node's readings", ge=0.01)
         objective: Literal["mrhof", "of0"] = param("mrhof", "Least ETX, or fewest hops")
         hysteresis: float = param(1.5, "MRHOF: the ETX that a new parent must save", ge=0)
         max_increase: float = param(
             16.0, "ETX that a rank may rise before a node detaches; 0 for no limit", ge=0
         )
-        interval_min: float = param(0.25, "Trickle: the shortest interval, in seconds", ge=0.001)
+        interval_min: Annotated[float, HopTimes(16)] = param(
+            0.25, "Trickle: the shortest interval, in seconds", ge=0.001
+        )
         doublings: int = param(12, "Trickle: how often the interval doubles", ge=0, le=30)
         redundancy: int = param(10, "Trickle: DIOs heard that silence a node; 0 for never", ge=0)
         tries: int = param(32, "Transmissions after which a node gives a packet up", ge=1)

@@ -3,11 +3,13 @@
 from bisect import bisect_left
 
 from nodes import Message, Reception, on
+from nodes.hop_times import slow_hop_time
 from protocols.messaging.rpl.base import RplBase
 from protocols.messaging.rpl.messages import Dio, Packet, Reading
 
 _RECENT_AT_RELAY, _RECENT_AT_ROOT = 16, 256
 """How many packets are remembered, to detect a duplicate: in all, and for each origin."""
+_OVERLOADED = "dropped packets from a full queue, as they came faster than this MAC sent them on"
 
 
 class RplForwarding(RplBase):
@@ -44,6 +46,8 @@ class RplForwarding(RplBase):
             self.node.count("rpl_dropped_hop_limit")
         elif len(self.queue) >= self.params.queue:
             self.node.count("rpl_dropped_queue")
+            if self.dodag.parent is not None and slow_hop_time(self.node.specs):
+                self.node.note(_OVERLOADED)
         else:
             self.queue.append(packet)
             self.send_next()
@@ -72,7 +76,8 @@ class RplForwarding(RplBase):
                     self.node.count("rpl_dropped_tries")
             if not acked:  # whatever it collided with should pass first
                 self.resting = True
-                self.node.after(self.node.rng.uniform(0.01, 0.1), self.resume)
+                longest = max(0.1, 4 * slow_hop_time(self.node.specs))
+                self.node.after(self.node.rng.uniform(0.01, longest), self.resume)
         if not (is_packet and acked and self.dodag.is_settled()):
             self.choose_parent()
         self.send_next()

@@ -1,6 +1,7 @@
 """One acknowledged hop, of one frame at a time, on any MAC."""
 
 from nodes import Reception, Sent, Timer, on
+from nodes.hop_times import slow_hop_time
 from protocols.messaging.rpl.base import RplBase
 from protocols.messaging.rpl.messages import Packet, Probe, Receipt
 
@@ -17,7 +18,9 @@ class RplLinkLayer(RplBase):
         self.under_way = to, isinstance(message, Packet)
         self.node.send(to, message)
         if not self._mac_acknowledges:
-            self.timeout = self.node.after(3 * self.node.specs.radio_delay, self.settle, 1, False)
+            specs = self.node.specs
+            wait = 3 * (slow_hop_time(specs) or specs.radio_delay)
+            self.timeout = self.node.after(wait, self.settle, 1, False)
 
     @on(Probe)
     def acknowledge(self, message: Packet | Probe, reception: Reception) -> None:
