@@ -29,6 +29,7 @@ nav:
       - Compare protocols: comparing-protocols.md
       - Sweep settings and seeds: sweeps.md
       - Compare ways to localize: localization.md
+      - Will it last the season?: season.md
       - Plan a deployment: planning.md
       - Use a cluster: clusters.md
       - Contribute: contributing.md

@@ -7,6 +7,7 @@ test, and must be the ones listed here.
 import os
 import re
 import runpy
+import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -26,6 +27,7 @@ NOT_RUN = ("make test", "docker compose up")
 )
 def test_the_examples_run(page, tmp_path):
     tools = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for language, title, text in BLOCK.findall(page.read_text()):
         if title:
             (tmp_path / title).write_text(text)
