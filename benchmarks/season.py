@@ -39,8 +39,9 @@ def cost(duration):
         runs = list(pool.map(in_fresh_process, [measure] * 2, changes))
     for name, (metrics, seconds, before, peak) in zip(cases, runs, strict=True):
         print(
-            f"{name}: {seconds:.0f} CPU seconds, {peak / 1e6:.0f} MB ({before / 1e6:.0f} after 6 h), "
-            f"{metrics['end_to_end_delivery']:.3%} of {metrics['end_to_end_originated']:,} delivered"
+            f"{name}: {seconds:.0f} CPU seconds, {peak / 1e6:.0f} MB ({before / 1e6:.0f} after 6 "
+            f"hours), {metrics['end_to_end_delivery']:.3%} of "
+            f"{metrics['end_to_end_originated']:,} delivered"
         )
     print(f"{runs[0][1] / runs[1][1]:.2f}x")
 
