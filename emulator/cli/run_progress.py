@@ -9,6 +9,7 @@ from typing import Any, Self
 from emulator.cli.formatting import count
 from emulator.cli.progress import Display
 from emulator.cli.summary import headline
+from emulator.durations import unit_for
 from emulator.results.recording import node_log
 from emulator.results.result import Snapshot
 from emulator.running.driver import Observer
@@ -69,4 +70,5 @@ class RunProgress(Observer):
     def advanced(self, seconds: float, latest: Snapshot) -> None:
         done = seconds * SECOND / self._world.network.duration
         figure = f"  {headline(latest.metrics)}" if latest.time else ""  # none is sampled yet
-        self._display.update(done, f"t={seconds:,.1f} s{figure}")
+        size, unit = unit_for(self._world.network.duration / SECOND)
+        self._display.update(done, f"t={seconds / size:,.{1 if size == 1 else 2}f} {unit}{figure}")

@@ -15,6 +15,7 @@ from emulator.durations import in_words
 from emulator.results.caveats import NOTABLE_DOWNTIME
 from emulator.results.intervals import rounded
 from emulator.results.labels import flows_in, is_counter, latencies_of
+from emulator.results.notable_nodes import first_death
 from emulator.results.result import Result
 
 _ENDINGS = {
@@ -178,25 +179,21 @@ def _energy(result: Result) -> Iterator[tuple[str, str]]:
         yield "lifetime", f"{which} ran out at {in_words(metrics['last_lifetime'])}"
     elif deaths:
         yield "lifetime", ", ".join(f"{which} at {in_words(at)}" for which, at in deaths.items())
-    empty = [event for event in result.power_events if event[2] == "battery"]
-    if empty and nodes > 1:
-        first = [result.labels[id] for time, id, _ in empty if time == empty[0][0]]
-        others = f", with {count(len(first) - 1, 'other')}" if len(first) > 1 else ""
-        yield "first to die", f"node {first[0]}{others}"
+    if (first := first_death(result)) and not first.is_projected and nodes > 1:
+        yield "first to die", first.who
 
 
 def _batteries(result: Result) -> Iterator[tuple[str, str]]:
-    metrics, lifetimes = result.metrics, result.projected_lifetime
+    metrics = result.metrics
     if metrics["energy_harvested"] is not None:
         yield "harvested", f"{_short(metrics['energy_harvested'])} J in all"
     if metrics["min_charge"] is not None and metrics["mean_charge"] > 0.0005:
         yield "charge", f"mean {metrics['mean_charge']:.1%}, lowest {metrics['min_charge']:.1%}"
     if metrics.get("projected_from") is None or metrics["network_lifetime"] is not None:
         return
-    assert lifetimes is not None
     end = "no battery runs out"
-    if (first := metrics["projected_lifetime"]) is not None:
-        end = f"node {result.labels[np.nanargmin(lifetimes)]} runs out first, at {in_words(first)}"
+    if first := first_death(result):
+        end = f"node {first.label} runs out first, at {in_words(first.time)}"
     since = in_words(metrics["simulated_seconds"] - metrics["projected_from"])
     yield "projection", f"{end}, if the use of the last {since} goes on"
 

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from emulator.interactive import plots
 from emulator.report.page import embedded
-from emulator.results.intervals import rounded
-from emulator.results.labels import is_users, label_of, scale_of
+from emulator.results.labels import as_shown, is_users
 from emulator.results.means import key_metrics, picked
 from emulator.results.plan import Plan
 from emulator.results.result import Result
@@ -66,11 +65,7 @@ def of_sweep(title: str, summary: dict[str, Any]) -> str:
 
 
 def _figures(names: Sequence[str], metrics: dict[str, Any]) -> list[list[str]]:
-    return [
-        [label_of(name), rounded(metrics[name] * scale_of(name), 4)]
-        for name in names
-        if metrics.get(name) is not None
-    ]
+    return [[*as_shown(name, metrics[name])] for name in names if metrics.get(name) is not None]
 
 
 def _card(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.durations import in_words, is_long
 from emulator.models.base import MacModel, PhyModel
 from emulator.network.energy import PowerProfile
 from emulator.network.harvest import Harvester
@@ -27,7 +28,8 @@ def nanoseconds(seconds: float) -> int:
 
 
 def clock(time: int) -> str:
-    return f"t={time / SECOND:.9f}".rstrip("0").rstrip(".") + " s"
+    exact = f"t={time / SECOND:.9f}".rstrip("0").rstrip(".") + " s"
+    return f"{exact} ({in_words(time / SECOND)})" if is_long(time / SECOND) else exact
 
 
 class RangingModel(NamedTuple):

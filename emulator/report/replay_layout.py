@@ -32,6 +32,9 @@ def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, 
         "linksAtEnd": False,
         "reported": {},
         "atEndOnly": [],
+        "firstDeath": None,
+        "lowestDelivery": None,
+        "neverEmpty": [],
         "otherNodes": {name: [] for name in replay["nodes"]},
     }
     return alike | blank | replay | {"field": field}, view

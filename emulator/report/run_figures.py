@@ -14,6 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from emulator.durations import in_words
 from emulator.report.frame_state import frame_to_show, name_for, parents_and_heads
 from emulator.report.style import (
     BLUE,
@@ -34,6 +35,7 @@ from emulator.report.style import (
     new_figure,
 )
 from emulator.report.terrain import draw_terrain
+from emulator.report.time_axes import mark_long_times
 from emulator.results.labels import is_share, label_of, scale_of
 
 _SENSED, _HOLE, _GREY = "#dcebf5", "#e58f55", "#6f7b86"
@@ -137,7 +139,7 @@ def draw_map(
     if len(points) < summary["nodes"]:
         remarks.append(f"The middle {len(points):,} of {summary['nodes']:,} nodes")
     if not state.is_last:
-        remarks.append(f"At {state.time:,.6g} s, the last frame with most nodes alive")
+        remarks.append(f"At {in_words(state.time)}, the last frame with most nodes alive")
     axes.set_title("\n".join(remarks), fontsize=10, pad=10)
     add_key(axes, keys)
     return figure_of(axes)
@@ -236,7 +238,7 @@ def draw_metrics(
 
 
 def _draw_history(history: dict[str, NDArray[np.float64]], name: str, axes: Axes | None) -> Axes:
-    axes = chart("Simulated time (s)", label_of(name), (3.6, 2.7), axes)
+    axes = chart("Simulated time (s)", label_of(name, history), (3.6, 2.7), axes)
     marker = "." if len(history["time"]) < 40 else ""
     axes.plot(history["time"], history[name] * scale_of(name), marker=marker)
     if name == "live_nodes":
@@ -246,4 +248,5 @@ def _draw_history(history: dict[str, NDArray[np.float64]], name: str, axes: Axes
     if is_share(name) and axes.get_ylim()[1] > 101:
         axes.set_ylim(top=100 + 0.03 * (100 - axes.get_ylim()[0]))
     axes.ticklabel_format(useOffset=False)
+    mark_long_times(axes.xaxis)
     return axes

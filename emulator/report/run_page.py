@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.image import imsave
 from numpy.typing import NDArray
 
+from emulator.durations import in_words, unit_for
 from emulator.json_values import plain
 from emulator.report import links, page
 from emulator.report.frame_state import FrameState, frame_to_show, name_for
@@ -21,7 +22,16 @@ from emulator.report.saving import file_stem, save
 from emulator.report.terrain import gaps, height_scale, relief
 from emulator.report.timeline import Timeline
 from emulator.results.intervals import rounded
-from emulator.results.labels import check_plots, is_counter, is_users, label_of, scale_of
+from emulator.results.labels import (
+    as_shown,
+    check_plots,
+    flows_in,
+    is_counter,
+    is_users,
+    label_of,
+    scale_of,
+)
+from emulator.results.notable_nodes import FirstDeath
 from emulator.results.replay_lists import EXTREMES
 from emulator.scenario import layout_table
 from emulator.scenario.text import read_text
@@ -31,6 +41,7 @@ _LEADING = (
     *("localization_median_error", "end_to_end_delivery", "end_to_end_latency_mean"),
 )
 _TRAILING = ("energy", "duty_cycle", "delivery_ratio", "collisions", "components", "messages_sent")
+_CHARGES = ("mean_charge", "min_charge")
 _MAX_OF_USERS = 6
 _MAX_CHART_POINTS = 2_000
 _FILES = {
@@ -73,6 +84,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
             for label, pattern, cells in gaps(maps)
         ],
         "columns": list(replay["nodes"]),
+        "ownColumns": _own_columns(replay),
+        "timeUnit": unit_for(replay["times"][-1]),
         "nodeCount": summary["nodes"],
         "powerEvents": timeline.switches,
         "notices": list(timeline.notices()),
@@ -85,11 +98,12 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         title=f"{name}: {summary['nodes']:,} nodes",
         subtitle=f"{width:,.0f} × {height:,.0f} m · seed {summary['seed']} · "
         + (f"digest {summary['digest']}" if summary["complete"] else "INCOMPLETE"),
-        tiles=list(_tiles(summary["metrics"], charted)),
+        tiles=[*_tiles(summary["metrics"], charted), *_notable_nodes(summary["metrics"], replay)],
         inputs=summary.get("inputs", ()),
         stop=None if summary["complete"] else _stop(summary, replay["times"][-1]),
         notes=[
             *summary["notes"],
+            *_projection(summary["metrics"]),
             *_thinning(summary, replay, thinned),
             *timeline.notes(),
             *_opening(state),
@@ -116,7 +130,10 @@ def _charts(
     kept = np.isin(history["time"], frame_times)
     kept[np.linspace(0, len(kept) - 1, _MAX_CHART_POINTS).astype(int)] = True
     charts = {
-        name: {"label": label_of(name), "values": plain(history[name][kept] * scale_of(name))}
+        name: {
+            "label": label_of(name, history),
+            "values": plain(history[name][kept] * scale_of(name)),
+        }
         for name in names
     }
     if live_nodes:
@@ -126,7 +143,7 @@ def _charts(
 
 def _stop(summary: dict[str, Any], end: float) -> dict[str, str]:
     how = "failed" if summary["ended_by"] == "error" else "was interrupted"
-    title = f"The run {how}. These are its results up to {end:,.6g} s."
+    title = f"The run {how}. These are its results up to {in_words(end)}."
     return {"title": title, "error": summary.get("error", "")}
 
 
@@ -169,7 +186,8 @@ def _charted(history: dict[str, NDArray[np.float64]]) -> list[str]:
 
     users = informative(it for it in history if is_users(it) and it.endswith(("_total", "_mean")))
     return [
-        *informative([*_LEADING, "live_nodes"]),
+        *informative([*_LEADING, "live_nodes", *_CHARGES]),
+        *[f"{flow}_delivery" for flow in flows_in(history)][:_MAX_OF_USERS],
         *users[:_MAX_OF_USERS],
         *informative(_TRAILING),
     ]
@@ -186,13 +204,47 @@ def _is_informative(name: str, values: NDArray[np.float64]) -> bool:
 def _tiles(metrics: dict[str, Any], charted: list[str]) -> Iterator[tuple[str, str]]:
     for name in [*charted[:5], "network_lifetime", "last_lifetime", "simulated_seconds"]:
         if metrics.get(name) is not None:
-            yield label_of(name), rounded(metrics[name] * scale_of(name), 4)
+            yield as_shown(name, metrics[name], metrics)
+
+
+def _notable_nodes(metrics: dict[str, Any], replay: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if replay["firstDeath"]:
+        first = FirstDeath(*replay["firstDeath"])
+        if first.is_projected:
+            yield as_shown("projected_lifetime", first.time)
+        yield "Projected to die first" if first.is_projected else "First to die", first.who
+    elif metrics.get("projected_from") is not None and replay["neverEmpty"]:
+        yield "Projected to die first", "none"
+    if replay["lowestDelivery"]:
+        label, share = replay["lowestDelivery"]
+        yield f"Lowest delivery, from node {label} (%)", rounded(100 * share, 4)
+
+
+def _projection(metrics: dict[str, Any]) -> Iterator[str]:
+    if metrics.get("projected_from") is not None and metrics.get("network_lifetime") is None:
+        since = in_words(metrics["simulated_seconds"] - metrics["projected_from"])
+        yield (
+            f"No battery has run out, so lifetimes are projections: they hold if the use of the "
+            f"last {since} goes on."
+        )
+
+
+def _own_columns(replay: dict[str, Any]) -> dict[str, str]:
+    """Where some of our columns are, as a protocol may have taken their names."""
+    found = {}
+    for name in ("died_at", "projected_lifetime", "originated", "arrived"):
+        column = name
+        while f"measured_{column}" in replay["nodes"] or column in replay["reported"]:
+            column = f"measured_{column}"
+        if column in replay["nodes"]:
+            found[name] = column
+    return found
 
 
 def _opening(state: FrameState) -> Iterator[str]:
     if not state.is_last:
         yield (
-            f"Most nodes are off at the end, so the map opens at {state.time:,.6g} s, "
+            f"Most nodes are off at the end, so the map opens at {in_words(state.time)}, "
             "the last frame in which most were alive."
         )
 

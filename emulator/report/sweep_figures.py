@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from emulator.durations import in_words, is_long
 from emulator.report.series import DASHES, HATCHES, look_of, set_apart
 from emulator.report.style import (
     COLOURS,
@@ -19,8 +20,9 @@ from emulator.report.style import (
     figure_of,
     literal,
 )
+from emulator.report.time_axes import mark_long_times
 from emulator.results.intervals import rounded
-from emulator.results.labels import is_share, scale_of
+from emulator.results.labels import is_share, is_time_of_run, scale_of
 from emulator.results.means import SPLIT, Record, of_statistic
 from emulator.results.over_time import TimeSeries
 from emulator.results.sweep_labels import SweepLabels
@@ -47,6 +49,8 @@ def draw_metric(
     limits = _limits(metric, [run.get(metric) for run in runs], labels)
     axes = _draw_against(metric, varied, means, limits, labels, axes)
     axes.set_ylabel(literal(labels.metric(metric)))
+    if is_time_of_run(metric):
+        mark_long_times(axes.yaxis)
     return figure_of(axes)
 
 
@@ -60,6 +64,8 @@ def draw_difference(
     most = _limits(metric, [], labels)[1]
     axes = _draw_against(metric, varied, differences, (-most, most), labels, axes, from_zero=True)
     axes.set_ylabel(literal(labels.difference(metric)))
+    if is_time_of_run(metric):
+        mark_long_times(axes.yaxis)
     return figure_of(axes)
 
 
@@ -73,13 +79,14 @@ def _draw_against(
     from_zero: bool = False,
 ) -> Axes:
     """Against the varied number with the most values; all else that is varied makes the series."""
-    ranked = sorted(
-        varied, key=lambda it: (it != "actors", not _is_numeric(varied[it]), -len(varied[it]))
-    )
+    ranked = sorted(varied, key=lambda it: (it != "actors", not labels.scale(it), -len(varied[it])))
     lone = next(iter(labels.baseline)) if from_zero else ""
     across = next((name for name in ranked if len(varied[name]) > 1), lone)
     values = varied.get(across, ["all runs"])
-    numeric, others = _is_numeric(values), [name for name in varied if name != across]
+    scale, others = labels.scale(across), [name for name in varied if name != across]
+    numeric, spots = scale is not None, list[float](range(len(values)))
+    if scale:
+        spots = [scale[0][labels.varied[across].index(it)] for it in values]
     series: dict[str, list[Record]] = {}
     for row in of_statistic([row for row in means if row["metric"] == metric], labels.statistic):
         series.setdefault(repr([row[name] for name in others]), []).append(row)
@@ -93,7 +100,7 @@ def _draw_against(
     key: list[Any] = []
 
     def place(row: Record) -> Any:
-        return row[across] if numeric else values.index(row.get(across, values[0]))
+        return spots[values.index(row.get(across, values[0]))]
 
     for order, rows in enumerate(series.values()):
         label = labels.series(rows[0], others)
@@ -124,15 +131,22 @@ def _draw_against(
             ):
                 above: Record = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
                 text = rounded(value, digits_below(100, value, 4) if is_share(metric) else 4)
+                text = in_words(value) if is_time_of_run(metric) and is_long(value) else text
                 axes.annotate(text, (spot, max(top, 0)), (0, 3), annotation_clip=False, **above)
     if not numeric:
         measured = {place(row) for rows in series.values() for row in rows}
         foot = axes.get_xaxis_transform()
         for spot in sorted({*range(len(values))} - measured):
             axes.text(spot, 0.03, "no value", transform=foot, ha="center", fontsize=8)
-    _label_across(axes, values, [labels.value(across, it) for it in values], numeric)
+    names = [
+        labels.given.get(f"{across}={it}", f"{spot:.6g}")
+        if numeric and spot != it
+        else labels.value(across, it)
+        for it, spot in zip(values, spots, strict=True)
+    ]
+    _label_across(axes, spots, names, numeric)
     if numeric:
-        set_apart(axes, key, values)
+        set_apart(axes, key, spots)
     axes.xaxis.grid(numeric)
     _finish(axes, limits, key if others else [])
     return axes
@@ -184,6 +198,7 @@ def draw_over_time(
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, least - room), min(top, most + room))
     _finish(axes, limits, key if curves[0].varied else [])
+    mark_long_times(axes.xaxis)
     return figure_of(axes)
 
 
@@ -222,10 +237,6 @@ def _finish(axes: Axes, limits: tuple[float, float], key: list[Any]) -> None:
         add_key(axes, key, 2.8)
     else:
         axes.set_title(f"{len(key):,} series, too many for a key", fontsize=9)
-
-
-def _is_numeric(values: list[Any]) -> bool:
-    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
 def _label_across(axes: Axes, values: list[Any], names: list[str], numeric: bool) -> None:

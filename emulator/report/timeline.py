@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+from emulator.durations import in_words
 from emulator.report.words import fault_in_words
 from emulator.results.labels import label_of
 
@@ -98,6 +99,6 @@ class Timeline:
             yield "Thinned: only the events of nodes on the map are listed; events.csv has more."
         if self._before is not None:
             yield (
-                f"Thinned: from {self._before:,.6g} s on, nodes go off and come on only at the "
+                f"Thinned: from {in_words(self._before)} on, nodes go off and come on only at the "
                 "replay's frames. events.csv has the times."
             )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from emulator.durations import in_words, is_long
 from emulator.results.intervals import rounded
 
 _UNITS = {
@@ -58,8 +59,8 @@ def fault_in_words(fault: Mapping[str, Any]) -> str:
     if kind == "drift":
         bound = "" if fault.get("nodes") else "up to "
         return f"Clock drift of {whom}, by {bound}{_exact(fault['ppm'])} ppm"
-    when = f"{'from' if until or kind == 'jam' else 'at'} {_exact(at or 0)} s"
-    when += f" until {_exact(until)} s" if until else ""
+    when = f"{'from' if until or kind == 'jam' else 'at'} {_time(at or 0)}"
+    when += f" until {_time(until)}" if until else ""
     return f"{kind.replace('-', ' ').capitalize()} of {whom}, {when}"
 
 
@@ -85,6 +86,10 @@ def _named(labels: list[str]) -> str:
 
 def _counted(count: int) -> str:
     return f"{count:,} {'node' if count == 1 else 'nodes'}"
+
+
+def _time(seconds: float) -> str:
+    return in_words(seconds) if is_long(seconds) else f"{_exact(seconds)} s"
 
 
 def _exact(number: float) -> str:

@@ -4,7 +4,9 @@ import difflib
 import re
 from collections.abc import Collection, Iterable
 
+from emulator.durations import unit_for
 from emulator.errors import InputError, unknown
+from emulator.results.intervals import rounded
 
 _LABELS = {
     "coverage": "Coverage (%)",
@@ -100,9 +102,12 @@ ACRONYMS = {
 }
 
 
-def label_of(metric: str) -> str:
+def label_of(metric: str, among: Collection[str] = ()) -> str:
+    """Only the other metrics tell a flow's latency from a protocol's own."""
     if label := _known(metric):
         return label
+    if any(metric in latencies_of(flow, among) for flow in flows_in(among)):
+        return f"{label_of(metric)} (s)"
     if metric.startswith("reported_"):
         return f"{worded(metric.removeprefix('reported_'))}, mean over nodes"
     name, _, ending = metric.rpartition("_")
@@ -123,6 +128,19 @@ def worded(name: str, capital: bool = True) -> str:
 def scale_of(metric: str) -> float:
     """What a value is multiplied by, to be in the unit of its label."""
     return {"(%)": 100, "(MB)": 1e-6}.get(_known(metric).rpartition(" ")[2], 1)
+
+
+def is_time_of_run(metric: str) -> bool:
+    """Whether it is simulated seconds since the start, which may well be days."""
+    is_time = metric.endswith(("_lifetime", "projected_from", "simulated_seconds"))
+    return is_time and unit_of(metric) == "s"
+
+
+def as_shown(metric: str, value: float, among: Collection[str] = ()) -> tuple[str, str]:
+    """A metric's label, and its value in the unit of that label."""
+    size, unit = unit_for(value) if is_time_of_run(metric) else (1, "s")
+    label = label_of(metric, among).replace("(s)", f"({unit})")
+    return label, rounded(value * scale_of(metric) / size, 4)
 
 
 def is_share(metric: str) -> bool:

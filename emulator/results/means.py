@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from emulator.results.intervals import Mean, mean_of, median_of, ratio_of
-from emulator.results.labels import is_users
+from emulator.results.labels import flows_in, is_users
 from emulator.results.scaling import Record, add_speed_up, grouped
 
 __all__ = [
@@ -57,9 +57,11 @@ _OUTCOMES = (
     "energy",
     "network_lifetime",
     "last_lifetime",
+    "projected_lifetime",
     "delivery_ratio",
     "collisions",
     "duty_cycle",
+    "min_charge",
 )
 _UNINFORMATIVE = {"delivery_ratio": 1, "duty_cycle": 1}
 
@@ -120,6 +122,7 @@ def key_metrics(means: list[Record]) -> list[str]:
     for row in means:
         seen.setdefault(row["metric"], set()).add(row["mean"])
     leading = picked(_LEADING, means) if _LEADING[0] in seen else []
+    leading += [f"{flow}_delivery" for flow in flows_in(seen)[:4]]
     own = [name for name in seen if is_users(name) and name.endswith(("_total", "_mean"))][:4]
     reported = [name for name in seen if name.startswith("reported_")]
     reported = [name for name in reported if not name.endswith(("parent", "cluster"))][:4]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from emulator.engine.host.topology import links_among
 from emulator.json_values import plain
 from emulator.results.command_line import run_command
+from emulator.results.notable_nodes import first_death, lowest_delivery
 from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.replay_lists import nodes_off_the_map, power_events
 from emulator.results.result import Result
@@ -27,7 +28,11 @@ def write_replay(
     result: Result, world: World, buffer: ReplayBuffer, columns: dict[str, Any], folder: Path
 ) -> None:
     replay, shown = replay_of(result, world, buffer, columns), buffer.shown.tolist()
-    replay["otherNodes"] = _rows(columns, nodes_off_the_map(result, columns, shown))
+    others = nodes_off_the_map(result, columns, shown)
+    replay["otherNodes"] = _rows(columns, others)
+    replay["firstDeath"], replay["lowestDelivery"] = first_death(result), lowest_delivery(result)
+    if (lifetimes := result.projected_lifetime) is not None:  # JSON has no infinity
+        replay["neverEmpty"] = [id for id in (*shown, *others) if lifetimes[id] == np.inf]
     replay["powerEvents"] = power_events(result, shown)
     write_text(folder / "replay.json", json.dumps(replay, separators=(",", ":")))
     if maps := maps_of(result, world):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.durations import in_words
 from emulator.resources import this_machine
 from emulator.results.display import Displayable, counted, interactive
 from emulator.scenario import EXECUTION, Scenario
@@ -121,7 +122,7 @@ class Result(Displayable):
             Path(str(self.scenario.protocol)).name,
             counted(len(self.labels), "node"),
             f"seed {self.scenario.seed}",
-            f"{self.metrics['simulated_seconds']:,.6g} s simulated",
+            f"{in_words(self.metrics['simulated_seconds'])} simulated",
         ]
 
     def __getstate__(self) -> dict[str, Any]:

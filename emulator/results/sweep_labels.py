@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from emulator.durations import is_long, unit_for
 from emulator.results.labels import ACRONYMS, is_share, label_of, unit_of, worded
+from emulator.scenario.quantities import in_one_unit
 
 _NO_NAMES = ("true", "false", "none", "auto")
 """Values that say nothing without their setting."""
@@ -46,7 +48,19 @@ class SweepLabels:
     def setting(self, name: str) -> str:
         """The title of an axis."""
         words = worded(name.removeprefix("params.").removesuffix("_percent"))
-        return _with_unit(self.given.get(name, words), self.units.get(name, ""))
+        scale = self.scale(name)
+        unit = scale[1] if scale else self.units.get(name, "")
+        return _with_unit(self.given.get(name, words), unit)
+
+    def scale(self, name: str) -> tuple[list[float], str] | None:
+        """The varied values as numbers on an axis, and their unit; None if some are no numbers."""
+        values, unit = self.varied.get(name, [""]), self.units.get(name, "")
+        if not all(isinstance(it, int | float) and not isinstance(it, bool) for it in values):
+            return in_one_unit(values, unit)
+        if unit == "s" and is_long(max(values)):
+            size, unit = unit_for(max(values))
+            return [it / size for it in values], unit
+        return values, unit
 
     def cell(self, name: str, value: Any) -> str:
         """In a table, a value is as it was given, unless it has a label."""
@@ -66,7 +80,7 @@ class SweepLabels:
         return ", ".join(self._named(name, row[name]) for name in names)
 
     def _named(self, name: str, value: Any) -> str:
-        is_name = isinstance(value, str) and value.lower() not in _NO_NAMES
+        is_name = isinstance(value, str) and value.lower() not in _NO_NAMES and not self.scale(name)
         if is_name or f"{name}={value}" in self.given:
             return self.value(name, value)
         if name in ("nodes", "actors") and isinstance(value, int) and name not in self.given:

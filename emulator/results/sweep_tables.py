@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from emulator.durations import is_long, unit_for
 from emulator.results.intervals import Mean, rounded
+from emulator.results.labels import is_time_of_run
 from emulator.results.means import MEMORY, Record, of_statistic
 from emulator.results.sweep_labels import SweepLabels
 
@@ -34,9 +36,10 @@ def table_of(
 def _described(mean: Mean, metric: str, labels: SweepLabels) -> str:
     """An interval that is not the same on both sides is given by its ends."""
     unit, digits = "", 3
-    if metric in MEMORY:
-        low, high = (end and end / 1e6 for end in (mean.low, mean.high))
-        mean, unit = Mean(mean.mean / 1e6, low, high, mean.runs), " MB"
+    if metric in MEMORY or (is_time_of_run(metric) and is_long(mean.mean)):
+        size, name = (1e6, "MB") if metric in MEMORY else unit_for(mean.mean)
+        low, high = (end and end / size for end in (mean.low, mean.high))
+        mean, unit = Mean(mean.mean / size, low, high, mean.runs), f" {name}"
     if labels.is_share(metric):
         digits = max(digits_below(1, it, 3) for it in mean[:3] if it is not None)
     middle, low, high, _ = mean

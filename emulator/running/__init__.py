@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from emulator.durations import unit_for
 from emulator.errors import InputError, Interrupted, RunError, unknown
 from emulator.interactive.progress import Bar
 from emulator.report import write_report
@@ -34,7 +35,8 @@ class _RunBar(Bar, Observer):
             self.say("starting Ray's actors")
 
     def advanced(self, seconds: float, latest: Snapshot) -> None:
-        text = f"{seconds:,.1f} of at most {self._duration:,.6g} s simulated"
+        size, unit = unit_for(self._duration)
+        text = f"{seconds / size:,.1f} of at most {self._duration / size:,.6g} {unit} simulated"
         self.update(seconds / self._duration, text)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emulator.durations import in_words
 from emulator.engine.backend.session import ActorLost, Session
 from emulator.engine.backend.threads import one_blas_thread
 from emulator.engine.checkpoint.pickling import Unrestorable
@@ -117,7 +118,7 @@ class _Driver:
 
     def _restart(self) -> str:
         saved = self.checkpoints.latest
-        return f"t={saved.run_log.latest.time:g} s" if saved else "the start"
+        return f"t={in_words(saved.run_log.latest.time)}" if saved else "the start"
 
     def _attempt(self) -> _Stretches:
         session, recording, saved = self.session, self.recording, self.checkpoints.latest

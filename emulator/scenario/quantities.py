@@ -1,5 +1,6 @@
 """Times, energies and powers with a unit, such as `180d`, `2500mAh` and `2mW`."""
 
+import contextlib
 import re
 from typing import Any, NamedTuple
 
@@ -47,6 +48,18 @@ def parsed(value: Any, dimension: Dimension, base: float = 1.0) -> Any:
             return float(f"{number * size / base:.15g}")
     choices = ", ".join([*dimension.units, *dimension.electrical])
     raise ValueError(f"should be a number, or have a unit of {dimension.name} ({choices})")
+
+
+def in_one_unit(values: list[Any], bare: str) -> tuple[list[float], str] | None:
+    """In the first one's unit, if all are quantities of one kind. Plain numbers are in `bare`."""
+    texts = [it if isinstance(it, str) else f"{it}{bare}" for it in values]
+    units = [match[2] for it in texts if (match := _QUANTITY.fullmatch(it))]
+    for dimension in (TIME, ENERGY, POWER) if len(units) == len(texts) else ():
+        with contextlib.suppress(ValueError):
+            sizes = [parsed(it, dimension) for it in texts]
+            if len({*map(type, sizes)}) == 1:  # or else it would depend on the voltage
+                return [it / parsed(f"1{units[0]}", dimension) for it in sizes], units[0]
+    return None
 
 
 def with_unit(dimension: Dimension, base: float = 1.0) -> WrapValidator:

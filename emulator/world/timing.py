@@ -5,6 +5,7 @@ import numbers
 import sys
 from typing import Any
 
+from emulator.durations import in_words
 from emulator.errors import InputError
 from emulator.network.energy import PowerProfile
 from emulator.scenario import Scenario
@@ -71,7 +72,9 @@ def duration_and_interval(
         timing.cycle_seconds if timing else 10.0 ** max(-6, math.floor(math.log10(duration / 20)))
     )
     if scenario.sample_interval and duration / interval > MAX_SAMPLES:
-        raise InputError(f"sample_interval gives over {MAX_SAMPLES:,} samples in {duration:g} s")
+        raise InputError(
+            f"sample_interval gives over {MAX_SAMPLES:,} samples in {in_words(duration)}"
+        )
     if timing and duration / interval > MAX_SAMPLES:  # but it may fall silent long before
         notes.append(
             f"a sample in each cycle of {interval:g} s makes up to {duration / interval:,.0f} of "

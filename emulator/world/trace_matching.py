@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from emulator.durations import in_words
 from emulator.errors import InputError
 from emulator.inputs.movement import Moves, Trace
 from nodes.node import SECOND
@@ -13,7 +14,7 @@ def describe(path: Path, moves: Moves) -> str:
     nodes = (
         "1 node that moves" if len(moves.names) == 1 else f"{len(moves.names):,} nodes that move"
     )
-    return f"{path}: {nodes} for {seconds:,.6g} s; {moves.understood}"
+    return f"{path}: {nodes} for {in_words(seconds)}; {moves.understood}"
 
 
 def matched(
@@ -62,6 +63,6 @@ def note_the_startless(path: Path, trace: Trace, labels: Sequence[str], notes: l
 def note_the_rest(path: Path, trace: Trace, duration: float, notes: list[str]) -> None:
     if (seconds := trace.ends_at() / SECOND) > duration * (1 + 1e-9):
         notes.append(
-            f"the run ends at {duration:g} s, before the trace {path} does: "
+            f"the run ends at {in_words(duration)}, before the trace {path} does: "
             f"--duration {seconds:.9g} would run all of it"
         )

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.durations import in_words
 from nodes.node import SECOND
 
 PowerEvent = tuple[int, int, str | None]
@@ -81,7 +82,7 @@ class PowerHistory(Liveness):
             return []
         return [
             f"nodes went off or came on over {MAX_LISTED:,} times, so the list of those events "
-            f"ends at {self._unlisted_from / SECOND:g} s"
+            f"ends at {in_words(self._unlisted_from / SECOND)}"
         ]
 
     def lifetimes(self, batteries: int) -> dict[str, float | None]:

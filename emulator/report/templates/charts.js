@@ -14,7 +14,12 @@ function short(value, digits = 4) {
   return String(Number(value.toPrecision(digits)));
 }
 
-const seconds = (time) => `${Number(time.toFixed(time < 1 ? 6 : 3))} s`;
+const HOUR = 3600, DAY = 86400, isLong = (time) => time >= 3 * HOUR;
+
+function inWords(time, decimals = time < 1 ? 6 : 3) {
+  const [size, unit] = time >= 2 * DAY ? [DAY, "days"] : isLong(time) ? [HOUR, "h"] : [1, "s"];
+  return `${Number((time / size).toFixed(decimals))} ${unit}`;
+}
 
 function addButton(parent, text, onclick) {
   return Object.assign(add(parent, "button", text), { type: "button", onclick });
@@ -45,7 +50,7 @@ function addChart(parent, { label, times, values, exact }) {
     shape(svg, "text", { x: 43, y: y(level) + 3, "text-anchor": "end" }, compact.format(level));
   }
   shape(svg, "text", { x: 48, y: 95 }, "0");
-  shape(svg, "text", { x: 424, y: 95, "text-anchor": "end" }, `${short(end)} s`);
+  shape(svg, "text", { x: 424, y: 95, "text-anchor": "end" }, isLong(end) ? inWords(end, 1) : `${short(end)} s`);
   const step = (at) => (exact && at ? [x(times[at]), y(values[at - 1])] : []);
   const points = times.flatMap((time, at) => (values[at] === null ? [] : [...step(at), x(time), y(values[at])]));
   shape(svg, "polyline", { points: points.join(" "), fill: "none", stroke: BLUE, "stroke-width": 2 });
@@ -54,6 +59,6 @@ function addChart(parent, { label, times, values, exact }) {
     cursor.setAttribute("d", `M${x(time)} 4V84`);
     const at = times.findLastIndex((each) => each <= time);
     reading.textContent = short(values[at]);
-    sampled.textContent = exact || times[at] === time ? "" : `at ${seconds(times[at])}`;
+    sampled.textContent = exact || times[at] === time ? "" : `at ${inWords(times[at])}`;
   };
 }

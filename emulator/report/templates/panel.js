@@ -21,8 +21,8 @@ function showNode(id, state) {
   if (id === null) return;
   const table = byId("node").querySelector("table"), row = rowOf.get(id), place = places.get(id);
   const line = (...cells) => { const tr = add(table, "tr"); for (const cell of cells) add(tr, "td", cell); };
-  const value = (name, it) => it !== null && line(name, Number.isInteger(it) ? it : short(it, 8));
-  const { at, time } = state, sampled = run.times[at] === time ? "now" : `at ${seconds(run.times[at])}`;
+  const value = (name, it) => it !== null && line(name, longTime(name, it) ?? (Number.isInteger(it) ? it : short(it, 8)));
+  const { at, time } = state, sampled = run.times[at] === time ? "now" : `at ${inWords(run.times[at])}`;
   const power = powerOf(id, state);
   byId("node").querySelector("h2").textContent = `${nameOf(id)}${power && `: ${power}`}`;
   table.replaceChildren();
@@ -39,6 +39,7 @@ function showNode(id, state) {
   const isOff = place === undefined ? switches.findLast((each) => each.id === id)?.cause : !run.alive[last][place];
   add(add(table, "tr"), "th", `At the run's end${isOff ? ", with its last reports" : ""}`).colSpan = 2;
   value(ERROR, finalErrors[row]);
+  value(DELIVERY, deliveries[row]);
   for (const [name, values] of columns) {
     if (name === "id" || !PLACING.test(name) || (place === undefined && /^[xy]$/.test(name))) value(name, values[row]);
   }

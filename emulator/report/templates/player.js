@@ -12,6 +12,14 @@ const kept = history.state?.title === document.querySelector("header").textConte
 let time = kept.time ?? run.failure?.time ?? run.times[run.opening ?? last];
 let chosen = kept.chosen ?? run.failure?.id ?? null, shadesAt = null, playing = false, complaint = "";
 
+const [clockUnit] = run.timeUnit, UNITS = { s: 1, min: 60, h: HOUR, d: DAY, day: DAY, days: DAY };
+
+/** A bare number is in the unit of the clock. */
+function typedTime(text) {
+  const [, number, unit] = text.match(/^(.*?)\s*(s|min|h|d|days?)?$/);
+  return Number(number.replace(",", ".") || NaN) * (UNITS[unit] ?? clockUnit);
+}
+
 function now() {
   const state = stateAt(time);
   return { ...state, shades: shadesAt?.(state.at, state.alive) };
@@ -21,7 +29,7 @@ function show() {
   const state = now(), marks = state.alive.map((_, node) => markOf(run, state, node));
   const links = layers.links ? map.links(state) : [];
   byId("scrub").value = time;
-  byId("scrub").ariaValueText = seconds(time);
+  byId("scrub").ariaValueText = inWords(time);
   byId("time").ariaInvalid = Boolean(complaint);
   byId("play").textContent = playing ? "Pause" : "Play";
   for (const move of cursors) move(time);
@@ -38,7 +46,8 @@ function keep() {
 
 function setTime(to) {
   time = Math.max(0, Math.min(to, end));
-  byId("time").value = playing ? time.toFixed(end < 1 ? 6 : 3) : time;
+  const shown = time / clockUnit;
+  byId("time").value = playing ? shown.toFixed(end < 1 ? 6 : 3) : clockUnit > 1 ? Number(shown.toFixed(6)) : shown;
 }
 
 function go(to, id = chosen, trouble = "") {
@@ -85,6 +94,9 @@ if (run.groups.some((group) => group !== null)) {
 let choice = choices.length - 1;
 // Errors shrink by orders of magnitude, so each frame has a scale of its own.
 if (estimating) choices.push([ERROR, () => (at, alive) => shading([errorsAt(at)], false, "no error known")(0, alive)]);
+if (deliveries.some((share) => share !== null)) {
+  choices.push([`${DELIVERY} (at the end)`, () => shading(constant(deliveries.slice(0, places.size)), false, "no origin")]);
+}
 for (const [name, frames] of Object.entries(run.reported)) {
   if (name === run.shade) choice = choices.length;
   const nominal = name === run.parent || name === run.cluster;
@@ -115,14 +127,14 @@ byId("scrub").onkeydown = (event) => {
 };
 byId("time").onfocus = ({ target }) => { go(time); target.select(); };
 byId("time").onchange = ({ target }) => {
-  const typed = target.value.trim(), wanted = Number(typed.replace(/\s*s$/, "").replace(",", ".") || NaN);
-  if (Number.isNaN(wanted)) go(time, chosen, `“${typed}” is no number of seconds.`);
-  else go(wanted, chosen, wanted < 0 || wanted > end ? `The run lasts from 0 to ${seconds(end)}.` : "");
+  const typed = target.value.trim(), wanted = typedTime(typed);
+  if (Number.isNaN(wanted)) go(time, chosen, `“${typed}” is no ${clockUnit > 1 ? "time such as 90min, 6h or 2d" : "number of seconds"}.`);
+  else go(wanted, chosen, wanted < 0 || wanted > end ? `The run lasts from 0 to ${inWords(end)}.` : "");
   target.select();
 };
 byId("play").onclick = () => {
   [playing, complaint] = [!playing, ""];
-  setTime(playing && time === end ? 0 : Number(byId("time").value));
+  setTime(playing && time === end ? 0 : typedTime(byId("time").value));
   show();
   play();
 };

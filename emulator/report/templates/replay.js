@@ -12,6 +12,17 @@ const switches = run.powerEvents.map(([time, shownFrom, id, label, cause, exact]
 const columns = new Map(run.columns.map((name) => [name, [...run.nodes[name], ...run.otherNodes[name]]]));
 const ids = columns.get("id"), labels = columns.get("label");
 const rowOf = new Map(ids.map((id, row) => [id, row]));
+const own = (name) => columns.get(run.ownColumns[name]) ?? [];
+for (const id of run.neverEmpty) own("projected_lifetime")[rowOf.get(id)] = Infinity;
+const DELIVERY = "delivery (%)";
+const deliveries = ids.map((_, row) => (own("originated")[row] ? (100 * own("arrived")[row]) / own("originated")[row] : null));
+
+/** Null unless it is one of our own times, and a long one. */
+function longTime(name, value) {
+  if (![run.ownColumns.died_at, run.ownColumns.projected_lifetime].includes(name) || !isLong(value)) return null;
+  return value === Infinity ? "never" : inWords(value, 2);
+}
+
 const places = new Map(run.nodes.id.map((id, place) => [id, place]));
 // A root is some node's parent, and never has one.
 const parentFrames = [...new Set(run.parent === null ? [] : run.reported[run.parent])];

@@ -8,7 +8,7 @@ class NodeTable {
   constructor(section, choose) {
     const named = [...columns].filter(([name]) => name !== "label");
     this.columns = [
-      [columns.has("node") ? "label" : "node", labels], [ERROR, finalErrors],
+      [columns.has("node") ? "label" : "node", labels], [ERROR, finalErrors], [DELIVERY, deliveries],
       ...named.filter(([name]) => !PLACING.test(name)), ...named.filter(([name]) => PLACING.test(name)),
     ].filter(([, values]) => values.some((value) => value !== null));
     Object.assign(this, { choose, body: section.querySelector("tbody"), first: 0, chosen: null });
@@ -55,7 +55,9 @@ class NodeTable {
     rows.forEach((row, at) => {
       const line = add(this.body, "tr");
       addButton(add(line, "td"), labels[row], null);
-      for (const [, values] of this.columns.slice(1)) add(line, "td", cellText(values[row]));
+      for (const [name, values] of this.columns.slice(1)) {
+        add(line, "td", longTime(name, values[row]) ?? cellText(values[row]));
+      }
       line.onclick = (event) => this.goTo(first + at, event);
       line.onkeydown = (event) => {
         const step = { ArrowDown: 1, ArrowUp: -1, PageDown: PAGE, PageUp: -PAGE }[event.key];

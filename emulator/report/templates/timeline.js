@@ -28,8 +28,9 @@ function listEvents() {
   return [...notices, ...together.values()].sort((one, other) => one.time - other.time);
 }
 
-/** A fault's time was typed, so it is given in full. */
-const timeOf = ({ time, cause, exact }) => (exact && cause !== "battery" ? `${time} s` : seconds(time));
+/** A fault's time was typed, so it is given in full unless it is long. */
+const timeOf = ({ time, cause, exact }) =>
+  (exact && cause !== "battery" && !isLong(time) ? `${time} s` : inWords(time));
 const when = (event) => `${event.exact ? "" : "by "}${timeOf(event)}`;
 
 /** Adds the first few items, and a button for the next. */

@@ -1,13 +1,16 @@
 """What each name that a sweep varies stands for, and its unit."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from emulator.errors import InputError
 from emulator.scenario import Scenario
 from emulator.scenario.groups import Group, merged
 from emulator.usercode import catalog
 from emulator.world.defaults import usual_scenario
+from emulator.world.models import models_of
 from nodes.layers import entries_of
 
 _MODEL_PARAMS = ("mac_params", "phy_params")
@@ -23,6 +26,7 @@ _UNITS_OF_FLAGS = {
     "J/M": "J/m",
     "MW": "mW",
     "NJ": "nJ/bit",
+    "VOLTS": "V",
 }
 _UNITS_IN_WORDS = {"seconds": "s", "metres": "m", "meters": "m", "joules": "J", "bytes": "bytes"}
 _UNIT_IN_HELP = re.compile(
@@ -94,14 +98,25 @@ class KnownParameters:
 def units_of(varied: Mapping[str, Any], scenarios: Iterable[Scenario]) -> dict[str, str]:
     """Of what is varied, and of what built-in protocols report."""
     units = {name: _unit_of_setting(name) for name in varied if is_setting(name)}
-    distinct = {repr((it.protocol, it.groups)): it for it in scenarios}.values()
+    distinct = {repr((it.protocol, it.groups, it.mac, it.phy)): it for it in scenarios}.values()
     for scenario in distinct:
+        units |= {name: unit for name in varied if (unit := _unit_in_model(name, scenario))}
         if wanted := [name for name in varied if not (is_setting(name) or units.get(name))]:
             units |= zip(wanted, map(KnownParameters(scenario).unit, wanted), strict=True)
     if (protocols := {str(it.protocol) for it in distinct}) <= catalog.BUILT_IN.keys():
         for protocol in sorted(protocols):
             units |= _REPORTED_UNITS.get(protocol, {})
     return {name: unit for name, unit in units.items() if unit}
+
+
+def _unit_in_model(name: str, scenario: Scenario) -> str:
+    table, _, key = name.partition(".")
+    if table in _MODEL_PARAMS:
+        with contextlib.suppress(InputError):  # such a case fails, and says why
+            field = type(models_of(scenario)[_MODEL_PARAMS.index(table)]).model_fields.get(key)
+            if field and (found := _UNIT_IN_HELP.search(field.description or "")):
+                return _UNITS_IN_WORDS[found[1].lower()]
+    return ""
 
 
 def _unit_of_setting(name: str) -> str:

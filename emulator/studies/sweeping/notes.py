@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from emulator.durations import in_words
 from emulator.results.display import counted
 from emulator.results.intervals import median_of, rounded
 from emulator.results.means import Record, is_cost
@@ -107,7 +108,7 @@ def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:
     if lengths and max(lengths) > 1.001 * min(lengths):
         yield (
             f"Energy is compared between cases of different simulated length, from "
-            f"{min(lengths):.6g} to {max(lengths):.6g} s. Compare it over time instead."
+            f"{in_words(min(lengths))} to {in_words(max(lengths))}. Compare it over time instead."
         )
 
 

@@ -1,7 +1,7 @@
 """Makes a sweep's tables from the records of its cases."""
 
 from emulator.results.differences import differences_of
-from emulator.results.labels import is_counter
+from emulator.results.labels import flows_in, is_counter, latencies_of
 from emulator.results.means import (
     MAX_COLUMNS,
     Record,
@@ -58,6 +58,10 @@ def gather(
         differences = differences_of(runs, names, baseline, statistic, nodes_per_actor is not None)
     plotted = [name for name in analysis.plot if picked([name], means)]
     leading = picked(plotted, means) or key_metrics(means)[:MAX_COLUMNS]
+    measured = {row["metric"] for row in means}
+    latencies = [
+        name for flow in sorted(flows_in(measured)) for name in latencies_of(flow, measured)
+    ]
     timed = bool(varied.keys() & {"nodes", "actors"}) or any(map(is_cost, plotted))
     return Sweep(
         scenario=base,
@@ -81,7 +85,7 @@ def gather(
             *(load_notes(done) if timed else ()),
         ],
         inputs=sorted({line for record in done for line in record.get("inputs", ())}),
-        _units=units_of(varied, (case.scenario for case in cases)),
+        _units=units_of(varied, (case.scenario for case in cases)) | dict.fromkeys(latencies, "s"),
         _time_series=time_series_of(histories, names, statistic),
         _shares=sorted(shares),
     )
