@@ -1,6 +1,8 @@
 """Reads harvested power, or irradiance, over time."""
 
+import contextlib
 import itertools
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +17,7 @@ from emulator.inputs import time_columns, units
 from emulator.inputs.dates import DAY
 from emulator.inputs.headers import Schema
 from emulator.inputs.numbers import is_missing, looks_numeric
-from emulator.inputs.tables import DataTable, read_table
+from emulator.inputs.tables import DataTable, parse_table, read_content
 from emulator.scenario.harvest import MAX_WATTS
 
 MAX_ROWS, MAX_YEARS = 1_000_000, 100
@@ -63,7 +65,7 @@ _SCHEMA = Schema(
         if time not in ("year", "month")
     ],
     guess=_guess,
-    flag="a header such as time,power_mW or time,irradiance",
+    flag="headings such as time,power_mW or time,irradiance",
     max_rows=MAX_ROWS,
     dimensions={
         "time": units.TIME,
@@ -76,7 +78,8 @@ _SCHEMA = Schema(
 
 def read_power_series(path: Path, notes: list[str], read: list[str]) -> PowerSeries:
     """A row's value holds until the next row, and the earliest row is the run's start."""
-    table, names, is_irradiance = _with_values(_data_of(read_table(path, _SCHEMA, None, notes)))
+    table = parse_table(path, _hours_of_pvgis(read_content(path)), _SCHEMA, None, notes)
+    table, names, is_irradiance = _with_values(_data_of(table))
     seconds, times_understood = time_columns.times_of(table, notes)
     values = _values(table, names, notes)
     seconds, values = _in_order(table, seconds, values, notes)
@@ -94,6 +97,15 @@ def read_power_series(path: Path, notes: list[str], read: list[str]) -> PowerSer
     )
     changes = np.append(values[1:] != values[:-1], True)
     return PowerSeries(ends[changes].tolist(), values[changes].tolist(), is_irradiance)
+
+
+def _hours_of_pvgis(content: str | bytes) -> str | bytes:
+    """Its JSON has them among other tables. Any other file is left as it is."""
+    if isinstance(content, str) and content.lstrip().startswith("{"):
+        with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
+            outputs = json.loads(content)["outputs"]
+            return json.dumps(outputs["hourly" if "hourly" in outputs else "tmy_hourly"])
+    return content
 
 
 def _with_values(table: DataTable) -> tuple[DataTable, tuple[str, ...], bool]:

@@ -49,26 +49,33 @@ class Times(NamedTuple):
 
 def times_of(table: DataTable, notes: list[str]) -> Times:
     filled = {name: table.texts(name) for name in NAMES if name in table.columns}
+    for count, text in (("day", "date"), ("hour", "time")):
+        if count in filled and not _is_number(filled[count][0]):
+            filled.setdefault(text, filled.pop(count))
     days, time = filled.get("date"), filled.get("time")
     if days is None and filled.keys() >= {"year", "month", "day"}:
         parts = zip(filled["year"], filled["month"], filled.pop("day"), strict=True)
         days = ["-".join(each) for each in parts]
-    if time and not looks_numeric(time[0]):
+    if time and not _is_number(time[0]):
         if days and re.match(r"\d\d?:", time[0]):
             bare = (re.sub(r"[T ]00:00(:00)?$", "", day) for day in days)
             time = [f"{day} {clock}" for day, clock in zip(bare, time, strict=True)]
         return _from_dates(table, time, 0.0, notes)
     counts = [name for name in _SECONDS_IN if name in filled]
-    if days and not (time and float(table.numbers("time")[0][0]) > _UNIX_TIMES[0]):
-        if looks_numeric(days[0]) and not _COMPACT_DATE.fullmatch(days[0]):
+    if days and not (time and re.match(r"\d{9}", time[0])):  # a Unix time is the more exact
+        if _is_number(days[0]) and not _COMPACT_DATE.fullmatch(days[0]):
             return _from_numbers(table, "date", notes)
         within = [name for name in counts if name != "day" and ":" not in days[0]]
+        if time and not within and ":" not in days[0] and len({*days}) < len(days):
+            raise table.error(table.rows[0][0], f"{time[0]} is no time of day such as 14:00")
         return _from_dates(table, days, _sum_of(table, within), notes)
     if time:
         return _from_numbers(table, "time", notes)
-    if not looks_numeric(filled[counts[0]][0]):
-        return _from_dates(table, filled[counts[0]], _sum_of(table, counts[1:]), notes)
     return Times(_sum_of(table, counts), f"times from the column {' and '.join(counts)}")
+
+
+def _is_number(cell: str) -> bool:
+    return looks_numeric(cell) and not re.fullmatch(r"\d+\. ?\d\d?\. ?\d+", cell)
 
 
 def _sum_of(table: DataTable, names: list[str]) -> Any:

@@ -97,7 +97,7 @@ ACRONYMS = {
     for word in (
         *("RPL", "LEACH", "LODICO", "VFA", "ADE", "DV-Hop", "MRHOF", "OF0", "ETX", "DIO", "DAO"),
         *("MAC", "PHY", "CSMA", "ALOHA", "TSCH", "LPL", "LoRa", "LoRaWAN", "TX", "RX", "RSSI"),
-        *("SNR", "SINR", "PDR", "GPS", "NLOS", "MSE", "RMSE", "CPU"),
+        *("SNR", "SINR", "PDR", "GPS", "NLOS", "MSE", "RMSE", "CPU", "CC2420", "CC2652R"),
     )
 }
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.network import Network, nanoseconds
-from emulator.network.energy import OFF_THE_TABLE
 from emulator.scenario import FILES, WAYPOINT, Scenario
 from emulator.status import waiting
 from emulator.usercode import catalog
@@ -53,7 +52,7 @@ def build_world(asked: Scenario) -> World:
     request.notes += notes_on_named_nodes(types, site.labels)
     profile = power_profile_of(request)
     if profile and any(profile.is_off_the_table(kind.tx) for kind in types):
-        request.notes.append(OFF_THE_TABLE)
+        request.notes.append(profile.off_the_table)
     layout, labels = deployment.layout, site.labels
     projection = site.terrain.projection if site.terrain else layout.projection
     senses = any(kind.specs.sensing_range for kind in types)

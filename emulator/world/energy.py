@@ -2,7 +2,7 @@
 
 from emulator.errors import InputError
 from emulator.network import nanoseconds
-from emulator.network.energy import FirstOrder, PowerProfile, cc2420_milliwatts
+from emulator.network.energy import DATA_SHEETS, FirstOrder, PowerProfile
 from emulator.world.models import macs_that, models_of
 from emulator.world.request import Request
 
@@ -12,13 +12,7 @@ _FIRST_ORDER = {
     "multipath_energy": (0.0013, 1e12),
 }
 """Heinzelman's constants, and how many of their unit make a joule."""
-_CC2420_MILLIWATTS = {
-    "transmit_draw": 52.2,
-    "receive_draw": 56.4,
-    "idle_draw": 56.4,
-    "sleep_draw": 0.06,
-}
-"""Its data sheet's 17.4 mA at 0 dBm, 18.8 mA whenever the receiver is on, and 20 µA, at 3 V."""
+_DRAWS = ("transmit_draw", "receive_draw", "idle_draw", "sleep_draw")
 _WAKE_SECONDS = 192e-6
 
 
@@ -27,7 +21,7 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     scenario = request.scenario
     given, first_order = scenario.given(), scenario.energy_model == "first-order"
     wanted = given.keys() & {
-        *_CC2420_MILLIWATTS,
+        *_DRAWS,
         "wake_time",
         "move_energy",
         "battery",
@@ -36,7 +30,7 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     if any(group.battery for group in scenario.groups or ()):
         wanted.add("battery")
     if first_order:
-        request.refuse(*_CC2420_MILLIWATTS, needs="--energy-model cc2420")
+        request.refuse(*_DRAWS, needs=f"--energy-model {' or '.join(DATA_SHEETS)}")
     else:
         request.refuse(*_FIRST_ORDER, needs="--energy-model first-order")
     if wanted and scenario.energy is False:
@@ -52,6 +46,7 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     if first_order:
         rates = (given.get(name, usual) / unit for name, (usual, unit) in _FIRST_ORDER.items())
         return PowerProfile((0.0,) * 4, moving, False, FirstOrder(*rates), wake_time)
-    usual = _CC2420_MILLIWATTS | {"transmit_draw": cc2420_milliwatts(scenario.tx_power or 0.0)}
-    watts = tuple(given.get(name, draw) / 1000 for name, draw in usual.items())
-    return PowerProfile(watts, moving, scenario.transmit_draw is None, None, wake_time)
+    sheet = DATA_SHEETS[scenario.energy_model or "cc2420"]
+    usual = sheet.transmit_at(scenario.tx_power or 0.0), sheet.receive, sheet.receive, sheet.sleep
+    watts = tuple(given.get(name, draw) / 1000 for name, draw in zip(_DRAWS, usual, strict=True))
+    return PowerProfile(watts, moving, scenario.transmit_draw is None, None, wake_time, sheet)

@@ -50,6 +50,8 @@ def elapsed(time):
         table("Date,Time,power", "%m/%d/%Y,%I:%M:%S %p"),
         table("date,time,power", "%d/%m/%y,%H:%M"),
         table("date,T,power", "%d %b %Y %H:%M,21.5"),
+        table("day,hour,power", "%d.%m.%Y,%H:%M"),
+        table("date,hour,power", "%d.%m.%Y,%H"),
         table("date,hour,power", "%Y-%m-%d,%H"),
         table("Year,Month,Day,Hour,Minute,power", "%Y,%m,%d,%H,%M"),
         table("time,power", '"%a, %B %d, %Y %H:%M"'),
@@ -106,6 +108,14 @@ def test_hourly_files_of_pvgis(tmp_path, header, factor, is_irradiance):
     )
     assert not notes
     assert "from 2020-01-01 00:10; the run starts at the first" in line
+
+
+def test_json_of_pvgis(tmp_path):
+    rows = [
+        {"time": f"{t:%Y%m%d:%H%M}", "P": p, "G(i)": 9} for t, p in zip(HOURS, WATTS, strict=True)
+    ]
+    text = json.dumps({"inputs": {"location": {"latitude": 46.1}}, "outputs": {"hourly": rows}})
+    assert read(tmp_path, text)[0] == (ENDS, WATTS, False)
 
 
 def test_a_typical_year_has_365_days_whatever_its_years(tmp_path):
@@ -165,6 +175,7 @@ def test_a_dense_table_keeps_its_energy(tmp_path, monkeypatch):
         ("time,power\n24-06-01 10:00,1\n24-06-02 10:00,1\n", "which part is the day"),
         ("time,power\n2024-02-28,1\n2024-02-30,1\n", "line 3: '2024-02-30' is no time"),
         ("time,power\n2024-02-01T10:00Z,1\n2024-02-01T11:00,1\n", "line 3: some times have a zone"),
+        ("date,time,power\n2024-02-01,930,1\n2024-02-01,1030,1\n", "930 is no time of day"),
         ("time,power\n45000.25,1\n45000.5,1\n", "spreadsheet's count of days"),
         ("time,power\n0,1\n20,1\n10,1\n30,1\n", "line 4: its time is out of order"),
         ("time,power (mA)\n0,1\n1,1\n", "no known unit of power"),

@@ -14,7 +14,6 @@ from emulator.engine.loop import FULL
 from emulator.engine.metrics.protocol_log import ProtocolLog
 from emulator.engine.runtime.tracing import Tracer
 from emulator.engine.simulator import Simulator
-from emulator.network.energy import OFF_THE_TABLE
 from nodes.codec import Codec
 from nodes.layers import StackEntry
 from nodes.message import Message, ProtocolError, Sent
@@ -146,5 +145,5 @@ class Transmitter:
             self.excess_range = max(self.excess_range, tx.reach)
             self.on_violation()
         if profile and profile.is_off_the_table(tx):
-            self.log.note(OFF_THE_TABLE)
+            self.log.note(profile.off_the_table)
         return [tx.strength, profile.cost(tx) if profile else 0.0]

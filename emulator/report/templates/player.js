@@ -106,7 +106,9 @@ for (const [name, frames] of Object.entries(run.reported)) {
 for (const name of run.columns) {
   const isOffered = PLACING.test(name) || name === "group" || Object.hasOwn(run.reported, name);
   if (isOffered || new Set(run.nodes[name]).size < 2) continue;
-  choices.push([`${name} (at the end)`, () => shading(constant(run.nodes[name]), false, "no value")]);
+  const inDays = run.nodes[name].some((value) => longTime(name, value) && value >= 2 * DAY);
+  const values = run.nodes[name].map((value) => (inDays && value !== null ? value / DAY : value));
+  choices.push([`${name} (${inDays ? "days" : "at the end"})`, () => shading(constant(values), false, "no value")]);
 }
 if (choices.length > 1) {
   const menu = add(add(byId("layers"), "label", "Colour by "), "select");

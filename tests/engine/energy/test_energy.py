@@ -44,6 +44,18 @@ def test_a_listening_cc2420_lasts_as_its_data_sheet_says():
     assert result.metrics["live_nodes"] == 0
 
 
+def test_a_cc2652r_draws_by_its_data_sheet():
+    settings = {"nodes": 1, "duration": 60, "params": {"period": 1e6}, "energy_model": "cc2652r"}
+    result = run("beacon", battery=1, **settings)
+    assert result.metrics["network_lifetime"] == pytest.approx(1 / (3 * 0.0069))
+    sent = {
+        power: run("flood", nodes=1, energy_model="cc2652r", tx_power=power) for power in (-9, 0, 5)
+    }
+    low, usual, high = (it.metrics["energy_transmit"] for it in sent.values())
+    assert (low / usual, high / usual) == pytest.approx((1, 9.2 / 7.0))
+    assert any("CC2652R's draw is known from 0 to 5 dBm" in note for note in sent[-9].notes)
+
+
 def test_a_node_stops_where_its_battery_runs_out(tmp_path):
     class Driver(Protocol):
         def start(self):
