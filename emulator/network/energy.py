@@ -68,6 +68,7 @@ class PowerProfile(NamedTuple):
     def off_the_table(self) -> str:
         sheet = self.data_sheet
         return (
-            f"the {sheet.name}'s draw is known from {sheet.dbm[0]} to {sheet.dbm[-1]} dBm, so power "
-            "beyond that draws as much as at the nearer end: --transmit-draw sets another draw"
+            f"the {sheet.name}'s draw is known from {sheet.dbm[0]} to {sheet.dbm[-1]} dBm, so "
+            "power beyond that draws as much as at the nearer end: "
+            "--transmit-draw sets another draw"
         )

@@ -91,6 +91,15 @@ def test_a_sweep_over_values_with_units_has_numeric_axes_and_lifetimes_in_days()
     assert SweepLabels.of(found.summary()).metric("daily_latency_mean").endswith("(s)")
 
 
+def test_a_sweep_scales_a_table_and_says_where_batteries_last(tmp_path):
+    (path := tmp_path / "panel.csv").write_text("hour,irradiance\n0,0\n6,400\n18,0\n24,0\n")
+    settings = SEASON | {"duration": "2d", "battery": 1000, "charge": 0.5, "harvest": path}
+    found = sweep(protocol=Idle, **settings, backend="local", vary={"harvest_scale": [1e-6, 1e-5]})
+    daily = [it["energy_harvested"] / 4 / 2 for it in found.runs]
+    assert daily == pytest.approx([400 * DAY / 2 * scale for scale in (1e-6, 1e-5)])
+    assert any("In 1 of 2 cases no battery is projected" in note for note in found.notes)
+
+
 @pytest.mark.parametrize(
     ("values", "bare", "scale"),
     [

@@ -32,7 +32,12 @@ def notes_on(
 ) -> list[str]:
     """`done` has the finished cases as they are stored, and `runs` the rows of runs.csv."""
     weak = any("weak_efficiency" in run for run in runs)
-    return [*_comparability(base, done, weak), *_unequal_lengths(runs, varied), *_cases_notes(done)]
+    return [
+        *_comparability(base, done, weak),
+        *_unequal_lengths(runs, varied),
+        *_lasting(done),
+        *_cases_notes(done),
+    ]
 
 
 def notes_on_statistics(
@@ -99,6 +104,15 @@ def _cases_notes(done: list[Record]) -> Iterator[str]:
         yield f"In {count:,} of {len(done):,} cases: {text}"
     if len(counts) > _MAX_NOTES:
         yield f"The cases made {len(counts) - _MAX_NOTES:,} more notes, which are in cases/."
+
+
+def _lasting(done: list[Record]) -> Iterator[str]:
+    projected = (record for record in done if record.get("projected_from") is not None)
+    if lasting := sum(record.get("projected_lifetime") is None for record in projected):
+        yield (
+            f"In {lasting:,} of {len(done):,} cases no battery is projected to run out, so they "
+            "have no projected_lifetime."
+        )
 
 
 def _unequal_lengths(runs: list[Record], varied: list[str]) -> Iterator[str]:
