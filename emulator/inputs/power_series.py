@@ -165,7 +165,7 @@ def _values(table: DataTable, names: tuple[str, ...], notes: list[str]) -> _Floa
                 f"{table.path}: {kind} values count as 0: {rows.sum():,} of {len(rows):,}, "
                 f"the first in {table.noun} {table.rows[rows.argmax()][0]}"
             )
-    return values.clip(min=0) + 0.0
+    return np.where(values > 0, values, 0.0)
 
 
 def _in_order(

@@ -31,7 +31,7 @@ class _Formatter(ScalarFormatter):
 
 def mark_long_times(axis: Axis) -> None:
     """Once its data are drawn, and its title ends in (s)."""
-    size, unit = unit_for(float(abs(axis.get_data_interval()).max()))
+    size, unit = unit_for(max(map(abs, axis.get_data_interval())))
     if size > 1 and "(s)" in (title := axis.get_label_text()):
         axis.set_label_text(title.replace("(s)", f"({unit})"))
         axis.set_major_locator(_Locator(size))

@@ -69,7 +69,7 @@ def test_energy_over_unequal_times_gets_a_note():
         settings = {"protocol": "beacon", "backend": "local", "nodes": 2, "energy": True}
         return " ".join(emulator.sweep(vary=vary, duration=2, **settings).notes)
 
-    assert "from 2 to 3 s" in notes(duration=[2, 3]) and "Energy" not in notes(loss=[0, 0.1])
+    assert "from 2 s to 3 s" in notes(duration=[2, 3]) and "Energy" not in notes(loss=[0, 0.1])
 
 
 @pytest.fixture
