@@ -29,6 +29,7 @@ LEACH_2000, VINEYARD = (ROOT / "examples" / f"{name}.toml" for name in ("leach_2
 A_DAY = """
 import sys, time, emulator
 scenario, settings = emulator.load_scenario(sys.argv[1]), {"mac": sys.argv[2], "backend": "local"}
+settings["params"] = scenario.params | {"interval_min": 0.25}  # whatever the MAC's default
 emulator.run(scenario, duration=60, **settings)
 print(flush=True)
 input()
@@ -196,6 +197,7 @@ def season(baseline, repeats):
     """CPU time in a day of examples/vineyard.toml, against that of the checkout BASELINE.
 
     It is for each frame that a node sends or receives, and includes the core and the timers.
+    The baseline of docs/performance.md is made by `git worktree add BASELINE 6765977^`.
     """
     for mac, _ in itertools.product(("lpl", "csma"), range(repeats)):
         (before, expected), (now, digest) = side_by_side([baseline.resolve(), ROOT], mac)

@@ -73,7 +73,7 @@ def test_coop_refuses_to_track_nodes_that_outrun_the_mac():
 
 
 def test_leach_refuses_a_round_that_is_too_short_and_names_one_that_works():
-    world = {"nodes": 21, "battery": 100}
+    world = {"nodes": 21, "battery": 100, "energy_model": "cc2420"}
     params = {"size": 50, "rounds": 5, "heads": 0.2}
     with pytest.raises(InputError, match="give --param period=35,"):
         run("leach", params=params, **world, **lpl())
@@ -86,6 +86,12 @@ def test_a_default_is_lengthened_said_and_stored():
     assert result.scenario.params["interval_min"] == 2.2
     assert has_note(result, "interval_min is 2.2 s and not 0.25 s")
     assert emulator.run(result.scenario, backend="local").digest == result.digest
+
+
+def test_each_case_of_a_sweep_over_the_mac_has_its_own_defaults():
+    world = {"protocol": "rpl", "backend": "local", **SMALL}
+    rows = emulator.sweep(vary={"mac": ["csma", "lpl"]}, seeds=1, **world).rows
+    assert [row["simulated_seconds"] for row in rows] == [6 * 10, 6 * 28]
 
 
 @pytest.mark.parametrize("world", [{"mac": "csma"}, {"mac": "aloha"}, {"radio_delay": 0.5}])
