@@ -198,6 +198,7 @@ def season(baseline, repeats):
 
     It is for each frame that a node sends or receives, and includes the core and the timers.
     The baseline of docs/performance.md is made by `git worktree add BASELINE 6765977^`.
+    That one retries sooner under LPL, so only under CSMA should the digests be equal.
     """
     for mac, _ in itertools.product(("lpl", "csma"), range(repeats)):
         (before, expected), (now, digest) = side_by_side([baseline.resolve(), ROOT], mac)

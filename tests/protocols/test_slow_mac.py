@@ -90,7 +90,7 @@ def test_a_default_is_lengthened_said_and_stored():
 
 def test_each_case_of_a_sweep_over_the_mac_has_its_own_defaults():
     world = {"protocol": "rpl", "backend": "local", **SMALL}
-    rows = emulator.sweep(vary={"mac": ["csma", "lpl"]}, seeds=1, **world).rows
+    rows = emulator.sweep(vary={"mac": ["csma", "lpl"]}, seeds=1, **world).runs
     assert [row["simulated_seconds"] for row in rows] == [6 * 10, 6 * 28]
 
 
