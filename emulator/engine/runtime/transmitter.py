@@ -71,7 +71,14 @@ class Transmitter:
             opcode, power = opcodes.SEND_WITH_POWER, self._strength_and_cost(options)
         self.tracer.catch_up()
         addressee, earlier = EVERYONE if to is None else to, self._event_count[0]
-        call = node.row, addressee, size, xxh3_64_intdigest(payload), wants_status, *power
+        call: tuple[float, ...] = (
+            node.row,
+            addressee,
+            size,
+            xxh3_64_intdigest(payload),
+            wants_status,
+            *power,
+        )
         if (handle := self.simulator.entry(opcode, *call)) == FULL:
             handle = self.simulator.call(opcode, *call)
         if handle < 0:

@@ -18,8 +18,8 @@ _LONGEST_WAIT_SECONDS = 120
 _Say = Callable[[str], None]
 
 
-class _Busy(BaseException):
-    """Another process is compiling."""
+class _Busy(KeyboardInterrupt):
+    """Another process is compiling. Only an interrupt gets past the guards around users' code."""
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
