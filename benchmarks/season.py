@@ -33,7 +33,11 @@ def main():
 @click.argument("duration", default="180d")
 def cost(duration):
     """Side by side with CSMA without batteries. Cells are large enough for all nodes to last."""
-    cases = {"lpl": {"battery": "2500mAh"}, "csma": {"mac": "csma", "battery": None}}
+    params = emulator.run(VINEYARD, backend="local", duration=1).scenario.params  # as under lpl
+    cases = {
+        "lpl": {"battery": "2500mAh"},
+        "csma": {"mac": "csma", "battery": None, "params": params},
+    }
     with ThreadPoolExecutor(2) as pool:
         changes = [it | {"duration": duration} for it in cases.values()]
         runs = list(pool.map(in_fresh_process, [measure] * 2, changes))
