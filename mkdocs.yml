@@ -25,6 +25,7 @@ nav:
       - Run a scenario: running.md
       - Use Python and notebooks: python.md
       - Add metrics, layers, groups and sensing: studies.md
+      - Write a MAC: writing-a-mac.md
       - Test and debug a protocol: debugging.md
       - Compare protocols: comparing-protocols.md
       - Sweep settings and seeds: sweeps.md

@@ -51,6 +51,8 @@ CLASSES = {
     "Sent": nodes.Sent,
     "Timer": nodes.Timer,
     "Timing": nodes.Timing,
+    "Mac": nodes.Mac,
+    "Frame": nodes.Frame,
 }
 
 

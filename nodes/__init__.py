@@ -1,12 +1,15 @@
 """What a sensor is: all that a protocol needs to import."""
 
 from nodes.layers import layer
+from nodes.mac import Frame, Mac
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import Field, Node, Specs, Timer
 from nodes.protocol import NodeId, Parameters, Protocol, Timing, on, param
 
 __all__ = [
     "Field",
+    "Frame",
+    "Mac",
     "Message",
     "Node",
     "NodeId",

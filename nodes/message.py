@@ -54,6 +54,24 @@ class Reception:
     rssi: float | None = None
     """Signal strength in dBm, if the radio model has one."""
 
+    @property
+    def sent_at(self) -> float | None:
+        """The sender's clock as the frame began, if it was sent with `timestamp=True`."""
+        return None
+
+    @property
+    def received_at(self) -> float | None:
+        """This node's clock in that same instant, for such a frame."""
+        return None
+
+
+@dataclass(frozen=True, slots=True)
+class TimestampedReception(Reception):
+    """A class of its own, so that other frames pay nothing for time stamps."""
+
+    sent_at: float | None = None
+    received_at: float | None = None
+
 
 class Range(Message):
     """The answer to `Node.measure_range`. Its `reception.sender` is the node that was measured."""

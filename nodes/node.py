@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from nodes import stamps, streams
 from nodes.callbacks import check_result
+from nodes.clock import Clock
 from nodes.codec import MAX_LEVELS, PLAIN, Codec
 from nodes.message import Message, ProtocolError
 from nodes.metrics import ProtocolMetrics, number
@@ -36,6 +37,12 @@ class TxOptions(NamedTuple):
     power: float | None
     reach: float | None
     size: int | None
+
+
+class TimestampedOptions(TxOptions):
+    """Those of a frame with a time stamp."""
+
+    __slots__ = ()
 
 
 class Timer:
@@ -115,6 +122,7 @@ class Node:
 
     # Most nodes never have a value of their own for these, and so pay nothing for them.
     _specs: Specs | None = None
+    _clock: Clock | None = None
     _main: "Node | None" = None
     """In a layer's node, that of the uppermost protocol, which keeps what they share."""
     _stack_index = -1
@@ -135,7 +143,9 @@ class Node:
     @property
     def now(self) -> float:
         """Simulated seconds since the run began, by this node's clock."""
-        return self._platform.now / self._second
+        if self._clock is None:
+            return self._platform.now / self._second
+        return self._clock.read(self._platform.now / self._second)
 
     @property
     def rng(self) -> Generator:
@@ -180,13 +190,15 @@ class Node:
         power: float | None = None,
         reach: float | None = None,
         size: int | None = None,
+        timestamp: bool = False,
     ) -> None:
         """Send to every node in radio range.
 
         `power` in dBm or `reach` in metres sets this frame's range and cost. `size` in bytes stands
-        in for the length of the encoded message.
+        in for the length of the encoded message. `timestamp` adds 8 bytes to that length, and gives
+        the receiver `reception.sent_at` and `reception.received_at`.
         """
-        self._platform.transmit(self, None, message, _options(power, reach, size))
+        self._platform.transmit(self, None, message, _options(power, reach, size, timestamp))
 
     def send(
         self,
@@ -195,9 +207,11 @@ class Node:
         power: float | None = None,
         reach: float | None = None,
         size: int | None = None,
+        timestamp: bool = False,
     ) -> None:
         """Send to one node, as `broadcast` does to all. The frame is lost if it is out of range."""
-        self._platform.transmit(self, self._other(to), message, _options(power, reach, size))
+        options = _options(power, reach, size, timestamp)
+        self._platform.transmit(self, self._other(to), message, options)
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         """Call `method(*arguments)` after a delay. The timer can be cancelled."""
@@ -338,8 +352,8 @@ def _number_for(method: str, name: str, value: Any) -> float:
     return number(value, f"{method}({name!r:.70})")
 
 
-def _options(power: Any, reach: Any, size: Any) -> TxOptions | None:
-    if power is reach is size is None:
+def _options(power: Any, reach: Any, size: Any, timestamp: Any) -> TxOptions | None:
+    if power is reach is size is None and not timestamp:
         return None
     if power is not None and reach is not None:
         raise ProtocolError("give a frame either power or reach, not both")
@@ -351,7 +365,7 @@ def _options(power: Any, reach: Any, size: Any) -> TxOptions | None:
         if (size := number(size, "size")) % 1 or not 0 <= size <= _LARGEST_FRAME_BYTES:
             raise ProtocolError(f"size should be a whole number of bytes, up to 1e8, not {size}")
         size = int(size)
-    return TxOptions(power, reach, size)
+    return (TimestampedOptions if timestamp else TxOptions)(power, reach, size)
 
 
 def _plain_copy(name: str, value: Any) -> Any:

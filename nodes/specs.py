@@ -89,6 +89,8 @@ class Specs:
     """How many nodes of the network know their position."""
     unlocated: int = 0
     """How many do not."""
+    clock_error: float = 0.0
+    """The most by which `now` is wrong, drift aside: the offset and the tick of `--clock`."""
     odometry: float = 0.0
     """The standard deviation of `move_by` on each axis, as a share of the distance."""
     map: Map | None = None

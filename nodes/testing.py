@@ -10,7 +10,8 @@ from nodes import message as messages
 from nodes.callbacks import check_result
 from nodes.codec import Codec
 from nodes.layers import Stack, entries_of, flattened
-from nodes.message import Message, ProtocolError, Range, Reception
+from nodes.mac import Frame
+from nodes.message import Message, ProtocolError, Range, Reception, TimestampedReception
 from nodes.metrics import ProtocolMetrics
 from nodes.node import DEAF, SECOND, Field, Node, Specs, Timer, TxOptions
 from nodes.protocol import Protocol, defaults_of, handlers_of
@@ -61,6 +62,11 @@ class Harness(Generic[_Protocol]):
         self.measured: list[int] = platform.measured
         """The node of each `measure_range`. Answer by delivering a `Range` from it."""
         self.logs: list[str] = platform.logs
+        self.transmitted: list[tuple[Frame, Any]] = platform.transmitted
+        """Of a MAC: each copy with its header. Its own messages are in `sent`."""
+        self.finished: list[tuple[Frame, str, int]] = platform.finished
+        """With the outcome and the tries."""
+        self.delivered: list[Frame] = platform.delivered
         node = self._node = Node(platform, id, is_anchor)
         node.group = group
         self.reports: dict[str, Any] = node._values
@@ -90,9 +96,20 @@ class Harness(Generic[_Protocol]):
         """Set what `channel_clear` finds."""
         self._platform.busy = busy
 
-    def deliver(self, message: Message, sender: int = 1, rssi: float | None = None) -> None:
-        """Hand the node a message, through the codec. A sleeping radio misses it."""
-        platform = self._platform
+    def deliver(
+        self,
+        message: Message,
+        sender: int = 1,
+        rssi: float | None = None,
+        sent_at: float | None = None,
+    ) -> None:
+        """Hand the node a message, through the codec. A sleeping radio misses it.
+
+        With `sent_at` it has a time stamp, and its `received_at` is now.
+        """
+        platform, reception = self._platform, Reception(sender, rssi)
+        if sent_at is not None:
+            reception = TimestampedReception(sender, rssi, sent_at, self._node.now)
         own = isinstance(message, Range | messages.Sent)
         received = message if own else platform.codec.decode(platform.codec.encode(message))[0]
         if not (route := platform.stack.route(type(received), 0)):
@@ -103,7 +120,7 @@ class Harness(Generic[_Protocol]):
         if self.asleep and not own:
             return
         for entry, handler in route:
-            check_result(handler(self._at(entry), received, Reception(sender, rssi)))
+            check_result(handler(self._at(entry), received, reception))
 
     def settle(self, outcome: str = "acked", tries: int = 1) -> None:
         """Tell the protocol what became of its oldest frame that has had no `Sent` yet."""
@@ -177,6 +194,9 @@ class _TestPlatform:
         self.moves: list[tuple[float, float]] = []
         self.measured: list[int] = []
         self.logs: list[str] = []
+        self.transmitted: list[tuple[Frame, Any]] = []
+        self.finished: list[tuple[Frame, str, int]] = []
+        self.delivered: list[Frame] = []
         self._order = itertools.count()
         self._leg = 0, 0, complex(*position or (0, 0)), complex(*position or (0, 0))
 
@@ -188,6 +208,15 @@ class _TestPlatform:
         if messages.Sent in self.stack.entries[node._stack_index].handlers:
             self.unfinished.append((node._stack_index, to, message, payload))
         self.sent.append(Sent(node.now, to, self.codec.copy(type(message), payload)))
+
+    def transmit_frame(self, node: Node, frame: Frame, header: Any) -> None:
+        self.transmitted.append((frame, self.codec.decode_value(self.codec.encode_value(header))))
+
+    def finish_frame(self, node: Node, frame: Frame, outcome: str, tries: int) -> None:
+        self.finished.append((frame, outcome, tries))
+
+    def deliver_frame(self, node: Node, frame: Frame) -> None:
+        self.delivered.append(frame)
 
     def check_thread(self) -> None:
         """A harness is driven from any."""

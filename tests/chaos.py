@@ -1,6 +1,6 @@
 """Runs that try everything at once, for comparing with each other."""
 
-from nodes import Message, Protocol, Range, Sent, layer, on
+from nodes import Mac, Message, Protocol, Range, Sent, layer, on
 
 SMALL_RUNS = {
     "lodico": {"nodes": 6, "params": {"cycles": 4}},
@@ -139,6 +139,75 @@ class Fiddler(Chaos):
 
 class Layered(Fiddler):
     inner = layer(Fiddler)
+
+
+class Punctual(Layered):
+    """Also sends time stamps."""
+
+    def act(self):
+        node, message = self.node, Gossip(self.state, [])
+        if (choice := node.rng.integers(24)) < 12:
+            node.send(choice, message, timestamp=True)
+        elif choice < 18:
+            node.broadcast(message, timestamp=True)
+        super().act()
+
+    @on(Gossip)
+    def hear(self, message, reception):
+        super().hear(message, reception)
+        self.absorb(reception.sent_at or -1, reception.received_at or -1)
+
+
+class Erratic(Mac):
+    """Holds, wraps, repeats and drops frames at random, and has messages and sleep of its own."""
+
+    longest_message = 104
+
+    def start(self):
+        self.state = 0
+        self.act()
+
+    def absorb(self, *facts):
+        self.state = hash((self.state, self.node.now, *facts)) % 2**31
+        self.node.report(mac_state=self.state)
+
+    def act(self):
+        node, choice = self.node, self.node.rng.integers(8)
+        if choice == 0:
+            node.sleep()
+        elif choice == 1:
+            node.broadcast(Gossip(self.state, []), timestamp=True)
+        else:
+            node.wake()
+            self.absorb(node.channel_clear())
+        node.after(node.rng.random() / 30, self.act)
+
+    def send(self, frame):
+        if (choice := self.node.rng.integers(10)) == 0:
+            self.finish(frame, "queue-full")
+        else:
+            self.node.after(choice / 1000, self.transmit, frame, (self.state, frame.copies))
+
+    def transmitted(self, frame, outcome):
+        if outcome != "acked" and self.node.rng.random() < 0.4:
+            self.transmit(frame)
+        else:
+            self.finish(frame, outcome)
+
+    def received(self, frame, reception):
+        self.absorb(frame.number, frame.header or -1, reception.sender)
+        self.node.after(self.node.rng.choice([0, 0.002]), self.deliver, frame)
+
+    @on(Gossip)
+    def hear(self, message, reception):
+        self.absorb(message.state, reception.sent_at, reception.received_at)
+
+    @on(Sent)
+    def settled(self, message, reception):
+        self.absorb(message.tries)
+
+
+WRONG_CLOCKS = {"offset": 0.3, "tick": 1 / 32768, "jitter": 2e-5}
 
 
 def heat(x, y, time):

@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 
-from chaos import CHAOS
+from chaos import CHAOS, WRONG_CLOCKS, Erratic
 from support import write_walls
 
 
@@ -52,4 +52,12 @@ def mix(seed, folder):
             charge=0.002 / world["battery"],
             restart_at=0.001 / world["battery"],
         )
-    return world
+    return world | maybe(clock=WRONG_CLOCKS)
+
+
+def mix_with_python_mac(seed, folder):
+    """Each has a battery and no terrain, so that one core serves for all."""
+    left_out = {"mac_params", "mac_retries", "ranging_exchange"}
+    left_out |= {"terrain", "cell_size", "terrain_blocks"}
+    world = {name: it for name, it in mix(seed, folder).items() if name not in left_out}
+    return {"battery": 10} | world | {"mac": Erratic}

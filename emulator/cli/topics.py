@@ -81,7 +81,7 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "multipath_energy",
         "move_energy",
     ),
-    "Movement and faults": ("speed", "odometry_percent", "mobility", "pause", "fault"),
+    "Movement and faults": ("speed", "odometry_percent", "mobility", "pause", "fault", "clock"),
     "Positions and ranging": (
         "anchors",
         "anchor_ids",

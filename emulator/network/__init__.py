@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from emulator.network.radio import Radio, TxPower
 from emulator.terrain.ground import Terrain
 from emulator.terrain.sensor import Sensor
 from emulator.usercode.shipping import Code
+from nodes.mac import Mac
 from nodes.node import SECOND, Specs
 
 Samples = dict[tuple[int, int], list[float]]
@@ -83,6 +84,26 @@ class NodeType(NamedTuple):
     harvester: Harvester | None = None
 
 
+class PythonMac(NamedTuple):
+    """A MAC of the user's. The network's `mac` is then the radio beneath it."""
+
+    code: Code
+    params: dict[str, Any]
+
+    def load(self) -> type[Mac]:
+        return cast(type[Mac], self.code.load())
+
+
+class ClockErrors(NamedTuple):
+    """In seconds."""
+
+    offset: float = 0.0
+    """The most, either way."""
+    tick: float = 0.0
+    jitter: float = 0.0
+    """The standard deviation of a time stamp."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Network:
     node_count: int
@@ -102,6 +123,7 @@ class Network:
     phenomena: dict[str, Source]
     radio: Radio
     mac: MacModel
+    python_mac: PythonMac | None
     phy: PhyModel
     ranging_model: RangingModel
     power_profile: PowerProfile | None
@@ -110,6 +132,7 @@ class Network:
     faults: tuple[FaultEvent, ...]
     max_drift: float
     """Of any clock of the whole network, either way."""
+    clock_errors: ClockErrors
     script: Script | None
     traced: NDArray[np.bool_] | None
     storm_limit: int

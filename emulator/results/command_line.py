@@ -41,6 +41,8 @@ def _flags(settings: Mapping[str, Any]) -> Iterator[str]:
                 texts = [_text(each) for each in values]
                 mark = ";" if any("," in text for text in texts) else ","
                 yield from ("--vary", f"{key}={mark.join(texts)}")
+        elif name == "clock" and isinstance(value, Mapping):
+            yield from ("--clock", _keyed("", value).lstrip(":") or "offset=0")
         elif name == "faults":
             for fault in value or ():
                 yield from ("--fault", _keyed(fault["kind"], fault, "kind"))

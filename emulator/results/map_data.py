@@ -16,8 +16,10 @@ from emulator.results.replay_file import maps_of, replay_of
 from emulator.results.result import Result
 from emulator.scenario import Scenario
 from emulator.scenario.groups import Group
+from emulator.scenario.radio import is_python_mac
 from emulator.world import World
 from emulator.world.building import build_world
+from nodes.mac import Mac
 from nodes.protocol import Protocol
 
 _RADIO = {
@@ -109,5 +111,7 @@ def _radios_of(result: Result) -> Network:
         if (ids := tuple(str(id) for id, it in enumerate(result.groups) if it == group.name))
     )
     # With the run's MAC and meter, the core that is needed has been compiled already.
+    if is_python_mac(settings.get("mac")):
+        settings["mac"] = Mac  # its own file may be gone
     settings |= {"energy": True} if result.energy is not None else {}
     return build_world(Scenario(protocol=_StandIn, groups=groups or None, **settings)).network

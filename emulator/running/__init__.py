@@ -96,7 +96,7 @@ def execute_world(world: World, out: Path | None, force: bool, observer: Observe
 
 
 def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> Result:
-    for name in changes.keys() - {*PLACEMENT, "protocol", "groups", "phenomena", "harvest"}:
+    for name in changes.keys() - {*PLACEMENT, "protocol", "mac", "groups", "phenomena", "harvest"}:
         raise unknown("setting for resume", name, PLACEMENT)
     if changes.get("backend") == "local" or changes.get("address"):
         changes = {"address": None, "backend": "ray"} | changes
@@ -114,7 +114,8 @@ def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> R
 
 def _forget_modules(scenario: Scenario) -> None:
     """The first part of the run may have been in this process, and have left its state in them."""
-    for protocol in (scenario.protocol, *(group.protocol for group in scenario.groups or ())):
+    of_groups = (group.protocol for group in scenario.groups or ())
+    for protocol in (scenario.protocol, scenario.mac, *of_groups):
         if isinstance(protocol, str) and (parts := split_file(protocol)):
             UserPackage.of(str(Path(parts[0]).absolute().parent), 0).forget_modules()
 

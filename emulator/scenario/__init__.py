@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from emulator.scenario.clock import ClockSettings
 from emulator.scenario.energy import EnergySettings
 from emulator.scenario.faults import Fault
 from emulator.scenario.groups import MAX_GROUPS, Group
@@ -141,6 +142,9 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
         None, "waypoint|FILE", "Random waypoints, or an ns-2, BonnMotion or Cooja trace"
     )
     pause: Time | None = option(None, "SECONDS", "Rest at each random waypoint [0]")
+    clock: ClockSettings | None = option(
+        None, "KEY=SECONDS,...", "Clocks that are wrong, as in offset=1s,tick=30us,jitter=2us"
+    )
     faults: tuple[Fault, ...] | None = None
     groups: tuple[Group, ...] | None = None
     phenomena: Annotated[dict[str, Phenomenon], BeforeValidator(by_name)] | None = None

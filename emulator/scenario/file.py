@@ -20,7 +20,7 @@ FORMAT = 1
 _MAX_MEGABYTES = 10
 _IN_EVERY_STORED_RUN = {"duration", "origin", "radio_delay", "storm_limit", "ranging", "backend"}
 _MAY_COUNT_ENERGY = {*EnergySettings.model_fields, "groups"}
-_CODE = ("protocol", "function")
+_CODE = ("protocol", "function", "mac")
 _INPUTS = (*FILES, *_CODE, "raster", "target", "harvest")
 _PATHS = (*_INPUTS, "trace", "pcap")
 # "data\new.csv" is a path to its author, but holds a line break for TOML.

@@ -1,10 +1,12 @@
 """The settings of the channel, the PHY and the MAC."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
+from emulator.errors import unknown
 from emulator.models import MACS, PHYS
 from emulator.scenario.settings import (
     Columns,
@@ -15,6 +17,25 @@ from emulator.scenario.settings import (
     one_of,
     option,
 )
+
+CLASS_PREFIX = "class:"
+"""A stored scenario has this before the name of a MAC that was given as a class."""
+
+
+def is_python_mac(mac: object) -> bool:
+    return mac is not None and mac not in MACS
+
+
+def _mac(value: Any) -> str | type:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, type):
+        return value
+    if isinstance(value, str):
+        is_file = any(it.lower().endswith(".py") for it in (value, value.rpartition(":")[0]))
+        if value in MACS or is_file or value.startswith(CLASS_PREFIX):
+            return value
+    files = [f"{value}.py"] if os.path.isfile(f"{value}.py") else []
+    raise unknown("mac", str(value), [*files, *MACS])
 
 
 class RadioSettings(Settings):
@@ -48,8 +69,8 @@ class RadioSettings(Settings):
         None, "FILE", "Walls that weaken links and lengthen ranges: x1,y1,x2,y2,loss,excess"
     )
 
-    mac: Annotated[str, one_of("mac", MACS)] | None = option(
-        None, "|".join(MACS), "How radios share the channel [ideal]"
+    mac: Annotated[str | type | os.PathLike[str], PlainValidator(_mac)] | None = option(
+        None, "|".join([*MACS, "FILE.py"]), "How radios share the channel [ideal]"
     )
     mac_params: dict[str, Any] | None = None
     phy: Annotated[str, one_of("phy", PHYS)] | None = option(

@@ -19,11 +19,12 @@ from emulator.world.faults import faults_of
 from emulator.world.harvest import notes_on_repeats, stored_harvest
 from emulator.world.models import models_of
 from emulator.world.node_parameters import notes_on_named_nodes
+from emulator.world.python_mac import as_declared, python_mac_of, stored_name, stored_params
 from emulator.world.radio import radio_of
 from emulator.world.ranging import measured_ranges, ranging_model_of
 from emulator.world.request import Request
 from emulator.world.site_files import read_site
-from emulator.world.specs import specs_of
+from emulator.world.specs import clock_errors_of, specs_of
 from emulator.world.timing import duration_and_interval, stops_when_idle, timing_of
 from emulator.world.walls import note_walls_elsewhere
 from nodes.layers import layers_of, never_started
@@ -41,13 +42,15 @@ def build_world(asked: Scenario) -> World:
     if pair := never_started(protocol):
         request.notes.append(catalog.one_start_only(protocol, pair[1]))
     site = read_site(request)
-    scenario, (mac, phy) = request.scenario, models_of(request.scenario)
+    scenario, python_mac = request.scenario, python_mac_of(request)
+    mac, phy = models_of(scenario, python_mac)
     ranges = measured_ranges(request, site)
     radio = radio_of(request, site, ranges, mac, phy)
     deployment = deploy(request, site, radio.range)
     if radio.walls is not None:
         note_walls_elsewhere(request, radio.walls, deployment.field)
     specs = specs_of(scenario, deployment, radio, mac, phy)
+    specs = as_declared(specs, python_mac, request) if python_mac else specs
     params, types = node_types.node_types_of(request, code, specs, radio, site.terrain)
     request.notes += notes_on_named_nodes(types, site.labels)
     profile = power_profile_of(request)
@@ -78,6 +81,7 @@ def build_world(asked: Scenario) -> World:
         phenomena=sources,
         radio=radio,
         mac=mac,
+        python_mac=python_mac,
         phy=phy,
         ranging_model=ranging_model_of(request, ranges),
         power_profile=profile,
@@ -86,6 +90,7 @@ def build_world(asked: Scenario) -> World:
         max_drift=max(
             (abs(it.drifts).max() for it in faults if it.drifts is not None), default=0.0
         ),
+        clock_errors=clock_errors_of(scenario),
         script=node_types.script_of(scenario, types, deployment.traces, deployment.type_numbers),
         captured=scenario.pcap is not None,
         traced=_traced(scenario, labels),
@@ -95,10 +100,13 @@ def build_world(asked: Scenario) -> World:
         sample_interval=nanoseconds(interval),
         cycle=nanoseconds(timing.cycle_seconds) if timing else None,
     )
+    names = {"protocol": code.name}
+    if python_mac and asked.mac is not None:
+        names["mac"] = stored_name(python_mac)
     return World(
         network=network,
         scenario=_resolved(request, deployment, network, duration),
-        asked=asked.model_copy(update={"protocol": code.name}),
+        asked=asked.model_copy(update=names),
         labels=labels,
         projection=projection,
         notes=tuple(request.notes),
@@ -135,6 +143,8 @@ def _resolved(
     for name, model in (("mac_params", network.mac), ("phy_params", network.phy)):
         if given := getattr(scenario, name):  # with their types, as flags give only text
             changes[name] = model.model_dump(mode="json", include=set(given))
+    if mac := network.python_mac:
+        changes |= {"mac": stored_name(mac), "mac_params": stored_params(mac, request)}
     if scenario.harvest:
         changes["harvest"] = stored_harvest(scenario.harvest)
     for name in FILES:

@@ -3,6 +3,7 @@
 from emulator.errors import InputError
 from emulator.network import nanoseconds
 from emulator.network.energy import DATA_SHEETS, FirstOrder, PowerProfile
+from emulator.scenario.radio import is_python_mac
 from emulator.world.models import macs_that, models_of
 from emulator.world.request import Request
 
@@ -38,7 +39,7 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     if not (wanted or scenario.energy):
         return None
     wake_time = 0
-    if models_of(scenario)[0].collisions:
+    if is_python_mac(scenario.mac) or models_of(scenario, None)[0].collisions:
         wake_time = nanoseconds(given.get("wake_time", _WAKE_SECONDS))
     else:
         request.refuse("wake_time", needs=macs_that("collisions"))

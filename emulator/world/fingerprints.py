@@ -41,10 +41,12 @@ def code_differs(stored: str | None, now: str) -> bool:
 
 def _roots(network: Network) -> Iterator[Any]:
     yield from (kind.code.load() for kind in network.node_types)
+    macs = [network.python_mac.code] if network.python_mac else []
+    yield from (code.load() for code in macs)
     yield from (source.function() for source in network.phenomena.values())
     yield from (source.function() for source in _harvest_functions(network))
     sources = *network.phenomena.values(), *_harvest_functions(network)
-    codes = [it.code for it in network.node_types], [it.code for it in sources]
+    codes = [it.code for it in network.node_types], [it.code for it in sources], macs
     for code in itertools.chain(*codes):
         if isinstance(code, Sources):
             yield from _taken_from_elsewhere(code)
@@ -76,9 +78,13 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     left_out: dict[str, Any] = dict.fromkeys([*EXECUTION, *files, "protocol"], True)
     left_out |= {"harvest": True, "groups": {"__all__": {"protocol", "harvest"}}}
     left_out["phenomena"] = {"__all__": {"function"}}
+    if world.network.python_mac:
+        left_out["mac"] = True
     settings = scenario.model_dump(exclude=left_out, exclude_none=True)
     digest, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
     digest.update(_text_of(network.code))
+    if network.python_mac:
+        digest.update(_text_of(network.python_mac.code))
     for kind in network.node_types:
         if kind.code != network.code:
             digest.update(ascii(kind.name).encode() + _text_of(kind.code))

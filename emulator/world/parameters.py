@@ -29,6 +29,11 @@ def checked(
     return params, stored
 
 
+def checked_alone(kind: type[Protocol], given: dict[str, Any]) -> dict[str, Any]:
+    """As the second part of `checked`, for a class without layers."""
+    return _lasting(_validated(kind, "", given), given)
+
+
 def _for_mac(params: Parameters, prefix: str, specs: Specs, notes: list[str]) -> dict[str, float]:
     """The defaults that a slow MAC lengthens. A value that was given holds."""
     longer = {}

@@ -10,6 +10,7 @@ from emulator.models.base import MacModel, PhyModel
 from emulator.network import Samples, nanoseconds
 from emulator.network.radio import QUANTILE_STEPS, MeasuredLinks, PathLoss, Radio
 from emulator.scenario import Scenario
+from emulator.scenario.radio import is_python_mac
 from emulator.world.energy import power_profile_of
 from emulator.world.models import macs_that
 from emulator.world.request import Request
@@ -36,6 +37,7 @@ def radio_of(
     assert radio_range
     if not mac.acknowledges:
         request.refuse("mac_retries", needs=macs_that("acknowledges"))
+    retries = None if is_python_mac(scenario.mac) else scenario.mac_retries
     return Radio(
         range=radio_range,
         tx_power=scenario.tx_power or 0.0,
@@ -44,7 +46,7 @@ def radio_of(
         links=links,
         loss=scenario.loss or 0.0,
         capture=_capture(request, mac),
-        retries=mac.usual_retries if scenario.mac_retries is None else scenario.mac_retries,
+        retries=mac.usual_retries if retries is None else retries,
         delay=_delay(request, mac, phy),
         obstacles=site.terrain if scenario.terrain_blocks else None,
         mast=1.0 if scenario.sensor_height is None else scenario.sensor_height,

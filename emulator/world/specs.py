@@ -1,6 +1,7 @@
 """What the nodes that are in no group are told before they are deployed."""
 
 from emulator.models.base import MacModel, PhyModel
+from emulator.network import ClockErrors
 from emulator.network.radio import Radio
 from emulator.scenario import Scenario
 from emulator.scenario.groups import STILL
@@ -8,6 +9,11 @@ from emulator.world.deployment import Deployment
 from emulator.world.radio import signal_of
 from nodes.node import SECOND
 from nodes.specs import Specs
+
+
+def clock_errors_of(scenario: Scenario) -> ClockErrors:
+    assert not isinstance(scenario.clock, str)
+    return ClockErrors(**scenario.clock or {})
 
 
 def specs_of(
@@ -19,6 +25,7 @@ def specs_of(
     alike = not any(group.radio_range or group.tx_power is not None for group in groups)
     jammed = any(fault.kind == "jam" for fault in scenario.faults or ())
     mobilities = scenario.mobility, *(group.mobility for group in groups)
+    clock = clock_errors_of(scenario)
     return Specs(
         field=deployment.field,
         radio_range=radio.range,
@@ -41,5 +48,6 @@ def specs_of(
         groups=tuple(it.name for it, ids in zip(groups, deployment.group_ids, strict=True) if ids),
         located=len(deployment.anchors) - unlocated,
         unlocated=unlocated,
+        clock_error=clock.offset + clock.tick,
         odometry=(scenario.odometry_percent or 0.0) / 100,
     )

@@ -16,6 +16,7 @@ from nodes import (
     param,
 )
 from nodes.hop_times import HopTimes
+from protocols.clocks import assume_synchronized
 from protocols.localization import Coop
 from protocols.localization.base import CYCLE_HOP_TIMES
 
@@ -87,6 +88,7 @@ class Spreading(Protocol):
         raise NotImplementedError(f"{type(self).__name__} must define choose_target")
 
     def start(self) -> None:
+        assume_synchronized(self.node)
         specs = self.node.specs
         assert specs.sensing_range is not None
         self.sensing_range = specs.sensing_range

@@ -5,6 +5,7 @@ from typing import Any
 
 from nodes import Message, Protocol, Reception, Specs, Timer, Timing, on
 from nodes.hop_times import slow_hop_time
+from protocols.clocks import assume_synchronized
 
 MAX_CYCLES = 10_000
 CYCLE_HOP_TIMES = 256
@@ -37,6 +38,7 @@ class Locating(Protocol):
         return Timing(cycle_seconds=cycle, duration=cycle * MAX_CYCLES)
 
     def __init__(self) -> None:
+        assume_synchronized(self.node)
         self.cycle_seconds = self.timing(self.params, self.node.specs).cycle_seconds
         self._published: dict[tuple[type, Hashable], Message] = {}
         if self.node.now > 0:

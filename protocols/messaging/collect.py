@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from nodes import Message, NodeId, Parameters, Protocol, Reception, Specs, Timing, on, param
+from protocols.clocks import assume_synchronized
 from protocols.messaging.sinks import LOST_ROUTE, NO_ROUTE, Period, is_sink
 
 _MAX_WAITING = 16
@@ -49,6 +50,7 @@ class Collect(Protocol):
         return Timing(cycle_seconds=params.period, duration=params.rounds * params.period)
 
     def start(self) -> None:
+        assume_synchronized(self.node)
         self.round, self.depth, self.last_read = 0, 0, 0
         self.parent: int | None = None
         self.collected: Counter[int] = Counter()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from nodes import Message, NodeId, Parameters, Protocol, Reception, Specs, Timing, on, param
 from nodes.hop_times import HopTimes, slow_hop_time
+from protocols.clocks import assume_synchronized
 
 
 class FloodPacket(Message):
@@ -36,6 +37,7 @@ class Flood(Protocol):
         return Timing(cycle_seconds=cycle, duration=(hops + params.repeats) * cycle)
 
     def start(self) -> None:
+        assume_synchronized(self.node)
         self.node.report(reached=False)
         if self.node.id == self.params.source:
             self.learn(0)

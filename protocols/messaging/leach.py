@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 from nodes import Message, Parameters, Protocol, ProtocolError, Reception, Specs, Timing, on, param
 from nodes.hop_times import slow_hop_time
 from nodes.specs import Field
+from protocols.clocks import assume_synchronized
 from protocols.messaging.sinks import is_sink
 
 Point = tuple[float, float]
@@ -122,6 +123,7 @@ class Leach(Protocol):
         return Timing(cycle_seconds=params.period, duration=params.rounds * params.period)
 
     def start(self) -> None:
+        assume_synchronized(self.node)
         self.is_base, self.is_head = is_sink(self.node), False
         self.bases: dict[int, Point] = {}
         self.round, self.led_in_epoch = math.ceil(self.node.now / self.params.period) - 1, -1

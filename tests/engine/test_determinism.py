@@ -4,9 +4,20 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
 
-from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Gossip, Layered, assert_same, with_groups
+from chaos import (
+    CHAOS,
+    HARSH,
+    SMALL_RUNS,
+    WRONG_CLOCKS,
+    Chaos,
+    Gossip,
+    Layered,
+    Punctual,
+    assert_same,
+    with_groups,
+)
 from emulator.usercode import catalog
-from mixes import mix
+from mixes import mix, mix_with_python_mac
 from nodes import Protocol
 from support import HOP_COUNT, distances, run, seeds
 
@@ -35,6 +46,22 @@ def test_no_partition_changes_a_world_of_groups_and_layers(tmp_path, seed):
     assert expected.metrics["heat_count"] and expected.metrics["sent_total"]
     for actors in (3, "per-node"):
         assert_same(run(Layered, actors=actors, **world), expected)
+
+
+@pytest.mark.parametrize("seed", seeds(8, quick=2))
+@pytest.mark.parametrize("make", [mix, mix_with_python_mac])
+def test_no_partition_changes_time_stamps_or_a_mac_in_python(tmp_path, make, seed):
+    world = with_groups(make(seed, tmp_path)) | {"clock": WRONG_CLOCKS}
+    expected = run(Punctual, **world)
+    assert expected.metrics["messages_received"]
+    for actors in (3, "per-node"):
+        assert_same(run(Punctual, actors=actors, **world), expected)
+
+
+def test_a_macs_file_travels_to_ray(shared_ray):
+    world = HARSH | {"mac": HOP_COUNT.with_name("low_power_listening.py"), "clock": WRONG_CLOCKS}
+    world |= {"mac_params": {"interval": 0.02}}
+    assert_same(run(Chaos, backend="ray", actors=2, **world), run(Chaos, **world))
 
 
 @pytest.mark.quick

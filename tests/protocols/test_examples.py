@@ -1,6 +1,7 @@
 import pytest
 
 import emulator
+from nodes import Message, Protocol, on
 from support import ROOT, run
 
 EXAMPLES = ROOT / "examples"
@@ -10,18 +11,65 @@ def example(name, **changes):
     return emulator.run(emulator.load_scenario(EXAMPLES / name), backend="local", **changes)
 
 
+LOW_POWER = {"mac": EXAMPLES / "low_power_listening.py", "energy": True}
+
+
 @pytest.mark.parametrize("interval", [0.1, 0.4])
 def test_low_power_listening_waits_half_an_interval(interval):
-    metrics = run(EXAMPLES / "low_power_listening.py", params={"interval": interval}).metrics
+    class Reading(Message):
+        stamp: int
+
+    class Star(Protocol):
+        def start(self):
+            if self.node.id:
+                self.node.after(self.node.rng.exponential(30), self.read)
+
+        def read(self):
+            self.node.send(0, Reading(self.node.originate()))
+            self.start()
+
+        @on(Reading)
+        def heard(self, message, reception):
+            self.node.arrived(message.stamp)
+
+    world = {"nodes": 10, "field": "40x40", "duration": 300, "mac_params": {"interval": interval}}
+    metrics = run(Star, **LOW_POWER, **world).metrics
     assert metrics["end_to_end_delivery"] > 0.95
-    assert metrics["end_to_end_latency_mean"] == pytest.approx(interval / 2, rel=0.25)
-    listening, repeating = 0.008 / interval, 0.9 * interval / 2 / 30
+    assert metrics["end_to_end_latency_p50"] == pytest.approx(interval / 2, rel=0.3)
+    listening, repeating = 0.006 / interval, 0.9 * interval / 2 / 30
     assert metrics["duty_cycle"] == pytest.approx(listening + repeating, rel=0.15)
 
 
-def test_low_power_listening_refuses_a_mac_without_acknowledgements():
-    with pytest.raises(emulator.InputError, match="needs acknowledgements"):
-        run(EXAMPLES / "low_power_listening.py", mac="ideal")
+def test_rpl_runs_over_low_power_listening():
+    metrics = run("rpl", nodes=12, field="160x60", **LOW_POWER).metrics
+    assert metrics["end_to_end_delivery"] > 0.95 and metrics["rpl_hops_max"] > 1
+    assert metrics["duty_cycle"] < 0.06
+    assert metrics["mac_frames_total"] > 20 * metrics["messages_sent"]
+
+
+def test_low_power_listening_refuses_to_listen_all_the_time():
+    with pytest.raises(emulator.InputError, match="listen should be shorter"):
+        run("rpl", mac_params={"listen": 1}, **LOW_POWER)
+
+
+def test_time_sync_finds_the_true_time_of_a_root_that_has_it():
+    """It starts first, so it takes over no other's time. Drift alone puts others 45 ms off."""
+    faults = [f"drift:ppm={(-1) ** id * 2 * id},nodes={id}" for id in range(1, 20)]
+    faults.append({"kind": "late-start", "at": 200, "nodes": list(range(1, 20))})
+    world = {"nodes": 20, "field": "200x50", "duration": 1200, "faults": faults}
+    result = run(EXAMPLES / "time_sync.py", **world)
+    assert {report["root"] for report in result.reports} == {0}
+    times = [report["network_time"] for report in result.reports]
+    assert max(times) - min(times) < 50e-6
+    result = run(EXAMPLES / "time_sync.py", clock={"offset": 0}, **world)
+    assert max(abs(report["network_time"] - 1200) for report in result.reports) < 50e-6
+
+
+def test_time_sync_outlives_its_root():
+    faults = ["drift:ppm=40", "crash:at=600,nodes=0"]
+    reports = run(EXAMPLES / "time_sync.py", nodes=12, field="100x50", faults=faults).reports[1:]
+    times = [report["network_time"] for report in reports]
+    assert {report["root"] for report in reports} == {1} and max(times) - min(times) < 50e-6
 
 
 def test_sinkholes_swallow_what_the_root_misses():

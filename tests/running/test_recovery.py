@@ -8,7 +8,18 @@ import psutil
 import pytest
 
 import emulator
-from chaos import CHAOS, HARSH, SMALL_RUNS, Chaos, Layered, assert_same, with_groups
+from chaos import (
+    CHAOS,
+    HARSH,
+    SMALL_RUNS,
+    WRONG_CLOCKS,
+    Chaos,
+    Erratic,
+    Layered,
+    Punctual,
+    assert_same,
+    with_groups,
+)
 from emulator.usercode.catalog import BUILT_IN
 from interrupts import resume
 from nodes import Protocol
@@ -45,6 +56,26 @@ def test_sleep_harvests_and_polls_survive_a_checkpoint(stop, tmp_path, seed):
     assert_same(result, expected := run(Chaos, trace=tmp_path / "b", **settings))
     assert result.metrics == expected.metrics and result.metrics["network_lifetime"]
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
+
+
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
+@pytest.mark.parametrize("mac", ["lpl", Erratic])
+def test_clocks_and_a_mac_in_python_survive_a_checkpoint(stop, tmp_path, mac, seed):
+    settings = with_groups(HARSH) | {"seed": seed, "duration": 0.5, "clock": WRONG_CLOCKS}
+    settings |= {"mac": mac, "mac_params": {"interval": 0.01} if mac == "lpl" else None}
+    files = {name: {"trace": tmp_path / name, "pcap": tmp_path / f"{name}.pcap"} for name in "ab"}
+    folder = stop(9 + 13 * seed, Punctual, actors=1 + seed % 3, **files["a"], **settings)
+    own = {name: settings[name] for name in ("groups", "phenomena", "mac")}
+    result = resume(folder, protocol=Punctual, actors=[2, 1, "per-node"][seed % 3], **own)
+    assert_same(result, run(Punctual, **files["b"], **settings))
+    for kind in ("trace", "pcap"):
+        assert files["a"][kind].read_bytes() == files["b"][kind].read_bytes()
+
+
+def test_a_macs_file_is_found_again_on_resuming(stop):
+    settings = {"mac": HOP_COUNT.with_name("low_power_listening.py"), "nodes": 8, "energy": True}
+    settings |= {"mac_params": {"interval": "50ms"}, "params": {"period": 2}}
+    assert_same(resume(stop(4, "rpl", **settings), actors=2), run("rpl", **settings))
 
 
 @pytest.mark.parametrize("steps", [4, pytest.param(9, marks=pytest.mark.slow)])

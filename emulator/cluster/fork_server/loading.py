@@ -44,7 +44,8 @@ def without_users_code(network: Network) -> Network:
         it if _is_built_in(it) else it._replace(code=_EMPTY_PROTOCOL, params={})
         for it in network.node_types
     )
-    return dataclasses.replace(network.of(np.arange(1)), node_types=node_types, phenomena={})
+    one = network.of(np.arange(1))
+    return dataclasses.replace(one, node_types=node_types, phenomena={}, python_mac=None)
 
 
 def load_machine_code(shipped: bytes) -> str | None:

@@ -7,7 +7,7 @@ from emulator.engine.channel.walls import WallGrid
 from emulator.engine.core.jit.compile_lock import in_turn
 from emulator.engine.core.jit.compiler import compiled
 from emulator.engine.opcodes import Core
-from emulator.engine.runtime.dispatch import stacks_of
+from emulator.engine.runtime.dispatch import mac_stack_of, stacks_of
 from emulator.engine.sync.synchronizer import Synchronizer
 from emulator.errors import RunError
 from emulator.network import Network
@@ -40,6 +40,7 @@ def compile_kernels(network: Network, say: _Say = lambda text: None, hosts: int 
 
 def _protocol(network: Network) -> object:
     entries = [entry for stack in stacks_of(network) for entry in stack.entries]
+    entries += mac_stack_of(network).entries if network.python_mac else []
     for entry in entries:
         try:
             entry.kind.prepare(entry.params)

@@ -50,6 +50,18 @@ RANGES_MEASURED = _count("ranges_measured")
 RANGES_FAILED = _count("ranges_failed")
 CALLS = _count("calls")
 
+# Protocols' messages under a MAC in Python. The counts above are then of that MAC's frames.
+MAC_SENT = _count("mac_sent")
+MAC_RECEIVED = _count("mac_received")
+MAC_RECEIVED_IN_RANGE = _count("mac_received_in_range")
+MAC_MEANT = _count("mac_meant")
+MAC_MEANT_IN_RANGE = _count("mac_meant_in_range")
+"""The nodes that broadcasts were meant for."""
+MAC_UNICASTS_DONE = _count("mac_unicasts_done")
+MAC_UNICASTS_RECEIVED = _count("mac_unicasts_received")
+MAC_RETRIES = _count("mac_retries")
+MAC_FAILED = _count("mac_failed")
+
 
 class TraceRecord(Struct):
     time: int

@@ -29,6 +29,7 @@ from emulator.engine.messages import (
 from emulator.engine.metrics.liveness import Liveness, PowerEvent
 from emulator.engine.metrics.partial import Failure, PartialMetrics
 from emulator.engine.runtime.node_runtime import NodeRuntime
+from emulator.engine.runtime.python_mac.runtime import MacRuntime
 from emulator.engine.runtime.range_requests import RangeRequest
 from emulator.engine.simulator import OTHER_THREAD, Simulator
 from emulator.engine.sync.halo import GhostStates, Halo, Move
@@ -47,7 +48,8 @@ class Host:
     def __init__(self, region: Region, state: RunState | None, transport: Transport) -> None:
         self.ids, self.index, self.network = region.ids, region.index, region.network
         self.simulator, self._transport = Simulator(region), transport
-        self.runtime = NodeRuntime(region, self.simulator, self._on_power_event)
+        kind = NodeRuntime if self.network.python_mac is None else MacRuntime
+        self.runtime = kind(region, self.simulator, self._on_power_event)
         self.liveness = Liveness(self.network.start_times() == 0)
         self.sampler = Sampler(self.runtime, self.liveness)
         self.stepper: Alone | InStep = Alone(self)
@@ -237,5 +239,5 @@ class Host:
 
     def _may_move_or_range(self) -> bool:
         """A guess from the protocols' code. If it is wrong, the run is only slower."""
-        kinds = {entry.kind for stack in self.runtime.stacks for entry in stack.entries}
+        kinds = {entry.kind for stack in self.runtime.all_stacks for entry in stack.entries}
         return any(names_in(kind) & _MOVING_AND_RANGING for kind in kinds)

@@ -63,10 +63,10 @@ def restore(runtime: NodeRuntime, state: RunState) -> NDArray[np.bool_]:
 
 def _shared(runtime: NodeRuntime) -> list[Any]:
     """The protocol's classes are among these, since a copy of a message's would have no handler."""
-    entries = [entry for stack in runtime.stacks for entry in stack.entries]
+    entries = [entry for stack in runtime.all_stacks for entry in stack.entries]
     classes = (kind for it in entries for kind in (*it.kind.__mro__[:-1], it.kind.Params))
     specs = [kind.specs for kind in runtime.network.node_types]
-    given = *runtime.stacks, *(it.params for it in entries), *specs
+    given = *runtime.all_stacks, *(it.params for it in entries), *specs
     maps = (each.map for each in specs if each.map)
     return [
         runtime,
@@ -76,11 +76,12 @@ def _shared(runtime: NodeRuntime) -> list[Any]:
         *maps,
         *classes,
         *runtime.codec.kinds,
+        *runtime.transmitter.codec.kinds,
     ]
 
 
 def _module_state(runtime: NodeRuntime) -> ModuleState:
-    entries = [entry for stack in runtime.stacks for entry in stack.entries]
+    entries = [entry for stack in runtime.all_stacks for entry in stack.entries]
     return ModuleState([entry.kind for entry in entries], [entry.params for entry in entries])
 
 
@@ -114,6 +115,8 @@ def _unpickle_nodes(runtime: NodeRuntime, chunks: list[bytes]) -> None:
             node.row, runtime.nodes[row], runtime.protocols[row] = row, node, protocol
             for each in node._protocols:
                 each.node.row = row
+            if node._mac is not None:
+                node._mac.node.row = row
             if node._values:
                 runtime.reported.add(row)
             if "est_x" in node._values:

@@ -99,7 +99,8 @@ class Metrics:
             self.totals = Counter(
                 {name: sum(it.counts[name] for it in parts) for name in parts[0].counts}
             )
-            self._row |= _traffic(self.totals) | self._energy(self.totals) | self._charge(parts)
+            counts = _of_messages(self.totals) if self.network.python_mac else self.totals
+            self._row |= _traffic(counts) | self._energy(self.totals) | self._charge(parts)
         if protocol_logs := [sample.protocol_log for sample in parts if sample.protocol_log]:
             self._take_in(time, protocol_logs)
         cycle = None if self.network.cycle is None else -(-time // self.network.cycle)
@@ -185,6 +186,22 @@ class Metrics:
             gross = errors > GROSS_SHARE * self.network.radio.range
             row["localization_gross_errors"] = int(np.count_nonzero(gross))
         return row
+
+
+def _of_messages(totals: Counter[str]) -> Counter[str]:
+    """Under a MAC in Python: with the protocols' messages in place of that MAC's frames."""
+    broadcasts = totals["mac_received"] - totals["mac_unicasts_received"]
+    same = ("received_in_range", "unicasts_done", "unicasts_received", "retries")
+    counts = dict(totals) | dict.fromkeys(SEND_FAILURES, 0)
+    counts |= {name: totals[f"mac_{name}"] for name in same}
+    counts |= {
+        "messages_sent": totals["mac_sent"],
+        "messages_received": totals["mac_received"],
+        "broadcasts_missed": max(0, totals["mac_meant"] - broadcasts),
+        "missed_in_range": max(0, totals["mac_meant_in_range"] - counts["received_in_range"]),
+        SEND_FAILURES[0]: totals["mac_failed"],  # only their sum is shown
+    }
+    return Counter(counts)
 
 
 def _traffic(totals: Counter[str]) -> Row:

@@ -4,9 +4,11 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+from emulator.engine.runtime.clocks import Clocks
+from emulator.engine.runtime.envelopes import TIMESTAMPED
 from emulator.network import Network
 from emulator.usercode.object_graph import names_in
-from emulator.usercode.shipping import Sources
+from emulator.usercode.shipping import Code, Sources
 from nodes.callbacks import check_result
 from nodes.codec import Codec
 from nodes.layers import Stack
@@ -21,10 +23,7 @@ FIRST_ARRAY_BYTE = 0x80
 
 
 def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
-    codes = [
-        dataclasses.replace(kind.code, copy=copy) if isinstance(kind.code, Sources) else kind.code
-        for kind in network.node_types
-    ]
+    codes = [_copy_of(kind.code, copy) for kind in network.node_types]
     stacks = [
         Stack(code.load(), kind.params, kind.specs)
         for code, kind in zip(codes, network.node_types, strict=True)
@@ -35,9 +34,21 @@ def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
     return stacks
 
 
+def mac_stack_of(network: Network, copy: int = 0) -> Stack:
+    assert network.python_mac is not None
+    code, params = network.python_mac
+    return Stack(_copy_of(code, copy).load(), params, network.specs)
+
+
+def _copy_of(code: Code, copy: int) -> Code:
+    return dataclasses.replace(code, copy=copy) if isinstance(code, Sources) else code
+
+
 class Dispatch:
-    def __init__(self, stacks: list[Stack], watching: Callable[[Handler], Handler]) -> None:
-        self.stacks, self._watching = stacks, watching
+    def __init__(
+        self, stacks: list[Stack], watching: Callable[[Handler], Handler], clocks: Clocks
+    ) -> None:
+        self.stacks, self._watching, self._clocks = stacks, watching, clocks
         self.codec = Codec(kind for stack in stacks for kind in stack.kinds())
         self.decoded: dict[bytes, tuple[Handler, Any]] = {}
         protocols = {entry.kind for stack in stacks for entry in stack.entries}
@@ -50,6 +61,8 @@ class Dispatch:
     def decode(self, payload: bytes) -> tuple[Handler, Any]:
         """A handler, and what to call it with. Messages often repeat, so the latest are kept."""
         port = payload[0] if payload[0] < FIRST_ARRAY_BYTE else 0
+        if port == TIMESTAMPED:
+            return self._clocks.open(payload, self.decode)
         content = payload[1:] if port else payload
         message, shareable = self.codec.decode(content)
         if (handler := self._handlers.get(key := (type(message), port))) is None:
@@ -65,7 +78,11 @@ class Dispatch:
         decode = self.codec.decode
 
         def hand_a_copy(protocol: Any, data: bytes, how: Reception) -> object:
-            return handler(protocol, decode(data)[0], Reception(how.sender, how.rssi))
+            return handler(
+                protocol,
+                decode(data)[0],
+                Reception(how.sender, how.rssi) if type(how) is Reception else how,
+            )
 
         return hand_a_copy
 

@@ -16,6 +16,7 @@ from emulator.engine.geometry import Ids
 from emulator.engine.loop import FULL
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.opcodes import SEND, SET_TIMER, WRONG_THREAD
+from emulator.engine.runtime.python_mac.state import MacState
 from emulator.engine.runtime.transmitter import Poll, Transmitter, Unfinished
 from emulator.engine.simulator import Simulator
 from emulator.network import Network
@@ -59,6 +60,8 @@ class HostedNode(Node):
     _timer_kind = HostedTimer
     _unfinished: dict[int, Unfinished | Poll] | None = None
     """By number, the frames whose protocols wait for a `Sent` or a `Range`."""
+    _mac: MacState | None = None
+    """If that is written in Python."""
 
     def __init__(self, host: NodesHost, id: int, is_anchor: bool, row: int) -> None:
         Node.__init__(self, host, id, is_anchor)
@@ -66,7 +69,9 @@ class HostedNode(Node):
 
     @property
     def now(self) -> float:
-        return self._platform.simulator.clock[0] / self._second
+        if self._clock is None:
+            return self._platform.simulator.clock[0] / self._second
+        return self._clock.read(self._platform.simulator.clock[0] / self._second)
 
     def forget(self) -> None:
         """What does not outlast a stop."""
@@ -79,9 +84,10 @@ class HostedNode(Node):
         power: float | None = None,
         reach: float | None = None,
         size: int | None = None,
+        timestamp: bool = False,
     ) -> None:
-        if power is not None or reach is not None or size is not None:
-            return Node.broadcast(self, message, power, reach, size)
+        if power is not None or reach is not None or size is not None or timestamp:
+            return Node.broadcast(self, message, power, reach, size, timestamp)
         host = self._platform
         simulator, codec = host.simulator, host.codec
         payload = (codec.encoders.get(type(message)) or codec.encode)(message)
@@ -102,12 +108,13 @@ class HostedNode(Node):
         power: float | None = None,
         reach: float | None = None,
         size: int | None = None,
+        timestamp: bool = False,
     ) -> None:
-        host = self._platform
-        if power is reach is size is None and type(to) is int and 0 <= to < host.node_count:
+        host, is_usual = self._platform, power is reach is size is None and not timestamp
+        if is_usual and type(to) is int and 0 <= to < host.node_count:
             host.transmit(self, to, message, None)
         else:
-            Node.send(self, to, message, power, reach, size)
+            Node.send(self, to, message, power, reach, size, timestamp)
 
     def after(self, seconds: float, method: Callable[..., object], *arguments: Any) -> Timer:
         if 0.0 <= seconds < _LONGEST_USUAL_SECONDS and callable(method):
@@ -134,7 +141,7 @@ class HostedNode(Node):
 
 
 class StackedNode(HostedNode):
-    """For protocols whose frames have ports, or want a `Sent`: broadcasts take no short cut."""
+    """For frames with ports, a `Sent` or a MAC in Python: broadcasts take no short cut."""
 
     __slots__ = ()
     broadcast = Node.broadcast
@@ -165,6 +172,7 @@ def make_nodes(
 ) -> list[HostedNode]:
     entries = [entry for stack in stacks for entry in stack.entries]
     usual = StackedNode if any(it.ports or Sent in it.handlers for it in entries) else HostedNode
+    usual = usual if network.python_mac is None else StackedNode
     traced = [False] * len(ids) if network.traced is None else network.traced.tolist()
     facts = zip(traced, ids.tolist(), network.anchors.tolist(), strict=True)
     nodes = [

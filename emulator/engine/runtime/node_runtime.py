@@ -7,11 +7,13 @@ from emulator.engine import loop
 from emulator.engine.faults import stopping_faults
 from emulator.engine.metrics.liveness import PowerEvent
 from emulator.engine.runtime.harvesters import Harvesters
+from emulator.engine.runtime.hosted_node import HostedNode
 from emulator.engine.runtime.platform import HostPlatform
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from emulator.network import describe
 from nodes.callbacks import check_result
+from nodes.layers import Stack
 from nodes.protocol import Protocol, allocate
 
 
@@ -83,9 +85,14 @@ class NodeRuntime(HostPlatform):
             self._on_power_event(row, (now, self.ids[row], None))
         if self.tracer.traced:
             self.trace(row, "start")
-        number = self.type_numbers[row]
+        number, node = self.type_numbers[row], self.nodes[row]
         protocol = self.protocols[row] = next(self._instances[number])
-        self.stacks[number].start(protocol, self.nodes[row])
+        if self.clocks.are_wrong:
+            self.clocks.boot(node)
+        self._start_protocols(self.stacks[number], protocol, node)
+
+    def _start_protocols(self, stack: Stack, top: Protocol, node: HostedNode) -> None:
+        stack.start(top, node)
 
     def _stop(self, row: int) -> None:
         fault = self.simulator.core.stop_cause

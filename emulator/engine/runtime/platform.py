@@ -9,6 +9,7 @@ from emulator.engine.core.scheduler import FAR
 from emulator.engine.core.timers import TIMERS_A_FRAME
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.metrics.protocol_log import ProtocolLog
+from emulator.engine.runtime.clocks import Clocks
 from emulator.engine.runtime.dispatch import Dispatch, stacks_of
 from emulator.engine.runtime.hosted_node import HostedNode, make_nodes
 from emulator.engine.runtime.mobility import Mobility
@@ -31,11 +32,15 @@ class HostPlatform(Replies):
         self.network, self.simulator, self.ids = network, simulator, region.ids.tolist()
         self.check_thread = simulator.check_thread
         self.seed, self.specs, self.node_count = network.seed, network.specs, network.node_count
-        self.stacks = stacks_of(network, region.index + 1 if network.own_modules else 0)
+        self.copy = region.index + 1 if network.own_modules else 0
+        """Of users' modules."""
+        self.stacks = self.all_stacks = stacks_of(network, self.copy)
+        """By node type. The second also has that of a MAC in Python."""
         self.stack, self.type_numbers = self.stacks[0], network.type_numbers(region.ids).tobytes()
         self.tracer, self.protocol_log = Tracer(simulator, self.ids, network.labels), ProtocolLog()
         self.trace, self.metrics = self.tracer.note, self.protocol_log.metrics
-        dispatch = Dispatch(self.stacks, self.tracer.watching)
+        self.clocks = Clocks(simulator)
+        dispatch = self.dispatch = Dispatch(self.stacks, self.tracer.watching, self.clocks)
         self.codec, self.sensors = dispatch.codec, Sensors(network)
         self.transmitter = Transmitter(simulator, self.codec, self.tracer, self.protocol_log)
         self.mobility, self.ranges = Mobility(simulator, self.ids), RangeRequests(simulator)

@@ -11,6 +11,7 @@ from emulator.engine import opcodes
 from emulator.engine.core import counters
 from emulator.engine.core.jit.structs import rows, view_of
 from emulator.engine.messages import CapturedFrame
+from emulator.engine.runtime.envelopes import on_the_air
 from emulator.engine.simulator import Simulator
 from emulator.json_values import plain
 from nodes.message import Message, Reception
@@ -54,7 +55,8 @@ class Tracer:
             for *facts, handle in rows(self._simulator.core.sniffer.captures)[:count][
                 fields
             ].tolist():
-                self._frames.append(CapturedFrame(*facts, self._simulator.payloads[handle]))  # type: ignore[call-arg]
+                payload = on_the_air(self._simulator.payloads[handle])
+                self._frames.append(CapturedFrame(*facts, payload))  # type: ignore[call-arg]
             self._simulator.entry(opcodes.CLEAR_CAPTURES)
         if count := self._recorded[0]:
             self._recorded[0] = 0
@@ -82,8 +84,15 @@ class Tracer:
 
     def watching(self, handler: Handler) -> Handler:
         def noting(protocol: Any, message: Message | None, reception: Reception) -> object:
-            sender, rssi = reception.sender, reception.rssi
-            self.note(protocol.node.row, "receive", sender=sender, message=message, rssi=rssi)
+            self.note(
+                protocol.node.row,
+                "receive",
+                sender=reception.sender,
+                message=message,
+                rssi=reception.rssi,
+                sent_at=reception.sent_at,
+                received_at=reception.received_at,
+            )
             return handler(protocol, message, reception)
 
         return noting if self.traced else handler

@@ -12,12 +12,14 @@ from emulator.engine.core import counters
 from emulator.engine.core.jit.structs import rows, view_of
 from emulator.engine.loop import FULL
 from emulator.engine.metrics.protocol_log import ProtocolLog
+from emulator.engine.runtime.clocks import with_timestamp
+from emulator.engine.runtime.envelopes import TIMESTAMP_BYTES
 from emulator.engine.runtime.tracing import Tracer
 from emulator.engine.simulator import Simulator
 from nodes.codec import Codec
 from nodes.layers import StackEntry
 from nodes.message import Message, ProtocolError, Sent
-from nodes.node import TxOptions
+from nodes.node import TimestampedOptions, TxOptions
 
 _OUTCOMES = dict(enumerate(counters.NAMES)) | {counters.TRANSMIT: "sent", counters.ACK: "acked"}
 _POLL = b"\xc1"
@@ -67,8 +69,12 @@ class Transmitter:
         size = len(payload) if options is None or options.size is None else options.size
         wants_status, opcode = Sent in entry.handlers, opcodes.SEND
         power: Sequence[float] = ()
-        if options is not None and (options.power is not None or options.reach is not None):
-            opcode, power = opcodes.SEND_WITH_POWER, self._strength_and_cost(options)
+        if options is not None:
+            if options.power is not None or options.reach is not None:
+                opcode, power = opcodes.SEND_WITH_POWER, self._strength_and_cost(options)
+            if isinstance(options, TimestampedOptions):
+                size += TIMESTAMP_BYTES if options.size is None else 0
+                payload = with_timestamp(node, payload, size)
         self.tracer.catch_up()
         addressee, earlier = EVERYONE if to is None else to, self._event_count[0]
         call: tuple[float, ...] = (

@@ -13,7 +13,7 @@ from emulator.world.defaults import usual_scenario
 from emulator.world.models import models_of
 from nodes.layers import entries_of
 
-_MODEL_PARAMS = ("mac_params", "phy_params")
+_TABLES = ("mac_params", "phy_params", "clock")
 _GROUP_KEYS = Group.model_fields.keys() - {"name", "params"}
 _UNITS_OF_FLAGS = {
     "M": "m",
@@ -47,7 +47,7 @@ class Target(NamedTuple):
 
 
 def is_setting(name: str) -> bool:
-    return name in Scenario.model_fields or name.partition(".")[0] in _MODEL_PARAMS
+    return name in Scenario.model_fields or name.partition(".")[0] in _TABLES
 
 
 class KnownParameters:
@@ -122,6 +122,8 @@ def _unit_in_model(name: str, scenario: Scenario) -> str:
 def _unit_of_setting(name: str) -> str:
     if name.endswith("_percent"):
         return "%"
+    if name.startswith("clock."):
+        return "s"
     field = Scenario.model_fields.get(name)
     extra = field.json_schema_extra if field and name != "nakagami_m" else None
     return _UNITS_OF_FLAGS.get(str(extra.get("metavar")), "") if isinstance(extra, dict) else ""

@@ -20,7 +20,7 @@ class RplControl(RplBase):
         self.soliciting = Trickle(node, self.solicit, 16 * params.interval_min, 4)
         self.joined = self.root
         """Whether it has ever been in the DODAG."""
-        self.deaf_until = 0.0
+        self.deaf_until = float("-inf")
         """After a local repair, DIOs are ignored until this time."""
         self.probing = False
         node.report(parent=None, rank=HOP if self.root else None)

@@ -38,7 +38,7 @@ class RplForwarding(RplBase):
             self.node.after(0, self.pass_up, message, Reception(self.node.id))
             return
         # Numbers follow the clock, so that those after a reboot are not taken for duplicates.
-        self.number = max(self.number + 1, int(self.node.now * 1e6))
+        self.number = max(self.number + 1, int(abs(self.node.now) * 1e6))
         self.forward(Packet(self.node.id, self.number, 0, 0, False, message))
 
     def forward(self, packet: Packet) -> None:

@@ -1,0 +1,1 @@
+"""Runs a MAC that is written in Python, between protocols and the bare radio."""
