@@ -5,15 +5,19 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel
+
 from emulator.errors import InputError
 from emulator.scenario import Scenario
 from emulator.scenario.groups import Group, merged
+from emulator.scenario.radio import is_python_mac
 from emulator.usercode import catalog
 from emulator.world.defaults import usual_scenario
 from emulator.world.models import models_of
 from nodes.layers import entries_of
+from nodes.mac import Mac
 
-_TABLES = ("mac_params", "phy_params", "clock")
+_MODEL_PARAMS = ("mac_params", "phy_params")
 _GROUP_KEYS = Group.model_fields.keys() - {"name", "params"}
 _UNITS_OF_FLAGS = {
     "M": "m",
@@ -47,7 +51,7 @@ class Target(NamedTuple):
 
 
 def is_setting(name: str) -> bool:
-    return name in Scenario.model_fields or name.partition(".")[0] in _TABLES
+    return name in Scenario.model_fields or name.partition(".")[0] in (*_MODEL_PARAMS, "clock")
 
 
 class KnownParameters:
@@ -109,11 +113,19 @@ def units_of(varied: Mapping[str, Any], scenarios: Iterable[Scenario]) -> dict[s
     return {name: unit for name, unit in units.items() if unit}
 
 
+def _parameters_of(table: str, scenario: Scenario) -> type[BaseModel]:
+    if scenario.mac and is_python_mac(scenario.mac):
+        if table == "mac_params":
+            return catalog.find(scenario.mac, Mac).load().Params
+        scenario = scenario.replace(mac="aloha", mac_params=None)  # whose radio it has
+    return type(models_of(scenario, None)[_MODEL_PARAMS.index(table)])
+
+
 def _unit_in_model(name: str, scenario: Scenario) -> str:
     table, _, key = name.partition(".")
     if table in _MODEL_PARAMS:
         with contextlib.suppress(InputError):  # such a case fails, and says why
-            field = type(models_of(scenario)[_MODEL_PARAMS.index(table)]).model_fields.get(key)
+            field = _parameters_of(table, scenario).model_fields.get(key)
             if field and (found := _UNIT_IN_HELP.search(field.description or "")):
                 return _UNITS_IN_WORDS[found[1].lower()]
     return ""
