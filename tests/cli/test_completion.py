@@ -13,7 +13,7 @@ from support import ROOT
     [
         ("re", ["file,re", "plain,resume", "plain,report", "plain,reproduce"]),
         ("--radio-r", ["plain,--radio-range"]),
-        ("--nodes 5 --mac ", ["plain,ideal", "plain,csma", "plain,aloha"]),
+        ("--nodes 5 --mac ", ["file,", "plain,ideal", "plain,csma", "plain,aloha", "plain,lpl"]),
         ("run --start c", ["plain,corner", "plain,centre"]),
         ("sweep --protocol l", ["file,l", "plain,lodico", "plain,leach"]),
         ("protocols dv", ["file,dv", "plain,dv-hop"]),
