@@ -4,6 +4,7 @@ import inspect
 import os
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import TypeGuard
 
 from emulator.errors import InputError, unknown
 from emulator.scenario.file import split_file
@@ -57,7 +58,7 @@ def one_start_only(protocol: type[Protocol], hidden: type[Protocol]) -> str:
     )
 
 
-def _is_a(kind: type, base: type[Protocol]) -> bool:
+def _is_a(kind: type, base: type[Protocol]) -> TypeGuard[type[Protocol]]:
     """A MAC is written like a protocol, but cannot stand in for one."""
     return issubclass(kind, base) and issubclass(kind, Mac) == (base is Mac)
 

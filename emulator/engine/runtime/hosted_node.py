@@ -16,7 +16,6 @@ from emulator.engine.geometry import Ids
 from emulator.engine.loop import FULL
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.opcodes import SEND, SET_TIMER, WRONG_THREAD
-from emulator.engine.runtime.python_mac.state import MacState
 from emulator.engine.runtime.transmitter import Poll, Transmitter, Unfinished
 from emulator.engine.simulator import Simulator
 from emulator.network import Network
@@ -60,8 +59,8 @@ class HostedNode(Node):
     _timer_kind = HostedTimer
     _unfinished: dict[int, Unfinished | Poll] | None = None
     """By number, the frames whose protocols wait for a `Sent` or a `Range`."""
-    _mac: MacState | None = None
-    """If that is written in Python."""
+    _mac: Any = None
+    """The `MacState`, under a MAC in Python."""
 
     def __init__(self, host: NodesHost, id: int, is_anchor: bool, row: int) -> None:
         Node.__init__(self, host, id, is_anchor)
