@@ -88,6 +88,17 @@ def fields_from_csv(
         "groups": [unguard(name) or None for name in groups],
         "history": read_records(folder / "metrics.csv"),
     }
+    if "sensor_downtime" in metrics:  # else these names can only have been reported
+        has_stamps = metrics["end_to_end_originated"] is not None
+        applies = {
+            "died_at": can_die(scenario),
+            "charge": metrics["min_charge"] is not None,
+            "energy_harvested": metrics["energy_harvested"] is not None,
+            "projected_lifetime": metrics["projected_from"] is not None,
+        }
+        fields |= {name: numbers(name, wanted=wanted) for name, wanted in applies.items()}
+        for name in ("originated", "arrived") if has_stamps else ():
+            fields[name] = numbers(name).astype(np.int64)
     taken = {*_FIXED, *(name for name in ("z", "alive", "energy") if name not in columns)}
     taken |= {"latitude", "longitude"} if fields["lat_lon"] is not None else set()
     reported = {

@@ -57,7 +57,7 @@ class UserPackage(importlib.abc.Loader):
             _FINDER.favour(None)
         _FINDER.favour(self)
         if "numba" in sys.modules or any("numba" in source for source in files.values()):
-            from emulator.engine.core.jit.user_kernels import (
+            from emulator.engine.core.jit.cache.user_kernels import (
                 cache_by_text,
             )  # Numba is slow to import
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from emulator.engine.builder import classes_for
 from emulator.engine.channel.walls import WallGrid
-from emulator.engine.core.jit.compile_lock import in_turn
+from emulator.engine.core.jit.cache.lock import in_turn
 from emulator.engine.core.jit.compiler import compiled
 from emulator.engine.opcodes import Core
 from emulator.engine.runtime.dispatch import mac_stack_of, stacks_of

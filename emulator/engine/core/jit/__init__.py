@@ -18,7 +18,7 @@ if sysconfig.get_config_var("Py_GIL_DISABLED"):
 
 
 def _cache(kernel: Any) -> None:
-    from emulator.engine.core.jit.caches import KernelCache  # Numba is slow to import
+    from emulator.engine.core.jit.cache.hashed import KernelCache  # Numba is slow to import
 
     kernel._cache = KernelCache(kernel.py_func)
 

@@ -16,7 +16,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from emulator.engine.core.jit import cpython
-from emulator.engine.core.jit.caches import HashedCache
+from emulator.engine.core.jit.cache.hashed import HashedCache
 from emulator.engine.core.jit.lowering import BYTES, WORD, Classes, StructType, Unit, declare, types
 from emulator.engine.core.jit.source_hash import (
     hash_of_code_generators,

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 from numba.core import caching, config
 
-from emulator.engine.core.jit import cache_files
+from emulator.engine.core.jit.cache import files as cache_files
 
 
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]

@@ -11,7 +11,7 @@ from typing import Any
 import filelock
 from numba.core import event
 
-from emulator.engine.core.jit import cache_files
+from emulator.engine.core.jit.cache import files as cache_files
 
 COMPILING = "Compiling what this run needs. That is done once, and takes up to half a minute."
 _LONGEST_WAIT_SECONDS = 120

@@ -15,7 +15,7 @@ def double(x):
 """
 RIVAL = """
 import time, emulator.engine.core.jit, doubling
-from emulator.engine.core.jit.compile_lock import in_turn
+from emulator.engine.core.jit.cache.lock import in_turn
 
 def work():
     import numba

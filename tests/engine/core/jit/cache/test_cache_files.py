@@ -9,8 +9,8 @@ import tempfile
 import pytest
 from numba.core import caching, config
 
-from emulator.engine.core.jit import cache_files
-from emulator.engine.core.jit.compile_lock import in_turn
+from emulator.engine.core.jit.cache import files as cache_files
+from emulator.engine.core.jit.cache.lock import in_turn
 
 KERNEL = "from nodes.kernels import kernel\n\n@kernel\ndef triple(x):\n    return 3 * x\n"
 

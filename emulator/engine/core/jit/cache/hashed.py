@@ -10,7 +10,7 @@ from typing import Any
 from numba.core import caching, config
 from numba.core.runtime import rtsys
 
-from emulator.engine.core.jit import cache_files
+from emulator.engine.core.jit.cache import files as cache_files
 from emulator.engine.core.jit.source_hash import hash_of_compiled
 
 
