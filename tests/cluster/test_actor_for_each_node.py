@@ -16,25 +16,25 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(free_memory() < 8e9, reason="
 HEADLINE = "--nodes", "100", "--protocol", "lodico", "--json"
 
 
-def serving(command):
-    found = []
+def node_actor(command):
     for process in command.family():
         with contextlib.suppress(psutil.Error):
-            if process.cmdline()[:1] == ["ray::NodeActor.serve"]:
-                found.append(process)
-    return found
+            if "".join(process.cmdline()[:1]).startswith("ray::NodeActor"):
+                return process
+    return None
 
 
 def under_way(command):
-    """Waits until all 100 serve the coordinator, and returns their processes."""
-    wait_until(lambda: time.sleep(0.3) or len(serving(command)) == 100)
-    return serving(command)
+    """Returns one actor's process. It is found first, as a search can outlast the whole run."""
+    actor = wait_until(lambda: time.sleep(0.3) or node_actor(command), seconds=180)
+    wait_until(lambda: "\nt=" in command.err.read_text(), seconds=180)
+    return actor
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_killing_or_freezing_one_changes_nothing(tmp_path, number):
     with Launched(EMULATE, *HEADLINE, cwd=tmp_path) as command:
-        under_way(command)[37].send_signal(number)
+        under_way(command).send_signal(number)
         assert command.finish() == 0
     assert "100 nodes on 100 Ray actors (--actors auto is quicker" in command.err.read_text()
     summary = json.loads(command.out.read_text())
