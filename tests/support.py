@@ -110,7 +110,7 @@ class Launched:
         assert text in self.err.read_text()
 
     def finish(self):
-        status = self.process.wait(180)
+        status = self.process.wait(600)  # 100 actors that start twice, on a busy machine
         wait_until(lambda: not self.family(), seconds=10)
         return status
 
