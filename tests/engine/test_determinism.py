@@ -43,7 +43,9 @@ def test_no_partition_changes_a_world_of_groups_and_layers(tmp_path, seed):
         {"energy_model": "first-order", "battery": 0.01} if "battery" in world and seed % 2 else {}
     )
     expected = run(Layered, **world)
-    assert expected.metrics["heat_count"] and expected.metrics["sent_total"]
+    assert expected.metrics["heat_count"]
+    # Under lpl, a small battery may run out before any broadcast is over.
+    assert expected.metrics["messages_received" if world["mac"] == "lpl" else "sent_total"]
     for actors in (3, "per-node"):
         assert_same(run(Layered, actors=actors, **world), expected)
 
