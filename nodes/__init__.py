@@ -1,5 +1,6 @@
 """What a sensor is: all that a protocol needs to import."""
 
+from nodes.events import Joined, Left, LostChild, NewChild, NewParent, NewTimeSource
 from nodes.layers import layer
 from nodes.mac import Frame, Mac
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
@@ -9,8 +10,14 @@ from nodes.protocol import NodeId, Parameters, Protocol, Timing, on, param
 __all__ = [
     "Field",
     "Frame",
+    "Joined",
+    "Left",
+    "LostChild",
     "Mac",
     "Message",
+    "NewChild",
+    "NewParent",
+    "NewTimeSource",
     "Node",
     "NodeId",
     "Parameters",

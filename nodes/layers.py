@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 from nodes.callbacks import check_result
+from nodes.events import Event
 from nodes.message import Message, ProtocolError, Range, Reception, Sent
 from nodes.node import Node
 from nodes.protocol import Handler, Parameters, Protocol, bind, defaults_of, handlers_of
@@ -124,13 +125,14 @@ class Stack:
                 conflicts = sum(
                     not other.prefix.startswith(entry.prefix) or other.handlers[kind] is handler
                     for other in self.entries[:at]
-                    if kind in other.handlers and kind not in (Range, Sent)
+                    if kind in other.handlers and not issubclass(kind, Event | Range | Sent)
                 )
                 if conflicts:
                     entry.ports[kind] = conflicts
 
     def kinds(self) -> list[type[Message]]:
-        return [kind for entry in reversed(self.entries) for kind in entry.handlers]
+        kinds = (kind for entry in reversed(self.entries) for kind in entry.handlers)
+        return [kind for kind in kinds if not issubclass(kind, Event)]
 
     def route(self, kind: type[Message], port: int) -> list[tuple[int, Handler]]:
         return [
@@ -155,6 +157,11 @@ class Stack:
             bind(protocol, own, entry.params)
         for protocol in protocols:
             check_result(protocol.start())  # type: ignore[func-returns-value]
+
+    def announce(self, top: Protocol, event: Event) -> None:
+        protocols, reception = top.node._protocols or (top,), Reception(top.node.id)
+        for entry, handler in self.route(type(event), 0):
+            check_result(handler(protocols[entry], event, reception))
 
     def pass_up(self, protocol: Protocol, message: Message, reception: Reception) -> None:
         if not (isinstance(message, Message) and isinstance(reception, Reception)):

@@ -12,6 +12,7 @@ from nodes import stamps, streams
 from nodes.callbacks import check_result
 from nodes.clock import Clock
 from nodes.codec import MAX_LEVELS, PLAIN, Codec
+from nodes.events import Event, LostChild, NewChild, NewParent
 from nodes.message import Message, ProtocolError
 from nodes.metrics import ProtocolMetrics, number
 from nodes.specs import Field, Specs
@@ -84,6 +85,7 @@ class Platform(typing.Protocol):
     def move(self, node: "Node", x: float, y: float, speed: float) -> int: ...
     def move_by(self, node: "Node", dx: float, dy: float, speed: float, serial: int) -> int: ...
     def measure_range(self, node: "Node", to: int) -> None: ...
+    def announce(self, node: "Node", event: Event) -> None: ...
     def set_asleep(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
     def note(self, node: "Node", text: str) -> None: ...
@@ -257,6 +259,18 @@ class Node:
         That is two radio delays later, or with `--ranging-exchange twr` when the MAC is done.
         """
         self._platform.measure_range(self, self._other(to))
+
+    def announce(self, event: NewParent | NewChild | LostChild) -> None:
+        """Tell the node's protocols and its MAC of a change of routes. Handlers run at once."""
+        if isinstance(event, NewChild | LostChild):
+            self._other(event.child)
+        elif not isinstance(event, NewParent):
+            raise ProtocolError(
+                f"announce needs a NewParent, a NewChild or a LostChild, not {event!r:.60}"
+            )
+        elif event.parent is not None:
+            self._other(event.parent)
+        self._platform.announce(self, event)
 
     def sleep(self) -> None:
         """Switch the radio off, but for sending. Timers go on."""

@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from nodes import message as messages
 from nodes.callbacks import check_result
 from nodes.codec import Codec
+from nodes.events import Event
 from nodes.layers import Stack, entries_of, flattened
 from nodes.mac import Frame
 from nodes.message import Message, ProtocolError, Range, Reception, TimestampedReception
@@ -62,6 +63,7 @@ class Harness(Generic[_Protocol]):
         self.measured: list[int] = platform.measured
         """The node of each `measure_range`. Answer by delivering a `Range` from it."""
         self.logs: list[str] = platform.logs
+        self.announced: list[Event] = platform.announced
         self.transmitted: list[tuple[Frame, Any]] = platform.transmitted
         """Of a MAC: each copy with its header. Its own messages are in `sent`."""
         self.finished: list[tuple[Frame, str, int]] = platform.finished
@@ -72,7 +74,7 @@ class Harness(Generic[_Protocol]):
         self.reports: dict[str, Any] = node._values
         given = flattened(protocol, defaults_of(protocol).get("params", {}))
         platform.stack = Stack(protocol, given | flattened(protocol, params or {}), platform.specs)
-        self.protocol = protocol.__new__(protocol)
+        self.protocol = platform.top = protocol.__new__(protocol)
         platform.stack.start(self.protocol, node)
 
     @property
@@ -110,7 +112,7 @@ class Harness(Generic[_Protocol]):
         platform, reception = self._platform, Reception(sender, rssi)
         if sent_at is not None:
             reception = TimestampedReception(sender, rssi, sent_at, self._node.now)
-        own = isinstance(message, Range | messages.Sent)
+        own = isinstance(message, Event | Range | messages.Sent)
         received = message if own else platform.codec.decode(platform.codec.encode(message))[0]
         if not (route := platform.stack.route(type(received), 0)):
             name = type(self.protocol).__name__
@@ -163,6 +165,7 @@ class _TestPlatform:
 
     node_count = 2**31
     stack: Stack
+    top: Protocol
     battery: float | None
     phenomena: dict[str, Any]
 
@@ -194,6 +197,7 @@ class _TestPlatform:
         self.moves: list[tuple[float, float]] = []
         self.measured: list[int] = []
         self.logs: list[str] = []
+        self.announced: list[Event] = []
         self.transmitted: list[tuple[Frame, Any]] = []
         self.finished: list[tuple[Frame, str, int]] = []
         self.delivered: list[Frame] = []
@@ -242,6 +246,10 @@ class _TestPlatform:
     def measure_range(self, node: Node, to: int) -> None:
         self.measured.append(to)
         self.askers[to] = node._stack_index % len(self.stack.entries)
+
+    def announce(self, node: Node, event: Event) -> None:
+        self.announced.append(event)
+        self.stack.announce(self.top, event)
 
     def set_asleep(self, node: Node, asleep: bool) -> None:
         self.asleep = asleep

@@ -21,6 +21,7 @@ from emulator.engine.runtime.transmitter import Poll, Transmitter
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from nodes import streams
+from nodes.events import Event
 from nodes.message import Message, ProtocolError, Range
 from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
 from nodes.stamps import stamp_of
@@ -121,6 +122,12 @@ class HostPlatform(Replies):
             self._exchange(Poll(node, to, self._count_move_or_range(node)))
         else:
             self.ranges.add(node, self._count_move_or_range(node), to)
+
+    def announce(self, node: Any, event: Event) -> None:
+        self.check_thread()
+        self.trace(node.row, "event", message=event)
+        if (top := self.protocols[node.row]) is not None:
+            (top.node._stack or self.stack).announce(top, event)
 
     def set_asleep(self, node: Any, asleep: bool) -> None:
         self.check_thread()

@@ -1,0 +1,40 @@
+"""News of a node's own place in the network. Each of its protocols with a handler gets them."""
+
+from nodes.message import Message
+
+
+class Event(Message):
+    """It stays on its node, and `reception.sender` is that node."""
+
+
+class Joined(Event):
+    """The MAC is in step with a network. A MAC that has nothing to join never says so."""
+
+
+class Left(Event):
+    """The MAC has lost its network, and has dropped the frames that it held."""
+
+
+class NewTimeSource(Event):
+    """The MAC corrects its clock by another neighbour."""
+
+    neighbour: int
+
+
+class NewParent(Event):
+    """A routing protocol has chosen another next hop towards its root."""
+
+    parent: int | None
+    """None if it has lost its route."""
+
+
+class NewChild(Event):
+    """A routing protocol has found that a neighbour has this node as its parent."""
+
+    child: int
+
+
+class LostChild(Event):
+    """That no longer holds."""
+
+    child: int
