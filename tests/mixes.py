@@ -5,7 +5,7 @@ import random
 import numpy as np
 
 from chaos import CHAOS, WRONG_CLOCKS, Erratic
-from support import write_walls
+from support import write_k7, write_walls
 
 
 def mix(seed, folder):
@@ -52,7 +52,17 @@ def mix(seed, folder):
             charge=0.002 / world["battery"],
             restart_at=0.001 / world["battery"],
         )
-    return world | maybe(clock=WRONG_CLOCKS)
+    world |= maybe(clock=WRONG_CLOCKS)
+    if radio == "links":
+        rows = [
+            (time, *pair, channel, rng.randrange(-90, -60), rng.choice([1, 1, 0.9, 0.4, 0]))
+            for time in (0, 0.11, 0.23, 0.37)
+            for pair in pairs
+            for channel in range(11, 27)
+        ]
+        world |= maybe(0.7, links=write_k7(folder, rows), k7_start=rng.choice([0, 0.05]))
+    jam = "jam:at=0.12,until=0.2,channels=12,15,26"
+    return world | maybe(faults=[*world.get("faults", ()), jam])
 
 
 def mix_with_python_mac(seed, folder):

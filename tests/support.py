@@ -1,6 +1,8 @@
 """Places and small tools that several test files use."""
 
 import csv
+import datetime
+import json
 import os
 import subprocess
 import sys
@@ -48,6 +50,16 @@ def write_layout(folder, points):
     path = folder / "layout.csv"
     path.write_text("id,x,y\n" + "".join(f"{i},{x},{y}\n" for i, (x, y) in enumerate(points)))
     return path
+
+
+def write_k7(folder, rows, channels=range(11, 27)):
+    """Rows of seconds, sender, receiver, channel, RSSI and chance."""
+    start = datetime.datetime(2024, 2, 28, 23, 59, 58)
+    lines = [json.dumps({"channels": [*channels]}), "datetime,src,dst,channel,mean_rssi,pdr"]
+    for seconds, *cells in rows:
+        lines.append(",".join(map(str, [start + datetime.timedelta(seconds=seconds), *cells])))
+    (folder / "links.k7").write_text("\n".join(lines))
+    return folder / "links.k7"
 
 
 def write_walls(folder, rows):

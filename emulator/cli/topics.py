@@ -51,6 +51,8 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "nakagami_m",
         "links",
         "links_columns",
+        "k7",
+        "k7_start",
         "walls",
     ),
     "Medium access": (

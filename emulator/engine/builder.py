@@ -79,7 +79,7 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
         totals=2 * len(USES),
     )
     core.timers.storm_limit = min(network.storm_limit, 2**50)
-    core.callbacks.has_rssi = propagation.has_path_loss
+    core.callbacks.has_rssi = network.radio.has_rssi
     rows(core.nodes.states)["off_count"] = 1
     if network.traced is not None:
         core.counters.set(traced=network.traced)

@@ -28,6 +28,8 @@ class ScheduledFault(Struct):
     first_victim: int
     """Where its part of `victims` starts; -1 if it is for all nodes."""
     stops: int
+    channels: int
+    """A bit for each that a jam covers."""
 
 
 def stopping_faults(network: Network) -> list[FaultEvent]:
@@ -66,10 +68,11 @@ class Faults(Struct):
             x, y = point_on(self.committed[node], time)
         return not exact_length(x - fault.x, y - fault.y, 0.0) > fault.radius
 
-    def is_jammed(self, node: int, since: int) -> bool:
+    def is_jammed(self, node: int, channel: int, since: int) -> bool:
         for number in range(len(self.jams)):
             jam, now = self.jams[number], self.scheduler.now
-            if jam.at <= now and since < jam.until and self.strikes(jam, node, now):
+            is_on = jam.at <= now and since < jam.until
+            if is_on and jam.channels >> channel & 1 and self.strikes(jam, node, now):
                 return True
         return False
 
@@ -99,5 +102,6 @@ def _table(faults: list[FaultEvent], victims: list[NDArray[np.bool_]]) -> NDArra
             first_victim = len(victims) * len(fault.nodes)
             victims.append(fault.nodes)
         until, region = NEVER if fault.until is None else fault.until, fault.region or (0, 0, 0)
-        table.append((fault.at, until, *region, first_victim, fault.kind != "jam"))
+        channels = -1 if fault.channels is None else sum(1 << it for it in set(fault.channels))
+        table.append((fault.at, until, *region, first_victim, fault.kind != "jam", channels))
     return np.array(table, dtype_of(ScheduledFault))

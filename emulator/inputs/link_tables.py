@@ -87,9 +87,8 @@ def read_ranges(
 
     `extent` is the diagonal of the layout.
     """
-    table, pairs = _known_pairs(
-        _table(path, _RANGES, columns, labels, notes), "distance", labels, notes
-    )
+    whole = _table(path, read_unpacked(path, MAX_MEGABYTES), _RANGES, columns, labels, notes)
+    table, pairs = _known_pairs(whole, "distance", labels, notes)
     numeric = [
         looks_numeric(cell) and len(cell) < 300 and not _OVERFLOWS.search(cell)
         for cell in table.texts("distance")
@@ -144,10 +143,21 @@ def _is_outlier(distance: float, usual: float) -> bool:
 
 @waiting("Reading the measured links")
 def read_link_table(
-    path: Path, columns: Sequence[str] | None, labels: Sequence[str], notes: list[str]
-) -> DataTable:
-    """`labels` are the ids to expect, which tell a few rows of links from a matrix."""
-    return _table(path, _LINKS, columns, labels, notes)
+    path: Path,
+    columns: Sequence[str] | None,
+    labels: Sequence[str],
+    notes: list[str],
+    for_replay: bool = False,
+) -> tuple[DataTable, k7.K7 | None]:
+    """Of a K7 trace, the table has each link's mean.
+
+    `labels` are the ids to expect, which tell a few rows of links from a matrix.
+    """
+    data = read_unpacked(path, MAX_MEGABYTES)
+    if not k7.is_k7(data):
+        return _table(path, data, _LINKS, columns, labels, notes), None
+    trace = k7.parse(path, decode(data, path), for_replay, notes)
+    return arrange(path, k7.mean_links(trace), _LINKS, None, notes), trace
 
 
 def nodes_in(table: DataTable) -> list[str]:
@@ -194,14 +204,12 @@ def links_in(
 
 def _table(
     path: Path,
+    data: bytes,
     schema: Schema,
     columns: Sequence[str] | None,
     labels: Sequence[str],
     notes: list[str],
 ) -> DataTable:
-    data = read_unpacked(path, MAX_MEGABYTES)
-    if schema is _LINKS and k7.is_k7(data):
-        return arrange(path, k7.mean_links(path, decode(data, path), notes), schema, None, notes)
     content = content_of(path, data)
     if columns is None and isinstance(content, str) and _is_matrix(path, content, schema, labels):
         raise InputError(

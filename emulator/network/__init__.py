@@ -57,6 +57,8 @@ class FaultEvent(NamedTuple):
     region: tuple[float, float, float] | None
     """If there is one, only the nodes within it are struck."""
     drifts: NDArray[np.float64] | None
+    channels: tuple[int, ...] | None = None
+    """Those that a jam covers, counted from the PHY's first. None for all."""
 
     def struck_at(self, positions: NDArray[np.float64]) -> NDArray[np.bool_]:
         if self.region is None:
@@ -226,7 +228,7 @@ class Network:
 
     def of(self, ids: NDArray[np.int64]) -> "Network":
         """What the host of these nodes needs. All that is given for each node is in their order."""
-        links, chosen = self.radio.links, ids.tolist()
+        links, trace, chosen = self.radio.links, self.radio.link_trace, ids.tolist()
         faults = (
             each._replace(
                 nodes=each.nodes[ids], drifts=None if each.drifts is None else each.drifts[ids]
@@ -240,7 +242,8 @@ class Network:
             anchors=self.anchors[ids],
             terrain=None,
             radio=self.radio._replace(
-                links=links and {id: links[id] for id in chosen if id in links}
+                links=links and {id: links[id] for id in chosen if id in links},
+                link_trace=trace and trace.of(chosen),
             ),
             ranging_model=self.ranging_model._replace(samples=None),
             faults=tuple(faults),

@@ -1,7 +1,7 @@
 """The constants of a radio, as plain data."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,10 @@ from emulator.terrain.ground import Terrain
 
 MeasuredLinks = dict[int, dict[int, float]]
 """For each sender, each receiver's chance of getting a frame."""
+LINK_CHANGE = np.dtype(
+    [("time", "i8"), ("to", "i4"), ("channel", "i4"), ("chance", "f8"), ("rssi", "f8")]
+)
+"""What holds for a link from a time on. Channels count from the PHY's first."""
 QUANTILE_STEPS = 4096
 _DISK_EXPONENT = 3.0
 """By which power and range go together on a radio without path loss."""
@@ -50,6 +54,18 @@ class Walls(NamedTuple):
     """The metres that it adds to a range."""
 
 
+class LinkTrace(NamedTuple):
+    """Measured links that change by channel and by time."""
+
+    changes: dict[int, NDArray[Any]]
+    """Each sender's, in the order of receiver, channel and time. A link is down at first."""
+    end: int
+    has_rssi: bool
+
+    def of(self, senders: list[int]) -> "LinkTrace":
+        return self._replace(changes={id: self.changes[id] for id in senders if id in self.changes})
+
+
 class Radio(NamedTuple):
     range: float
     tx_power: float
@@ -66,6 +82,12 @@ class Radio(NamedTuple):
     obstacles: Terrain | None
     mast: float
     walls: Walls | None
+    link_trace: LinkTrace | None = None
+    """What frames find on `links`, which then has each link's mean."""
+
+    @property
+    def has_rssi(self) -> bool:
+        return self.path_loss is not None or bool(self.link_trace and self.link_trace.has_rssi)
 
     @property
     def has_lossy_walls(self) -> bool:

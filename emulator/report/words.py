@@ -59,6 +59,8 @@ def fault_in_words(fault: Mapping[str, Any]) -> str:
     if kind == "drift":
         bound = "" if fault.get("nodes") else "up to "
         return f"Clock drift of {whom}, by {bound}{_exact(fault['ppm'])} ppm"
+    if channels := fault.get("channels"):
+        whom += f" on channel{'s' * (len(channels) > 1)} {', '.join(map(str, channels))}"
     when = f"{'from' if until or kind == 'jam' else 'at'} {_time(at or 0)}"
     when += f" until {_time(until)}" if until else ""
     return f"{kind.replace('-', ' ').capitalize()} of {whom}, {when}"

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from emulator.models.ieee802154 import CHANNELS
 from emulator.scenario.settings import (
     COMMA,
     Coordinate,
@@ -22,7 +23,7 @@ _KEYS_OF = {
     "crash": {"at"},
     "reboot": {"at", "until"},
     "late-start": {"at"},
-    "jam": {"at", "until"},
+    "jam": {"at", "until", "channels"},
     "drift": {"ppm"},
 }
 
@@ -37,6 +38,7 @@ class Fault(Settings):
     region: Annotated[tuple[Coordinate, Coordinate, Metres], split_on(COMMA, "X,Y,R", 3)] | None = (
         None
     )
+    channels: Annotated[tuple[Whole, ...], split_on(COMMA, "15,20")] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -49,7 +51,7 @@ class Fault(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given, allowed = self.given().keys(), _KEYS_OF[self.kind]
-        if extra := given & {"at", "until", "ppm"} - allowed:
+        if extra := given & {"at", "until", "ppm", "channels"} - allowed:
             raise ValueError(f"a {self.kind} takes no {min(extra)}")
         if self.kind != "jam" and (missing := allowed - given - {"until"}):
             raise ValueError(f"a {self.kind} needs {min(missing)}")
@@ -58,4 +60,10 @@ class Fault(Settings):
             raise ValueError(f"a {self.kind} needs one of nodes, count and region")
         if self.until is not None and self.until <= (self.at or 0):
             raise ValueError("until should come after at")
+        if self.channels == ():
+            raise ValueError("channels should name one or more, or be left out for all")
+        if unknown := [it for it in self.channels or () if it not in CHANNELS]:
+            raise ValueError(
+                f"there is no channel {unknown[0]}: they are {CHANNELS[0]} to {CHANNELS[-1]}"
+            )
         return self

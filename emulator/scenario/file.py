@@ -57,6 +57,11 @@ def read_settings(path: Path) -> dict[str, Any]:
     return dict(settings)
 
 
+def was_stored(scenario: Scenario) -> bool:
+    """Whether it has all that a run fills in. A summary leaves out the backend."""
+    return scenario.given().keys() >= _IN_EVERY_STORED_RUN - {"backend"}
+
+
 def _beside(path: Path, table: Any) -> Any:
     """The table, with its paths taken from that file's folder."""
     if not isinstance(table, dict):

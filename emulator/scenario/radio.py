@@ -13,6 +13,7 @@ from emulator.scenario.settings import (
     Decibels,
     Real,
     Settings,
+    Time,
     Whole,
     one_of,
     option,
@@ -64,6 +65,12 @@ class RadioSettings(Settings):
     )
     links: Path | None = option(None, "FILE", "Measured links: from, to and chance of delivery")
     links_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --links")
+    k7: Literal["replay", "hold", "mean"] | None = option(
+        None,
+        "replay|hold|mean",
+        "A K7 trace by channel and time; so, but a missing row is no loss; or averaged [replay]",
+    )
+    k7_start: Time | None = option(None, "SECONDS", "How far into a K7 trace the run starts [0]")
     terrain_blocks: bool | None = option(None, "", "Whether a link needs a line of sight")
     walls: Path | None = option(
         None, "FILE", "Walls that weaken links and lengthen ranges: x1,y1,x2,y2,loss,excess"

@@ -17,6 +17,7 @@ from emulator.world.deployment import Deployment, deploy
 from emulator.world.energy import power_profile_of
 from emulator.world.faults import faults_of
 from emulator.world.harvest import notes_on_repeats, stored_harvest
+from emulator.world.link_trace import note_the_end
 from emulator.world.models import models_of
 from emulator.world.node_parameters import notes_on_named_nodes
 from emulator.world.python_mac import as_declared, python_mac_of, stored_name, stored_params
@@ -64,6 +65,7 @@ def build_world(asked: Scenario) -> World:
     timing = timing_of(protocol, params, types[0].specs, scenario)
     duration, interval = _times(request, deployment, timing, bool(layers_of(protocol)))
     request.notes += notes_on_repeats(types, request, nanoseconds(duration))
+    note_the_end(request, radio.link_trace, duration)
     faults = faults_of(scenario, labels, layout, request.notes)
     assert scenario.storm_limit is not None
     network = Network(

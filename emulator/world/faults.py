@@ -6,6 +6,7 @@ import numpy as np
 
 from emulator.errors import InputError
 from emulator.inputs.layout import Layout
+from emulator.models.ieee802154 import CHANNELS
 from emulator.network import FaultEvent, nanoseconds
 from emulator.scenario import Scenario
 from emulator.scenario.faults import Fault
@@ -54,4 +55,5 @@ def _event(fault: Fault, number: int, labels: Sequence[str], seed: int) -> Fault
         spread = np.ones(len(labels)) if fault.nodes else rng.uniform(-1, 1, len(labels))
         drifts = fault.ppm * 1e-6 * spread
     end = None if until is None else nanoseconds(until)
-    return FaultEvent(fault.kind, nanoseconds(at), end, nodes, fault.region, drifts)
+    channels = fault.channels and tuple(map(CHANNELS.index, fault.channels))
+    return FaultEvent(fault.kind, nanoseconds(at), end, nodes, fault.region, drifts, channels)

@@ -80,6 +80,8 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     left_out["phenomena"] = {"__all__": {"function"}}
     if world.network.python_mac:
         left_out["mac"] = True
+    if scenario.k7 == "mean":  # as all were before there was this setting
+        left_out["k7"] = True
     settings = scenario.model_dump(exclude=left_out, exclude_none=True)
     digest, network = xxh3_64(json.dumps(plain(settings), sort_keys=True).encode()), world.network
     digest.update(_text_of(network.code))

@@ -44,6 +44,7 @@ def radio_of(
         path_loss=path_loss,
         fading_db=_fading_db(request),
         links=links,
+        link_trace=site.link_trace,
         loss=scenario.loss or 0.0,
         capture=_capture(request, mac),
         retries=mac.usual_retries if retries is None else retries,

@@ -11,10 +11,11 @@ from emulator.inputs.layout import Layout
 from emulator.inputs.layouts import in_order
 from emulator.inputs.movement import Moves, Trace
 from emulator.inputs.traces import read_trace
-from emulator.network.radio import MeasuredLinks
+from emulator.network.radio import LinkTrace, MeasuredLinks
 from emulator.scenario import MAX_NODES, WAYPOINT
 from emulator.terrain.ground import Terrain
 from emulator.world import placement, trace_matching
+from emulator.world.link_trace import k7_mode, link_trace_of, refuse_k7_settings
 from emulator.world.request import Request
 
 
@@ -25,6 +26,7 @@ class Site:
     trace: Trace | None
     links: MeasuredLinks | None
     labels: tuple[str, ...]
+    link_trace: LinkTrace | None = None
 
     @property
     def named_by_file(self) -> bool:
@@ -43,9 +45,13 @@ def read_site(request: Request) -> Site:
         read.append(f"{scenario.layout}: {len(labels):,} nodes over {sides} m; {layout.understood}")
     path = None if scenario.mobility == WAYPOINT else scenario.mobility
     moves = read_trace(path, notes, bool(layout and layout.from_cooja)) if path else None
-    table = trace = links = None
+    table = trace = links = k7 = link_trace = None
     if scenario.links is not None:
-        table = link_tables.read_link_table(scenario.links, scenario.links_columns, labels, notes)
+        table, k7 = link_tables.read_link_table(
+            scenario.links, scenario.links_columns, labels, notes, k7_mode(request) != "mean"
+        )
+    if k7 is None:
+        refuse_k7_settings(request)
     by_place = layout is not None
     if layout is None and (moves or table):
         linked = link_tables.nodes_in(table) if table else []
@@ -60,9 +66,10 @@ def read_site(request: Request) -> Site:
         links = link_tables.links_in(table, labels, notes, read)
         if layout is None and trace is None:
             read[-1] += "; without a layout, the nodes stand at random"
+        link_trace = link_trace_of(request, k7, labels, links) if k7 else None
     if layout and layout.radio_range and asked.radio_range is None:
-        request.scenario = scenario.model_copy(update={"radio_range": layout.radio_range})
-    return Site(terrain, layout, trace, links, labels)
+        request.scenario = request.scenario.model_copy(update={"radio_range": layout.radio_range})
+    return Site(terrain, layout, trace, links, labels, link_trace)
 
 
 def _counts_among(moves: Moves, linked: Sequence[str]) -> bool:

@@ -48,6 +48,12 @@ class Case:
     mac_params: dict = field(default_factory=dict)
     mains: tuple = ()
     drifts: dict = field(default_factory=dict)
+    channel: int = 11
+    """That of all nodes."""
+    jammed: dict = field(default_factory=dict)
+    """The channels of those jams that do not cover all."""
+    k7: list = field(default_factory=list)
+    """Time, sender, receiver, channel, RSSI and chance, in the order of time."""
 
 
 @dataclass(eq=False)
@@ -202,9 +208,16 @@ class Reference:
         node.spent["idle"] += span
         node.slept.clear()
 
+    def channel_of(self, node):
+        return self.case.channel
+
     def is_jammed(self, node, since):
+        channel = self.channel_of(node)
         return any(
-            (kind, id) == ("jam", node.id) and start <= self.now and since < end
+            (kind, id) == ("jam", node.id)
+            and start <= self.now
+            and since < end
+            and channel in self.case.jammed.get((kind, id, start, end), [channel])
             for kind, id, start, end in self.case.faults
         )
 
@@ -258,6 +271,9 @@ class Reference:
                 shadow = case.shadows.get((sender.id, node.id), 0)
                 dbm = -46.6777 - 30 * math.log10(max(1, distance)) + shadow
                 power = 10 ** ((dbm - NOISE_DBM) / 10)
+            elif case.radio == "k7":
+                rssi, chance = self.measured(sender.id, node.id, self.channel_of(sender), self.now)
+                power = 10 ** ((rssi + 135) / 10) if chance else 0
             else:
                 listed = (sender.id, node.id) in case.links
                 power = 2.0**50 * (listed if case.radio == "links" else distance <= RANGE)
@@ -265,8 +281,16 @@ class Reference:
                 powers[node.id] = power
         return powers
 
+    def measured(self, sender, receiver, channel, time):
+        link = [sender, receiver, channel]
+        rows = [(rssi, pdr) for at, *it, rssi, pdr in self.case.k7 if it == link and at <= time]
+        return rows[-1] if rows else (0, 0)
+
     def mishap(self, node, frame, log_chance):
         chance = (1 - self.case.loss) * self.case.links.get((frame.sender, node.id), 1)
+        if self.case.radio == "k7":
+            sent_at = frame.begin - self.delay
+            chance *= self.measured(frame.sender, node.id, self.channel_of(node), sent_at)[1]
         draw = streams.uniform(self.case.seed, "loss", frame.sender, frame.serial, node.id)
         if self.is_jammed(node, frame.begin):
             return "jammed"

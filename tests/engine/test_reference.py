@@ -18,14 +18,14 @@ import emulator
 from emulator.engine.sync.partition import keys_of
 from emulator.world.building import build_world
 from nodes import Message, Protocol, on
-from support import distances, run, seeds, write_layout
+from support import distances, run, seeds, write_k7, write_layout
 
 MILLISECOND = 1_000_000
 BUSY_FOR = 250 * MILLISECOND
 DRAWS = {"transmit": 50, "receive": 70, "idle": 20, "sleep": 1}
 USES = (*DRAWS, "move")
 JOULES_A_METRE = 1e-4
-RADIOS = ("disk", "log-distance", "shadowing", "links")
+RADIOS = ("disk", "log-distance", "shadowing", "links", "k7")
 MACS = [("ideal", False), *itertools.product(("csma", "aloha"), (False, True))]
 
 
@@ -67,7 +67,7 @@ def random_case(seed, mac, sinr, radio, moves=True):
         elif moves and rng.random() < 0.5:
             actions.append((at, node, "move", point()))
     pairs = itertools.permutations(range(count), 2) if radio == "links" else ()
-    return Case(
+    case = Case(
         seed=seed,
         mac=mac,
         radio="log-distance" if radio == "shadowing" else radio,
@@ -80,14 +80,28 @@ def random_case(seed, mac, sinr, radio, moves=True):
         faults=faults,
         links={pair: rng.choice([1, 0.7]) for pair in pairs if rng.random() < 0.7},
     )
+    if radio == "k7":
+        # One stop a node: the end of one within another would put it back on channel 11.
+        case.faults = [*{it if it[0] == "jam" else it[1]: it for it in faults}.values()]
+        case.channel = rng.choice([11, 15, 26])
+        case.jammed = {it: rng.sample([11, 15, 26], 2) for it in faults if it[0] == "jam"}
+        case.k7 = sorted(
+            (at, *pair, channel, round(rng.uniform(-90, -60), 2), rng.choice([1, 1, 0.7, 0]))
+            for pair in itertools.permutations(range(count), 2)
+            for channel in rng.sample([11, 15, 26], 2)
+            for at in {0, *(rng.randrange(250) * MILLISECOND for _ in range(3))}
+        )
+    return case
 
 
-def scripted(actions):
+def scripted(actions, channel=11):
     class Scripted(Protocol):
         def start(self):
             second = self.node._second  # actions are in true time, whatever the drift
             now = round(self.node.now * second)
             self.node.after(99, self.start)
+            if channel != self.node.channel:
+                self.node.channel = channel
             for time, node, verb, *arguments in actions:
                 if node == self.node.id and time >= now:
                     self.node.after((time - now) / second, getattr(self, verb), *arguments)
@@ -114,7 +128,7 @@ def scripted(actions):
 
 def settings_of(case, folder):
     settings = {
-        "protocol": scripted(case.actions),
+        "protocol": scripted(case.actions, case.channel),
         "seed": case.seed,
         "layout": write_layout(folder, case.points),
         "duration": case.duration / 1e9,
@@ -125,6 +139,7 @@ def settings_of(case, folder):
         "faults": [
             {"kind": kind, "nodes": [node], "at": start / 1e9}
             | ({} if kind == "crash" else {"until": end / 1e9})
+            | {"channels": case.jammed.get((kind, node, start, end))}
             for kind, node, start, end in case.faults
         ],
         **{f"{state}_draw": milliwatts for state, milliwatts in DRAWS.items()},
@@ -137,6 +152,9 @@ def settings_of(case, folder):
     )
     if case.mac != "ideal":
         settings |= {"mac_retries": case.retries, "reception": "sinr" if case.sinr else "threshold"}
+    if case.radio == "k7":
+        rows = [(at / 1e9, *rest) for at, *rest in case.k7]
+        return settings | {"links": write_k7(folder, rows), "k7": "hold"}
     if case.radio == "links":
         lines = (f"{one} {other} {chance}\n" for (one, other), chance in case.links.items())
         (folder / "links.txt").write_text("".join(lines))
@@ -242,6 +260,8 @@ def sleepy_case(seed, sinr, radio, moves=True):
     }
     case.actions = [(time * 6, *rest) for time, *rest in case.actions]
     case.faults = [(kind, id, 6 * start, 6 * end) for kind, id, start, end in case.faults]
+    case.jammed = {(*it[:2], 6 * it[2], 6 * it[3]): each for it, each in case.jammed.items()}
+    case.k7 = [(time * 6, *rest) for time, *rest in case.k7]
     case.duration *= 8
     case.mains = (0,) if rng.random() < 0.5 else ()
     case.drifts = {id: rng.choice([-1, 0.5]) / 1024 for id in (1, 2)} if seed % 3 else {}
@@ -249,7 +269,9 @@ def sleepy_case(seed, sinr, radio, moves=True):
 
 
 @pytest.mark.parametrize("seed", seeds(6, quick=1))
-@pytest.mark.parametrize(("radio", "sinr"), [("disk", 0), ("log-distance", 1), ("links", 0)])
+@pytest.mark.parametrize(
+    ("radio", "sinr"), [("disk", 0), ("log-distance", 1), ("links", 0), ("k7", 0)]
+)
 def test_so_it_is_for_radios_that_wake_at_every_check(tmp_path, seed, radio, sinr):
     case = sleepy_case(seed + len(radio), sinr, radio)
     assert_agree(*both(case, tmp_path, actors=1 + 2 * (seed % 2)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from emulator.engine.channel import link_budget
 from emulator.engine.channel.grid import Grid
+from emulator.engine.channel.link_trace import LinkChanges
 from emulator.engine.channel.links import Links
 from emulator.engine.channel.medium import Medium
 from emulator.engine.channel.obstacles import Obstacles, WallCrossings
@@ -36,6 +37,8 @@ def build_medium(network: Network, ids: Ids, tie_keys: Ids, scheduler: Scheduler
     positions.reset(ids, at_rest(network.positions), blank(Odometer, len(ids)))
     links = Links(positions=positions, propagation=_propagation(network, positions, reach))
     links.set(unit=scale.unit_dbm, strongest=scale.strongest, lists=len(ids), stamp=1)
+    trace = network.radio.link_trace
+    links.set(trace=LinkChanges.of(trace, ids), has_measured_rssi=bool(trace and trace.has_rssi))
     if network.mac.collisions:
         links.lock_threshold = scale.noise * network.phy.locking_ratio
     if network.radio.fading_db is not None:

@@ -8,6 +8,8 @@ from emulator.network import Network
 MAX_SHADOWING_SIGMAS = 3.0
 _FINEST_NOISE, _COARSEST_NOISE = 2.0**20, 2.0**8
 """In units of power."""
+_MEASURED_UNIT_DBM = -135.0
+"""So far below any measured RSSI that noise costs no bits: the measured chance has those."""
 
 
 class PowerScale(NamedTuple):
@@ -45,7 +47,7 @@ def power_scale(network: Network) -> PowerScale:
     """Without path loss, noise plays no part."""
     strongest = 2.0 ** (62 - network.node_count.bit_length())
     if (model := network.radio.path_loss) is None:
-        return PowerScale(0.0, strongest, 1.0)
+        return PowerScale(_MEASURED_UNIT_DBM, strongest, 1.0)
     noise_dbm = model.sensitivity - network.phy.sensitivity_snr
     peak = max(kind.tx.strength for kind in network.node_types)
     peak += MAX_SHADOWING_SIGMAS * model.shadowing

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.engine.channel.link_trace import LinkChanges
 from emulator.engine.channel.positions import Positions
 from emulator.engine.channel.propagation import NO_LINK, QUANTILE_STEPS, Propagation
 from emulator.engine.core.jit.structs import Float32, Int32, Struct, Table, blank, routine, rows
@@ -55,7 +56,7 @@ class Links(Struct):
     unit: float
     """The dBm of one unit of power."""
     strongest: float
-    """More is cut to this, so that no sum overflows. Without path loss, all links have it."""
+    """More is cut to this, so that no sum overflows. Without an RSSI, all links have it."""
     lock_threshold: float
     """The least power that a radio can lock on to. A node is in reach if it gets that."""
     fading_db: Table[float]
@@ -63,6 +64,8 @@ class Links(Struct):
     fading_seed: int
     interference_floor: float
     """The least quality that counts, after fading."""
+    trace: LinkChanges
+    has_measured_rssi: int
     pool: Table[Link]
     used: int
     lists: Table[LinkList]
@@ -106,6 +109,24 @@ class Links(Struct):
                 if usual and faded.power < self.lock_threshold:
                     faded.power = -faded.power
         return start
+
+    def replay(self, first: int, count: int, node: int, channel: int, time: int) -> int:
+        """Add those of a node's links that the trace has now. Returns where they start."""
+        start = self.used
+        for index in range(first, first + count):
+            to = self.pool[index].to
+            row = self.trace.latest(node, self.positions.ids[to], channel, time)
+            if row >= 0 and self.trace.changes[row].chance > 0:
+                change = self.trace.changes[row]
+                power = self._power(change.rssi) if self.has_measured_rssi else self.strongest
+                self.add(to, power, change.chance)
+        return start
+
+    def rssi_of(self, link: Link) -> float:
+        """If the radio has one. A measured one is kept as the power, and is good to 0.01 dB."""
+        if not self.has_measured_rssi:
+            return link.quality
+        return math.floor(100 * (self.unit + 10 * math.log10(float(link.power))) + 0.5) / 100
 
     def faded(self, quality: float, frame: int, node: int) -> float:
         key = hash64(self.fading_seed ^ frame)

@@ -71,7 +71,7 @@ class Medium(Struct):
             cached = links.of(frame.node, now)
             frame.first_link, frame.link_count = cached.first, cached.count
             frame.in_reach = cached.in_reach
-        self._fade(frame)
+        self._vary(frame)
 
     def link_to_addressee(self, frame: Frame) -> None:
         links, now = self.links, self.scheduler.now
@@ -80,11 +80,15 @@ class Medium(Struct):
             strength = frame.strength
         frame.first_link, frame.link_count = links.between(frame.node, frame.to, strength, now)
         frame.in_reach = frame.link_count
-        self._fade(frame)
+        self._vary(frame)
 
-    def _fade(self, frame: Frame) -> None:
-        if len(self.links.fading_db):
-            first = self.links.fade(frame.first_link, frame.link_count, _name_of(frame))
+    def _vary(self, frame: Frame) -> None:
+        """Give it the links as this one frame finds them, by fading or by a trace."""
+        links, first, count = self.links, frame.first_link, frame.link_count
+        if len(links.fading_db):
+            self._take_latest_links(frame, links.fade(first, count, _name_of(frame)))
+        elif len(links.trace.starts):
+            first = links.replay(first, count, frame.node, frame.channel, self.scheduler.now)
             self._take_latest_links(frame, first)
 
     def is_in_range(self, frame: Frame, link: Link) -> bool:

@@ -54,7 +54,7 @@ class ErrorModel(Struct):
 
     def loss_reason(self, frame: Frame, link: Link, log_chance: float) -> int:
         """JAMMED, LOST or NONE. `log_chance` is that of its bits."""
-        if self.faults.is_jammed(link.to, frame.start):
+        if self.faults.is_jammed(link.to, frame.channel, frame.start):
             return counters.JAMMED
         chance = self.survival if self.has_path_loss else self.survival * link.quality
         if log_chance < _HOPELESS:

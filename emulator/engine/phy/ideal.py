@@ -33,7 +33,7 @@ class IdealPhy(Phy):
         return frame.start
 
     def is_clear(self, node: int) -> bool:
-        return not self.faults.is_jammed(node, self.scheduler.now)
+        return not self.faults.is_jammed(node, self.nodes.channel(node), self.scheduler.now)
 
     def on_frame_start(self, handle: int, mac: PhyUser) -> None:
         medium, frame = self.medium, self.medium.frame(handle)

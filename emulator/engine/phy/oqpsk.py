@@ -93,7 +93,7 @@ class Oqpsk(Transceiver):
             return False
         if max(radio.busy_until, radio.deaf_until) > since:
             return False
-        return not self.faults.is_jammed(node, since)
+        return not self.faults.is_jammed(node, power.channel, since)
 
     def is_receiving(self, node: int) -> bool:
         return self.powers[node].lock >= 0

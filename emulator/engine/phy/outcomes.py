@@ -54,4 +54,4 @@ class Outcomes(Struct):
             self.counters.counts[counters.RECEIVED_IN_RANGE] += self.medium.is_in_range(frame, link)
         identity = frame.payload_hash ^ frame.tie ^ hash64(frame.serial)
         self.counters.add_to_digest(hash64(identity ^ self.positions.ids[link.to]))
-        self.callbacks.add_receiver(link.to, link.quality)
+        self.callbacks.add_receiver(link.to, self.medium.links.rssi_of(link))
