@@ -1,5 +1,6 @@
 """What a sensor is: all that a protocol needs to import."""
 
+from nodes.cells import Cell
 from nodes.events import Joined, Left, LostChild, NewChild, NewParent, NewTimeSource
 from nodes.layers import layer
 from nodes.mac import Frame, Mac
@@ -8,6 +9,7 @@ from nodes.node import Field, Node, Specs, Timer
 from nodes.protocol import NodeId, Parameters, Protocol, Timing, on, param
 
 __all__ = [
+    "Cell",
     "Field",
     "Frame",
     "Joined",

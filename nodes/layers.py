@@ -18,6 +18,7 @@ from nodes.protocol import Handler, Parameters, Protocol, bind, defaults_of, han
 from nodes.specs import Specs
 
 MAX_STACK_ENTRIES = 100
+_OF_THE_MAC = "(mac)."
 _Protocol = TypeVar("_Protocol", bound=Protocol)
 
 
@@ -104,8 +105,17 @@ class StackEntry:
 
 
 class Stack:
-    def __init__(self, protocol: type[Protocol], params: Mapping[str, Any], specs: Specs) -> None:
+    def __init__(
+        self,
+        protocol: type[Protocol],
+        params: Mapping[str, Any],
+        specs: Specs,
+        beneath: Layer | None = None,
+    ) -> None:
+        """`beneath` is a layer that the MAC needs. It has no owner."""
         every, shares = entries_of(protocol), split_params(protocol, params)
+        if beneath is not None:
+            every, shares[_OF_THE_MAC] = {_OF_THE_MAC: beneath} | every, dict(beneath.params)
         unwanted = tuple(at for at, it in every.items() if it.wanted and not it.wanted(specs))
         self.entries = [
             StackEntry(at, it.kind, it.kind.Params.model_validate(shares[at]), handlers_of(it.kind))
@@ -143,7 +153,7 @@ class Stack:
 
     def start(self, top: Protocol, node: Node) -> None:
         """All have their node before any starts, so a layer can pass a message up at once."""
-        if not self.top.layers:
+        if not self.top.layers and len(self.entries) == 1:
             check_result(bind(top, node, self.top.params).start())  # type: ignore[func-returns-value]
             return
         protocols = [*(entry.kind.__new__(entry.kind) for entry in self.entries[:-1]), top]

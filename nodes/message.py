@@ -92,4 +92,4 @@ class Sent(Message):
     tries: int
     """How often it went on the air."""
     outcome: str
-    """`sent`, `acked`, `out-of-range`, `channel-busy`, `no-ack` or `queue-full`."""
+    """`sent`, `acked`, `out-of-range`, `channel-busy`, `no-ack`, `queue-full` or `not-joined`."""

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from nodes import stamps, streams
 from nodes.callbacks import check_result
+from nodes.cells import Cell, MacControl, MacStatus
 from nodes.clock import Clock
 from nodes.codec import MAX_LEVELS, PLAIN, Codec
 from nodes.events import Event, LostChild, NewChild, NewParent
@@ -86,6 +87,8 @@ class Platform(typing.Protocol):
     def move_by(self, node: "Node", dx: float, dy: float, speed: float, serial: int) -> int: ...
     def measure_range(self, node: "Node", to: int) -> None: ...
     def announce(self, node: "Node", event: Event) -> None: ...
+    def mac_status(self, node: "Node") -> MacStatus: ...
+    def set_cells(self, node: "Node", cells: tuple[Cell, ...]) -> None: ...
     def set_asleep(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
     def note(self, node: "Node", text: str) -> None: ...
@@ -106,6 +109,14 @@ class _Energy:
         return self if node is None else node._platform.joules_left(node)  # type: ignore[return-value]
 
 
+class _Mac:
+    """Whether the node has joined a network, and under TSCH its slots and cells."""
+
+    # Not a property either.
+    def __get__(self, node: "Node | None", kind: type) -> MacControl:
+        return self if node is None else MacControl(node)  # type: ignore[return-value]
+
+
 class Node:
     """The hardware under a protocol: radio, clock, motors and a random stream."""
 
@@ -121,6 +132,7 @@ class Node:
     is_layer = False
     """Whether the protocol that has this node is a layer of another."""
     energy = _Energy()
+    mac = _Mac()
 
     # Most nodes never have a value of their own for these, and so pay nothing for them.
     _specs: Specs | None = None
@@ -133,6 +145,7 @@ class Node:
     """By entry of the stack, if there are layers."""
     _channel, _stamps, _readings, _moves = CHANNELS[0], 0, 0, 0
     _notes: tuple[str, ...] = ()
+    _cells: tuple[Cell, ...] = ()
 
     def __init__(self, platform: Platform, id: int, is_anchor: bool) -> None:
         self.id = id

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from nodes import message as messages
 from nodes.callbacks import check_result
+from nodes.cells import SLOT, Cell, MacStatus
 from nodes.codec import Codec
 from nodes.events import Event
 from nodes.layers import Stack, entries_of, flattened
@@ -250,6 +251,12 @@ class _TestPlatform:
     def announce(self, node: Node, event: Event) -> None:
         self.announced.append(event)
         self.stack.announce(self.top, event)
+
+    def mac_status(self, node: Node) -> MacStatus:
+        return MacStatus(asn=self.now // SLOT)
+
+    def set_cells(self, node: Node, cells: tuple[Cell, ...]) -> None:
+        node._cells = cells
 
     def set_asleep(self, node: Node, asleep: bool) -> None:
         self.asleep = asleep

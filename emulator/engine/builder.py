@@ -90,7 +90,7 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
 
 def _build_phy(network: Network, core: Core) -> Phy:
     outcomes = Outcomes(scheduler=core.scheduler, positions=core.positions, medium=core.medium)
-    outcomes.are_repeated = network.mac.repeats_frames
+    outcomes.set(are_repeated=network.mac.repeats_frames, is_hopping=network.mac.picks_channels)
     phy = _phy_class(network)(
         scheduler=core.scheduler,
         medium=core.medium,
@@ -99,7 +99,7 @@ def _build_phy(network: Network, core: Core) -> Phy:
         faults=core.faults,
         energy=core.energy,
         errors=ErrorModel.of(network, core.faults),
-        outcomes=outcomes.set(counters=core.counters, callbacks=core.callbacks),
+        outcomes=outcomes.set(counters=core.counters, callbacks=core.callbacks, nodes=core.nodes),
     )
     phy.configure(network)
     return phy
@@ -115,6 +115,7 @@ def _build_mac(network: Network, core: Core) -> Mac:
         events=MacEvents(),
         timers=MacTimers(scheduler=core.scheduler),
         header_bytes=network.mac.header_bytes(network.phy),
+        ack_delay=network.lookahead,
         unsent_delay=network.mac.lookahead_by_way_of_another(network.phy) or network.lookahead,
         max_payload=2**30 if max_payload is None else max_payload,
     )

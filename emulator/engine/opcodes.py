@@ -43,6 +43,8 @@ PLAN_LEG = 19
 """id, number, start, end, span, x, y, whether it has just been decided"""
 SET_HARVEST = 20
 """node, watts, until when"""
+MAC_CONTROL = 21
+"""node, request, value: as the MAC defines them"""
 
 # Questions about a time. What is not whole comes back in `Core.answers` or `Core.readings`.
 ADVANCE = 30
@@ -141,6 +143,8 @@ class Core(EventLoop):
         if opcode == ADD_TIMER:
             time, serial, kind = integer(arguments, 2), integer(arguments, 3), integer(arguments, 4)
             return self.timers.add(node, kind, time, serial)
+        if opcode == MAC_CONTROL:
+            return self.mac.control(node, integer(arguments, 2), integer(arguments, 3))
         if opcode == SET_SCRIPT_ALARM:
             self.scheduler.timer_queue.push(integer(arguments, 2), kinds.SCRIPTED_MOVE, node, 0, 0)
         elif opcode == SLEEP:

@@ -81,9 +81,9 @@ class Simulator:
         core.sniffer.make_space()
         core.mac.make_space()
         frames = len(core.medium.frames)
-        if len(core.mac.events.pending) < frames:
-            core.mac.events.grow("pending", frames, core.mac.events.count)
-        if core.counters.space() < (records := 2 * self.own + loop.RECORDS_AN_EVENT + frames):
+        if len(core.mac.events.pending) < (pending := frames + core.mac.events.an_event):
+            core.mac.events.grow("pending", pending, core.mac.events.count)
+        if core.counters.space() < (records := 2 * self.own + loop.RECORDS_AN_EVENT + pending):
             recorded = core.counters.recorded
             core.counters.grow("records", 2 * (records + recorded), recorded)
         self.payloads += [None] * (frames - len(self.payloads))

@@ -8,12 +8,14 @@ from emulator.models.csma import AlohaModel, CsmaModel
 from emulator.models.ideal import IdealModel
 from emulator.models.lpl import LplModel
 from emulator.models.oqpsk import OqpskModel
+from emulator.models.tsch import TschModel
 
 MACS: dict[str, type[MacModel]] = {
     "ideal": IdealModel,
     "csma": CsmaModel,
     "aloha": AlohaModel,
     "lpl": LplModel,
+    "tsch": TschModel,
 }
 PHYS: dict[str, type[PhyModel]] = {
     "oqpsk": OqpskModel,

@@ -8,6 +8,7 @@ class BareRadioModel(AlohaModel):
     """It sends each frame at once and only once, and acknowledges unicasts."""
 
     compiled = "emulator.engine.mac.bare:BareRadio"
+    runtime = "emulator.engine.runtime.python_mac.runtime:MacRuntime"
     usual_retries = 0
 
     declared_hop_time: int | None = None

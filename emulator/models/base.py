@@ -3,7 +3,7 @@
 The fields of a model's class are its parameters, and its docstring is its line in the manual.
 """
 
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import pydantic
 
@@ -56,11 +56,15 @@ class MacModel(Model):
     """Those that it runs on. The first is its default."""
     compiled_phy: ClassVar[str | None] = None
     """A class that takes the place of its PHY's own."""
+    runtime: ClassVar[str] = "emulator.engine.runtime.node_runtime:NodeRuntime"
+    """The class that runs protocols on it, and answers `node.mac`."""
     collisions: ClassVar[bool] = True
     """Whether frames take time on a shared channel."""
     acknowledges: ClassVar[bool] = True
     repeats_frames: ClassVar[bool] = False
     """Whether a frame goes out in many copies, of which a receiver needs only one."""
+    picks_channels: ClassVar[bool] = False
+    """Whether it decides on which channel a radio is, and a protocol cannot."""
     usual_retries: ClassVar[int] = 0
 
     def header_bytes(self, phy: PhyModel) -> int:
@@ -84,3 +88,11 @@ class MacModel(Model):
         A MAC that gives this must also say when a node sends next, in `earliest_transmission`.
         """
         return None
+
+    def layer(self) -> tuple[str, dict[str, Any]] | None:
+        """A protocol that it needs beneath each node's own, as `module:Class`, with parameters."""
+        return None
+
+    def notes(self) -> list[str]:
+        """On parameters that may not do what was meant."""
+        return []

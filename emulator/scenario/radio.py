@@ -85,7 +85,7 @@ class RadioSettings(Settings):
     )
     phy_params: dict[str, Any] | None = None
     mac_retries: Annotated[Whole, Field(ge=0, le=100)] | None = option(
-        None, "N", "Further tries of a unicast that is not acknowledged [3]"
+        None, "N", "Further tries of a unicast that is not acknowledged [3; tsch: 7]"
     )
     reception: Literal["threshold", "sinr"] | None = option(
         None, "threshold|sinr", "What overlap does: a capture rule, or bit errors [threshold]"

@@ -45,6 +45,7 @@ def build_world(asked: Scenario) -> World:
     site = read_site(request)
     scenario, python_mac = request.scenario, python_mac_of(request)
     mac, phy = models_of(scenario, python_mac)
+    request.notes += mac.notes()
     ranges = measured_ranges(request, site)
     radio = radio_of(request, site, ranges, mac, phy)
     deployment = deploy(request, site, radio.range)

@@ -54,6 +54,7 @@ class Case:
     """The channels of those jams that do not cover all."""
     k7: list = field(default_factory=list)
     """Time, sender, receiver, channel, RSSI and chance, in the order of time."""
+    cells: list = field(default_factory=list)
 
 
 @dataclass(eq=False)

@@ -186,7 +186,7 @@ def shadows_of(seed, count, sigma):
     return {(a, b): reports[b][f"from_{a}"] for a, b in itertools.permutations(range(count), 2)}
 
 
-def both(case, folder, **more):
+def both(case, folder, kind=None, **more):
     settings = settings_of(case, folder) | more
     if "shadowing" in more:
         case.shadows = shadows_of(case.seed, len(case.points), more["shadowing"])
@@ -202,10 +202,10 @@ def both(case, folder, **more):
             line.get("fields", {}).get("tag"),
         )
         for line in lines
-        if line["event"] in ("receive", "drop", "transmit", "ack")
+        if line["event"] in ("receive", "drop", "transmit", "ack", "beacon")
     )
     case.watts = {state: milliwatts / 1000 for state, milliwatts in DRAWS.items()}
-    return result, records, (LplReference if case.mac == "lpl" else Reference)(case)
+    return result, records, (kind or (LplReference if case.mac == "lpl" else Reference))(case)
 
 
 def assert_agree(result, records, expected):
@@ -228,7 +228,7 @@ def assert_agree(result, records, expected):
     )
     assert metrics["frames_lost"] == counts["lost"] + counts["jammed"] + counts["cut-off"]
     assert metrics["collisions"] == counts["collision"] + counts["half-duplex"]
-    failures = "out-of-range", "channel-busy", "no-ack", "queue-full", "stopped"
+    failures = "out-of-range", "channel-busy", "no-ack", "queue-full", "stopped", "not-joined"
     assert metrics["sends_failed"] == sum(counts[reason] for reason in failures)
     prices = [milliwatts * 1e-12 for milliwatts in DRAWS.values()] + [JOULES_A_METRE]
     joules = np.array([[node.spent[use] for use in USES] for node in expected.nodes]) * prices

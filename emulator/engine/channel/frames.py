@@ -7,6 +7,7 @@ DATA = 0
 ACKNOWLEDGEMENT = 1
 UNSENT = 2
 """A broadcast that was given up, or repeated. It travels only to count those who missed it."""
+BEACON = 3
 
 
 class FrameHeader(Struct):

@@ -4,6 +4,7 @@ import math
 
 from emulator.engine.channel.frames import Frame
 from emulator.engine.core.jit.structs import Struct, Table
+from emulator.engine.core.periodic import Periodic
 
 TRANSMITTING, RECEIVING, IDLE, SLEEPING, OFF = range(5)
 """The states of a radio."""
@@ -23,8 +24,11 @@ class EnergyModel(Struct):
     def set_state(self, node: int, state: int) -> None:
         """The node's radio is in this state from now on."""
 
-    def set_checks(self, node: int, start: int, period: int, listen: int) -> None:
-        """The start of any one of them. The radio must not be CHECKING now."""
+    def set_checks(self, node: int, periods: Periodic, offset: int, listen: int) -> None:
+        """A radio that is CHECKING listens for so long, from this far into a period."""
+
+    def skip_checks(self, node: int, until: int) -> None:
+        """Also to be called before and after the pattern of its checks changes."""
 
     def prefetch(self, node: int) -> None:
         """Its state is about to change."""

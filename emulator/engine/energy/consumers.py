@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from emulator.engine.channel.frames import DATA, Frame
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.structs import Int32, PerNode, Struct, Table, Unsaved
+from emulator.engine.core.periodic import Periodic
 from emulator.engine.core.scheduler import FAR, Scheduler
 from emulator.engine.energy.base import CHECKING, IDLE, OFF, RECEIVING, SLEEPING, TRANSMITTING
-from emulator.engine.energy.checks import Checks, next_change, time_awake
+from emulator.engine.energy.checks import Checks
 
 USES = ("transmit", "receive", "idle", "sleep", "move")
 EXTRA_USES = ("transmit", "receive", "other")
@@ -85,7 +86,7 @@ class Consumers(Struct):
     wake_time: int
     cca_time: int
     sleeps: PerNode[LastSleep]
-    checks: PerNode[Checks]
+    checks: Checks
 
     def set_state(self, node: int, state: int) -> None:
         times, now = self.times[node], self.scheduler.now
@@ -102,10 +103,16 @@ class Consumers(Struct):
             self._wake_sooner(node, self.wake_time)
         times.state = state
 
-    def set_checks(self, node: int, start: int, period: int, listen: int) -> None:
-        checks = self.checks[node]
-        checks.start, checks.period = start - self.wake_time, period
-        checks.span = min(period, self.wake_time + listen)
+    def set_checks(self, node: int, periods: Periodic, offset: int, listen: int) -> None:
+        self._catch_up(node)
+        checks = self.checks.times[node]
+        checks.start, checks.number = periods.start + offset - self.wake_time, periods.number
+        checks.period, checks.skew = periods.period, periods.skew
+        checks.span = min(periods.period + min(0, int(periods.skew)), self.wake_time + listen)
+
+    def skip_checks(self, node: int, until: int) -> None:
+        self._catch_up(node)
+        self.checks.times[node].resumes_at = max(self.checks.times[node].resumes_at, until)
 
     def channel_assessed(self, node: int) -> None:
         sleep = self.sleeps[node]
@@ -119,7 +126,7 @@ class Consumers(Struct):
         ended_at = max(sleep.began_at, sleep.ended_at - span)
         span = max(0, sleep.ended_at - ended_at)
         if sleep.had_checks:
-            span -= time_awake(self.checks[node], ended_at, sleep.ended_at)
+            span -= self.checks.time_awake(node, ended_at, sleep.ended_at)
         times.sleeping, times.idle = times.sleeping - span, times.idle + span
         sleep.ended_at = ended_at
 
@@ -134,13 +141,14 @@ class Consumers(Struct):
         """The radio's watts in that state at that time, and until when they hold."""
         if state != CHECKING:
             return self.watts[state], FAR
-        is_awake, until = next_change(self.checks[node], time)
+        is_awake, until = self.checks.next_change(node, time)
         return self.watts[IDLE if is_awake else SLEEPING], until
 
-    def joules_a_check(self, node: int) -> float:
-        """With the sleep up to the next."""
-        checks, watts = self.checks[node], self.watts
-        return (checks.span * watts[IDLE] + (checks.period - checks.span) * watts[SLEEPING]) * 1e-9
+    def mean_draw(self, node: int) -> tuple[float, float]:
+        """The watts of a radio that is CHECKING, and the most joules by which they mislead."""
+        more = self.watts[IDLE] - self.watts[SLEEPING]
+        watts = self.watts[SLEEPING] + more * self.checks.share_awake(node)
+        return watts, abs(more) * self.checks.most_deviation(node) * 1e-9
 
     def tx_cost(self, frame: Frame) -> float:
         if frame.has_tx_power:
@@ -196,7 +204,7 @@ class Consumers(Struct):
         times = self.times[node]
         state, span = times.state, max(0, time - times.since)
         if state == CHECKING:
-            awake = time_awake(self.checks[node], times.since, time)
+            awake = self.checks.time_awake(node, times.since, time)
             idle, sleeping = times.idle + awake, times.sleeping + span - awake
             return times.transmitting, times.receiving, idle, sleeping
         return (

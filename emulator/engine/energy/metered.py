@@ -9,8 +9,10 @@ from emulator.engine.channel.frames import Frame
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.intrinsics import address_in, prefetch
 from emulator.engine.core.jit.structs import Table, rows
+from emulator.engine.core.periodic import Periodic
 from emulator.engine.core.scheduler import NEVER, Scheduler
 from emulator.engine.energy.base import CHECKING, IDLE, OFF, TRANSMITTING, EnergyModel
+from emulator.engine.energy.checks import Checks
 from emulator.engine.energy.consumers import Consumers
 from emulator.engine.energy.storage import Storage
 from emulator.network import Network
@@ -27,7 +29,7 @@ class Metered(EnergyModel):
         assert profile is not None
         consumers = Consumers(scheduler=scheduler, positions=positions, times=own, extras=own)
         consumers.set(watts=profile.watts, joules_a_metre=profile.joules_a_metre)
-        consumers.set(sleeps=own, checks=own)
+        consumers.set(sleeps=own, checks=Checks(times=own))
         consumers.set(wake_time=profile.wake_time, cca_time=network.phy.cca_time)
         rows(consumers.times)["state"] = OFF
         costs = np.array([profile.cost(kind.tx) for kind in network.node_types])
@@ -50,8 +52,15 @@ class Metered(EnergyModel):
             self.consumers.set_state(node, state)
             self._draw_changed(node)
 
-    def set_checks(self, node: int, start: int, period: int, listen: int) -> None:
-        self.consumers.set_checks(node, start, period, listen)
+    def set_checks(self, node: int, periods: Periodic, offset: int, listen: int) -> None:
+        self._settle(node)
+        self.consumers.set_checks(node, periods, offset, listen)
+        self._draw_changed(node)
+
+    def skip_checks(self, node: int, until: int) -> None:
+        self._settle(node)
+        self.consumers.skip_checks(node, until)
+        self._draw_changed(node)
 
     def prefetch(self, node: int) -> None:
         prefetch(address_in(self.consumers.times, node))

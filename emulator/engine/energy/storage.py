@@ -11,6 +11,8 @@ from emulator.engine.core.scheduler import BATTERY, FAR, NEVER, Scheduler
 from emulator.engine.energy.base import CHECKING, EMPTY, IDLE, OFF, RECHARGED, TRANSMITTING
 from emulator.engine.energy.consumers import Consumers
 
+_MAX_STEPS = 64
+
 
 class Battery(Struct):
     capacity: float
@@ -43,8 +45,7 @@ class Storage(Struct):
         return min(battery.capacity, self._taken_in(battery) - self._used(node))
 
     def is_depleted(self, node: int) -> bool:
-        battery = self.batteries[node]
-        return battery.due_at <= self.scheduler.now and not battery.is_empty
+        return self._is_due(node) and not self.batteries[node].is_empty
 
     def settle(self, node: int) -> None:
         """Before the harvest or the draw changes. What a full battery could not take is lost."""
@@ -91,7 +92,9 @@ class Storage(Struct):
     def on_alarm(self, node: int) -> int:
         battery = self.batteries[node]
         battery.alarm_at = NEVER
-        if battery.due_at > self.scheduler.now:
+        if not self._is_due(node):
+            if battery.due_at <= self.scheduler.now:
+                battery.due_at = self._runs_out(node, CHECKING, 0.0, 0.0)
             self._set_alarm(node, battery.due_at)
             return 0
         battery.is_empty, battery.dies_in_frame, battery.due_at = not battery.is_empty, 0, NEVER
@@ -104,34 +107,41 @@ class Storage(Struct):
         self.consumers.positions.advance(self.scheduler.now)
         return self.consumers.used(node, self.scheduler.now)
 
+    def _is_due(self, node: int) -> bool:
+        battery, now = self.batteries[node], self.scheduler.now
+        if battery.due_at > now:
+            return False
+        is_checking = self.consumers.times[node].state == CHECKING and not battery.dies_in_frame
+        return not is_checking or self._runs_out(node, CHECKING, 0.0, 0.0) <= now
+
     def _runs_out(self, node: int, state: int, extra_watts: float, owed: float) -> int:
-        """The radio's draw resumes when its frames are over, and the motors' ends with the leg."""
+        """The radio's draw resumes when its frames are over, and the motors' ends with the leg.
+
+        For a radio that is CHECKING, this may only be a time at which to look again.
+        """
         consumers, battery, time = self.consumers, self.batteries[node], self.scheduler.now
         if battery.capacity == math.inf:
             return FAR
-        left, period = self.joules_left(node) - owed, consumers.checks[node].period
+        left = self.joules_left(node) - owed
         resumes, (speed, arrival) = consumers.times[node].since, consumers.positions.speed(node)
-        began, lowest = time, left
-        while time < FAR and left > battery.capacity * 1e-12:
+        for _ in range(_MAX_STEPS):
+            if time >= FAR or left <= battery.capacity * 1e-12:
+                break
             change = min(resumes if resumes > time else FAR, arrival if arrival > time else FAR)
+            rate = (speed * consumers.joules_a_metre if time < arrival else 0.0) - battery.harvest
+            if state == CHECKING:
+                watts, margin = consumers.mean_draw(node)
+                if left > 2 * margin:
+                    rate += watts * 1e-9
+                    if left - margin > rate * (change - time):
+                        return change
+                    return time + math.ceil((left - margin) / rate)
             watts, until = consumers.draw_from(node, state, time)
-            rate = ((watts + extra_watts) * 1e-9 if time >= resumes else 0.0) - battery.harvest
-            if time < arrival:
-                rate += speed * consumers.joules_a_metre
-            until = min(until, change, began + period if state == CHECKING else FAR)
+            rate += (watts + extra_watts) * 1e-9 if time >= resumes else 0.0
+            until = min(until, change)
             if left <= rate * (until - time):
                 return time + math.ceil(left / rate)
             left, time = min(battery.capacity, left - rate * (until - time)), until
-            lowest = min(lowest, left)
-            if time == change:
-                began, lowest = time, left
-            elif time == began + period:  # skip those like it that cannot be the last
-                each = consumers.joules_a_check(node) + (rate - watts * 1e-9) * period
-                count = (change - time) // period
-                if each > 0:
-                    count = int(min(max(0.0, lowest / each - 1), count))
-                left, time = min(battery.capacity, left - count * each), time + count * period
-                began, lowest = time, left
         return time
 
     def _set_alarm(self, node: int, time: int) -> None:

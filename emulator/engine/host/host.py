@@ -1,6 +1,7 @@
 """Runs one region. A plain object: it does no I/O, and knows only its own nodes and their halo."""
 
 import io
+import pkgutil
 import time as wall
 from bdb import BdbQuit
 from collections.abc import Callable
@@ -29,7 +30,6 @@ from emulator.engine.messages import (
 from emulator.engine.metrics.liveness import Liveness, PowerEvent
 from emulator.engine.metrics.partial import Failure, PartialMetrics
 from emulator.engine.runtime.node_runtime import NodeRuntime
-from emulator.engine.runtime.python_mac.runtime import MacRuntime
 from emulator.engine.runtime.range_requests import RangeRequest
 from emulator.engine.simulator import OTHER_THREAD, Simulator
 from emulator.engine.sync.halo import GhostStates, Halo, Move
@@ -48,8 +48,8 @@ class Host:
     def __init__(self, region: Region, state: RunState | None, transport: Transport) -> None:
         self.ids, self.index, self.network = region.ids, region.index, region.network
         self.simulator, self._transport = Simulator(region), transport
-        kind = NodeRuntime if self.network.python_mac is None else MacRuntime
-        self.runtime = kind(region, self.simulator, self._on_power_event)
+        kind = pkgutil.resolve_name(self.network.mac.runtime)
+        self.runtime: NodeRuntime = kind(region, self.simulator, self._on_power_event)
         self.liveness = Liveness(self.network.start_times() == 0)
         self.sampler = Sampler(self.runtime, self.liveness)
         self.stepper: Alone | InStep = Alone(self)

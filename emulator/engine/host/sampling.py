@@ -57,6 +57,7 @@ class Sampler:
             simulator.counts(),
             protocol_log=self.runtime.protocol_log.take(),
             reported=self._reported(),
+            mac=self.runtime.mac_figures(),
         )
         if self.network.power_profile is not None:
             sample.counts |= simulator.energy_totals(time)

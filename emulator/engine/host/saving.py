@@ -57,6 +57,7 @@ def restore(runtime: NodeRuntime, state: RunState) -> NDArray[np.bool_]:
         rows(core.counters.counts)[:] += counts
         core.counters.digest = (core.counters.digest + digest + 2**63) % 2**64 - 2**63
     _unpickle_nodes(runtime, [data for host in state.hosts for _, data in host.chunks])
+    runtime.restored()
     runtime.simulator.make_space()
     return alive
 

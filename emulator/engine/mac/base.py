@@ -31,6 +31,8 @@ class Mac(Struct):
     header_bytes: int
     ack_bytes: int
     max_payload: int
+    ack_delay: int
+    """The least time from the end of a frame to the start of its acknowledgement."""
     unsent_delay: int
     """After which a broadcast that was given up counts as missed. It limits no look-ahead."""
 
@@ -70,6 +72,10 @@ class Mac(Struct):
 
     def off(self, node: int) -> None:
         """The node has stopped. Its MAC's timers are already cancelled."""
+
+    def control(self, node: int, request: int, value: int) -> int:
+        """What its runtime asks for `node.mac`. The answer is not negative."""
+        return 0
 
     def earliest_transmission(self, node: int, time: int, is_own_timer: bool) -> int:
         """If one of the MAC's timers fires at that time, or else the node's protocol runs."""

@@ -2,14 +2,14 @@
 
 from emulator.engine.core.jit.structs import Int32, Struct, Unsaved
 
-FRAME_DONE = 0
+FRAME_DONE, JOINED, LEFT, NEW_TIME_SOURCE = range(4)
 
 
 class MacEvent(Struct):
     node: Int32
     kind: Int32
     number: int
-    """Of the frame. A MAC may finish a node's frames in any order."""
+    """Of the frame, as a MAC may finish a node's frames in any order; or the time source."""
     outcome: Int32
     tries: Int32
 
@@ -18,6 +18,8 @@ class MacEvents(Struct):
     pending: Unsaved[MacEvent]
     """As long as the table of frames, since one event might finish them all."""
     count: int
+    an_event: int
+    """How many of other kinds one event may add."""
 
     def add(self, node: int, kind: int, number: int, outcome: int, tries: int) -> None:
         event = self.pending[self.count]

@@ -29,3 +29,18 @@ def dequeue(medium: Medium, queue: FrameQueue) -> int:
     queue.head = medium.frame(handle).next
     queue.length -= 1
     return handle
+
+
+@routine
+def remove(medium: Medium, queue: FrameQueue, handle: int) -> None:
+    """From anywhere in the queue."""
+    if queue.head == handle:
+        dequeue(medium, queue)
+        return
+    before = queue.head
+    while medium.frame(before).next != handle:
+        before = medium.frame(before).next
+    medium.frame(before).next = medium.frame(handle).next
+    if queue.tail == handle:
+        queue.tail = before
+    queue.length -= 1

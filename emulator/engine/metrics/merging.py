@@ -14,7 +14,7 @@ from emulator.engine.energy.consumers import EXTRA_USES, PARTS_A_JOULE, USES
 from emulator.engine.geometry import Floats, count_components
 from emulator.engine.metrics.end_to_end import EndToEnd
 from emulator.engine.metrics.liveness import Liveness
-from emulator.engine.metrics.partial import CoveragePart, Failure, PartialMetrics
+from emulator.engine.metrics.partial import CoveragePart, Failure, MacFigures, PartialMetrics
 from emulator.engine.metrics.protocol_log import ProtocolLog
 from emulator.network import Network
 from nodes.message import ProtocolError
@@ -101,6 +101,7 @@ class Metrics:
             )
             counts = _of_messages(self.totals) if self.network.python_mac else self.totals
             self._row |= _traffic(counts) | self._energy(self.totals) | self._charge(parts)
+            self._row |= _of_the_mac([part.mac for part in parts if part.mac])
         if protocol_logs := [sample.protocol_log for sample in parts if sample.protocol_log]:
             self._take_in(time, protocol_logs)
         cycle = None if self.network.cycle is None else -(-time // self.network.cycle)
@@ -186,6 +187,17 @@ class Metrics:
             gross = errors > GROSS_SHARE * self.network.radio.range
             row["localization_gross_errors"] = int(np.count_nonzero(gross))
         return row
+
+
+def _of_the_mac(parts: list[MacFigures]) -> Row:
+    if not parts:
+        return {}
+    row: Row = {name: sum(part.totals[name] for part in parts) for name in parts[0].totals}
+    for name in parts[0].times:
+        counts, sums, greatest = zip(*(part.times[name] for part in parts), strict=True)
+        row[f"{name}_mean"] = sum(sums) / (sum(counts) * SECOND) if any(counts) else None
+        row[f"{name}_max"] = max(greatest) / SECOND if any(counts) else None
+    return row
 
 
 def _of_messages(totals: Counter[str]) -> Counter[str]:

@@ -26,6 +26,14 @@ class CoveragePart(NamedTuple):
     """The live nodes that another host knows too, each with a node of the same component."""
 
 
+class MacFigures(NamedTuple):
+    """Metrics that only some MACs have."""
+
+    totals: dict[str, int]
+    times: dict[str, tuple[int, int, int]]
+    """The count, the sum and the greatest of some nanoseconds, for `NAME_mean` and `NAME_max`."""
+
+
 @dataclass
 class PartialMetrics:
     """A part that is None has not changed since the last sample."""
@@ -40,5 +48,6 @@ class PartialMetrics:
     errors: Floats | None = None
     """Of its nodes' estimates, in metres."""
     protocol_log: ProtocolLog | None = None
+    mac: MacFigures | None = None
     reported: dict[int, dict[str, Any]] | None = None
     """By id, the simple values of the watched nodes that have reported."""

@@ -72,6 +72,10 @@ class Phy(Struct):
         """The one that its radio is on, or would wake on."""
         return self.nodes.channel(node)
 
+    def receives_until(self, node: int) -> int:
+        """The end of the frame that its radio follows; 0 if there is none."""
+        return 0
+
     def keep_on(self, node: int, channel: int) -> None:
         """Keep the radio on this channel, even if its protocol sleeps."""
 

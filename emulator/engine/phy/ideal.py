@@ -44,7 +44,7 @@ class IdealPhy(Phy):
             if link.to >= medium.positions.own:
                 continue
             if self.nodes.channel(link.to) != frame.channel:
-                self.outcomes.off_channel(frame, link.to)
+                self.outcomes.off_channel(frame, link)
                 continue
             reason = self._receive(frame, link)
             if reason:

@@ -98,6 +98,10 @@ class Oqpsk(Transceiver):
     def is_receiving(self, node: int) -> bool:
         return self.powers[node].lock >= 0
 
+    def receives_until(self, node: int) -> int:
+        lock = self.powers[node].lock
+        return self.medium.frame(lock).end if lock >= 0 else 0
+
     def abort_reception(self, node: int, reason: int) -> None:
         if self.powers[node].lock >= 0:
             self._unlock(node, reason)
@@ -202,7 +206,7 @@ class Oqpsk(Transceiver):
         if self.powers[link.to].channel == frame.channel:
             self.outcomes.missed(frame, link, self.nodes.unavailable(link.to) or counters.LOST)
             return
-        self.outcomes.off_channel(frame, link.to)
+        self.outcomes.off_channel(frame, link)
         if not self.by_sinr and link.power > 0:
             state = self.channels[link.to * _CHANNELS + frame.channel]
             state.busy_until = max(state.busy_until, frame.end + CCA_DURATION)

@@ -4,7 +4,7 @@ A subclass adds the receiver. A frame is told to its receivers' hosts when its s
 with the time at which it will end or be cut off.
 """
 
-from emulator.engine.channel.frames import DATA, UNSENT, Frame
+from emulator.engine.channel.frames import BEACON, DATA, UNSENT, Frame
 from emulator.engine.core import counters
 from emulator.engine.core.jit.structs import Byte, FrameHandle, PerNode, Struct, rows
 from emulator.engine.core.scheduler import FRAME_END
@@ -66,6 +66,7 @@ class Transceiver(Phy):
         radio.sending = handle
         self.update(node)
         what = counters.TRANSMIT if frame.kind == DATA else counters.ACK
+        what = counters.BEACON if frame.kind == BEACON else what
         self.outcomes.counters.record(now, node, what, frame.to)
         frame.end = min(whole_at, self.faults.next_stop(node, whole_at))
         stops = self.energy.commit(frame)
@@ -147,5 +148,5 @@ class Transceiver(Phy):
             link = self.medium.link(index)
             if link.to >= len(self.radios) or mac.has_received(frame, link.to):
                 continue
-            if self.nodes.channel(link.to) == frame.channel:
+            if self.nodes.channel(link.to) == frame.channel or self.outcomes.is_hopping:
                 self.outcomes.missed(frame, link, self.nodes.unwilling(link.to))

@@ -1,6 +1,7 @@
 """Loads each node type's protocols, and finds who is to be handed a frame."""
 
 import dataclasses
+import pkgutil
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from emulator.usercode.object_graph import names_in
 from emulator.usercode.shipping import Code, Sources
 from nodes.callbacks import check_result
 from nodes.codec import Codec
-from nodes.layers import Stack
+from nodes.layers import Layer, Stack
 from nodes.message import Reception
 from nodes.protocol import Handler
 
@@ -24,8 +25,10 @@ FIRST_ARRAY_BYTE = 0x80
 
 def stacks_of(network: Network, copy: int = 0) -> list[Stack]:
     codes = [_copy_of(kind.code, copy) for kind in network.node_types]
+    needed = network.mac.layer()
+    beneath = needed and Layer(pkgutil.resolve_name(needed[0]), needed[1])
     stacks = [
-        Stack(code.load(), kind.params, kind.specs)
+        Stack(code.load(), kind.params, kind.specs, beneath)
         for code, kind in zip(codes, network.node_types, strict=True)
     ]
     for code in codes:

@@ -59,6 +59,8 @@ class HostedNode(Node):
     _timer_kind = HostedTimer
     _unfinished: dict[int, Unfinished | Poll] | None = None
     """By number, the frames whose protocols wait for a `Sent` or a `Range`."""
+    _slotframes: tuple[int, ...] = ()
+    """Under TSCH: their lengths, in the order in which they got their first cells."""
     _mac: Any = None
     """The `MacState`, under a MAC in Python."""
 
@@ -74,7 +76,7 @@ class HostedNode(Node):
 
     def forget(self) -> None:
         """What does not outlast a stop."""
-        for name in ("_channel", "_unfinished", "_protocols"):
+        for name in ("_channel", "_unfinished", "_protocols", "_cells", "_slotframes"):
             vars(self).pop(name, None)
 
     def broadcast(

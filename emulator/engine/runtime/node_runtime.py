@@ -6,6 +6,7 @@ from types import FrameType
 from emulator.engine import loop
 from emulator.engine.faults import stopping_faults
 from emulator.engine.metrics.liveness import PowerEvent
+from emulator.engine.metrics.partial import MacFigures
 from emulator.engine.runtime.harvesters import Harvesters
 from emulator.engine.runtime.hosted_node import HostedNode
 from emulator.engine.runtime.platform import HostPlatform
@@ -40,7 +41,7 @@ class NodeRuntime(HostPlatform):
     def serve(self, answer: int) -> None:
         """Do what the event loop has returned for."""
         if answer == loop.MAC_EVENTS:
-            self.report_frames()
+            self.pass_on_mac_events()
         elif answer == loop.STARTED:
             self._start(self.simulator.node[0])
         elif answer == loop.STOPPED:
@@ -52,6 +53,12 @@ class NodeRuntime(HostPlatform):
         else:
             self.tracer.catch_up()
             self.simulator.make_space()
+
+    def restored(self) -> None:
+        """Its nodes have come from a checkpoint."""
+
+    def mac_figures(self) -> MacFigures | None:
+        return None
 
     def end(self) -> None:
         if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.entries):

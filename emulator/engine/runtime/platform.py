@@ -21,6 +21,7 @@ from emulator.engine.runtime.transmitter import Poll, Transmitter
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from nodes import streams
+from nodes.cells import Cell, MacStatus
 from nodes.events import Event
 from nodes.message import Message, ProtocolError, Range
 from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
@@ -129,6 +130,12 @@ class HostPlatform(Replies):
         if (top := self.protocols[node.row]) is not None:
             (top.node._stack or self.stack).announce(top, event)
 
+    def mac_status(self, node: Any) -> MacStatus:
+        return MacStatus()
+
+    def set_cells(self, node: Any, cells: tuple[Cell, ...]) -> None:
+        raise ProtocolError("cells need --mac tsch")
+
     def set_asleep(self, node: Any, asleep: bool) -> None:
         self.check_thread()
         self.trace(node.row, "sleep" if asleep else "wake")
@@ -172,11 +179,19 @@ class HostPlatform(Replies):
 
     def tune(self, node: Any, channel: int) -> None:
         self.check_thread()
+        if self.network.mac.picks_channels:
+            raise ProtocolError(
+                "this MAC picks the channels, so a protocol cannot set node.channel"
+            )
         self.trace(node.row, "channel", channel=channel)
         self.simulator.call(opcodes.TUNE, node.row, channel - CHANNELS[0])
 
     def is_clear(self, node: Any) -> bool:
         self.check_thread()
+        if self.network.mac.picks_channels:
+            raise ProtocolError(
+                "this MAC picks the channels, so channel_clear() has none to assess"
+            )
         if (answer := self.simulator.entry(opcodes.CCA, node.row)) == opcodes.REFUSED:
             raise ProtocolError(DEAF)
         return bool(answer)

@@ -7,10 +7,11 @@ from emulator.engine import opcodes
 from emulator.engine.core import counters
 from emulator.engine.core.jit.structs import rows
 from emulator.engine.core.scheduler import REPLY
+from emulator.engine.mac.events import FRAME_DONE
 from emulator.engine.runtime.hosted_node import HostedNode, HostedTimer
 from emulator.engine.runtime.range_requests import RangeRequest, RangeRequests
 from emulator.engine.runtime.tracing import Tracer
-from emulator.engine.runtime.transmitter import Poll, Report, Transmitter
+from emulator.engine.runtime.transmitter import OUTCOMES, Poll, Report, Transmitter
 from emulator.engine.simulator import Simulator
 from nodes.callbacks import check_result
 from nodes.layers import Stack, StackEntry
@@ -31,11 +32,17 @@ class Replies:
     protocols: list[Any]
     restarts: dict[int, int]
 
-    def report_frames(self) -> None:
-        """Those that the MAC has just finished."""
-        for report in self.transmitter.take_reports(self.nodes):
-            self.simulator.node[0] = report[0][0].row
-            self._report(self.simulator.clock[0], report)
+    def pass_on_mac_events(self) -> None:
+        for row, kind, number, outcome, tries in self.transmitter.take_events():
+            self.simulator.node[0] = row
+            if kind != FRAME_DONE:
+                self.on_mac_event(row, kind, number)
+            elif frame := (self.nodes[row]._unfinished or {}).pop(number, None):  # or it rebooted
+                self._report(self.simulator.clock[0], (frame, tries, OUTCOMES[outcome]))
+
+    def on_mac_event(self, row: int, kind: int, number: int) -> None:
+        """Of a kind that only some MACs have."""
+        raise NotImplementedError
 
     def answer_range(self, request: RangeRequest, distance: float | None, sigma: float) -> None:
         reply = request.time, request.asker, Range(distance, sigma), request.other

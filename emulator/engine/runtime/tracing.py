@@ -62,7 +62,7 @@ class Tracer:
             self._recorded[0] = 0
             for time, node, what, other in rows(self.counters.records)[:count].tolist():
                 name, other = counters.NAMES[what], None if other < 0 else other
-                if what in (counters.TRANSMIT, counters.ACK):
+                if what in (counters.TRANSMIT, counters.ACK, counters.BEACON):
                     self._write(time, node, name, {"to": other})
                 else:
                     end = "to" if name in counters.SEND_FAILURES else "sender"

@@ -21,7 +21,7 @@ from nodes.layers import StackEntry
 from nodes.message import Message, ProtocolError, Sent
 from nodes.node import TimestampedOptions, TxOptions
 
-_OUTCOMES = dict(enumerate(counters.NAMES)) | {counters.TRANSMIT: "sent", counters.ACK: "acked"}
+OUTCOMES = dict(enumerate(counters.NAMES)) | {counters.TRANSMIT: "sent", counters.ACK: "acked"}
 _POLL = b"\xc1"
 """The payload of a ranging poll: the one byte that msgpack never uses."""
 
@@ -116,21 +116,18 @@ class Transmitter:
         if self._event_count[0] > earlier:
             self._event_count[0] = earlier
             *_, outcome, tries = rows(self._events.pending).item(earlier)
-            return frame, tries, _OUTCOMES[outcome]
+            return frame, tries, OUTCOMES[outcome]
         main = node._main or node
         if main._unfinished is None:
             main._unfinished = {}
         main._unfinished[self.frame_number[0]] = frame
         return None
 
-    def take_reports(self, nodes: Sequence[Any]) -> list[Report]:
-        """Of each frame that the MAC has finished."""
-        count, self._event_count[0], reports = self._event_count[0], 0, []
-        for index in range(count):
-            row, _, number, outcome, tries = rows(self._events.pending).item(index)
-            if frame := (nodes[row]._unfinished or {}).pop(number, None):  # or it has rebooted
-                reports.append((frame, tries, _OUTCOMES[outcome]))
-        return reports
+    def take_events(self) -> list[tuple[int, int, int, int, int]]:
+        """The rows of `MacEvent`."""
+        count, self._event_count[0] = self._event_count[0], 0
+        pending = rows(self._events.pending)
+        return [pending.item(0)] if count == 1 else pending[:count].tolist()
 
     def refuse(self, answer: int, size: int = 0) -> None:
         """Say why a frame cannot be sent. A node whose battery is empty is simply gone."""

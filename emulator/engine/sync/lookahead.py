@@ -84,7 +84,7 @@ class Lookahead(Struct):
             if frame.to == EVERYONE:
                 earliest = min(earliest, self.mac.earliest_transmission(node, frame.end, False))
             elif frame.to == medium.positions.ids[node]:
-                if frame.kind == DATA:  # which is acknowledged at once
-                    return frame.end + self.scheduler.lookahead
+                if frame.kind == DATA:
+                    return frame.end + self.mac.ack_delay
                 return self.mac.earliest_transmission(node, frame.end, False)
         return earliest

@@ -8,6 +8,7 @@ import numpy as np
 
 from emulator.engine.channel.frames import Frame
 from emulator.engine.core.jit.structs import Byte, Int32, PerNode, rows
+from emulator.engine.core.periodic import Periodic
 from emulator.engine.core.rng import Stream
 from emulator.engine.mac.acks import AcknowledgingMac
 from emulator.engine.mac.queue import FrameQueue
@@ -48,11 +49,13 @@ class Listener(AcknowledgingMac):
     states: PerNode[LplState]
     phase_draws: Stream
     listen: int
+    periods: Periodic
+    """Scratch space."""
 
     def configure_checks(self, network: Network, model: LplModel) -> None:
         positions = self.medium.positions
         self.set(states=positions.own, phase_draws=Stream.of(network.seed, "check phase"))
-        self.listen = nanoseconds(model.listen)
+        self.set(listen=nanoseconds(model.listen), periods=Periodic())
         rows(self.states)["period"] = np.rint(nanoseconds(model.interval) / (1 + network.drifts()))
         rows(self.states)["on_mains"] = network.on_mains(rows(positions.ids))
         self.timers.set(kinds=2, an_event=positions.own, generations=2 * positions.own)
@@ -64,7 +67,8 @@ class Listener(AcknowledgingMac):
         draws.add(self.medium.positions.ids[node])
         draws.add(state.boots)
         state.check_at = self.scheduler.now + (draws.key() & (2**62 - 1)) % state.period
-        self.phy.energy.set_checks(node, state.check_at, state.period, self.listen)
+        self.periods.start, self.periods.period = state.check_at, state.period
+        self.phy.energy.set_checks(node, self.periods, 0, self.listen)
         self.update_radio(node)
 
     def frame_starts(self, frame: Frame) -> None:

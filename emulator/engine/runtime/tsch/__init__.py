@@ -1,0 +1,1 @@
+"""Python's side of TSCH: schedules, events and results."""
