@@ -4,7 +4,7 @@ from nodes.cells import Cell
 from nodes.events import Joined, Left, LostChild, NewChild, NewParent, NewTimeSource
 from nodes.layers import layer
 from nodes.mac import Frame, Mac
-from nodes.message import Message, ProtocolError, Range, Reception, Sent
+from nodes.message import Message, MessageTooLong, ProtocolError, Range, Reception, Sent
 from nodes.node import Field, Node, Specs, Timer
 from nodes.protocol import NodeId, Parameters, Protocol, Timing, on, param
 
@@ -17,6 +17,7 @@ __all__ = [
     "LostChild",
     "Mac",
     "Message",
+    "MessageTooLong",
     "NewChild",
     "NewParent",
     "NewTimeSource",

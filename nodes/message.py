@@ -9,6 +9,10 @@ class ProtocolError(ValueError):
     """A protocol asked its node for something that a node cannot do."""
 
 
+class MessageTooLong(ProtocolError):
+    """A message does not fit a frame. Nothing was sent, so a protocol may catch this and go on."""
+
+
 @dataclass_transform(frozen_default=True)
 class Message:
     """Base of all messages. A subclass lists its fields, and becomes a frozen dataclass."""

@@ -108,7 +108,7 @@ def test_a_missing_root_is_noted():
 
 def test_the_order_of_handlers_keeps_the_numbers_of_message_types():
     names = [kind.__name__ for kind in handlers_of(Rpl)]
-    assert names == ["Dis", "Dio", "Packet", "Reading", "Probe", "Receipt", "Sent"]
+    assert names[:7] == ["Dis", "Dio", "Packet", "Reading", "Probe", "Receipt", "Sent"]
 
 
 def joined():

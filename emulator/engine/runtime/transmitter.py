@@ -18,7 +18,7 @@ from emulator.engine.runtime.tracing import Tracer
 from emulator.engine.simulator import Simulator
 from nodes.codec import Codec
 from nodes.layers import StackEntry
-from nodes.message import Message, ProtocolError, Sent
+from nodes.message import Message, MessageTooLong, ProtocolError, Sent
 from nodes.node import TimestampedOptions, TxOptions
 
 OUTCOMES = dict(enumerate(counters.NAMES)) | {counters.TRANSMIT: "sent", counters.ACK: "acked"}
@@ -132,7 +132,7 @@ class Transmitter:
     def refuse(self, answer: int, size: int = 0) -> None:
         """Say why a frame cannot be sent. A node whose battery is empty is simply gone."""
         if answer == opcodes.TOO_LONG:
-            raise ProtocolError(
+            raise MessageTooLong(
                 f"this message takes {size} bytes, and {self.network.phy.title} frame holds "
                 f"{self.simulator.core.mac.max_payload}: split it, or use --mac ideal"
             )

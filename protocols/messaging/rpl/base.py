@@ -1,16 +1,22 @@
 """RPL's parameters, and the state and calls that its three parts share."""
 
-from typing import Annotated, Any, Literal
+import inspect
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import pydantic
 
-from nodes import NodeId, Parameters, Protocol, Reception, param
+from nodes import Message, NodeId, Parameters, Protocol, Reception, param
 from nodes.hop_times import HopTimes
+from protocols.messaging.rpl.children import Children
 from protocols.messaging.rpl.dodag import Dodag
-from protocols.messaging.rpl.messages import Packet, Probe
-from protocols.messaging.rpl.profiles import values_of
+from protocols.messaging.rpl.messages import Dio, DownPacket, Packet, Probe
+from protocols.messaging.rpl.profiles import downward_values_of, values_of
 from protocols.messaging.sinks import Period
 from protocols.messaging.trickle import Trickle
+
+if TYPE_CHECKING:
+    from protocols.messaging.rpl.downward.router import Router
 
 
 class RplBase(Protocol):
@@ -33,7 +39,29 @@ class RplBase(Protocol):
         queue: int = param(16, "Packets that a node can hold", ge=1)
         hop_limit: int = param(255, "Hops after which a packet is dropped", ge=1)
         profile: Literal["default", "contiki-ng"] = param(
-            "default", "Whose values Trickle, tries and max_increase have, unless they are given"
+            "default", "Whose values the timers, tries and max_increase have, unless they are given"
+        )
+        global_repair_period: float = param(
+            0.0, "Seconds between the root's global repairs; 0 for none", ge=0, le=1e9
+        )
+        downward: Literal["none", "storing", "non-storing"] = param(
+            "none", "Routes from the root: none, in every node's table, or in the root's alone"
+        )
+        command_share: float = param(
+            0.5, "Downward: the share of readings that the root follows with a command", ge=0, le=1
+        )
+        route_lifetime: float = param(1800.0, "Downward: seconds that a route lasts", ge=1, le=1e9)
+        dao_timeout: float = param(
+            0.0, "Downward: seconds to wait for a DAO-ACK; 0 for a wait that doubles", ge=0, le=1e9
+        )
+        dao_tries: int = param(
+            0, "Downward: unanswered DAOs after which a node detaches; 0 for no limit", ge=0
+        )
+        probe_period: float = param(
+            60.0, "Downward: idle seconds after which a parent is probed; 0 for never", ge=0, le=1e9
+        )
+        hold: float = param(
+            300.0, "Downward: seconds that the root keeps a message for a working route", ge=0
         )
 
         @pydantic.model_validator(mode="before")
@@ -41,7 +69,10 @@ class RplBase(Protocol):
         def _fill_from_profile(cls, given: Any) -> Any:
             if not isinstance(given, dict):
                 return given
-            return values_of(given.get("profile", cls.model_fields["profile"].default)) | given
+            profile = given.get("profile", cls.model_fields["profile"].default)
+            values = values_of(profile) | downward_values_of(profile)
+            theirs = redeclared_in(cls) & downward_values_of(profile).keys()
+            return {name: it for name, it in values.items() if name not in theirs} | given
 
     params: Params
 
@@ -52,12 +83,34 @@ class RplBase(Protocol):
     under_way: tuple[int, bool] | None
     """Of the frame that awaits its acknowledgement: its receiver, and whether it is a packet."""
 
+    _children: Children
+    _downward: "Router | None" = None
+    _version = 0
+
     # In `control`
+
+    def repair(self) -> None:
+        raise NotImplementedError
+
+    def _detach(self) -> None:
+        raise NotImplementedError
+
+    def _dio(self, rank: int) -> Dio:
+        raise NotImplementedError
+
+    def _lose_network(self) -> None:
+        raise NotImplementedError
 
     def choose_parent(self) -> None:
         raise NotImplementedError
 
     # In `forwarding`
+
+    def _send_up(self, message: Message) -> None:
+        raise NotImplementedError
+
+    def is_new(self, packet: Packet | DownPacket) -> bool:
+        raise NotImplementedError
 
     def send_next(self) -> None:
         raise NotImplementedError
@@ -72,3 +125,15 @@ class RplBase(Protocol):
 
     def acknowledge(self, message: Packet | Probe, reception: Reception) -> None:
         raise NotImplementedError
+
+
+@cache
+def redeclared_in(params: type[Parameters]) -> frozenset[str]:
+    """The parameters that a subclass declares. It may have its own use for one of our names."""
+    bases = (base for base in params.__mro__ if base not in RplBase.Params.__mro__)
+    return frozenset(name for base in bases for name in inspect.get_annotations(base))
+
+
+def unless_redeclared(params: Parameters, name: str) -> Any:
+    """The value of a parameter that switches a feature on, or None if it is a subclass's own."""
+    return None if name in redeclared_in(type(params)) else getattr(params, name, None)

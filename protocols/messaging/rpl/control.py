@@ -1,14 +1,16 @@
-"""Building and repairing the DODAG: DIOs, DISes, probes and local repair."""
+"""Building and repairing the DODAG: DIOs, DISes, probes, and local and global repair."""
 
-from nodes import Reception, on
-from protocols.messaging.rpl.base import RplBase
+from nodes import Joined, Left, NewParent, Reception, Timer, on
+from protocols.messaging.rpl.base import RplBase, unless_redeclared
 from protocols.messaging.rpl.dodag import HOP, INFINITE_RANK
-from protocols.messaging.rpl.messages import Dio, Dis, Probe
+from protocols.messaging.rpl.messages import Dio, Dis, Probe, VersionedDio
 from protocols.messaging.rpl.objective import OBJECTIVES
 from protocols.messaging.trickle import Trickle
 
 
 class RplControl(RplBase):
+    _next_version: Timer | None = None
+
     def _start_control(self) -> None:
         node, params = self.node, self.params
         self.dodag = OBJECTIVES[params.objective](
@@ -27,15 +29,23 @@ class RplControl(RplBase):
         if self.root:
             self.dodag.rank = HOP
             self.trickle.reset()
+            self._plan_global_repair()
         else:
             self.soliciting.reset()
 
+    def _dio(self, rank: int) -> Dio:
+        if self._downward is not None:
+            return VersionedDio(rank, self._version, self._downward.dtsn)
+        return VersionedDio(rank, self._version, 0) if self._version else Dio(rank)
+
     def advertise(self) -> None:
+        """Broadcast a DIO. Trickle calls it."""
         if not self.dodag.is_tentative():
             self.node.count("rpl_control")
-            self.node.broadcast(Dio(self.dodag.advertise()))
+            self.node.broadcast(self._dio(self.dodag.advertise()))
 
     def solicit(self) -> None:
+        """Broadcast a DIS. It is called now and then while the node has no parent."""
         self.node.count("rpl_control")
         self.node.broadcast(Dis())
 
@@ -46,6 +56,11 @@ class RplControl(RplBase):
 
     @on(Dio)
     def heard_rank(self, message: Dio, reception: Reception) -> None:
+        if message.rank == INFINITE_RANK:
+            self._children.remove(reception.sender)
+        is_versioned = self._version or isinstance(message, VersionedDio)
+        if is_versioned and not self._take_version(message, reception.sender):
+            return
         if self.root or (now := self.node.now) < self.deaf_until:
             return
         if self.dodag.hear(reception.sender, message.rank, now):
@@ -54,11 +69,48 @@ class RplControl(RplBase):
         elif message.rank < self.dodag.rank:
             self.trickle.hear_consistent()
 
+    def _take_version(self, dio: Dio, sender: int) -> bool:
+        """Say whether the DIO's rank holds in this node's version of the DODAG."""
+        version = dio.version if isinstance(dio, VersionedDio) else 0
+        if self._downward is not None and isinstance(dio, VersionedDio):
+            self._downward.heard_dio(dio, sender)
+        if version > self._version and self.root:  # from before its reboot, or another root's
+            self._begin_version(version)
+        elif dio.rank == INFINITE_RANK:
+            return True
+        elif version < self._version and self.dodag.rank != INFINITE_RANK:
+            self.trickle.reset()
+        elif version > self._version:
+            self._begin_version(version)
+            self.deaf_until = float("-inf")
+            self.dodag.start_afresh()
+        return version == self._version
+
+    def _begin_version(self, version: int) -> None:
+        self._version = version
+        if self.dodag.rank != INFINITE_RANK:
+            self.trickle.reset()
+        if self.root:
+            self._plan_global_repair()
+        elif self._downward is not None:
+            self._downward.register()
+
+    def _plan_global_repair(self) -> None:
+        if self._next_version is not None:
+            self._next_version.cancel()
+        if period := unless_redeclared(self.params, "global_repair_period"):
+            self._next_version = self.node.after(period, self._repair_globally)
+
+    def _repair_globally(self) -> None:
+        self.node.count("rpl_global_repairs")
+        self._begin_version(self._version + 1)
+
     def choose_parent(self) -> None:
         dodag, before = self.dodag, self.dodag.parent
         dodag.choose()
         if dodag.parent is None:
             if before is not None:
+                self._announce_parent(before)
                 self.repair()
             self._plan_probe()
             return
@@ -68,9 +120,23 @@ class RplControl(RplBase):
                 self.node.count("rpl_parent_changes")
             self.joined = True
             self.soliciting.stop()
+            self._children.remove(dodag.parent)
+            self._announce_parent(before)
         if abs(dodag.rank - dodag.advertised) >= 2 * HOP and not dodag.is_tentative():
             self.trickle.reset()
         self._plan_probe()
+
+    def _announce_parent(self, before: int | None) -> None:
+        self.node.announce(NewParent(self.dodag.parent))
+        if self._downward is not None:
+            self._downward.parent_changed(before)
+
+    def _detach(self) -> None:
+        before = self.dodag.parent
+        self.dodag.detach()
+        if before is not None:
+            self.node.report(parent=None, rank=None)
+            self._announce_parent(before)
 
     def _plan_probe(self) -> None:
         if self.dodag.to_probe is not None and not self.probing:
@@ -93,3 +159,32 @@ class RplControl(RplBase):
             self.transmit(self.dodag.to_probe, Probe())
         else:
             self.choose_parent()
+
+    @on(Joined)
+    def _mac_joined(self, event: Joined, reception: Reception) -> None:
+        if self.root:
+            self.trickle.reset()
+        elif self.dodag.parent is None:
+            if self.joined:  # its former children must not become its parents
+                self.advertise()
+            self.soliciting.reset()
+            wait = self.node.rng.uniform(1, 2) * self.params.interval_min
+            self.node.after(wait, self._solicit_if_detached)
+
+    def _solicit_if_detached(self) -> None:
+        if self.dodag.parent is None:
+            self.solicit()
+
+    @on(Left)
+    def _mac_left(self, event: Left, reception: Reception) -> None:
+        self._lose_network()
+
+    def _lose_network(self) -> None:
+        """Fall silent until the MAC has joined. The packets in the queue keep their tries."""
+        self.under_way = None
+        if not self.root:
+            self._detach()
+        if self._downward is not None:
+            self._downward.lost_network()
+        self.trickle.stop()
+        self.soliciting.stop()

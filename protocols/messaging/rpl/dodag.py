@@ -116,7 +116,11 @@ class Dodag:
         self.advertised, self.lowest = self.rank, min(self.lowest, self.rank)
         return self.rank
 
-    def detach(self) -> None:
+    def start_afresh(self) -> None:
+        """In a new version no earlier rank counts. What is known of the links still holds."""
         self.ranks.clear()
-        self.parent = self.to_probe = None
         self.rank = self.advertised = self.lowest = INFINITE_RANK
+
+    def detach(self) -> None:
+        self.start_afresh()
+        self.parent = self.to_probe = None

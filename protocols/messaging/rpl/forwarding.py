@@ -5,7 +5,7 @@ from bisect import bisect_left
 from nodes import Message, Reception, on
 from nodes.hop_times import slow_hop_time
 from protocols.messaging.rpl.base import RplBase
-from protocols.messaging.rpl.messages import Dio, Packet, Reading
+from protocols.messaging.rpl.messages import Command, DownPacket, Packet, Reading
 
 _RECENT_AT_RELAY, _RECENT_AT_ROOT = 16, 256
 """How many packets are remembered, to detect a duplicate: in all, and for each origin."""
@@ -36,12 +36,16 @@ class RplForwarding(RplBase):
         """Carry a message to the root's handler, where `reception.sender` is this node."""
         if self.root:
             self.node.after(0, self.pass_up, message, Reception(self.node.id))
-            return
+        else:
+            self._send_up(message)
+
+    def _send_up(self, message: Message) -> None:
         # Numbers follow the clock, so that those after a reboot are not taken for duplicates.
         self.number = max(self.number + 1, int(abs(self.node.now) * 1e6))
         self.forward(Packet(self.node.id, self.number, 0, 0, False, message))
 
     def forward(self, packet: Packet) -> None:
+        """Queue a packet for the parent: one of the node's own, or one from a child."""
         if packet.hops >= self.params.hop_limit:
             self.node.count("rpl_dropped_hop_limit")
         elif len(self.queue) >= self.params.queue:
@@ -89,12 +93,14 @@ class RplForwarding(RplBase):
     @on(Packet)
     def heard_packet(self, packet: Packet, reception: Reception) -> None:
         self.acknowledge(packet, reception)
+        if not self.root and self.dodag.forget(reception.sender):  # a child must not be the parent
+            self.choose_parent()
+        if not self._children.is_fresh.get(reception.sender):
+            self._children.hear(reception.sender)
         if self.root:
-            if self.is_new(packet):
+            if self.is_new(packet) and not (self._downward and self._downward.takes(packet)):
                 self.deliver(packet)
             return
-        if self.dodag.forget(reception.sender):  # a child must not be the parent
-            self.choose_parent()
         # A packet that comes round a loop has made more hops than a duplicate has.
         if (key := (packet.origin, packet.number, packet.hops)) in self.relayed:
             return
@@ -113,10 +119,10 @@ class RplForwarding(RplBase):
         """The child has missed this node's broadcasts, so send it a unicast DIO as well."""
         self.trickle.reset()
         self.node.count("rpl_control")
-        self.node.send(child, Dio(self.dodag.rank))
+        self.node.send(child, self._dio(self.dodag.rank))
 
-    def is_new(self, packet: Packet) -> bool:
-        """One that is older than all that the root remembers is taken for a duplicate."""
+    def is_new(self, packet: Packet | DownPacket) -> bool:
+        """One that is older than all that the node remembers is taken for a duplicate."""
         numbers = self.delivered.setdefault(packet.origin, [])
         place = bisect_left(numbers, packet.number)
         if packet.number in numbers[place : place + 1] or len(numbers) - place >= _RECENT_AT_ROOT:
@@ -132,3 +138,17 @@ class RplForwarding(RplBase):
     @on(Reading)
     def heard_reading(self, message: Reading, reception: Reception) -> None:
         self.node.arrived(message.stamp)
+        if self._downward is not None and self.node.rng.random() < self.params.command_share:
+            wait = self.node.rng.random() * self.params.period
+            self.node.after(wait, self._command, reception.sender)
+
+    def _command(self, to: int) -> None:
+        self._send_down(to, Command(self.node.originate("command")))
+
+    def _send_down(self, to: int, message: Message) -> None:
+        assert self._downward is not None
+        if to == self.node.id:
+            self.node.after(0, self.pass_up, message, Reception(to))
+        else:
+            self.node.count("rpl_down_sent")
+            self._downward.outbox.add(to, message)

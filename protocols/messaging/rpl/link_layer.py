@@ -7,7 +7,7 @@ from protocols.messaging.rpl.messages import Packet, Probe, Receipt
 
 
 class RplLinkLayer(RplBase):
-    """Each call of `transmit` ends in one call of `settle`."""
+    """Each call of `transmit` ends in one call of `settle`, unless the MAC loses its network."""
 
     def _start_link_layer(self) -> None:
         self.under_way = None
@@ -35,6 +35,13 @@ class RplLinkLayer(RplBase):
 
     @on(Sent)
     def sent(self, frame: Sent, reception: Reception) -> None:
-        if self._mac_acknowledges and isinstance(frame.message, (Packet, Probe)):
+        if not self._mac_acknowledges:
+            return
+        if frame.outcome == "not-joined":
+            self._lose_network()
+        elif isinstance(frame.message, (Packet, Probe)):
             on_air = frame.outcome in ("acked", "no-ack")  # a busy channel is not the link's fault
-            self.settle(frame.tries if on_air else 0, frame.outcome == "acked")
+            if self.under_way is not None:
+                self.settle(frame.tries if on_air else 0, frame.outcome == "acked")
+        elif self._downward is not None:
+            self._downward.sent(frame)

@@ -11,6 +11,16 @@ _CONTIKI_NG = {
     "tries": 8,  # 1 + CSMA_MAX_FRAME_RETRIES
     "max_increase": 8.0,  # RPL_MAX_RANKINC
 }
+_CONTIKI_NG_DOWNWARD = {
+    "dao_timeout": 5.0,  # RPL_DAO_RETRANSMISSION_TIMEOUT
+    "dao_tries": 5,  # RPL_DAO_MAX_RETRANSMISSIONS
+    "probe_period": 90.0,  # RPL_PROBING_INTERVAL
+    "hold": 0.0,
+}
+
+
+def downward_values_of(profile: object) -> dict[str, Any]:
+    return dict(_CONTIKI_NG_DOWNWARD) if profile == "contiki-ng" else {}
 
 
 def values_of(profile: object) -> dict[str, Any]:

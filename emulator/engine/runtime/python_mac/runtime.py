@@ -21,7 +21,7 @@ from nodes import streams
 from nodes.callbacks import check_result
 from nodes.layers import Stack
 from nodes.mac import Frame
-from nodes.message import Message, ProtocolError, Reception, Sent
+from nodes.message import Message, MessageTooLong, ProtocolError, Reception, Sent
 from nodes.node import CHANNELS, DEAF, SECOND, TxOptions
 from nodes.protocol import Handler, Protocol, bind
 
@@ -103,7 +103,7 @@ class MacRuntime(NodeRuntime):
         if port := self._entry_of(node).ports.get(type(message)):
             payload = bytes([port]) + payload
         if (size := size_of(payload, options)) > (longest := node.specs.longest_message):
-            raise ProtocolError(
+            raise MessageTooLong(
                 f"this message takes {size} bytes, and {self.mac_stack.top.kind.__name__} takes "
                 f"{longest}: split it, or use --mac ideal"
             )
