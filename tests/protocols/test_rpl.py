@@ -5,6 +5,7 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 from nodes import Protocol, layer
+from nodes.events import Event
 from nodes.protocol import handlers_of
 from nodes.testing import Harness
 from protocols.messaging import Rpl
@@ -107,7 +108,7 @@ def test_a_missing_root_is_noted():
 
 
 def test_the_order_of_handlers_keeps_the_numbers_of_message_types():
-    names = [kind.__name__ for kind in handlers_of(Rpl)]
+    names = [kind.__name__ for kind in handlers_of(Rpl) if not issubclass(kind, Event)]
     assert names[:7] == ["Dis", "Dio", "Packet", "Reading", "Probe", "Receipt", "Sent"]
 
 
