@@ -33,6 +33,7 @@ _HOPS = {
     "broadcast_delivery": "of broadcasts per hop, to nodes in range and listening",
     "unicast_delivery": "of unicasts per hop",
 }
+_TSCH_COLUMNS = ("tsch_joined_at", "tsch_time_source", "tsch_cells")
 _MAX_REPORTED = 12
 
 
@@ -67,10 +68,11 @@ def _lines(result: Result) -> Iterator[tuple[str, str]]:
     yield from _localization(result)
     yield from _end_to_end(metrics)
     yield from _network(metrics, len(result.labels))
+    yield from _tsch(result)
     yield from _energy(result)
     yield from _batteries(result)
     yield from _measured(metrics)
-    yield from _reported(result.reports)
+    yield from _reported(result.reports, _TSCH_COLUMNS if result.scenario.mac == "tsch" else ())
     yield "simulated", f"{in_words(metrics['simulated_seconds'])} ({_ENDINGS[result.ended_by]})"
     yield "wall time", f"{wall['run']:.2f} s, after {wall['startup']:.2f} s to start"
     if result.digest is not None:
@@ -154,6 +156,24 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
         facts.append("connected" if parts == 1 else f"split into {parts:,} components")
     if facts:
         yield "network", ", ".join(facts)
+
+
+def _tsch(result: Result) -> Iterator[tuple[str, str]]:
+    metrics = result.metrics
+    joined, mean, last, leaves, beacons, keepalives = (
+        metrics.get(f"measured_tsch_{name}", metrics.get(f"tsch_{name}"))
+        for name in ("joined", "join_mean", "join_max", "leaves", "beacons", "keepalives")
+    )
+    if result.scenario.mac != "tsch" or joined is None:
+        return
+    facts = [f"{joined:,} of {count(len(result.labels), 'node')} joined"]
+    if last:
+        facts[0] += f", after {in_words(mean, 4)} on average and {in_words(last, 4)} at most"
+    if leaves:
+        facts.append(f"a node left {count(leaves, 'time')}")
+    if beacons or keepalives:
+        facts.append(f"{count(beacons, 'beacon')} and {count(keepalives, 'keep-alive')}")
+    yield "TSCH", "; ".join(facts)
 
 
 def _energy(result: Result) -> Iterator[tuple[str, str]]:
@@ -248,11 +268,13 @@ def _measured(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "", f"and {len(counters) - _MAX_REPORTED} more metrics, which --json shows"
 
 
-def _reported(reports: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+def _reported(
+    reports: list[dict[str, Any]], left_out: tuple[str, ...]
+) -> Iterator[tuple[str, str]]:
     columns: dict[str, list[Any]] = {}
     for report in reports:
         for name, value in report.items():
-            if value is not None and not name.startswith("est_"):
+            if value is not None and not name.startswith("est_") and name not in left_out:
                 columns.setdefault(name, []).append(value)
     for name, values in list(columns.items())[:_MAX_REPORTED]:
         yield name, _of_nodes(name, values, len(reports))

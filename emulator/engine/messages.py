@@ -23,6 +23,9 @@ class CapturedFrame(NamedTuple):
     """With the MAC's own bytes."""
     kind: int
     is_cut: int
+    channel: int
+    """Counted from the PHY's first."""
+    mac_word: int
     payload: bytes
 
 

@@ -241,7 +241,7 @@ def _draw_history(history: dict[str, NDArray[np.float64]], name: str, axes: Axes
     axes = chart("Simulated time (s)", label_of(name, history), (3.6, 2.7), axes)
     marker = "." if len(history["time"]) < 40 else ""
     axes.plot(history["time"], history[name] * scale_of(name), marker=marker)
-    if name == "live_nodes":
+    if name in ("live_nodes", "tsch_joined"):
         axes.set_ylim(bottom=0)
     if all(float(it).is_integer() for it in history[name] * scale_of(name) if np.isfinite(it)):
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))

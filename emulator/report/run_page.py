@@ -39,6 +39,7 @@ from emulator.scenario.text import read_text
 _LEADING = (
     *("coverage", "k_coverage", "mean_distance", "unlocalized", "localization_mse"),
     *("localization_median_error", "end_to_end_delivery", "end_to_end_latency_mean"),
+    "tsch_joined",
 )
 _TRAILING = ("energy", "duty_cycle", "delivery_ratio", "collisions", "components", "messages_sent")
 _CHARGES = ("mean_charge", "min_charge")
@@ -85,6 +86,7 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
         ],
         "columns": list(replay["nodes"]),
         "ownColumns": _own_columns(replay),
+        "hasSchedules": scenario.get("mac") == "tsch" and "tsch_cells" in replay["nodes"],
         "timeUnit": unit_for(replay["times"][-1]),
         "nodeCount": summary["nodes"],
         "powerEvents": timeline.switches,

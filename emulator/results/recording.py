@@ -89,8 +89,9 @@ class Recording:
             lines = "".join(f"{line}\n" for _, _, line in progress.trace).encode()
             run_log.trace = append_trace(path, run_log.trace, lines)
         if (path := self._pcap) is not None:
-            data = pcap.records(progress.frames, self.world.network.mac.acknowledges)
-            data = data if run_log.pcap.size else pcap.HEADER + data
+            capture = pcap.format_for(self.world.network.mac)
+            data = capture.records(progress.frames)
+            data = data if run_log.pcap.size else capture.header() + data
             run_log.pcap = append_trace(path, run_log.pcap, data)
         sys.stdout.writelines(progress.printed)
         for sample in progress.samples:

@@ -19,6 +19,8 @@ from emulator.scenario.file import FORMAT
 from emulator.world import World
 
 _MAX_VALUE_LENGTH = 300
+_LONGER_VALUES = {"tsch_cells": 20_000}
+"""The page draws these."""
 _MAX_LINKS = 50_000
 _MAX_SHADE_LENGTH = 40
 _MAX_SHADES = 64
@@ -70,7 +72,10 @@ def replay_of(
 
 
 def _rows(columns: dict[str, Any], nodes: list[int]) -> dict[str, list[Any]]:
-    return {name: [_short(values[node]) for node in nodes] for name, values in columns.items()}
+    return {
+        name: [_short(values[node], _LONGER_VALUES.get(name, _MAX_VALUE_LENGTH)) for node in nodes]
+        for name, values in columns.items()
+    }
 
 
 def maps_of(result: Result, world: World) -> dict[str, NDArray[Any]]:

@@ -51,7 +51,8 @@ class Tracer:
     def catch_up(self) -> None:
         """With the core's records."""
         if count := self._captured[0]:
-            fields = ["start", "sender", "end", "to", "number", "size", "kind", "cut", "handle"]
+            fields = ["start", "sender", "end", "to", "number", "size", "kind", "cut"]
+            fields += ["channel", "mac_word", "handle"]
             for *facts, handle in rows(self._simulator.core.sniffer.captures)[:count][
                 fields
             ].tolist():

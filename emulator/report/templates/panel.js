@@ -41,6 +41,7 @@ function showNode(id, state) {
   value(ERROR, finalErrors[row]);
   value(DELIVERY, deliveries[row]);
   for (const [name, values] of columns) {
+    if (run.hasSchedules && name === "tsch_cells") continue;
     if (name === "id" || !PLACING.test(name) || (place === undefined && /^[xy]$/.test(name))) value(name, values[row]);
   }
 }

@@ -36,6 +36,7 @@ function show() {
   showLegend(state, marks, links, layers);
   showStatus(chosen, state, complaint);
   showNode(chosen, state);
+  showSchedule(chosen);
   map.draw(state, marks, links, layers, places.get(chosen));
 }
 
@@ -99,7 +100,7 @@ if (deliveries.some((share) => share !== null)) {
 }
 for (const [name, frames] of Object.entries(run.reported)) {
   if (name === run.shade) choice = choices.length;
-  const nominal = name === run.parent || name === run.cluster;
+  const nominal = name === run.parent || name === run.cluster || name === "tsch_time_source";
   const text = run.atEndOnly.includes(name) ? `${name} (at the end only)` : name;
   choices.push([text, () => shading(frames, nominal, "not reported")]);
 }
