@@ -185,7 +185,7 @@ class Association(Queues):
         )
         if state.keepalive_at < was_due:
             self._set_sync_timer(node)
-        if error or slots.skew != skew:
+        if error or skew or slots.skew:
             self.phy.energy.set_checks(node, slots, RX_OFFSET, RX_WAIT)
             self.plan(node)
 
