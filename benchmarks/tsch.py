@@ -35,7 +35,7 @@ def figures(result):
     duty = (result.energy[1:] / WATTS - scanned) / (metrics["simulated_seconds"] - scanned)
     return (
         metrics["end_to_end_delivery"],
-        metrics["latency_mean"],
+        metrics["end_to_end_latency_mean"],
         100 * duty.mean(),
         metrics["tsch_join_mean"],
         max(report.get("rpl_joined_at", 0) for report in reports),
@@ -43,7 +43,7 @@ def figures(result):
 
 
 def cpu_seconds(result):
-    return sum(result.resources["cpu_seconds"].values())
+    return result.resources["cpu_seconds"]["driver"]
 
 
 @click.group(help=__doc__.splitlines()[0])
@@ -89,7 +89,7 @@ def scale():
     print(f"a node of 10,000 costs {cpu_seconds(whole) / 10_000 / a_node:.2f}x one of 100")
     parts = emulator.run(backend="ray", actors=2, **tiles(10))
     assert parts.digest == whole.digest
-    print(f"two actors gain {whole.wall_seconds / parts.wall_seconds:.2f}x")
+    print(f"two actors gain {whole.wall_seconds['run'] / parts.wall_seconds['run']:.2f}x")
 
 
 if __name__ == "__main__":

@@ -260,6 +260,7 @@ class TschReference(Reference):
 
     def put_on_air(self, node, channel, *frame, **more):
         node.channel = channel
+        self.start_radio(node)  # before the battery is asked how long it will last
         made = SlotFrame(node.id, *frame, channel=channel, asn=node.asn, metric=node.metric, **more)
         return self.transmit(node, made)
 
