@@ -78,7 +78,7 @@ class MacControl:
         """Add a cell to the slotframe of that length, for frames to one neighbour.
 
         Without `to`, it is for broadcasts and beacons, and for neighbours that have no cell of
-        their own. After a failure in a `shared` cell, the node backs off from all such cells.
+        their own. After a failure in a `shared` cell, frames to that neighbour skip some such cells.
         """
         to = None if to is None else self._node._other(to)
         return self._add(Cell("send", *_place(length, slot, offset), to, bool(shared), self._node))

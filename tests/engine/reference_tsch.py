@@ -215,8 +215,9 @@ class TschReference(Reference):
             for priority, cell in self.cells_for(node, to)
             if not (cell[5] and self.link(node, to)[2])
         ]
-        for to, link in node.links.items():
-            link[2] -= link[2] > 0 and any(cell[5] for _, cell in self.cells_for(node, to))
+        if any(it[5] and node.asn % it[1] == it[2] for it in self.case.cells[node.id]):
+            for link in node.links.values():
+                link[2] -= link[2] > 0
         if offers:
             *_, cell, frame = min(offers, key=lambda offer: offer[:3])
             node.step, node.sending = "sending", (frame, cell[5], self.hop(node, cell))

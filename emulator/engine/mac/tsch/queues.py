@@ -128,9 +128,7 @@ class Queues(AcknowledgingMac):
         if state.is_shared:
             backoff.failures = min(backoff.failures + 1, self.max_be - self.min_be)
             skipped = self.draw(node) & ((1 << (self.min_be + backoff.failures)) - 1)
-            backoff.shared_from = self.schedule.after_shared_cells(
-                node, frame.to, state.asn + 1, skipped
-            )
+            backoff.shared_from = self.schedule.after_shared_cells(node, state.asn + 1, skipped)
         if backoff.tries > self.max_retries:
             if frame.number != KEEPALIVE:
                 self.give_up(state.frame, counters.NO_ACK, backoff.tries)

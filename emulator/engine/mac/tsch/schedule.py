@@ -57,15 +57,17 @@ class Schedule(Struct):
                     first, found = slot, index
         return first, found
 
-    def after_shared_cells(self, node: int, to: int, asn: int, count: int) -> int:
-        """The slot that follows so many of that neighbour's, from `asn` on."""
+    def after_shared_cells(self, node: int, asn: int, count: int) -> int:
+        """The slot that follows so many from `asn` on.
+
+        They count whomever they are for, as they do under Contiki-NG's Orchestra.
+        """
         cells = self.lists[node]
-        to = to if self._has_own_cell(node, to) else EVERYONE
         for _ in range(count):
             first = NEVER
             for index in range(cells.first, cells.first + cells.count):
                 cell = self.cells[index]
-                if cell.shared and cell.to == to:
+                if cell.shared:
                     first = min(first, asn + (cell.slot - asn) % cell.length)
             asn = asn if first == NEVER else first + 1
         return asn
