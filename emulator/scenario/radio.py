@@ -68,7 +68,7 @@ class RadioSettings(Settings):
     k7: Literal["replay", "hold", "mean"] | None = option(
         None,
         "replay|hold|mean",
-        "A K7 trace by channel and time; so, but a missing row is no loss; or averaged [replay]",
+        "Replay a K7 trace; also hold links through missing rows; or use its means [replay]",
     )
     k7_start: Time | None = option(None, "SECONDS", "How far into a K7 trace the run starts [0]")
     terrain_blocks: bool | None = option(None, "", "Whether a link needs a line of sight")

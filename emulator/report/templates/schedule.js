@@ -26,8 +26,9 @@ function addSlotframe(holder, length, cells) {
     add(strip, "span", name);
     const lane = Object.assign(add(strip, "div"), { className: length > MAX_RULED_SLOTS ? "lane" : "lane ruled" });
     lane.style.setProperty("--slots", length);
-    for (const { use, slot, shared, words } of cells.filter((it) => (it.use === "listen") === (name === "listen"))) {
-      const cell = Object.assign(add(lane, "i"), { className: `${use}${shared ?? ""}`, title: words });
+    for (const { use, slot, shared } of cells.filter((it) => (it.use === "listen") === (name === "listen"))) {
+      const title = cells.filter((it) => it.slot === slot).map((it) => it.words).join("\n");
+      const cell = Object.assign(add(lane, "i"), { className: `${use}${shared ?? ""}`, title });
       cell.style.setProperty("--slot", slot);
     }
   }

@@ -1,7 +1,9 @@
 """K7 traces by channel and time, and jams of some channels."""
 
 import gzip
+import itertools
 import json
+import random
 
 import pytest
 
@@ -9,6 +11,7 @@ import emulator
 from emulator.errors import InputError
 from emulator.world.building import build_world
 from emulator.world.fingerprints import fingerprint
+from interrupts import resume
 from nodes import Message, Protocol, on
 from support import real_data, run, write_k7
 
@@ -72,6 +75,24 @@ def test_a_frame_finds_its_link_on_its_channel_at_its_time(tmp_path, mac):
     assert heard(result) == {0: -60.25, 1: -80, 3: -80, 6: -70.5, 8: -70.5}
     assert heard(result, 2) == {6: -91, 8: -91}
     assert noted(result, "keeps its last value") and result.scenario.k7 == "replay"
+
+
+@pytest.mark.parametrize("mac", ["csma", "tsch"])
+def test_no_partition_and_no_checkpoint_changes_a_replay(tmp_path, stop, mac):
+    rng = random.Random(1)
+    rows = [
+        (time, *pair, channel, rng.randrange(-90, -60), rng.choice([1, 1, 0.6, 0]))
+        for time in range(0, 200, 25)
+        for pair in itertools.permutations(range(8), 2)
+        for channel in (11, 15, 20, 25, 26)
+        if abs(pair[0] - pair[1]) < 3
+    ]
+    world = {"links": write_k7(tmp_path, rows), "mac": mac, "duration": 200, "sample_interval": 2}
+    world |= {"faults": ["jam:at=90,until=130,count=3,channels=11,15"]}
+    expected = run("rpl", **world)
+    assert expected.metrics["end_to_end_arrived"] and expected.metrics["frames_lost"]
+    assert run("rpl", actors="per-node", **world).digest == expected.digest
+    assert resume(stop(30, "rpl", actors=2, **world), actors=3).digest == expected.digest
 
 
 def test_a_run_may_start_later_in_the_trace(tmp_path):
