@@ -1,10 +1,10 @@
 """Checks the parameters of a protocol and of its layers."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from emulator.errors import InputError, unknown
-from emulator.scenario.settings import validate, without_units
+from emulator.scenario.settings import choices_of, validate, without_units
 from emulator.usercode.shipping import users_traceback
 from nodes.hop_times import HopTimes
 from nodes.layers import entries_of, parameter_names, split_params
@@ -59,7 +59,9 @@ def _for_mac(params: Parameters, prefix: str, specs: Specs, notes: list[str]) ->
 def _validated(protocol: type[Protocol], prefix: str, values: dict[str, Any]) -> Parameters:
     try:
         model = entries_of(protocol)[prefix].kind.Params
-        return validate(model, without_units(model, values), "parameter")
+        return validate(
+            model, without_units(model, _with_the_word_none(model, values)), "parameter"
+        )
     except InputError as error:
         known = parameter_names(protocol)
         strays = [prefix + name for name in values if prefix + name not in known]
@@ -68,6 +70,17 @@ def _validated(protocol: type[Protocol], prefix: str, values: dict[str, Any]) ->
         raise InputError(f"in the layer {prefix[:-1]}: {error}" if prefix else error) from None
     except Exception as error:
         raise InputError(f"a validator failed:\n{users_traceback(error)}") from None
+
+
+def _with_the_word_none(model: type[Parameters], values: dict[str, Any]) -> dict[str, Any]:
+    """Flags and TOML turn it into None, which a parameter that has it as a choice may not take."""
+    words = {
+        name
+        for name, field in model.model_fields.items()
+        if "none" in choices_of(field.annotation)
+        and not any(it is None or it is type(None) for it in get_args(field.annotation))
+    }
+    return {name: "none" if it is None and name in words else it for name, it in values.items()}
 
 
 def _lasting(params: Parameters, given: dict[str, Any]) -> dict[str, Any]:
