@@ -77,7 +77,11 @@ def tiles(count):
     points = [(10.0 * (id % side), 10.0 * (id // side)) for id in range(side * side)]
     roots = [id for id, (x, y) in enumerate(points) if not x % 100 and not y % 100]
     settings = {name: it for name, it in CASES["E: q = 1"].items() if name != "links"}
-    return settings | {"layout": points, "radio_range": 11, "groups": [{"name": "sink", "ids": roots}]}
+    return settings | {
+        "layout": points,
+        "radio_range": 11,
+        "groups": [{"name": "sink", "ids": roots}],
+    }
 
 
 @main.command()

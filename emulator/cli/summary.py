@@ -161,10 +161,10 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
 def _tsch(result: Result) -> Iterator[tuple[str, str]]:
     metrics = result.metrics
     joined, mean, last, leaves, beacons, keepalives = (
-        metrics.get(f"measured_tsch_{name}", metrics.get(f"tsch_{name}"))
+        metrics.get(f"measured_tsch_{name}", metrics.get(f"tsch_{name}")) or 0
         for name in ("joined", "join_mean", "join_max", "leaves", "beacons", "keepalives")
     )
-    if result.scenario.mac != "tsch" or joined is None:
+    if result.scenario.mac != "tsch" or "tsch_joined" not in metrics:
         return
     facts = [f"{joined:,} of {count(len(result.labels), 'node')} joined"]
     if last:

@@ -55,7 +55,10 @@ def tsch(protocol, nodes=2, duration=20_000, settings=None, **params):
 
 
 def line(folder, count):
-    return {"layout": write_layout(folder, [(10 * it, 0) for it in range(count)]), "radio_range": 11}
+    return {
+        "layout": write_layout(folder, [(10 * it, 0) for it in range(count)]),
+        "radio_range": 11,
+    }
 
 
 @pytest.mark.parametrize(
@@ -293,9 +296,7 @@ def test_orchestra_moves_its_cells_with_the_parent():
 
 
 @pytest.mark.parametrize("cells", ["receiver", "sender"])
-def test_orchestra_carries_rpl_through_reboots_on_any_partition(
-    cells
-):
+def test_orchestra_carries_rpl_through_reboots_on_any_partition(cells):
     world = {"field": "150x150", "loss": 0.1, "params": {"period": 60}, "battery": 100}
     world |= {"faults": ["drift:ppm=20", "reboot:count=3,at=900,until=960"]}
     params = {"schedule": "orchestra", "unicast_cells": cells, "joined": False}
