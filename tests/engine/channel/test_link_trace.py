@@ -82,17 +82,17 @@ def test_no_partition_and_no_checkpoint_changes_a_replay(tmp_path, stop, mac):
     rng = random.Random(1)
     rows = [
         (time, *pair, channel, rng.randrange(-90, -60), rng.choice([1, 1, 0.6, 0]))
-        for time in range(0, 200, 25)
+        for time in range(0, 201, 25)
         for pair in itertools.permutations(range(8), 2)
         for channel in (11, 15, 20, 25, 26)
         if abs(pair[0] - pair[1]) < 3
     ]
     world = {"links": write_k7(tmp_path, rows), "mac": mac, "duration": 200, "sample_interval": 2}
     world |= {"faults": ["jam:at=90,until=130,count=3,channels=11,15"]}
-    expected = run("rpl", **world)
+    expected = run("collect", **world)
     assert expected.metrics["end_to_end_arrived"] and expected.metrics["frames_lost"]
-    assert run("rpl", actors="per-node", **world).digest == expected.digest
-    assert resume(stop(30, "rpl", actors=2, **world), actors=3).digest == expected.digest
+    assert run("collect", actors="per-node", **world).digest == expected.digest
+    assert resume(stop(30, "collect", actors=2, **world), actors=3).digest == expected.digest
 
 
 def test_a_run_may_start_later_in_the_trace(tmp_path):

@@ -143,3 +143,8 @@ def test_parameters_are_validated_once(tmp_path, params, expected):
     first = run(Waiter, nodes=1, params=params, out=tmp_path)
     again = run_scenario(load_scenario(tmp_path / "run.toml"), protocol=Waiter)
     assert first.reports == again.reports == [{"wait": expected, "double": 2 * expected}]
+
+
+def test_a_stored_run_keeps_a_choice_that_is_the_word_none(tmp_path):
+    first = run("rpl", nodes=4, duration=20, out=tmp_path)
+    assert run_scenario(load_scenario(tmp_path / "run.toml")).digest == first.digest
