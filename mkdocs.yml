@@ -41,6 +41,7 @@ nav:
       - Their parameters: parameters.md
       - The world: world.md
       - Sleep and harvesting: low-power.md
+      - TSCH: tsch.md
       - MACs and PHYs: models.md
       - Input files: files.md
       - Results: results.md

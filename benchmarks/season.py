@@ -1,10 +1,9 @@
-"""The vineyard's season: what low-power listening costs to run, and how good a projection is.
+"""The vineyard's season: what radios that sleep cost to run, and how good a projection is.
 
 python benchmarks/season.py cost [DURATION]
 python benchmarks/season.py projection
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
@@ -14,6 +13,7 @@ import emulator
 
 VINEYARD = emulator.load_scenario(Path(__file__).parents[1] / "examples" / "vineyard.toml")
 DAY = 86_400
+ORCHESTRA = {"schedule": "orchestra"}
 
 
 def measure(changes):
@@ -32,22 +32,20 @@ def main():
 @main.command()
 @click.argument("duration", default="180d")
 def cost(duration):
-    """Side by side with CSMA without batteries. Cells are large enough for all nodes to last."""
+    """Against CSMA without batteries. Cells are large enough for all nodes to last."""
     params = emulator.run(VINEYARD, backend="local", duration=1).scenario.params  # as under lpl
     cases = {
         "lpl": {"battery": "2500mAh"},
+        "tsch": {"battery": "2500mAh", "mac": "tsch", "mac_params": ORCHESTRA, "params": params},
         "csma": {"mac": "csma", "battery": None, "params": params},
     }
-    with ThreadPoolExecutor(2) as pool:
-        changes = [it | {"duration": duration} for it in cases.values()]
-        runs = list(pool.map(in_fresh_process, [measure] * 2, changes))
+    runs = [in_fresh_process(measure, it | {"duration": duration}) for it in cases.values()]
     for name, (metrics, seconds, before, peak) in zip(cases, runs, strict=True):
         print(
             f"{name}: {seconds:.0f} CPU seconds, {peak / 1e6:.0f} MB ({before / 1e6:.0f} after 6 "
             f"hours), {metrics['end_to_end_delivery']:.3%} of "
-            f"{metrics['end_to_end_originated']:,} delivered"
+            f"{metrics['end_to_end_originated']:,} delivered; {seconds / runs[-1][1]:.2f}x"
         )
-    print(f"{runs[0][1] / runs[1][1]:.2f}x")
 
 
 @main.command()

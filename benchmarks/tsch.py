@@ -23,7 +23,9 @@ DRAWS = {"transmit_draw": 50, "receive_draw": 50, "idle_draw": 50, "sleep_draw":
 def run(settings, **more):
     with tempfile.TemporaryDirectory() as folder:
         path, settings = Path(folder, "links.csv"), settings | more
-        path.write_text("from,to,prr\n" + "".join("%d,%d,%g\n" % it for it in settings["links"]))
+        path.write_text(
+            "from,to,prr\n" + "".join(f"{a},{b},{q}\n" for a, b, q in settings["links"])
+        )
         count = 1 + max(link[0] for link in settings["links"])
         return emulator.run(**{"backend": "local"} | settings | {"links": path, "nodes": count})
 

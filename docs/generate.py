@@ -1,6 +1,7 @@
 """Writes the reference pages that come from the code. `make docs` runs this."""
 
 import ast
+import dataclasses
 import inspect
 import itertools
 import re
@@ -13,6 +14,8 @@ from emulator.cli.topics import TOPICS
 from emulator.models import MACS, PHYS
 from emulator.usercode import catalog
 from emulator.world.defaults import usual_scenario
+from nodes.cells import MacControl
+from nodes.events import Event
 from nodes.protocol import defaults_of
 from nodes.specs import Map
 
@@ -41,11 +44,16 @@ Set one with `--mac-param KEY=VALUE` or `--phy-param KEY=VALUE`. In a scenario f
 they are the tables `mac_params` and `phy_params`, and a sweep takes `--vary mac_params.KEY=A,B`.
 [The world](world.md#mac) says how each model works.
 """
+EVENTS = """Each protocol of a node that has a handler for one gets it, as in `@on(Joined)`.
+The MAC raises the first three, and a routing protocol the others, with `node.announce`.
+"""
 CLASSES = {
     "Protocol": nodes.Protocol,
     "self.node": nodes.Node,
     "self.node.specs": nodes.Specs,
     "self.node.specs.map": Map,
+    "self.node.mac": MacControl,
+    "Cell": nodes.Cell,
     "Reception": nodes.Reception,
     "Range": nodes.Range,
     "Sent": nodes.Sent,
@@ -68,7 +76,7 @@ def table(header, rows):
 
 def shown(value):
     if isinstance(value, tuple):
-        return "x".join(map(shown, value))
+        return ("x" if len(value) == 2 else ", ").join(map(shown, value))
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
@@ -120,11 +128,17 @@ def members(kind):
             yield f"`{name}`", text
 
 
+def signature(event):
+    return f"{event.__name__}({', '.join(it.name for it in dataclasses.fields(event))})"
+
+
 def node():
     parts = [NODE]
     for title, kind in CLASSES.items():
         parts.append(f"## {title}\n\n{inspect.getdoc(kind)}\n")
         parts.append(table(("Member", "Meaning"), members(kind)))
+    events = ((f"`{signature(it)}`", inspect.getdoc(it)) for it in Event.__subclasses__())
+    parts += [f"## Events\n\n{EVENTS}", table(("Event", "Meaning"), events)]
     functions = nodes.on, nodes.param, nodes.layer
     rows = ((f"`{call(definition(it))}`", inspect.getdoc(it)) for it in functions)
     return "\n".join([*parts, "## Functions\n", table(("Function", "Meaning"), rows)])

@@ -27,13 +27,17 @@ class Cell:
     """One slot of a slotframe, and what a radio does in it."""
 
     use: typing.Literal["send", "listen", "beacon"]
+    """`send`, `listen` or `beacon`."""
     length: int
     """Of its slotframe."""
     slot: int
+    """Counted from 0."""
     offset: int
     """The channel offset."""
     to: int | None = None
+    """The neighbour that it sends to, if it has one."""
     shared: bool = False
+    """Whether a failure in it is followed by a backoff."""
     _node: "Node | None" = field(default=None, repr=False)
 
     def remove(self) -> None:
@@ -78,7 +82,7 @@ class MacControl:
         """Add a cell to the slotframe of that length, for frames to one neighbour.
 
         Without `to`, it is for broadcasts and beacons, and for neighbours that have no cell of
-        their own. After a failure in a `shared` cell, frames to that neighbour skip some such cells.
+        their own. A failure in a `shared` cell is followed by a backoff.
         """
         to = None if to is None else self._node._other(to)
         return self._add(Cell("send", *_place(length, slot, offset), to, bool(shared), self._node))

@@ -22,10 +22,9 @@ class NewTimeSource(Event):
 
 
 class NewParent(Event):
-    """A routing protocol has chosen another next hop towards its root."""
+    """A routing protocol has chosen another next hop towards its root, or None."""
 
     parent: int | None
-    """None if it has lost its route."""
 
 
 class NewChild(Event):
@@ -35,6 +34,6 @@ class NewChild(Event):
 
 
 class LostChild(Event):
-    """That no longer holds."""
+    """A neighbour no longer has this node as its parent."""
 
     child: int

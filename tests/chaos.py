@@ -1,6 +1,18 @@
 """Runs that try everything at once, for comparing with each other."""
 
-from nodes import Mac, Message, Protocol, Range, Sent, layer, on
+from nodes import (
+    Joined,
+    Left,
+    Mac,
+    Message,
+    NewParent,
+    NewTimeSource,
+    Protocol,
+    Range,
+    Sent,
+    layer,
+    on,
+)
 
 SMALL_RUNS = {
     "lodico": {"nodes": 6, "params": {"cycles": 4}},
@@ -156,6 +168,39 @@ class Punctual(Layered):
     def hear(self, message, reception):
         super().hear(message, reception)
         self.absorb(reception.sent_at or -1, reception.received_at or -1)
+
+
+class Scheduler(Chaos):
+    """Also adds and removes cells and changes its parent, and sends time stamps."""
+
+    def start(self):
+        self.node.mac.send_cell(2, 0, shared=True)
+        self.node.mac.listen_cell(2, 0)
+        super().start()
+
+    def act(self):
+        node, mac = self.node, self.node.mac
+        choice, other, length = node.rng.integers([0, 0, 1], [12, 12, 7]).tolist()
+        if choice == 0:
+            mac.send_cell(
+                length, other % length, other % 2, other if other % 3 else None, other < 6
+            )
+        elif choice == 1:
+            mac.listen_cell(length, other % length, other % 2)
+        elif choice < 4 and mac.cells:
+            mac.cells[-1].remove() if len(mac.cells) > 2 else None
+        elif choice == 4 and other < 3:
+            node.announce(NewParent(other))
+        elif choice == 5:
+            node.broadcast(Gossip(self.state, []), timestamp=True)
+        super().act()
+
+    @on(Joined)
+    @on(Left)
+    @on(NewTimeSource)
+    @on(Sent)
+    def told(self, event, reception):
+        self.absorb(len(type(event).__name__), self.node.mac.asn or -1)
 
 
 class Erratic(Mac):

@@ -71,3 +71,19 @@ def mix_with_python_mac(seed, folder):
     left_out |= {"terrain", "cell_size", "terrain_blocks"}
     world = {name: it for name, it in mix(seed, folder).items() if name not in left_out}
     return {"battery": 10} | world | {"mac": Erratic}
+
+
+def mix_with_tsch(seed, folder):
+    """Likewise. Beacons come often, so that nodes join and leave within the run."""
+    rng = random.Random(seed)
+    params = {
+        "schedule": rng.choice(["minimal", "orchestra", "manual"]),
+        "joined": rng.random() < 0.6,
+        "channels": rng.choice([[15], [12, 15, 26]]),
+        "eb_period": 0.1,
+        "keepalive": 0.1,
+        "desync": rng.choice([0.3, 10]),
+        "queue": 3,
+    }
+    world = mix_with_python_mac(seed, folder) | {"mac": "tsch", "mac_params": params}
+    return world | {"duration": 1.5, "ranging_exchange": rng.choice(["instant", "twr"])}

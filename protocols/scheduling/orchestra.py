@@ -44,15 +44,15 @@ class Orchestra(Protocol):
         self.own_cell = self.listen_in_slot_of(id)
         mac.send_cell(params.common_slotframe, 0, _COMMON_OFFSET, shared=True)
         mac.listen_cell(params.common_slotframe, 0, _COMMON_OFFSET)
-        self.beacons: Cell | None = None
+        # A node that starts joined has no time source yet, and hopes for the usual coordinator.
+        self.beacons = mac.listen_cell(params.eb_slotframe, 0, _EB_OFFSET)
         self.parent: int | None = None
         self.children: set[int] = set()
         self.sending: dict[int, Cell] = {}
 
     @on(NewTimeSource)
     def follow(self, event: NewTimeSource, reception: Reception) -> None:
-        if self.beacons:
-            self.beacons.remove()
+        self.beacons.remove()
         length = self.params.eb_slotframe
         self.beacons = self.node.mac.listen_cell(length, event.neighbour % length, _EB_OFFSET)
 

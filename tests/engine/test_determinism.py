@@ -13,13 +13,15 @@ from chaos import (
     Gossip,
     Layered,
     Punctual,
+    Scheduler,
     assert_same,
     with_groups,
 )
 from emulator.usercode import catalog
-from mixes import mix, mix_with_python_mac
+from interrupts import resume
+from mixes import mix, mix_with_python_mac, mix_with_tsch
 from nodes import Protocol
-from support import HOP_COUNT, distances, run, seeds
+from support import HOP_COUNT, ROOT, distances, run, seeds
 
 
 @pytest.mark.parametrize("seed", seeds(8, quick=2))
@@ -58,6 +60,17 @@ def test_no_partition_changes_time_stamps_or_a_mac_in_python(tmp_path, make, see
     assert expected.metrics["messages_received"]
     for actors in (3, "per-node"):
         assert_same(run(Punctual, actors=actors, **world), expected)
+
+
+@pytest.mark.parametrize("seed", seeds(16, quick=3))
+def test_no_partition_or_resume_changes_a_world_under_tsch(tmp_path, stop, seed):
+    world = mix_with_tsch(seed, tmp_path) | {"sample_interval": 0.0417}
+    expected = run(Scheduler, **world)
+    assert expected.metrics["messages_sent"]
+    for actors in (3, "per-node"):
+        assert_same(run(Scheduler, actors=actors, **world), expected)
+    folder = stop(3 + seed, f"{ROOT}/tests/chaos.py:Scheduler", actors=1 + seed % 3, **world)
+    assert_same(resume(folder, actors=2), expected)
 
 
 def test_a_macs_file_travels_to_ray(shared_ray):

@@ -7,7 +7,7 @@ import random
 import pytest
 
 from chaos import assert_same
-from emulator import InputError, ProtocolFailure
+from emulator import InputError, RunError
 from nodes import Joined, Left, Message, NewParent, NewTimeSource, Protocol, Sent, on
 from nodes.testing import Harness
 from protocols.scheduling import Orchestra
@@ -58,6 +58,7 @@ def line(folder, count):
     return {
         "layout": write_layout(folder, [(10 * it, 0) for it in range(count)]),
         "radio_range": 11,
+        "field": None,
     }
 
 
@@ -66,7 +67,7 @@ def line(folder, count):
     [
         ({}, 1 / 7),
         ({"slotframe": 101}, 1 / 101),
-        ({"schedule": "orchestra"}, 1 - 16 / 17 * 30 / 31),
+        ({"schedule": "orchestra"}, 1 - 16 / 17 * 30 / 31 * 396 / 397),
     ],
 )
 def test_idle_slots_cost_their_share_and_no_events(params, share):
@@ -259,7 +260,7 @@ def test_misuse_is_named(call, words):
         def start(self):
             call(self.node)
 
-    with pytest.raises(ProtocolFailure, match=words):
+    with pytest.raises(RunError, match=words):
         tsch(Wrong, duration=1)
 
 
@@ -271,7 +272,7 @@ def test_other_macs_have_no_cells_and_leave_a_protocols_own_attribute_alone():
             self.node.report(mac=self.node.mac)
 
     assert run(Plain, nodes=1).reports == [{"joined": True, "asn": None, "mac": "00:01"}]
-    with pytest.raises(ProtocolFailure, match="cells need --mac tsch"):
+    with pytest.raises(RunError, match="cells need --mac tsch"):
         run(Orchestra, nodes=1)
 
 

@@ -45,7 +45,7 @@ class TschRuntime(NodeRuntime):
         super().__init__(region, simulator, on_power_event)
         mac, model = simulator.core.mac, self.network.mac
         assert isinstance(mac, Tsch) and isinstance(model, TschModel)
-        self._states, self._keeps_time = rows(mac.states), not mac.stays_in_step
+        self._states = rows(mac.states)
         self._tables = CellTables(mac.schedule, simulator.core.energy)
         self._minimal: tuple[Cell, ...] = ()
         if model.schedule == "minimal":
@@ -59,8 +59,9 @@ class TschRuntime(NodeRuntime):
             self.announce(node, Joined())
 
     def restored(self) -> None:
-        for node in self.nodes:
-            self._write_cells(node, node._cells)
+        for node, protocol in zip(self.nodes, self.protocols, strict=True):
+            if protocol is not None:
+                self._write_cells(node, node._cells)
 
     def end(self) -> None:
         super().end()
@@ -101,7 +102,7 @@ class TschRuntime(NodeRuntime):
 
     def announce(self, node: Any, event: Event) -> None:
         self.check_thread()
-        if isinstance(event, NewParent) and event.parent is not None and self._keeps_time:
+        if isinstance(event, NewParent) and event.parent is not None:
             state = self._states[node.row]
             follows = state["is_joined"] and not state["is_coordinator"]
             if follows and event.parent not in (state["time_source"], node.id):
