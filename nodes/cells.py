@@ -3,12 +3,9 @@
 import operator
 import typing
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from nodes.message import ProtocolError
-
-if TYPE_CHECKING:
-    from nodes.node import Node
 
 SLOT = 10_000_000
 """In nanoseconds."""
@@ -38,7 +35,7 @@ class Cell:
     """The neighbour that it sends to, if it has one."""
     shared: bool = False
     """Whether a failure in it is followed by a backoff."""
-    _node: "Node | None" = field(default=None, repr=False)
+    _node: Any = field(default=None, repr=False)
 
     def remove(self) -> None:
         """Take it out of the schedule. Harmless if it is out already."""
@@ -53,28 +50,28 @@ class MacControl:
     slotframe wins which the node gave a cell first.
     """
 
-    def __init__(self, node: "Node") -> None:
+    def __init__(self, node: Any) -> None:
         self._node = node._main or node
 
     @property
     def joined(self) -> bool:
         """Whether the node is in step with a network. Under other MACs than TSCH, it always is."""
-        return self._node._platform.mac_status(self._node).joined
+        return self._status().joined
 
     @property
     def asn(self) -> int | None:
         """The absolute slot number, by the node's own count. None while it has no slots."""
-        return self._node._platform.mac_status(self._node).asn
+        return self._status().asn
 
     @property
     def time_source(self) -> int | None:
         """The neighbour by which it corrects its clock. It follows a `NewParent`."""
-        return self._node._platform.mac_status(self._node).time_source
+        return self._status().time_source
 
     @property
     def cells(self) -> tuple[Cell, ...]:
         """Those that the node's protocols have added. A reboot removes them."""
-        return self._node._cells
+        return tuple(self._node._cells)
 
     def send_cell(
         self, length: int, slot: int, offset: int = 0, to: int | None = None, shared: bool = False
@@ -94,6 +91,10 @@ class MacControl:
     def beacon_cell(self, length: int, slot: int, offset: int = 0) -> Cell:
         """Add a cell for beacons alone. The node then sends them in no other kind."""
         return self._add(Cell("beacon", *_place(length, slot, offset), _node=self._node))
+
+    def _status(self) -> MacStatus:
+        status: MacStatus = self._node._platform.mac_status(self._node)
+        return status
 
     def _add(self, cell: Cell) -> Cell:
         if len(self._node._cells) >= _MAX_CELLS:

@@ -25,8 +25,8 @@ from nodes.node import SECOND
 from nodes.protocol import Protocol
 
 _NEVER_JOINED = (
-    "never joined the TSCH network. That takes about a minute a hop: try a longer --duration, or "
-    "--mac-param joined=true"
+    "never joined the TSCH network. If they have links, that takes about a minute a hop: try a "
+    "longer --duration, or --mac-param joined=true"
 )
 _DROPPED = (
     "frames were dropped because their senders had not joined: a protocol can wait for the event "
