@@ -22,7 +22,7 @@ SMALL_RUNS = {
     "beacon": {"nodes": 6},
     "flood": {"nodes": 6},
     "collect": {"nodes": 6},
-    "rpl": {"nodes": 6},
+    "rpl": {"nodes": 6, "params": {"downward": "storing", "global_repair_period": 25}},
     "leach": {"nodes": 6, "battery": 0.004, "params": {"heads": 0.25}},
     "vfa": {"nodes": 6, "params": {"cycles": 4}},
     "voronoi": {"nodes": 6, "params": {"cycles": 4}},

@@ -40,6 +40,7 @@ _LABELS = {
     "collisions": "Collisions",
     "retries": "Retries",
     "sends_failed": "Failed sends",
+    "sends_refused": "Sends refused by a busy channel or a full queue",
     "tsch_joined": "Nodes joined to TSCH",
     "tsch_join_mean": "Mean time to join TSCH (s)",
     "tsch_join_max": "Longest time to join TSCH (s)",

@@ -23,6 +23,7 @@ from emulator.network.energy import PowerProfile
 from emulator.resources import Usage, usage_since
 from emulator.results import pcap
 from emulator.results.caveats import caveats
+from emulator.results.congestion import congestion_note
 from emulator.results.labels import flows_in, latencies_of
 from emulator.results.map_data import LiveMapData
 from emulator.results.node_table import can_die
@@ -146,6 +147,8 @@ class Recording:
         # A jump adds no metres.
         moved = history[-1]["mean_distance"] or (latest.positions != network.positions).any()
         metrics, notes = summarize(history, bool(moved)), list(self.notes)
+        if congestion := congestion_note(history):
+            notes.append(congestion)
         if outcome is not None:
             notes += outcome.notes + outcome.liveness.notes()
             for name, value in outcome.metrics.items():  # a protocol keeps a name that it has used

@@ -29,6 +29,11 @@ from emulator.world.building import build_world
 
 
 class _RunBar(Bar, Observer):
+    _note = ""
+
+    def note(self, text: str) -> None:
+        self._note = f"; {text}"
+
     def starting(self, world: World) -> None:
         self._duration = world.scenario.duration or 1.0
         if world.scenario.backend == "ray":
@@ -37,7 +42,7 @@ class _RunBar(Bar, Observer):
     def advanced(self, seconds: float, latest: Snapshot) -> None:
         size, unit = unit_for(self._duration)
         text = f"{seconds / size:,.1f} of at most {self._duration / size:,.6g} {unit} simulated"
-        self.update(seconds / self._duration, text)
+        self.update(seconds / self._duration, text + self._note)
 
 
 def run(

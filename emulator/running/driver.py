@@ -15,6 +15,7 @@ from emulator.engine.host.garbage import rare_full_collections
 from emulator.engine.messages import SyncLimits
 from emulator.errors import Interrupted, RunError
 from emulator.network import clock
+from emulator.results.congestion import CongestionWatch
 from emulator.results.recording import Recording
 from emulator.results.result import Snapshot
 from emulator.running.checkpoints import Checkpoints
@@ -82,7 +83,7 @@ class _Driver:
     ) -> None:
         self.session, self.recording, self.checkpoints = session, recording, checkpoints
         self.observer, self.launched, self.furthest = observer, False, 0
-        self.limits = SyncLimits()
+        self.limits, self.congestion = SyncLimits(), CongestionWatch()
 
     def run(self) -> _Stretches:
         losses = 0
@@ -136,6 +137,8 @@ class _Driver:
             progress = session.advance()
             self.furthest = max(self.furthest, progress.time)
             snapshots = recording.take_in(progress)
+            if congestion := self.congestion.take_in(recording.run_log.history):
+                self.observer.note(congestion)
             self.observer.advanced(progress.time / SECOND, recording.run_log.latest)
             yield snapshots
         self._raise_failure(progress)

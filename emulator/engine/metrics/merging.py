@@ -30,6 +30,7 @@ _DROPS = {
     "collisions": ("collision", "half-duplex"),
     "retries": ("retries",),
     "sends_failed": SEND_FAILURES,
+    "sends_refused": ("channel-busy", "queue-full"),
 }
 _LOCALIZATION = (
     "unlocalized",

@@ -26,7 +26,7 @@ class RplBase(Protocol):
         sink: NodeId = param(0, "The root, if there is no group named sink", ge=0)
         period: Period = param(10.0, "Seconds between a node's readings", ge=0.01)
         objective: Literal["mrhof", "of0"] = param("mrhof", "Least ETX, or fewest hops")
-        hysteresis: float = param(1.5, "MRHOF: the ETX that a new parent must save", ge=0)
+        hysteresis: float = param(1.5, "MRHOF: the ETX that a new parent must save; 3 with downward routes", ge=0)
         max_increase: float = param(
             16.0, "ETX that a rank may rise before a node detaches; 0 for no limit", ge=0
         )
@@ -70,9 +70,11 @@ class RplBase(Protocol):
             if not isinstance(given, dict):
                 return given
             profile = given.get("profile", cls.model_fields["profile"].default)
-            values = values_of(profile) | downward_values_of(profile)
-            theirs = redeclared_in(cls) & downward_values_of(profile).keys()
-            return {name: it for name, it in values.items() if name not in theirs} | given
+            theirs = redeclared_in(cls)
+            is_on = "downward" not in theirs and given.get("downward", "none") != "none"
+            downward = downward_values_of(profile) if is_on else {}
+            ours = {name: it for name, it in downward.items() if name not in theirs}
+            return values_of(profile) | ours | given
 
     params: Params
 

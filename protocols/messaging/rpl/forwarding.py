@@ -50,7 +50,7 @@ class RplForwarding(RplBase):
             self.node.count("rpl_dropped_hop_limit")
         elif len(self.queue) >= self.params.queue:
             self.node.count("rpl_dropped_queue")
-            if self.dodag.parent is not None and slow_hop_time(self.node.specs):
+            if self.dodag.parent is not None:
                 self.node.note(_OVERLOADED)
         else:
             self.queue.append(packet)

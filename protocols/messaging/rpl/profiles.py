@@ -1,4 +1,4 @@
-"""Other implementations' defaults for RPL's parameters."""
+"""The defaults of RPL's parameters that depend on its profile and its mode."""
 
 from typing import Any
 
@@ -17,10 +17,12 @@ _CONTIKI_NG_DOWNWARD = {
     "probe_period": 90.0,  # RPL_PROBING_INTERVAL
     "hold": 0.0,
 }
+_OUR_DOWNWARD = {"hysteresis": 3.0}
+"""A change of parent now costs DAOs. On a crowded channel they spoil links, and so cause more."""
 
 
 def downward_values_of(profile: object) -> dict[str, Any]:
-    return dict(_CONTIKI_NG_DOWNWARD) if profile == "contiki-ng" else {}
+    return dict(_CONTIKI_NG_DOWNWARD if profile == "contiki-ng" else _OUR_DOWNWARD)
 
 
 def values_of(profile: object) -> dict[str, Any]:
