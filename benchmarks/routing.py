@@ -2,6 +2,8 @@
 
 python benchmarks/routing.py links LAYOUT LINKS
 python benchmarks/routing.py defaults
+python benchmarks/routing.py commands
+python benchmarks/routing.py overload
 python benchmarks/routing.py scale [NODES]
 python benchmarks/routing.py season BASELINE
 python benchmarks/routing.py leach
@@ -145,6 +147,64 @@ def latency_after(result, begin):
     counts = np.array([row["rpl_hops_count"] for row in rows])
     means = np.array([row["end_to_end_latency_mean"] for row in rows])
     return np.diff(counts * means)[0] / np.diff(counts)[0]
+
+
+COMMAND_WORLDS = {
+    "csma": ({"mac": "csma", "duration": 300}, {}),
+    "lpl": ({"mac": "lpl", "duration": 1650}, {}),
+    "orchestra": ({"mac": "tsch", "mac_params": {"schedule": "orchestra"}, "duration": 3600}, {}),
+    "minimal": ({"mac": "tsch", "duration": 3600}, {"period": 120}),
+}
+
+
+@main.command()
+@SEEDS
+@click.option("--profile", default="default", type=click.Choice(["default", "contiki-ng"]))
+def commands(seeds, profile):
+    """Commands to 100 nodes, with 20% loss, of which ten are off for a minute in mid-run."""
+    for name, mode in itertools.product(COMMAND_WORLDS, ("storing", "non-storing")):
+        world, params = COMMAND_WORLDS[name]
+        half = world["duration"] / 2
+        runs = [
+            emulator.run(
+                protocol="rpl",
+                params=params | {"downward": mode, "profile": profile},
+                loss=0.2,
+                faults=[f"reboot:at={half},until={half + 60},count=10"],
+                seed=seed,
+                backend="local",
+                **world,
+            ).metrics
+            for seed in range(seeds)
+        ]
+        shares = [it["command_delivery"] for it in runs]
+        readings = [
+            (it["end_to_end_arrived"] - it["command_arrived"])
+            / (it["end_to_end_originated"] - it["command_originated"])
+            for it in runs
+        ]
+        print(
+            f"{name}, {mode}: {np.mean(shares):.1%} of commands (least {min(shares):.1%}), in a "
+            f"median of {np.mean([it['command_latency_p50'] for it in runs]):.2g} s; "
+            f"{np.mean(readings):.1%} of readings",
+            flush=True,
+        )
+
+
+@main.command()
+@click.argument("nodes", default=5000, type=click.IntRange(min=2))
+def overload(nodes):
+    """Two minutes under CSMA with one root, and with a root for each 100 nodes."""
+    world = {"nodes": nodes, "duration": 120, "mac": "csma", "radio": "log-distance"}
+    for roots in ([], [{"name": "sink", "count": max(1, nodes // 100)}]):
+        result = emulator.run(protocol="rpl", groups=roots, backend="local", **world)
+        metrics, frames = result.metrics, result.metrics["messages_sent"]
+        print(
+            f"{result.groups.count('sink') or 1} roots: {result.wall_seconds['run']:.0f} s for "
+            f"{frames:,} frames, {metrics['rpl_control_total'] / frames:.0%} of them control; "
+            f"{metrics['end_to_end_delivery']:.1%} delivered",
+            flush=True,
+        )
 
 
 def at_scale(nodes, mac):

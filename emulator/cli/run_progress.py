@@ -62,6 +62,9 @@ class RunProgress(Observer):
             self._printed_notes.add(text)
             self.say(f"note: {text}")
 
+    def congested(self, text: str) -> None:
+        self.note(text)
+
     def placed(self, actors: int, remark: str) -> None:
         nodes = self._world.network.node_count
         where = f"on {count(actors, 'Ray actor')}" if actors else "in this process"

@@ -10,8 +10,16 @@ _FRAMES_A_STRETCH = 1000
 """Samples are joined until so many frames have been sent, as a few prove nothing."""
 _STRETCHES_IN_A_ROW = 2
 """One alone may be a burst, such as a flood or the forming of routes."""
-_NOTABLE_COLLISIONS, _NOTABLE_REFUSALS = 0.15, 0.1
-_TOTALS = ("time", "messages_sent", "messages_received", "collisions", "sends_refused")
+_NOTABLE_COLLISIONS, _NOTABLE_REFUSALS, _NOTABLE_FAILURES = 0.12, 0.1, 0.02
+_TOTALS = (
+    "time",
+    "messages_sent",
+    "messages_received",
+    "collisions",
+    "retries",
+    "sends_failed",
+    "sends_refused",
+)
 _ADVICE = "Send less often, or spread the load, as over more sinks"
 Row = dict[str, Any]
 
@@ -70,8 +78,11 @@ def _shares(counts: Counter[str]) -> tuple[float, float]:
 
 
 def _is_congested(counts: Counter[str]) -> bool:
+    """Collisions do not count where a MAC's retries make up for them at little cost."""
     collided, refused = _shares(counts)
-    return collided > _NOTABLE_COLLISIONS or refused > _NOTABLE_REFUSALS
+    sent, retries = counts["messages_sent"], counts["retries"]
+    is_coping = 0 < retries < sent and counts["sends_failed"] < _NOTABLE_FAILURES * sent
+    return (collided > _NOTABLE_COLLISIONS and not is_coping) or refused > _NOTABLE_REFUSALS
 
 
 def _symptoms(counts: Counter[str]) -> str:

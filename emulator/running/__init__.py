@@ -29,10 +29,10 @@ from emulator.world.building import build_world
 
 
 class _RunBar(Bar, Observer):
-    _note = ""
+    _warning = ""
 
-    def note(self, text: str) -> None:
-        self._note = f"; {text}"
+    def congested(self, text: str) -> None:
+        self._warning = f"; {text}"
 
     def starting(self, world: World) -> None:
         self._duration = world.scenario.duration or 1.0
@@ -42,7 +42,7 @@ class _RunBar(Bar, Observer):
     def advanced(self, seconds: float, latest: Snapshot) -> None:
         size, unit = unit_for(self._duration)
         text = f"{seconds / size:,.1f} of at most {self._duration / size:,.6g} {unit} simulated"
-        self.update(seconds / self._duration, text + self._note)
+        self.update(seconds / self._duration, text + self._warning)
 
 
 def run(

@@ -42,6 +42,9 @@ class Observer:
     def note(self, text: str) -> None:
         pass
 
+    def congested(self, text: str) -> None:
+        """Called once, when congestion sets in. The results' notes say how long it lasted."""
+
     def say(self, text: str) -> None:
         """What a wait is for."""
 
@@ -138,7 +141,7 @@ class _Driver:
             self.furthest = max(self.furthest, progress.time)
             snapshots = recording.take_in(progress)
             if congestion := self.congestion.take_in(recording.run_log.history):
-                self.observer.note(congestion)
+                self.observer.congested(congestion)
             self.observer.advanced(progress.time / SECOND, recording.run_log.latest)
             yield snapshots
         self._raise_failure(progress)

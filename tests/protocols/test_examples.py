@@ -1,3 +1,5 @@
+import runpy
+
 import pytest
 
 import emulator
@@ -96,3 +98,27 @@ def test_tracking_follows_a_known_path(tmp_path):
     second = root["target_second"]
     assert second >= 38
     assert (root["target_x"], root["target_y"]) == pytest.approx((50 + second, 60 + second / 2))
+
+
+def test_each_attack_on_rpl_leaves_its_mark_in_the_table():
+    attacks = runpy.run_path(str(EXAMPLES / "rpl_attacks.py"))
+
+    def table(attack, **settings):
+        result = attacks["run"](attack, intervals=6, nodes=25, field="150x150", **settings)
+        return attacks["rows_of"](result)
+
+    def total(rows, name, label="none"):
+        return sum(row[name] for row in rows if row["label"] == label and row["interval"] >= 4)
+
+    honest = table("none")
+    assert len(honest) == 25 * 6 and {row["label"] for row in honest} == {"none"}
+    rows = table("sinkhole")
+    assert sum(row["label"] == "sinkhole" for row in rows) == 3 * 2
+    assert total(rows, "packets_in", "sinkhole") > 0 == total(rows, "packets_out", "sinkhole")
+    rows = table("selective-forwarding", attackers=20)
+    passed = [total(rows, it, "selective-forwarding") for it in ("packets_out", "packets_in")]
+    assert 0.3 < passed[0] / passed[1] < 0.7
+    for attack in ("dis-flood", "version"):
+        rows = table(attack)
+        assert total(rows, "dios_sent") > 5 * total(honest, "dios_sent")
+    assert total(rows, "version") > 0 and table("version", actors=3) == rows

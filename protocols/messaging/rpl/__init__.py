@@ -65,9 +65,9 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
         if self.root and is_overridden(self.params):
             self.node.note("ran with none of the profile's values, as the scenario gives them all")
         if mode := MODES.get(unless_redeclared(self.params, "downward")):
-            self._downward = mode(self)
+            self._rpl_downward = mode(self)
         lifetime = self.params.route_lifetime if mode else _CHILD_SECONDS
-        self._children = Children(self.node, max(lifetime, 2 * self.params.period))
+        self._rpl_children = Children(self.node, max(lifetime, 2 * self.params.period))
         self._start_link_layer()
         self._start_control()
         self._start_forwarding()
@@ -79,9 +79,9 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
             self.node.note(NO_ROUTE)
         elif self.dodag.parent is None and not self.root:
             self.node.note(LOST_ROUTE)
-        if self._downward is not None:
-            self.node.report(routes=self._downward.count_routes())
-            if waiting := self._downward.outbox.count_waiting():
+        if self._rpl_downward is not None:
+            self.node.report(routes=self._rpl_downward.count_routes())
+            if waiting := self._rpl_downward.outbox.count_waiting():
                 self.node.count("rpl_down_waiting", waiting)
                 self.node.note("still held messages for nodes to which it had no working route")
 
@@ -90,7 +90,7 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
     def send_down(self, to: int, message: Message) -> None:
         """Carry a message to a node's handler, where `reception.sender` is this root."""
         count = self.node.specs.located + self.node.specs.unlocated
-        if self._downward is None:
+        if self._rpl_downward is None:
             raise ProtocolError("send_down needs RPL's parameter downward: storing or non-storing")
         if not self.root:
             raise ProtocolError("only a root can send_down: other nodes reach it by send_up")
@@ -98,7 +98,7 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
             raise ProtocolError(f"there is no node {to!r:.40}: ids run from 0 to {count - 1}")
         if not isinstance(message, Message):
             raise ProtocolError(f"send_down needs a Message, not {message!r:.40}")
-        self._send_down(int(to), message)
+        self._rpl_send_down(int(to), message)
 
     def global_repair(self) -> None:
         """Start a new version of the DODAG. That is for a root to do, but nothing checks it."""
@@ -106,7 +106,7 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
 
     def make_dio(self, rank: int) -> Dio:
         """A DIO of this node's version of the DODAG."""
-        return self._dio(rank)
+        return self._rpl_dio(rank)
 
     @on(VersionedDio)
     def _heard_versioned_dio(self, message: VersionedDio, reception: Reception) -> None:
@@ -125,7 +125,7 @@ class Rpl(RplLinkLayer, RplForwarding, RplControl):
     @on(KeepAlive)
     @on(DownReceipt)
     def _heard_of_routes(self, message: Message, reception: Reception) -> None:
-        if self._downward is not None:
-            self._downward.heard(message, reception.sender)
+        if self._rpl_downward is not None:
+            self._rpl_downward.heard(message, reception.sender)
         else:
             self.node.note("ignored frames of downward routes, as its own `downward` is none")

@@ -1,7 +1,6 @@
 """RPL's parameters, and the state and calls that its three parts share."""
 
 import inspect
-from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import pydantic
@@ -26,7 +25,9 @@ class RplBase(Protocol):
         sink: NodeId = param(0, "The root, if there is no group named sink", ge=0)
         period: Period = param(10.0, "Seconds between a node's readings", ge=0.01)
         objective: Literal["mrhof", "of0"] = param("mrhof", "Least ETX, or fewest hops")
-        hysteresis: float = param(1.5, "MRHOF: the ETX that a new parent must save; 3 with downward routes", ge=0)
+        hysteresis: float = param(
+            1.5, "MRHOF: the ETX that a new parent must save; 3 with downward routes", ge=0
+        )
         max_increase: float = param(
             16.0, "ETX that a rank may rise before a node detaches; 0 for no limit", ge=0
         )
@@ -54,9 +55,6 @@ class RplBase(Protocol):
         dao_timeout: float = param(
             0.0, "Downward: seconds to wait for a DAO-ACK; 0 for a wait that doubles", ge=0, le=1e9
         )
-        dao_tries: int = param(
-            0, "Downward: unanswered DAOs after which a node detaches; 0 for no limit", ge=0
-        )
         probe_period: float = param(
             60.0, "Downward: idle seconds after which a parent is probed; 0 for never", ge=0, le=1e9
         )
@@ -82,22 +80,17 @@ class RplBase(Protocol):
     dodag: Dodag
     trickle: Trickle
     """Times the DIOs."""
+    queue: list[Packet]
     under_way: tuple[int, bool] | None
     """Of the frame that awaits its acknowledgement: its receiver, and whether it is a packet."""
 
-    _children: Children
-    _downward: "Router | None" = None
-    _version = 0
+    _rpl_children: Children
+    _rpl_downward: "Router | None" = None
+    _rpl_version = 0
 
     # In `control`
 
-    def repair(self) -> None:
-        raise NotImplementedError
-
-    def _detach(self) -> None:
-        raise NotImplementedError
-
-    def _dio(self, rank: int) -> Dio:
+    def _rpl_dio(self, rank: int) -> Dio:
         raise NotImplementedError
 
     def _lose_network(self) -> None:
@@ -108,7 +101,7 @@ class RplBase(Protocol):
 
     # In `forwarding`
 
-    def _send_up(self, message: Message) -> None:
+    def _rpl_send_up(self, message: Message) -> None:
         raise NotImplementedError
 
     def is_new(self, packet: Packet | DownPacket) -> bool:
@@ -129,9 +122,10 @@ class RplBase(Protocol):
         raise NotImplementedError
 
 
-@cache
 def redeclared_in(params: type[Parameters]) -> frozenset[str]:
     """The parameters that a subclass declares. It may have its own use for one of our names."""
+    if params is RplBase.Params:
+        return frozenset()
     bases = (base for base in params.__mro__ if base not in RplBase.Params.__mro__)
     return frozenset(name for base in bases for name in inspect.get_annotations(base))
 

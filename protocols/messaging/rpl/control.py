@@ -33,16 +33,16 @@ class RplControl(RplBase):
         else:
             self.soliciting.reset()
 
-    def _dio(self, rank: int) -> Dio:
-        if self._downward is not None:
-            return VersionedDio(rank, self._version, self._downward.dtsn)
-        return VersionedDio(rank, self._version, 0) if self._version else Dio(rank)
+    def _rpl_dio(self, rank: int) -> Dio:
+        if self._rpl_downward is not None:
+            return VersionedDio(rank, self._rpl_version, self._rpl_downward.dtsn)
+        return VersionedDio(rank, self._rpl_version, 0) if self._rpl_version else Dio(rank)
 
     def advertise(self) -> None:
         """Broadcast a DIO. Trickle calls it."""
         if not self.dodag.is_tentative():
             self.node.count("rpl_control")
-            self.node.broadcast(self._dio(self.dodag.advertise()))
+            self.node.broadcast(self._rpl_dio(self.dodag.advertise()))
 
     def solicit(self) -> None:
         """Broadcast a DIS. It is called now and then while the node has no parent."""
@@ -57,8 +57,8 @@ class RplControl(RplBase):
     @on(Dio)
     def heard_rank(self, message: Dio, reception: Reception) -> None:
         if message.rank == INFINITE_RANK:
-            self._children.remove(reception.sender)
-        is_versioned = self._version or isinstance(message, VersionedDio)
+            self._rpl_children.remove(reception.sender)
+        is_versioned = self._rpl_version or isinstance(message, VersionedDio)
         if is_versioned and not self._take_version(message, reception.sender):
             return
         if self.root or (now := self.node.now) < self.deaf_until:
@@ -72,28 +72,28 @@ class RplControl(RplBase):
     def _take_version(self, dio: Dio, sender: int) -> bool:
         """Say whether the DIO's rank holds in this node's version of the DODAG."""
         version = dio.version if isinstance(dio, VersionedDio) else 0
-        if self._downward is not None and isinstance(dio, VersionedDio):
-            self._downward.heard_dio(dio, sender)
-        if version > self._version and self.root:  # from before its reboot, or another root's
+        if self._rpl_downward is not None and isinstance(dio, VersionedDio):
+            self._rpl_downward.heard_dio(dio, sender)
+        if version > self._rpl_version and self.root:  # from before its reboot, or another root's
             self._begin_version(version)
         elif dio.rank == INFINITE_RANK:
             return True
-        elif version < self._version and self.dodag.rank != INFINITE_RANK:
+        elif version < self._rpl_version and self.dodag.rank != INFINITE_RANK:
             self.trickle.reset()
-        elif version > self._version:
+        elif version > self._rpl_version:
             self._begin_version(version)
             self.deaf_until = float("-inf")
             self.dodag.start_afresh()
-        return version == self._version
+        return version == self._rpl_version
 
     def _begin_version(self, version: int) -> None:
-        self._version = version
+        self._rpl_version = version
         if self.dodag.rank != INFINITE_RANK:
             self.trickle.reset()
         if self.root:
             self._plan_global_repair()
-        elif self._downward is not None:
-            self._downward.register()
+        elif self._rpl_downward is not None:
+            self._rpl_downward.register()
 
     def _plan_global_repair(self) -> None:
         if self._next_version is not None:
@@ -103,7 +103,7 @@ class RplControl(RplBase):
 
     def _repair_globally(self) -> None:
         self.node.count("rpl_global_repairs")
-        self._begin_version(self._version + 1)
+        self._begin_version(self._rpl_version + 1)
 
     def choose_parent(self) -> None:
         dodag, before = self.dodag, self.dodag.parent
@@ -120,7 +120,7 @@ class RplControl(RplBase):
                 self.node.count("rpl_parent_changes")
             self.joined = True
             self.soliciting.stop()
-            self._children.remove(dodag.parent)
+            self._rpl_children.remove(dodag.parent)
             self._announce_parent(before)
         if abs(dodag.rank - dodag.advertised) >= 2 * HOP and not dodag.is_tentative():
             self.trickle.reset()
@@ -128,10 +128,10 @@ class RplControl(RplBase):
 
     def _announce_parent(self, before: int | None) -> None:
         self.node.announce(NewParent(self.dodag.parent))
-        if self._downward is not None:
-            self._downward.parent_changed(before)
+        if self._rpl_downward is not None:
+            self._rpl_downward.parent_changed(before)
 
-    def _detach(self) -> None:
+    def _rpl_detach(self) -> None:
         before = self.dodag.parent
         self.dodag.detach()
         if before is not None:
@@ -183,8 +183,8 @@ class RplControl(RplBase):
         """Fall silent until the MAC has joined. The packets in the queue keep their tries."""
         self.under_way = None
         if not self.root:
-            self._detach()
-        if self._downward is not None:
-            self._downward.lost_network()
+            self._rpl_detach()
+        if self._rpl_downward is not None:
+            self._rpl_downward.lost_network()
         self.trickle.stop()
         self.soliciting.stop()

@@ -37,9 +37,9 @@ class RplForwarding(RplBase):
         if self.root:
             self.node.after(0, self.pass_up, message, Reception(self.node.id))
         else:
-            self._send_up(message)
+            self._rpl_send_up(message)
 
-    def _send_up(self, message: Message) -> None:
+    def _rpl_send_up(self, message: Message) -> None:
         # Numbers follow the clock, so that those after a reboot are not taken for duplicates.
         self.number = max(self.number + 1, int(abs(self.node.now) * 1e6))
         self.forward(Packet(self.node.id, self.number, 0, 0, False, message))
@@ -95,10 +95,12 @@ class RplForwarding(RplBase):
         self.acknowledge(packet, reception)
         if not self.root and self.dodag.forget(reception.sender):  # a child must not be the parent
             self.choose_parent()
-        if not self._children.is_fresh.get(reception.sender):
-            self._children.hear(reception.sender)
+        if not self._rpl_children.is_fresh.get(reception.sender):
+            self._rpl_children.hear(reception.sender)
         if self.root:
-            if self.is_new(packet) and not (self._downward and self._downward.takes(packet)):
+            if self.is_new(packet) and not (
+                self._rpl_downward and self._rpl_downward.takes(packet)
+            ):
                 self.deliver(packet)
             return
         # A packet that comes round a loop has made more hops than a duplicate has.
@@ -119,7 +121,7 @@ class RplForwarding(RplBase):
         """The child has missed this node's broadcasts, so send it a unicast DIO as well."""
         self.trickle.reset()
         self.node.count("rpl_control")
-        self.node.send(child, self._dio(self.dodag.rank))
+        self.node.send(child, self._rpl_dio(self.dodag.rank))
 
     def is_new(self, packet: Packet | DownPacket) -> bool:
         """One that is older than all that the node remembers is taken for a duplicate."""
@@ -138,17 +140,17 @@ class RplForwarding(RplBase):
     @on(Reading)
     def heard_reading(self, message: Reading, reception: Reception) -> None:
         self.node.arrived(message.stamp)
-        if self._downward is not None and self.node.rng.random() < self.params.command_share:
+        if self._rpl_downward is not None and self.node.rng.random() < self.params.command_share:
             wait = self.node.rng.random() * self.params.period
-            self.node.after(wait, self._command, reception.sender)
+            self.node.after(wait, self._rpl_command, reception.sender)
 
-    def _command(self, to: int) -> None:
-        self._send_down(to, Command(self.node.originate("command")))
+    def _rpl_command(self, to: int) -> None:
+        self._rpl_send_down(to, Command(self.node.originate("command")))
 
-    def _send_down(self, to: int, message: Message) -> None:
-        assert self._downward is not None
+    def _rpl_send_down(self, to: int, message: Message) -> None:
+        assert self._rpl_downward is not None
         if to == self.node.id:
             self.node.after(0, self.pass_up, message, Reception(to))
         else:
             self.node.count("rpl_down_sent")
-            self._downward.outbox.add(to, message)
+            self._rpl_downward.outbox.add(to, message)

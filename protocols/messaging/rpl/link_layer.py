@@ -43,5 +43,5 @@ class RplLinkLayer(RplBase):
             on_air = frame.outcome in ("acked", "no-ack")  # a busy channel is not the link's fault
             if self.under_way is not None:
                 self.settle(frame.tries if on_air else 0, frame.outcome == "acked")
-        elif self._downward is not None:
-            self._downward.sent(frame)
+        elif self._rpl_downward is not None:
+            self._rpl_downward.sent(frame)

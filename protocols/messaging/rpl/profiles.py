@@ -13,7 +13,6 @@ _CONTIKI_NG = {
 }
 _CONTIKI_NG_DOWNWARD = {
     "dao_timeout": 5.0,  # RPL_DAO_RETRANSMISSION_TIMEOUT
-    "dao_tries": 5,  # RPL_DAO_MAX_RETRANSMISSIONS
     "probe_period": 90.0,  # RPL_PROBING_INTERVAL
     "hold": 0.0,
 }

@@ -85,12 +85,17 @@ class NonStoring(Router):
         self.registered_as = self.path_sequence
 
     def send_dao(self, parent: int) -> None:
+        waiting = (it.content for it in self.rpl.queue if it.origin == self.node.id)
+        if any(isinstance(it, ParentDao) and it.sequence >= self.registered_as for it in waiting):
+            return
         if self.dao_timer.tries > 1:
             self.advance_path_sequence()
         self.node.count("rpl_daos")
         self.node.count("rpl_control")
-        self.rpl._send_up(ParentDao(self.path_sequence, parent))
+        self.rpl._rpl_send_up(ParentDao(self.path_sequence, parent))
 
     def heard_dao_ack(self, ack: DaoAck, sender: int) -> None:
-        if ack.sequence >= self.registered_as and self.dao_timer.tries:
-            self.dao_timer.stop()
+        if self.dao_timer.tries:
+            self.dao_timer.acknowledged()
+            if ack.sequence < self.registered_as:  # there has been news since
+                self.dao_timer.plan()

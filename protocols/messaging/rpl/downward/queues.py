@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from nodes import Message, MessageTooLong, Node, Sent, Timer
 from nodes.hop_times import slow_hop_time
-from protocols.messaging.rpl.messages import DownPacket
+from protocols.messaging.rpl.messages import DaoAck, DownPacket
 
 _PAUSE_IN_HOP_TIMES = 3
 """A root lets each packet get out of earshot, or a burst would overflow the first relay's queue."""
@@ -77,7 +77,7 @@ class NeighbourQueue:
         if not acked:  # whatever it collided with should pass first
             longest = max(0.1, 4 * slow_hop_time(node.specs))
             self.timer = node.after(node.rng.uniform(0.01, longest), self._resume)
-        elif self.is_paced and isinstance(self.frames[0], DownPacket):
+        elif self.is_paced and _is_data(self.frames[0]):
             self.timer = node.after(_PAUSE_IN_HOP_TIMES * node.specs.hop_time, self._resume)
         if acked or was_discarded:
             del self.frames[0]
@@ -91,3 +91,7 @@ class NeighbourQueue:
     def _resume(self) -> None:
         self.timer = None
         self._send_next()
+
+
+def _is_data(frame: Message) -> bool:
+    return isinstance(frame, DownPacket) and not isinstance(frame.content, DaoAck)

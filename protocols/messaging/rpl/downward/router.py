@@ -90,7 +90,7 @@ class Router:
         wait = self.params.route_lifetime * self.node.rng.uniform(0.5, 0.75)
         self.refresh = self.node.after(wait, self.register)
         self.advance_path_sequence()
-        self.dao_timer.restart()
+        self.dao_timer.plan()
 
     def advance_path_sequence(self) -> None:
         """It follows the clock, so that news after a reboot is not taken for old."""
@@ -100,6 +100,7 @@ class Router:
         before, self.neighbours_dtsn[sender] = self.neighbours_dtsn.get(sender), dio.dtsn
         if sender == self.rpl.dodag.parent and dio.dtsn != before:
             self.heard_parents_dtsn(dio.dtsn)
+            self.dao_timer.hurry()
 
     def _watch_parent(self) -> None:
         """Without this, a node that has nothing to send would never find its parent gone."""
@@ -169,7 +170,7 @@ class Router:
         elif isinstance(message, KeepAlive | Dao):
             if self.rpl.dodag.forget(sender):  # a child must not be the parent
                 self.rpl.choose_parent()
-            self.rpl._children.hear(sender)
+            self.rpl._rpl_children.hear(sender)
 
     # Packets
 
@@ -220,4 +221,4 @@ class Router:
             self.outbox.failed(packet.number)
         elif self.params.hold and not self.rpl.root:
             self.node.count("rpl_control")
-            self.rpl._send_up(RouteError(packet.origin, packet.number))
+            self.rpl._rpl_send_up(RouteError(packet.origin, packet.number))

@@ -100,7 +100,7 @@ class Storing(Router):
             self._remove(message.target, sender)
         elif isinstance(message, NoPathDao):
             self._remove_child(sender)
-            self.rpl._children.remove(sender)
+            self.rpl._rpl_children.remove(sender)
 
     # DAOs to the parent
 
@@ -113,6 +113,7 @@ class Storing(Router):
         if parent is not None:
             self._remove_child(parent)
             self._tell_all()
+            self.dao_timer.hurry()  # only the former parent could answer
 
     def heard_parents_dtsn(self, dtsn: int) -> None:
         self._tell_all()
@@ -123,7 +124,7 @@ class Storing(Router):
 
     def _tell_all(self) -> None:
         self.news |= dict.fromkeys((self.node.id, *self.routes))
-        self.dao_timer.restart()
+        self.dao_timer.plan()
 
     def _tell_parent(self, target: int) -> None:
         if not self.rpl.root:
@@ -153,7 +154,7 @@ class Storing(Router):
         if sender != self.rpl.dodag.parent or ack.sequence != self.dao_sequence:
             return
         self.unacknowledged = []
-        self.dao_timer.stop()
+        self.dao_timer.acknowledged()
         if self.news:
             self.dao_timer.plan()
             return
