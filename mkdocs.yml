@@ -39,6 +39,7 @@ nav:
       - The node and the protocol: node.md
       - Built-in protocols: protocols.md
       - Their parameters: parameters.md
+      - RPL: rpl.md
       - The world: world.md
       - Sleep and harvesting: low-power.md
       - TSCH: tsch.md

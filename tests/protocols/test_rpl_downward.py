@@ -20,7 +20,7 @@ from nodes.testing import Harness
 from protocols.messaging import Rpl
 from protocols.messaging.rpl import HOP, INFINITE_RANK, Dio, Dis, Packet, Reading, VersionedDio
 from protocols.messaging.rpl.messages import Dao, DaoAck, NoPathDao
-from support import run, write_layout
+from support import run, seeds, write_layout
 
 both_modes = pytest.mark.parametrize("mode", ["storing", "non-storing"])
 LINE = [(50 * at, 0) for at in range(5)]
@@ -288,3 +288,13 @@ def test_a_subclass_keeps_its_own_use_of_newer_names():
 
     own, plain = run(Own, nodes=12, duration=30), run("rpl", nodes=12, duration=30)
     assert own.digest == plain.digest
+
+
+@both_modes
+@pytest.mark.parametrize("seed", seeds(12, 2))
+def test_every_route_works_once_the_churn_is_over(mode, seed):
+    faults = [f"reboot:at={at},until={at + at % 7 + 1},count=6" for at in range(10, 100, 9)]
+    world = {"nodes": 40, "field": "170x170", "loss": 0.3, "faults": faults, "seed": seed}
+    got, result = orders(mode, [300], {"hysteresis": 0.5}, duration=330, **world)
+    attached = [report["parent"] is not None for report in result.reports]
+    assert got[1:] == [[0] * it for it in attached[1:]] and sum(attached) > 35

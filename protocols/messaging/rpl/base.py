@@ -1,7 +1,7 @@
 """RPL's parameters, and the state and calls that its three parts share."""
 
 import inspect
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import pydantic
 
@@ -13,9 +13,6 @@ from protocols.messaging.rpl.messages import Dio, DownPacket, Packet, Probe
 from protocols.messaging.rpl.profiles import downward_values_of, values_of
 from protocols.messaging.sinks import Period
 from protocols.messaging.trickle import Trickle
-
-if TYPE_CHECKING:
-    from protocols.messaging.rpl.downward.router import Router
 
 
 class RplBase(Protocol):
@@ -84,8 +81,8 @@ class RplBase(Protocol):
     under_way: tuple[int, bool] | None
     """Of the frame that awaits its acknowledgement: its receiver, and whether it is a packet."""
 
+    # Subclasses are likely to have their own `_children` or `_version`, hence the prefix.
     _rpl_children: Children
-    _rpl_downward: "Router | None" = None
     _rpl_version = 0
 
     # In `control`

@@ -1,14 +1,15 @@
 """Building and repairing the DODAG: DIOs, DISes, probes, and local and global repair."""
 
 from nodes import Joined, Left, NewParent, Reception, Timer, on
-from protocols.messaging.rpl.base import RplBase, unless_redeclared
+from protocols.messaging.rpl.base import unless_redeclared
 from protocols.messaging.rpl.dodag import HOP, INFINITE_RANK
+from protocols.messaging.rpl.downward import RplWithRouter
 from protocols.messaging.rpl.messages import Dio, Dis, Probe, VersionedDio
 from protocols.messaging.rpl.objective import OBJECTIVES
 from protocols.messaging.trickle import Trickle
 
 
-class RplControl(RplBase):
+class RplControl(RplWithRouter):
     _next_version: Timer | None = None
 
     def _start_control(self) -> None:

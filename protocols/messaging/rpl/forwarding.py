@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 from nodes import Message, Reception, on
 from nodes.hop_times import slow_hop_time
-from protocols.messaging.rpl.base import RplBase
+from protocols.messaging.rpl.downward import RplWithRouter
 from protocols.messaging.rpl.messages import Command, DownPacket, Packet, Reading
 
 _RECENT_AT_RELAY, _RECENT_AT_ROOT = 16, 256
@@ -12,7 +12,7 @@ _RECENT_AT_RELAY, _RECENT_AT_ROOT = 16, 256
 _OVERLOADED = "dropped packets from a full queue, as they came faster than this MAC sent them on"
 
 
-class RplForwarding(RplBase):
+class RplForwarding(RplWithRouter):
     def _start_forwarding(self) -> None:
         self.queue: list[Packet] = []
         self.number = 0

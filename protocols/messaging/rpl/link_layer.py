@@ -2,11 +2,11 @@
 
 from nodes import Reception, Sent, Timer, on
 from nodes.hop_times import slow_hop_time
-from protocols.messaging.rpl.base import RplBase
+from protocols.messaging.rpl.downward import RplWithRouter
 from protocols.messaging.rpl.messages import Packet, Probe, Receipt
 
 
-class RplLinkLayer(RplBase):
+class RplLinkLayer(RplWithRouter):
     """Each call of `transmit` ends in one call of `settle`, unless the MAC loses its network."""
 
     def _start_link_layer(self) -> None:

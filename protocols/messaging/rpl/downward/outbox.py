@@ -1,16 +1,25 @@
 """A root's messages for its nodes, which it holds while they have no working route."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from nodes import Message, Timer
+from nodes import Message, Node, Timer
+from protocols.messaging.rpl.base import RplBase
+from protocols.messaging.rpl.downward.queues import NeighbourQueue
 from protocols.messaging.rpl.messages import DaoAck, DownPacket
-
-if TYPE_CHECKING:
-    from protocols.messaging.rpl.downward.router import Router
 
 _GIVEN_UP = "gave up messages for nodes to which it had no working route"
 _FULL = "dropped messages for its nodes, as they came faster than it could send them"
+
+
+class _Router(Protocol):
+    node: Node
+    params: RplBase.Params
+    queues: dict[int, NeighbourQueue]
+
+    def path_to(self, target: int) -> tuple[int, ...] | None: ...
+    def sequence_of(self, target: int) -> int: ...
+    def queue_for(self, neighbour: int) -> NeighbourQueue: ...
 
 
 @dataclass(slots=True)
@@ -27,7 +36,7 @@ class _Entry:
 
 
 class Outbox:
-    def __init__(self, router: "Router") -> None:
+    def __init__(self, router: _Router) -> None:
         self.router, self.node, self.params = router, router.node, router.params
         self.number = 0
         self.waiting: dict[int, _Entry] = {}
