@@ -3,14 +3,17 @@
 python benchmarks/tsch.py rows [--seeds 10]
 python benchmarks/tsch.py cost
 python benchmarks/tsch.py scale
+python benchmarks/tsch.py two
 """
 
 import statistics
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
 import numpy as np
+from isolation import in_fresh_process
 from tsch_cases import CASES
 
 import emulator
@@ -73,29 +76,39 @@ def cost():
     print(f"tsch {ours:.2f} CPU seconds, csma {baseline:.2f}: {ours / baseline:.2f}x")
 
 
-def tiles(count):
-    """So many by so many of scenario E's grids side by side, with a root in the corner of each."""
-    side = 10 * count
-    points = [(10.0 * (id % side), 10.0 * (id // side)) for id in range(side * side)]
+def tiles(across, up, **more):
+    """So many of scenario E's grids side by side, with a root in the corner of each."""
+    points = [(10.0 * x, 10.0 * y) for y in range(10 * up) for x in range(10 * across)]
     roots = [id for id, (x, y) in enumerate(points) if not x % 100 and not y % 100]
     settings = {name: it for name, it in CASES["E: q = 1"].items() if name != "links"}
-    return settings | {
-        "layout": points,
-        "radio_range": 11,
-        "groups": [{"name": "sink", "ids": roots}],
-    }
+    settings |= {"layout": points, "radio_range": 11, "groups": [{"name": "sink", "ids": roots}]}
+    return settings | {"backend": "local", "checkpoint_interval": 0} | more
 
 
 @main.command()
 def scale():
-    """100 nodes with one root, and 10,000 with 100, in one process and in two actors."""
-    small = [emulator.run(backend="local", seed=seed, **tiles(1)) for seed in range(6)][1:]
+    """10,000 nodes with 100 roots, against 100 with one."""
+    small = [emulator.run(**tiles(1, 1, seed=seed)) for seed in range(6)][1:]
     a_node = statistics.median(map(cpu_seconds, small)) / 100
-    whole = emulator.run(backend="local", **tiles(10))
-    print(f"a node of 10,000 costs {cpu_seconds(whole) / 10_000 / a_node:.2f}x one of 100")
-    parts = emulator.run(backend="ray", actors=2, **tiles(10))
-    assert parts.digest == whole.digest
-    print(f"two actors gain {whole.wall_seconds['run'] / parts.wall_seconds['run']:.2f}x")
+    large = cpu_seconds(emulator.run(**tiles(10, 10)))
+    print(f"{large:.0f} CPU seconds: {large / 10_000 / a_node:.2f}x as much a node")
+
+
+def timed(settings):
+    result = emulator.run(**settings)
+    return result.wall_seconds["run"], result.digest
+
+
+@main.command()
+def two():
+    """Ten minutes of those 10,000: in one process, on two actors, and as halves that never talk."""
+    short = {"duration": 600, "params": {"period": 120, "warm_up": 0}}
+    one, digest = in_fresh_process(timed, tiles(10, 10, **short))
+    both, same = in_fresh_process(timed, tiles(10, 10, backend="ray", actors=2, **short))
+    assert same == digest
+    with ThreadPoolExecutor(2) as pool:
+        apart, _ = max(pool.map(in_fresh_process, [timed] * 2, [tiles(5, 10, **short)] * 2))
+    print(f"{one:.1f} s in one process: {one / both:.2f}x, with a ceiling of {one / apart:.2f}x")
 
 
 if __name__ == "__main__":
