@@ -105,7 +105,11 @@ class TschModel(MacModel):
         return phy.turnaround + phy.air_time(self.header_bytes(phy)) + TX_ACK_DELAY
 
     def hop_time(self, phy: PhyModel) -> int:
-        return SLOT * (max(self.slotframes[1:]) if self.schedule == "orchestra" else self.slotframe)
+        if (
+            self.schedule == "minimal"
+        ):  # slotted ALOHA carries a frame in a third of its slots at best
+            return 4 * SLOT * self.slotframe
+        return SLOT * max(self.slotframes[-2:])
 
     def layer(self) -> tuple[str, dict[str, Any]] | None:
         if self.schedule != "orchestra":
