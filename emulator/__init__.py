@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from emulator.report import write_report
     from emulator.results.plan import Plan
     from emulator.results.result import Result, Snapshot
-    from emulator.running import resume, run, stream
+    from emulator.running import Simulation, resume, run, stream
     from emulator.scenario import Scenario
     from emulator.scenario.file import load_scenario
     from emulator.studies.sweeping import Sweep, sweep
@@ -24,6 +24,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Simulation",
     "Snapshot",
     "Sweep",
     "load",
@@ -44,6 +45,7 @@ _HOMES = {
     "Plan": "results.plan",
     "Result": "results.result",
     "Scenario": "scenario",
+    "Simulation": "running",
     "Snapshot": "results.result",
     "Sweep": "studies.sweeping",
     "load": "loading",

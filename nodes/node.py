@@ -1,6 +1,7 @@
 """A sensor node as its protocol sees it."""
 
 import math
+import numbers
 import operator
 import typing
 from collections.abc import Callable, Sequence
@@ -31,6 +32,7 @@ DEAF = "channel_clear() needs a radio that is awake: call wake() first"
 _LARGEST_FRAME_BYTES, _LONGEST_NOTE = 10**8, 300
 _VALUES = Codec(lenient=True)
 _TRUE_SECOND = float(SECOND)
+_USUAL = object()
 
 
 class TxOptions(NamedTuple):
@@ -92,6 +94,9 @@ class Platform(typing.Protocol):
     def set_asleep(self, node: "Node", asleep: bool) -> None: ...
     def log(self, node: "Node", text: str) -> None: ...
     def note(self, node: "Node", text: str) -> None: ...
+    def output(self, node: "Node", values: dict[str, Any]) -> None: ...
+    def tx_power(self, node: "Node") -> float: ...
+    def set_tx_power(self, node: "Node", power: float) -> None: ...
     def originate(self, node: "Node", key: int, flow: str | None) -> None: ...
     def arrive(self, node: "Node", key: int) -> None: ...
     def joules_left(self, node: "Node") -> float | None: ...
@@ -146,6 +151,7 @@ class Node:
     _channel, _stamps, _readings, _moves = CHANNELS[0], 0, 0, 0
     _notes: tuple[str, ...] = ()
     _cells: tuple[Cell, ...] = ()
+    _tx_power: Any = _USUAL
 
     def __init__(self, platform: Platform, id: int, is_anchor: bool) -> None:
         self.id = id
@@ -191,6 +197,22 @@ class Node:
             raise ProtocolError(f"there is no channel {channel}: they run from 11 to 26")
         (self._main or self)._channel = int(channel)
         self._platform.tune(self, int(channel))
+
+    @property
+    def tx_power(self) -> Any:
+        """The dBm of all later frames that have no `power` of their own, until a reboot."""
+        main = self._main or self
+        return self._platform.tx_power(main) if main._tx_power is _USUAL else main._tx_power
+
+    @tx_power.setter
+    def tx_power(self, power: Any) -> None:
+        main = self._main or self
+        main._tx_power = power
+        # A protocol may have kept a value of its own under this name, and can go on doing so.
+        if isinstance(power, numbers.Real) and abs(float(power)) <= 100:
+            self._platform.set_tx_power(main, float(power))
+        else:
+            self.note("node.tx_power did not change the radio, as it was not from -100 to 100 dBm")
 
     def channel_clear(self) -> bool:
         """Whether the channel has been free for the last 128 µs. The radio must be awake.
@@ -308,6 +330,13 @@ class Node:
             _check_estimate(values)
         self._values.update(values)
 
+    def output(self, /, **values: Any) -> None:
+        """Send a record to the outside: to `--output`, `--mqtt` and `Snapshot.outputs`."""
+        for name, value in values.items():
+            if type(value) not in PLAIN:
+                values[name] = _plain_copy(name, value, "output")
+        self._platform.output(self, values)
+
     def log(self, *parts: object) -> None:
         """Write a line, with the node and the simulated time, to the run's log."""
         self._platform.log(self, " ".join(map(str, parts)))
@@ -395,11 +424,11 @@ def _options(power: Any, reach: Any, size: Any, timestamp: Any) -> TxOptions | N
     return (TimestampedOptions if timestamp else TxOptions)(power, reach, size)
 
 
-def _plain_copy(name: str, value: Any) -> Any:
+def _plain_copy(name: str, value: Any, verb: str = "report") -> Any:
     try:
         return _VALUES.decode_value(_VALUES.encode_value(value, MAX_LEVELS))
     except ProtocolError as error:
-        raise ProtocolError(f"cannot report {name}: {error}") from None
+        raise ProtocolError(f"cannot {verb} {name}: {error}") from None
 
 
 def _check_estimate(values: dict[str, Any]) -> None:

@@ -76,6 +76,9 @@ class Protocol:
     `nodes` and `field` together set the density.
     """
 
+    commands: ClassVar[Any] = ()
+    """The types of message that may come from a broker, as a tuple. Each needs a handler."""
+
     node: Node
     """The hardware under this instance."""
     params: Any

@@ -65,6 +65,7 @@ class Harness(Generic[_Protocol]):
         """The node of each `measure_range`. Answer by delivering a `Range` from it."""
         self.logs: list[str] = platform.logs
         self.announced: list[Event] = platform.announced
+        self.outputs: list[dict[str, Any]] = platform.outputs
         self.transmitted: list[tuple[Frame, Any]] = platform.transmitted
         """Of a MAC: each copy with its header. Its own messages are in `sent`."""
         self.finished: list[tuple[Frame, str, int]] = platform.finished
@@ -199,6 +200,7 @@ class _TestPlatform:
         self.measured: list[int] = []
         self.logs: list[str] = []
         self.announced: list[Event] = []
+        self.outputs: list[dict[str, Any]] = []
         self.transmitted: list[tuple[Frame, Any]] = []
         self.finished: list[tuple[Frame, str, int]] = []
         self.delivered: list[Frame] = []
@@ -266,6 +268,15 @@ class _TestPlatform:
 
     def note(self, node: Node, text: str) -> None:
         self.notes.append(text)
+
+    def output(self, node: Node, values: dict[str, Any]) -> None:
+        self.outputs.append(values)
+
+    def tx_power(self, node: Node) -> float:
+        return self.specs.path_loss.tx_power if self.specs.path_loss else 0.0
+
+    def set_tx_power(self, node: Node, power: float) -> None:
+        """Nothing but the node itself need know."""
 
     def originate(self, node: Node, key: int, flow: str | None) -> None:
         self.originated += 1

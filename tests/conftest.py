@@ -40,7 +40,7 @@ def no_pages(request, monkeypatch):
     """Figures would take most of a test's time, so reports are written only if it asks."""
     asks = {"no_figures", "browser"} & set(request.fixturenames)
     if not asks and not request.node.get_closest_marker("pages"):
-        for module in ("running", "studies.sweeping", "planning.planners"):
+        for module in ("running.storing", "studies.sweeping", "planning.planners"):
             monkeypatch.setattr(f"emulator.{module}.write_report", lambda folder: None)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import emulator
 from emulator.running import execute
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 
 
 @pytest.fixture

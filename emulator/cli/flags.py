@@ -14,6 +14,8 @@ from emulator.scenario import Scenario, with_nones
 from emulator.scenario.groups import merged
 from emulator.scenario.settings import Settings, choices_of
 
+_WITHOUT_A_VALUE = {"[FILE]": "", "[FACTOR]": "1"}
+
 
 def flags_of(
     settings: type[Settings], aliases: Mapping[str, str] | None = None
@@ -30,9 +32,9 @@ def flags_of(
                 help += f": {', '.join(choices_of(field.annotation))}"
             if field.default is not None:
                 help += " [required]" if field.is_required() else f" [{field.default}]"
-            bare: dict[str, Any] = (
-                {"is_flag": False, "flag_value": ""} if metavar == "[FILE]" else {}
-            )
+            bare: dict[str, Any] = {}
+            if metavar in _WITHOUT_A_VALUE:
+                bare = {"is_flag": False, "flag_value": _WITHOUT_A_VALUE[metavar]}
             flags.append(
                 click.Option(
                     [spelling, *([aliases[name]] if aliases and name in aliases else []), name],

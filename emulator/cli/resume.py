@@ -11,7 +11,7 @@ from emulator.scenario import PLACEMENT, Scenario
 
 if TYPE_CHECKING:
     from emulator.results.result import Result
-    from emulator.running.driver import Observer
+    from emulator.running.observer import Observer
 
 _FLAGS = [flag for flag in flags_of(Scenario) if flag.name in PLACEMENT]
 

@@ -16,7 +16,7 @@ from emulator.status import waiting
 
 if TYPE_CHECKING:
     from emulator.results.result import Result
-    from emulator.running.driver import Observer
+    from emulator.running.observer import Observer
 
 
 @click.command(

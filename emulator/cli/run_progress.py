@@ -12,7 +12,7 @@ from emulator.cli.summary import headline
 from emulator.durations import unit_for
 from emulator.results.recording import node_log
 from emulator.results.result import Snapshot
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from emulator.world import World
 from nodes.node import SECOND
 

@@ -10,6 +10,7 @@ from emulator.cli.formatting import count, tabulated, wrapped
 from emulator.cli.help import ScenarioCommand, help_flags
 from emulator.cli.output import print_json
 from emulator.errors import InputError, Interrupted, RunError
+from emulator.scenario.live import LIVE
 from emulator.status import waiting
 
 if TYPE_CHECKING:
@@ -51,7 +52,8 @@ _OWN_FLAGS = [
         help="Weak scaling: N nodes for each of the varied actors",
     ),
 ]
-_FLAGS = [flag for flag in scenario_flags() if flag.name not in ("trace", "trace_nodes", "pcap")]
+_OF_ONE_RUN = ("trace", "trace_nodes", "pcap", *LIVE)
+_FLAGS = [flag for flag in scenario_flags() if flag.name not in _OF_ONE_RUN]
 
 
 @click.command(

@@ -120,5 +120,6 @@ TOPICS: dict[str, tuple[str, ...]] = {
         "terrain_blocks",
     ),
     "Where it runs": ("backend", "actors", "address", "checkpoint_interval"),
+    "Live runs": ("realtime", "output", "mqtt", "commands"),
     "Debugging": ("trace", "trace_nodes", "pcap", "storm_limit"),
 }

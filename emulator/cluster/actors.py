@@ -20,11 +20,11 @@ from emulator.cluster.transport import CALL, COORDINATOR, RANGES, Sockets
 from emulator.engine.backend.session import STRETCH_SECONDS
 from emulator.engine.backend.threads import one_blas_thread
 from emulator.engine.checkpoint.state import RunState
-from emulator.engine.coordinator import Calls, Coordinator, Outcome, Progress, Steps
+from emulator.engine.coordinator import Calls, Coordinator, Look, Outcome, Progress, Steps
 from emulator.engine.geometry import Ids
 from emulator.engine.host.garbage import rare_full_collections
 from emulator.engine.host.host import Host
-from emulator.engine.messages import Heartbeat, SyncLimits
+from emulator.engine.messages import Goal, Heartbeat, SyncLimits
 from emulator.engine.sync.transport import Coroutine, Placement
 from emulator.resources import PEAK, Usage, cpu_quota, usage_since
 from nodes.message import ProtocolError
@@ -137,8 +137,11 @@ class CoordinatorActor:
         self.sockets = Sockets(COORDINATOR, secret)
         self.sockets.addresses = [contact.address for contact in contacts]
 
-    async def advance(self) -> Progress:
-        return await asyncio.to_thread(self._drive, self.coordinator.advance(STRETCH_SECONDS))
+    async def advance(self, goal: Goal) -> Progress:
+        return await asyncio.to_thread(self._drive, self.coordinator.advance(STRETCH_SECONDS, goal))
+
+    async def look(self, time: int) -> Look:
+        return await asyncio.to_thread(self._drive, self.coordinator.look(time))
 
     async def save(self) -> RunState | str:
         return await asyncio.to_thread(self._drive, self.coordinator.save())

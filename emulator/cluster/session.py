@@ -23,8 +23,8 @@ from emulator.cluster.runtime import ray_runtime
 from emulator.engine.backend.session import ActorLost
 from emulator.engine.checkpoint.pickling import Unrestorable
 from emulator.engine.checkpoint.state import RunState
-from emulator.engine.coordinator import LimitExceeded, Outcome, Progress
-from emulator.engine.messages import SyncLimits
+from emulator.engine.coordinator import LimitExceeded, Look, Outcome, Progress
+from emulator.engine.messages import Goal, SyncLimits
 from emulator.engine.sync.partition import regions_of
 from emulator.errors import InputError, RunError
 from emulator.network import Network
@@ -75,7 +75,16 @@ class RaySession:
             self._announce(self.actors, self._rule.remark)
         return placements
 
+    def replace(self, network: Network) -> None:
+        self.network, self._shipped = network, pickle.dumps(network)
+        self._finished = bool(self._serving) and self._stretch is None and not self._saving
+
     def launch(self, state: RunState | None, limits: SyncLimits) -> None:
+        keeps_actors = self._finished and not spare_actors.are_kept()
+        with spare_actors.kept() if keeps_actors else contextlib.nullcontext():
+            self._launch(state, limits)
+
+    def _launch(self, state: RunState | None, limits: SyncLimits) -> None:
         """If a machine turns out to be gone, we do without that."""
         while True:
             self.close()
@@ -138,8 +147,12 @@ class RaySession:
                         f"Ray did not start {self.actors} actors in {_START_SECONDS} s and more"
                     )
 
-    def advance(self) -> Progress:
-        self._stretch = self._stretch or self.coordinator.advance.remote()
+    def look(self, time: int) -> Look:
+        look: Look = self._get([self.coordinator.look.remote(time)])[0]
+        return look
+
+    def advance(self, goal: Goal) -> Progress:
+        self._stretch = self._stretch or self.coordinator.advance.remote(goal)
         if not self._wait([self._stretch], _STRETCH_SECONDS):
             return Progress(time=self._health.watchdog.time(), settled=False)
         progress: Progress = self._get([self._stretch])[0]

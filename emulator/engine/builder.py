@@ -59,7 +59,7 @@ def build_core(network: Network, ids: Ids, tie_keys: Ids) -> Core:
     own = len(ids)
     scheduler = Scheduler(lookahead=network.lookahead, duration=network.duration, ranges_due=NEVER)
     scheduler.set(radio_queue=EventQueue(), timer_queue=EventQueue())
-    medium = build_medium(network, ids, tie_keys, scheduler)
+    medium = build_medium(network, ids, tie_keys, scheduler).set(own_powers=own)
     positions, propagation = medium.positions, medium.links.propagation
     core = Core(
         scheduler=scheduler,

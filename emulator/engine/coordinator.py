@@ -11,7 +11,7 @@ for each host to call it with, and are sent the answers.
 import time as wall
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,7 @@ from emulator.engine.geometry import Floats, Ids
 from emulator.engine.messages import (
     CapturedFrame,
     EpochReport,
+    Goal,
     HostTimings,
     Line,
     Reported,
@@ -61,12 +62,25 @@ class Progress:
     done: bool = False
     settled: bool = True
     """False in the midst of an epoch, when nothing but the time is known."""
+    stands_at: int = 0
+    """Every event before this time has run, and none from it on."""
+    next_event: int = 0
+    is_idle: bool = False
+    """Whether the run would be over, unless a command comes."""
     samples: list[Sample] = field(default_factory=list)
     logs: list[Line] = field(default_factory=list)
+    outputs: list[Line] = field(default_factory=list)
     trace: list[Line] = field(default_factory=list)
     frames: list[CapturedFrame] = field(default_factory=list)
     printed: list[str] = field(default_factory=list)
     failure: Failure | None = None
+
+
+class Look(NamedTuple):
+    sample: Sample
+    reports: tuple[Reported, ...]
+    """Of the nodes that have reported since the last look."""
+    energy: Floats | None
 
 
 @dataclass(frozen=True)
@@ -125,7 +139,7 @@ class Coordinator:
         self.halo_builder = HaloBuilder(network, members, limits.reach)
         self.rebuild_at = 0 if self.hosts > 1 else NEVER
         self.messages, self.progress = 0, Progress()
-        self.over = self.closed = False
+        self.duration, self.over, self.closed = network.duration, False, False
         self._events = 0
         self._sampled = False
         """The hosts have done nothing since."""
@@ -138,38 +152,54 @@ class Coordinator:
                 return trouble
         return RunState.of(pickling.dumps(self.state, [self.network]), hosts)
 
-    def advance(self, wall_seconds: float) -> Steps[Progress]:
-        """Run epochs for about this long."""
-        deadline, state, duration = (
-            wall.perf_counter() + wall_seconds,
-            self.state,
-            self.network.duration,
-        )
+    def advance(self, wall_seconds: float, goal: Goal) -> Steps[Progress]:
+        """Run epochs for about this long, or until the goal is reached."""
+        deadline, state, until = wall.perf_counter() + wall_seconds, self.state, goal.until
+        if goal.ends:
+            self.duration, until = min(self.duration, until), NEVER
+        if goal.commands:
+            yield from self._ask("tell", goal.commands)
+            state.first = min(state.first, goal.commands[0][1].time)
         while not self.progress.done:
             if self._has_fallen_idle():
-                self.over = state.next_sample > min(state.rests_at, duration - 1)
+                self.over = state.next_sample > min(state.rests_at, self.duration - 1)
             else:
-                self.over = duration <= min(state.first, state.next_sample)
-            if self.over:
-                self.progress.done = True
-            elif state.next_sample <= state.first:
+                self.over = self.duration <= min(state.first, state.next_sample)
+            if self.over or until <= min(state.first, state.next_sample - 1):
+                self.progress.done = goal.ends
+                return self.take_progress(until)
+            if state.next_sample <= state.first:
+                state.last_sample = state.next_sample
                 self.progress.samples.append((yield from self._sample(state.next_sample)))
                 yield from self._note_usage(state.next_sample)
                 state.next_sample += self.network.sample_interval
             else:
                 yield from self._rebuild_halos(state.first)
-                end = min(state.next_sample, duration)
+                end = min(state.next_sample, self.duration, until)
                 self.record((yield from self._ask("epoch", end)))
             if wall.perf_counter() > deadline:
                 break
-        return self.take_progress()
+        return self.take_progress(min(state.first, state.next_sample - 1, until))
+
+    def look(self, time: int) -> Steps[Look]:
+        """At the time at which the run stands. It is no part of the run's history."""
+        sample = yield from self._sample(time)
+        reports, joules = zip(*(yield from self._ask("look", time)), strict=True)
+        energy = None
+        if self.network.power_profile:
+            energy = np.empty(self.network.node_count)
+            for ids, own in zip(self._members, joules, strict=True):
+                energy[ids] = own
+        return Look(sample, reports, energy)
 
     def measure(self, requests: Iterable[RangeQuery]) -> list[Reading]:
         self.messages += 2
         return [self.state.ranging.measure(*request) for request in requests]
 
-    def take_progress(self) -> Progress:
+    def take_progress(self, stands_at: int = 0) -> Progress:
         progress, self.progress = self.progress, Progress()
+        progress.stands_at, progress.next_event = stands_at, self.state.first
+        progress.is_idle = self.over
         progress.time = max(self.state.last_event, self.state.last_sample)
         return progress
 
@@ -178,11 +208,11 @@ class Coordinator:
         network, state, metrics = self.network, self.state, self.state.metrics
         end = max(state.last_event, state.last_sample)
         if self.over:
-            end = min(network.duration, state.rests_at if self._has_fallen_idle() else state.first)
+            end = min(self.duration, state.rests_at if self._has_fallen_idle() else state.first)
         if self.over and not self.closed:
             self.closed = True
             self._gather((yield from self._ask("close", end)))
-        self._sampled = False
+        self._sampled, state.last_sample = False, end
         last = yield from self._sample(end)
         localized = ~np.isnan(metrics.estimates[:, 0]) & network.without_gps
         results = yield from self._ask("results", end, max_links_for(network, localized))
@@ -206,7 +236,7 @@ class Coordinator:
             values=[part.values for part in results],
             consumption=used,
             closing=self.take_progress(),
-            cut_short=end == network.duration,
+            cut_short=end == self.duration,
             timings=[part.timings for part in results],
             events=metrics.totals["calls"] + metrics.totals["messages_received"],
             messages=self.messages,
@@ -238,12 +268,9 @@ class Coordinator:
         return self.state.first == NEVER and self.network.stops_when_idle
 
     def _gather(self, reports: list[EpochReport]) -> None:
-        logs = (line for each in reports for line in each.logs)
-        self.progress.logs += sorted(logs, key=lambda line: line[:2])
-        trace = (line for each in reports for line in each.trace)
-        self.progress.trace += sorted(trace, key=lambda line: line[:2])
-        frames = (frame for each in reports for frame in each.frames)
-        self.progress.frames += sorted(frames, key=lambda frame: frame[:2])
+        for name in ("logs", "outputs", "trace", "frames"):
+            if lines := [line for each in reports for line in getattr(each, name)]:
+                getattr(self.progress, name).extend(sorted(lines, key=lambda line: line[:2]))
         self.progress.printed += [each.printed for each in reports if each.printed]
         if failures := [each.failure for each in reports if each.failure]:
             self.progress.failure, self.progress.done = min(failures), True
@@ -254,7 +281,6 @@ class Coordinator:
         # Even idle nodes use energy, and move on.
         if not self._sampled or metrics.moving or self.network.power_profile is not None:
             parts, self._sampled = (yield from self._ask("sample", time)), True
-        self.state.last_sample = time
         sample = metrics.sample(time, parts)
         if metrics.failure and not self.progress.failure:
             self.progress.failure, self.progress.done = metrics.failure, True

@@ -3,6 +3,7 @@
 import pickle
 from typing import Any, NamedTuple
 
+from emulator.engine.core.scheduler import NEVER
 from emulator.engine.geometry import Floats, Ids
 from emulator.engine.metrics.liveness import PowerEvent
 from emulator.engine.metrics.partial import Failure
@@ -29,6 +30,25 @@ class CapturedFrame(NamedTuple):
     payload: bytes
 
 
+class Command(NamedTuple):
+    """A message from outside, for a node's handler."""
+
+    time: int
+    node: int
+    payload: bytes
+
+
+class Goal(NamedTuple):
+    """How far a run is to go on. By default that is to its end."""
+
+    until: int = NEVER
+    """Events before this time run, and samples up to it are taken."""
+    ends: bool = True
+    """Whether the run is then over, as if that were its duration."""
+    commands: tuple[tuple[int, Command], ...] = ()
+    """With their numbers. They are for the time at which the run now stands."""
+
+
 class SyncLimits(NamedTuple):
     """What a run has learnt that its hosts must allow for."""
 
@@ -53,6 +73,7 @@ class EpochReport(NamedTuple):
     excess_range: float
     """The range of a frame that went beyond the halo, or 0."""
     logs: list[Line]
+    outputs: list[Line]
     trace: list[Line]
     frames: list[CapturedFrame]
     printed: str

@@ -133,8 +133,9 @@ class Core(EventLoop):
         frame.payload_hash, frame.wants_status = integer(arguments, 4), integer(arguments, 5)
         if frame.payload_hash:
             self.counters.count(counters.SENT)
-        frame.channel, frame.has_tx_power = self.nodes.channel(node), has_tx_power
+        frame.channel = self.nodes.channel(node)
         if has_tx_power:
+            frame.has_tx_power = 1
             frame.strength, frame.cost = real(arguments, 6), real(arguments, 7)
         self.mac.send(handle)
         return handle

@@ -182,6 +182,10 @@ class Simulator:
         usage = {f"energy_{use}": (high << HALF_BITS) + low for use, high, low in by_use}
         return usage | {f"extra_{use}": in_parts(self._extras()[use]) for use in EXTRA_USES}
 
+    def joules_used(self, time: int) -> NDArray[np.float64]:
+        self.entry(opcodes.READ_ENERGY, 0, time)
+        return rows(self.core.readings)[: READINGS * self.own : READINGS].copy()
+
     def consumption(self, time: int) -> NDArray[np.float64]:
         """For each node: joules in all, seconds in each state, metres, its extra joules, and the
         joules that it has left and has harvested.

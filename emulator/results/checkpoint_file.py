@@ -13,7 +13,7 @@ from emulator.versions import versions
 
 NAME = "checkpoint.bin"
 _HASH_BYTES = 16
-_LAYOUT = 2
+_LAYOUT = 3
 """Raise it when what is pickled changes."""
 
 

@@ -1,5 +1,6 @@
 """Finds, in the samples of a run, when its channel was overloaded."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +27,7 @@ Row = dict[str, Any]
 
 class CongestionWatch:
     def __init__(self) -> None:
-        self._seen = self._in_a_row = 0
+        self._seen, self._in_a_row = -1.0, 0
         self._start: Row = {}
         """The sample at which the present stretch began."""
         self._congested: Counter[str] = Counter()
@@ -36,10 +37,10 @@ class CongestionWatch:
     def take_in(self, history: Sequence[Row]) -> str | None:
         """Reads the samples that are new to it. Returns a warning, once, if they show cause."""
         was_lasting = self._is_lasting
-        for row in history[self._seen :]:
+        for row in history[bisect_right(history, self._seen, key=lambda row: row["time"]) :]:
             if row["messages_sent"] - self._start.get("messages_sent", 0) >= _FRAMES_A_STRETCH:
                 self._end_stretch(row)
-        self._seen = max(self._seen, len(history))
+            self._seen = row["time"]
         if was_lasting or not self._is_lasting:
             return None
         return (

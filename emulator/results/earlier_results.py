@@ -12,17 +12,18 @@ from pydantic import BaseModel
 from emulator.errors import InputError, RunError
 from emulator.results import checkpoint_file, events_file, npz_file
 from emulator.results.summaries import read_summary
-from emulator.scenario import layout_table
+from emulator.scenario import STREAMED, layout_table
 from emulator.scenario.file import read_settings
 from emulator.terrain.ground import SMOOTHING_CELLS
 
 SCENARIO = "run.toml"
+COMMANDS = "recorded_commands.jsonl"
 _FORMATS = ("png", "svg", "pdf")
 _FIGURES = {"run": ("map", "metrics", "live_nodes"), "plan": ("plan", "history")}
 _FILES = {
     "run": (
         *(checkpoint_file.NAME, "metrics.csv", "nodes.csv", events_file.NAME),
-        *("replay.json", "maps.npz", npz_file.NAME, SCENARIO),
+        *("replay.json", "maps.npz", npz_file.NAME, SCENARIO, COMMANDS),
     ),
     "sweep": ("runs.csv", "means.csv", "over_time.csv", "over_time.json"),
     "plan": ("layout.csv", "history.csv", "maps.npz"),
@@ -88,7 +89,7 @@ def _traces(folder: Path) -> Iterator[Path]:
     """Those within the folder."""
     with contextlib.suppress(InputError):
         settings = read_settings(folder / SCENARIO)
-        for path in (Path(str(settings[it])) for it in ("trace", "pcap") if it in settings):
+        for path in (Path(str(settings[it])) for it in STREAMED if it in settings):
             if path.parent.resolve().is_relative_to(folder.resolve()):
                 yield path
             if not path.exists() and path.name in ("trace.jsonl", "frames.pcap"):
@@ -134,7 +135,7 @@ def _texts_in(value: Any) -> Iterator[str]:
     if isinstance(value, str | Path):
         yield str(value)
     elif isinstance(value, BaseModel):
-        yield from _texts_in([it for name, it in value if name not in ("trace", "pcap")])
+        yield from _texts_in([it for name, it in value if name not in STREAMED])
     elif isinstance(value, dict | list | tuple | Iterator):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _texts_in(each)

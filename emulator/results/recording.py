@@ -6,7 +6,7 @@ import statistics
 import sys
 import time
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from emulator.engine.coordinator import Outcome, Progress
 from emulator.engine.energy.base import SLEEPING
 from emulator.engine.energy.consumers import EXTRA_USES, HARVESTED, LEFT, READINGS, USES
 from emulator.engine.geometry import Floats
-from emulator.engine.messages import HostTimings
+from emulator.engine.messages import HostTimings, Line
 from emulator.engine.metrics.merging import Row, Sample, summarize
 from emulator.inputs.projection import lat_lon
 from emulator.network import Network, clock
@@ -30,11 +30,13 @@ from emulator.results.node_table import can_die
 from emulator.results.replay import ReplayBuffer, ReplayFrame
 from emulator.results.result import Result, Snapshot
 from emulator.results.trace_file import NOTHING, Written, append_trace
-from emulator.scenario import Scenario
+from emulator.scenario import STREAMED, Scenario
 from emulator.status import waiting
 from emulator.world import World
+from emulator.world.timing import is_endless
 
 node_log = logging.getLogger("emulator.nodes")
+_MAX_ENDLESS_ROWS = 2000
 
 
 @dataclass
@@ -44,21 +46,33 @@ class RunLog:
     history: list[Row]
     latest: Snapshot
     replay_buffer: ReplayBuffer
+    reported: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """For the replay's next frame."""
+    written: dict[str, Written] = field(default_factory=dict)
+    samples: int = 0
+    stride: int = 1
+    """The history has one of so many samples."""
     logs: int = 0
-    trace: Written = NOTHING
-    pcap: Written = NOTHING
+    outputs: int = 0
+    commands: int = 0
+    """How many the nodes have been told."""
+    stands_at: int = 0
 
     def copy(self) -> "RunLog":
         return dataclasses.replace(
-            self, history=list(self.history), replay_buffer=self.replay_buffer.copy()
+            self,
+            history=list(self.history),
+            written=dict(self.written),
+            replay_buffer=self.replay_buffer.copy(),
         )
 
 
 class Recording:
     def __init__(self, world: World) -> None:
         self.world = world
-        self._trace = world.scenario.trace and world.scenario.trace.absolute()
-        self._pcap = world.scenario.pcap and world.scenario.pcap.absolute()
+        given = world.scenario.given()
+        self.files = {name: given[name].absolute() for name in STREAMED if name in given}
+        self._is_endless = is_endless(world.scenario)
         start = Snapshot(
             time=0.0,
             metrics={},
@@ -72,41 +86,41 @@ class Recording:
         self.actors = self.recoveries = 0
         self._began, self._started = time.perf_counter(), 0.0
         self._cpu_seconds = time.process_time()
-        self._logs_told = self._samples_told = 0
+        self._logs_told = self._outputs_told = 0
 
     def start(self, actors: int, run_log: RunLog | None) -> None:
         """After a failure too. What is then gone over again is not told twice."""
         self.actors, self._started = actors, self._started or time.perf_counter()
         self.run_log = (run_log or self._blank).copy()
 
-    def take_in(self, progress: Progress) -> list[Snapshot]:
-        """Returns the snapshots that are new."""
-        run_log, fresh = self.run_log, []
+    def take_in(self, progress: Progress) -> list[Line]:
+        """Returns the outputs that are new."""
+        run_log = self.run_log
         for at, node, text in progress.logs[max(0, self._logs_told - run_log.logs) :]:
             node_log.info("%s node %s: %s", clock(at), self.world.network.describe(node), text)
         run_log.logs += len(progress.logs)
         self._logs_told = max(self._logs_told, run_log.logs)
-        if (path := self._trace) is not None:
-            lines = "".join(f"{line}\n" for _, _, line in progress.trace).encode()
-            run_log.trace = append_trace(path, run_log.trace, lines)
-        if (path := self._pcap) is not None:
-            capture = pcap.format_for(self.world.network.mac)
-            data = capture.records(progress.frames)
-            data = data if run_log.pcap.size else capture.header() + data
-            run_log.pcap = append_trace(path, run_log.pcap, data)
+        outputs = progress.outputs[max(0, self._outputs_told - run_log.outputs) :]
+        run_log.outputs += len(progress.outputs)
+        self._outputs_told = max(self._outputs_told, run_log.outputs)
+        for name, path in self.files.items():
+            written = run_log.written.get(name, NOTHING)
+            run_log.written[name] = append_trace(path, written, self._data(name, progress, written))
         sys.stdout.writelines(progress.printed)
         for sample in progress.samples:
             self._add(sample)
-            if len(run_log.history) > self._samples_told:
-                self._samples_told = len(run_log.history)
-                fresh.append(run_log.latest)
-        return fresh
+        return outputs
 
-    def _add(self, sample: Sample) -> None:
-        run_log, history, before = self.run_log, self.run_log.history, self.run_log.latest
-        if len(history) > 1 and history[-1]["time"] == sample.row["time"]:
-            history.pop()  # the run ended at a sample time
-        history.append(sample.row)
+    def _data(self, name: str, progress: Progress, written: Written) -> bytes:
+        if name == "pcap":
+            capture = pcap.format_for(self.world.network.mac)
+            return (b"" if written.size else capture.header()) + capture.records(progress.frames)
+        lines = progress.trace if name == "trace" else progress.outputs
+        return "".join(f"{line}\n" for _, _, line in lines).encode()
+
+    def see(self, sample: Sample) -> Snapshot:
+        """A sample has only what has changed since the last, so each must come through here."""
+        run_log, before = self.run_log, self.run_log.latest
         run_log.latest = Snapshot(
             time=sample.row["time"],
             metrics=sample.row,
@@ -114,11 +128,23 @@ class Recording:
             estimates=before.estimates if sample.estimates is None else sample.estimates,
             alive=before.alive if sample.alive is None else sample.alive,
         )
-        latest = run_log.latest
-        run_log.replay_buffer.add(
-            ReplayFrame(latest.time, latest.positions, latest.estimates, latest.alive),
-            sample.reported,
-        )
+        if sample.reported:
+            run_log.reported = run_log.reported | sample.reported
+        return run_log.latest
+
+    def _add(self, sample: Sample, is_last: bool = False) -> None:
+        run_log, latest = self.run_log, self.see(sample)
+        history, run_log.samples = run_log.history, run_log.samples + 1
+        if len(history) > 1 and history[-1]["time"] == latest.time:
+            history.pop()  # the run ended at a sample time
+        if is_last or (run_log.samples - 1) % run_log.stride == 0:
+            history.append(sample.row)
+        if self._is_endless and len(history) > _MAX_ENDLESS_ROWS and not is_last:
+            del history[1::2]
+            run_log.stride *= 2
+        frame = ReplayFrame(latest.time, latest.positions, latest.estimates, latest.alive)
+        run_log.replay_buffer.add(frame, run_log.reported)
+        run_log.reported = {}
 
     @waiting("Working out the results")
     def conclude(
@@ -126,7 +152,7 @@ class Recording:
     ) -> Snapshot:
         """The last snapshot. It has no result if the run was stopped before its first sample."""
         if outcome is not None:
-            self._add(outcome.last)
+            self._add(outcome.last, is_last=True)
         history, latest = self.run_log.history, self.run_log.latest
         if not history:
             return latest
@@ -190,7 +216,7 @@ class Recording:
             else None,
             _map_data=LiveMapData(world, self.run_log.replay_buffer),
         )
-        return dataclasses.replace(latest, result=result)
+        return dataclasses.replace(latest, reports=result.reports, energy=energy, result=result)
 
     def _resources(self, outcome: Outcome | None, usages: Sequence[Usage]) -> dict[str, Any]:
         own = usage_since(self._cpu_seconds)

@@ -158,12 +158,18 @@ class Result(Displayable):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Snapshot:
-    """The state of a run at one sample time."""
+    """The state of a run at one time. Arrays and `reports` have an entry for each node."""
 
     time: float
     metrics: dict[str, Any]
     positions: NDArray[np.float64] = field(repr=False)
     estimates: NDArray[np.float64] = field(repr=False)
     alive: NDArray[np.bool_] = field(repr=False)
+    reports: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """The latest values that each node has reported."""
+    energy: NDArray[np.float64] | None = field(default_factory=lambda: None, repr=False)
+    """Joules used, if they are counted."""
+    outputs: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """What nodes have output since the snapshot before."""
     result: Result | None = None
     """Set in the last snapshot only."""

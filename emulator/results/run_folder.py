@@ -47,6 +47,10 @@ def begin_run(scenario: Scenario, folder: Path) -> None:
     remove_results(folder, "run", [scenario])
     (folder / "summary.json").unlink(missing_ok=True)
     keep_layout(scenario, folder)
+    write_scenario(scenario, folder)
+
+
+def write_scenario(scenario: Scenario, folder: Path) -> None:
     write_text(folder / SCENARIO, to_toml(scenario, folder))
 
 

@@ -8,7 +8,9 @@ from emulator.engine.backend.session import Session
 from emulator.engine.checkpoint.state import RunState
 from emulator.results.checkpoint_file import read_checkpoint, write_checkpoint
 from emulator.results.recording import Recording, RunLog
-from emulator.results.trace_file import begins_with
+from emulator.results.trace_file import NOTHING, begins_with
+from emulator.running.commands import Commands
+from emulator.scenario import STREAMED
 from emulator.status import waiting
 from emulator.world import World
 from emulator.world.fingerprints import stamp
@@ -21,6 +23,8 @@ _WORK_PER_PAUSE = 10
 class Checkpoint(NamedTuple):
     state: RunState
     run_log: RunLog
+    commands_checksum: int
+    """Of those that the nodes had been told."""
 
 
 class Checkpoints:
@@ -28,6 +32,7 @@ class Checkpoints:
 
     def __init__(self, world: World, folder: Path | None) -> None:
         self.world, self.folder = world, folder and folder.absolute()
+        self.commands = Commands(world)
         self.latest: Checkpoint | None = None
         self._interval = world.scenario.checkpoint_interval
         self._wanted = self._interval != 0 and bool(folder or world.scenario.backend == "ray")
@@ -41,11 +46,13 @@ class Checkpoints:
         found = read_checkpoint(self.folder, self._stamp)
         if isinstance(found, str):
             return found
-        saved, scenario = Checkpoint(*found), self.world.scenario
-        log = saved.run_log
-        for path, written in ((scenario.trace, log.trace), (scenario.pcap, log.pcap)):
-            if path is not None and not begins_with(path, written):
+        saved = Checkpoint(*found)
+        for name in STREAMED:
+            path = getattr(self.world.scenario, name)
+            if path is not None and not begins_with(path, saved.run_log.written.get(name, NOTHING)):
                 return f"{path} has been deleted, cut or changed since the checkpoint"
+        if self.commands.checksum(saved.run_log.commands) != saved.commands_checksum:
+            return "the run's commands have changed since the checkpoint"
         self.latest = saved
         return None
 
@@ -64,7 +71,8 @@ class Checkpoints:
         if isinstance(state, str):
             self._wanted = False
             return state
-        self.latest = Checkpoint(state, recording.run_log.copy())
+        run_log = recording.run_log.copy()
+        self.latest = Checkpoint(state, run_log, self.commands.checksum(run_log.commands))
         if self.folder is not None:
             with waiting("Writing a checkpoint"):
                 write_checkpoint(self.folder, self._stamp, tuple(self.latest))

@@ -8,7 +8,7 @@ from pathlib import Path
 from emulator.errors import InputError, RunError
 from emulator.results.result import Result
 from emulator.running import execute_world
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from emulator.scenario import Scenario
 from emulator.status import waiting
 from emulator.world.building import build_world
@@ -25,10 +25,14 @@ def check_determinism(
     """Raises RunError if the runs differ; else returns the second."""
     if scenario.trace is not None:
         raise InputError("--check-determinism makes traces of its own: leave out --trace")
+    if scenario.realtime or scenario.mqtt:
+        raise InputError("--check-determinism runs twice: use it on a live run's run.toml")
     split = 3 if scenario.actors in ("auto", 1) else scenario.actors
     with tempfile.TemporaryDirectory() as folder:
         whole, parts = Path(folder, "whole"), Path(folder, "parts")
-        one = scenario.replace(backend="local", address=None, actors=1, trace=whole, pcap=None)
+        one = scenario.replace(
+            backend="local", address=None, actors=1, trace=whole, pcap=None, output=None
+        )
         worlds = build_world(one), build_world(scenario.replace(actors=split, trace=parts))
         apart = dataclasses.replace(worlds[1].network, own_modules=True)
         try:

@@ -1,5 +1,6 @@
 """Every setting of a run. The flags of `emulate` and the keys of a scenario file come from here."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,7 @@ from emulator.scenario.energy import EnergySettings
 from emulator.scenario.faults import Fault
 from emulator.scenario.groups import MAX_GROUPS, Group
 from emulator.scenario.layout_table import LayoutSource
+from emulator.scenario.live import LIVE, LiveSettings
 from emulator.scenario.phenomena import Phenomenon, by_name
 from emulator.scenario.quantities import TIME, with_unit
 from emulator.scenario.radio import RadioSettings
@@ -39,11 +41,13 @@ EXCLUSIVE = (
     ("noise_percent", "noise_sigma"),
     ("radio_range", "sensitivity"),
 )
-FILES = ("layout", "terrain", "ranges", "links", "mobility", "walls")
+FILES = ("layout", "terrain", "ranges", "links", "mobility", "walls", "commands")
 WAYPOINT = Path("waypoint")
 """The one value of `mobility` that is no file."""
+STREAMED = ("trace", "pcap", "output")
+"""The files that a run writes as it goes."""
 PLACEMENT = ("backend", "actors", "address", "checkpoint_interval")
-EXECUTION = frozenset({*PLACEMENT, "trace", "trace_nodes", "pcap"})
+EXECUTION = frozenset({*PLACEMENT, *LIVE, "trace", "trace_nodes", "pcap"})
 """The settings that say where a run happens and how it is watched. They never change its result."""
 
 
@@ -66,7 +70,7 @@ def _actors(value: Any) -> str | int:
     return int(text)
 
 
-class Scenario(TerrainSettings, EnergySettings, RadioSettings):
+class Scenario(TerrainSettings, EnergySettings, RadioSettings, LiveSettings):
     """What to run. A setting that is left as None takes the protocol's default."""
 
     protocol: ProtocolName = option(
@@ -176,8 +180,10 @@ class Scenario(TerrainSettings, EnergySettings, RadioSettings):
             raise ValueError("give either start or layout, not both")
         if self.trace_nodes is not None and self.trace is None:
             raise ValueError("trace_nodes needs trace")
-        if self.trace is not None and self.trace == self.pcap:
-            raise ValueError("trace and pcap need a file each")
+        files = {name: it for name in (*STREAMED, "commands") if (it := getattr(self, name))}
+        for (one, file), (other, same) in itertools.combinations(files.items(), 2):
+            if file == same:
+                raise ValueError(f"{one} and {other} need a file each")
         names = [group.name for group in self.groups or ()]
         if len(names) > MAX_GROUPS:
             raise ValueError(f"{len(names):,} groups are over the limit of {MAX_GROUPS}")

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from emulator.errors import InputError
-from emulator.scenario import FILES, WAYPOINT, Scenario, with_nones
+from emulator.scenario import FILES, STREAMED, WAYPOINT, Scenario, with_nones
 from emulator.scenario.energy import EnergySettings
 from emulator.scenario.groups import STILL
 from emulator.scenario.harvest import names_a_file
@@ -22,7 +22,7 @@ _IN_EVERY_STORED_RUN = {"duration", "origin", "radio_delay", "storm_limit", "ran
 _MAY_COUNT_ENERGY = {*EnergySettings.model_fields, "groups"}
 _CODE = ("protocol", "function", "mac")
 _INPUTS = (*FILES, *_CODE, "raster", "target", "harvest")
-_PATHS = (*_INPUTS, "trace", "pcap")
+_PATHS = (*_INPUTS, *STREAMED)
 # "data\new.csv" is a path to its author, but holds a line break for TOML.
 _QUOTED_PATH = re.compile(
     rf"""^(\s*(?:{"|".join(_INPUTS)})\s*=\s*)"([^"\n]*)\"""",

@@ -32,6 +32,8 @@ def with_defaults(asked: Scenario, usual: Scenario, protocol: type[Protocol]) ->
     below, above = (
         it.given() | {"params": flattened(protocol, it.params)} for it in (usual, asked)
     )
+    if asked.realtime:
+        below.pop("duration", None)
     if asked.groups:
         above["groups"] = merged(usual.groups, asked.groups)
     for model in ("mac", "phy"):  # the default parameters of one model do not fit another

@@ -25,8 +25,9 @@ from emulator.world import World
 
 
 def stamp(world: World) -> str:
-    """Both hashes, for a checkpoint."""
-    return f"{fingerprint(world.scenario, world)} {code_hash(world.network)}"
+    """Both hashes, for a checkpoint. Commands go on coming, so it has a checksum of its own."""
+    scenario = world.scenario.model_copy(update={"commands": None})
+    return f"{fingerprint(scenario, world)} {code_hash(world.network)}"
 
 
 def code_hash(network: Network) -> str:
@@ -74,7 +75,8 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     Sweep folders store it, so it must not change from one version to the next.
     """
     files = {name: getattr(scenario, name) for name in FILES}
-    files = {name: path for name, path in files.items() if path not in (None, WAYPOINT)}
+    files = {name: it for name, it in files.items() if not isinstance(it, tuple | None)}
+    files = {name: path for name, path in files.items() if path != WAYPOINT}
     left_out: dict[str, Any] = dict.fromkeys([*EXECUTION, *files, "protocol"], True)
     left_out |= {"harvest": True, "groups": {"__all__": {"protocol", "harvest"}}}
     left_out["phenomena"] = {"__all__": {"function"}}

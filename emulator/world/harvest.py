@@ -8,7 +8,7 @@ from typing import Any
 from emulator.durations import in_words
 from emulator.errors import InputError
 from emulator.inputs.power_series import PowerSeries, read_power_series
-from emulator.network import NodeType, nanoseconds
+from emulator.network import Network, NodeType, nanoseconds
 from emulator.network.harvest import Harvester, PowerSteps
 from emulator.network.phenomena import Source
 from emulator.scenario.file import split_file
@@ -110,3 +110,7 @@ def _steps_of(sun: Sun, volts: float) -> PowerSteps:
     watts = [peak * (one - other) * count / math.pi for one, other in itertools.pairwise(cosines)]
     ends = [sunrise + sun.daylight * step / count for step in range(count + 1)]
     return PowerSteps([*map(nanoseconds, (*ends, _DAY))], [0.0, *watts, 0.0])
+
+
+def asks_a_function(network: Network) -> bool:
+    return any(it.harvester and isinstance(it.harvester.power, Source) for it in network.node_types)

@@ -9,6 +9,7 @@ from emulator.durations import in_words
 from emulator.errors import InputError
 from emulator.network.energy import PowerProfile
 from emulator.scenario import Scenario
+from emulator.scenario.live import ENDLESS_SECONDS
 from emulator.usercode.shipping import users_traceback
 from emulator.world.request import Request
 from nodes.message import ProtocolError
@@ -56,16 +57,26 @@ def _seconds(value: Any, what: str, longest: float) -> float:
     return float(value)
 
 
+def is_endless(scenario: Scenario) -> bool:
+    return scenario.realtime is not None and scenario.duration in (None, ENDLESS_SECONDS)
+
+
 def stops_when_idle(request: Request, profile: PowerProfile | None, has_batteries: bool) -> bool:
     """Idle radios use energy, so the last event is not the end of a run that asks how much."""
     if request.scenario.stop_when_idle is not None:
         return request.scenario.stop_when_idle
+    if is_endless(request.scenario):
+        return False
     return not (profile and any(profile.watts) and (request.asked.duration or has_batteries))
 
 
 def duration_and_interval(
     scenario: Scenario, timing: Timing | None, layered: bool, notes: list[str]
 ) -> tuple[float, float]:
+    if is_endless(scenario):
+        return ENDLESS_SECONDS, scenario.sample_interval or (
+            timing.cycle_seconds if timing else 1.0
+        )
     usual = LAYERED_DURATION_SECONDS if layered else DEFAULT_DURATION_SECONDS
     duration = scenario.duration or (timing and timing.duration) or usual
     interval = scenario.sample_interval or (

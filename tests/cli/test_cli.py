@@ -91,7 +91,9 @@ def test_a_windows_scenario_with_paths_relative_to_it(emulate, tmp_path, encodin
     ],
 )
 def test_bad_input_gets_one_line(emulate, tmp_path, monkeypatch, line, cause):
-    monkeypatch.setattr("emulator.running.driver._session", lambda *_: pytest.fail("the run began"))
+    monkeypatch.setattr(
+        "emulator.running.simulation.open_session", lambda *_: pytest.fail("the run began")
+    )
     (tmp_path / "two.csv").write_text("x,y\n0,0\n5,5\n")
     (tmp_path / "typo.toml").write_text("nodse = 5")
     finished = emulate(line)

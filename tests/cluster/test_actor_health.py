@@ -14,7 +14,7 @@ from chaos import CHAOS, Chaos
 from emulator.cluster import actor_health, session, spare_actors
 from emulator.engine.backend import watchdog
 from emulator.running import execute
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from nodes import Protocol
 from support import run
 

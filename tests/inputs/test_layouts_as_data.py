@@ -7,7 +7,7 @@ import pytest
 import emulator
 from emulator import InputError, Interrupted
 from emulator.running import execute, execute_rest
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from support import run, write_layout
 
 POINTS = np.random.default_rng(0).uniform(-50, 50, (12, 2))

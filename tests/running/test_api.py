@@ -8,7 +8,7 @@ import emulator
 from emulator import InputError, Scenario
 from emulator.cluster.actors import CoordinatorActor, NodeActor
 from emulator.cluster.host_link import placement_of
-from emulator.engine.messages import SyncLimits
+from emulator.engine.messages import Goal, SyncLimits
 from emulator.engine.sync.partition import regions_of
 from emulator.world.building import build_world
 
@@ -45,7 +45,7 @@ async def test_the_coordinator_drives_hosts_over_their_sockets(monkeypatch):
     await coordinator.connect(b"secret", contacts)
     times = []
     while True:
-        progress = await coordinator.advance()
+        progress = await coordinator.advance(Goal())
         times += [sample.row["time"] for sample in progress.samples]
         if progress.done:
             break

@@ -11,7 +11,7 @@ import pytest
 import emulator
 from emulator.results.locks import locked_folder
 from emulator.running import execute
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from support import EMULATE, run
 
 TICKER = """

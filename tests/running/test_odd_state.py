@@ -8,7 +8,7 @@ import pytest
 
 import emulator
 from emulator.running import execute, execute_rest
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from support import run, seeds
 
 PROTOCOL = """

@@ -7,7 +7,7 @@ import pytest
 import emulator
 from chaos import SMALL_RUNS
 from emulator.running import execute, execute_rest
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from emulator.usercode.module_state import ModuleState
 from emulator.world.building import build_world
 from support import run

@@ -13,9 +13,9 @@ from emulator.engine.backend import session
 from emulator.engine.backend.watchdog import Watchdog
 from emulator.engine.channel.ranging import RangeQuery, Reading
 from emulator.engine.checkpoint.state import RunState
-from emulator.engine.coordinator import Coordinator, LimitExceeded, Outcome, Progress, Steps
+from emulator.engine.coordinator import Coordinator, LimitExceeded, Look, Outcome, Progress, Steps
 from emulator.engine.host.host import Host
-from emulator.engine.messages import Heartbeat, SyncLimits
+from emulator.engine.messages import Goal, Heartbeat, SyncLimits
 from emulator.engine.sync.partition import regions_of
 from emulator.engine.sync.transport import Coroutine, Placement, Wait
 from emulator.errors import InputError
@@ -90,13 +90,21 @@ class LocalSession:
         self._ready, self._asleep, self._pausing = deque[int](), set[int](), False
         self._stretch: _Paused[Progress] | None = None
 
-    def advance(self) -> Progress:
+    def replace(self, network: Network) -> None:
+        self.network = network
+        for host in self.hosts:
+            host.runtime.close()
+
+    def look(self, time: int) -> Look:
+        return self._complete(self.coordinator.look(time))
+
+    def advance(self, goal: Goal) -> Progress:
         deadline, self._thread = (
             time.perf_counter() + session.STRETCH_SECONDS,
             threading.get_ident(),
         )
         self._stretch = self._stretch or self._drive(
-            self.coordinator.advance(session.STRETCH_SECONDS)
+            self.coordinator.advance(session.STRETCH_SECONDS, goal)
         )
         try:
             next(self._stretch)

@@ -3,8 +3,9 @@
 import typing
 
 from emulator.engine.checkpoint.state import RunState
-from emulator.engine.coordinator import Outcome, Progress
-from emulator.engine.messages import SyncLimits
+from emulator.engine.coordinator import Look, Outcome, Progress
+from emulator.engine.messages import Goal, SyncLimits
+from emulator.network import Network
 from emulator.resources import Usage
 
 STRETCH_SECONDS = 0.2
@@ -23,8 +24,14 @@ class Session(typing.Protocol):
 
     def launch(self, state: RunState | None, limits: SyncLimits) -> None: ...
 
-    def advance(self) -> Progress:
-        """Returns several times a second."""
+    def replace(self, network: Network) -> None:
+        """The next launch is of this one, which has as many nodes, and keeps the actors."""
+
+    def advance(self, goal: Goal) -> Progress:
+        """Returns several times a second. Until the run has settled, the first goal holds."""
+
+    def look(self, time: int) -> Look:
+        """Only at a settled run."""
 
     def pause(self) -> None:
         """Have `advance` return soon with a settled run."""

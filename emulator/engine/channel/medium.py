@@ -8,7 +8,7 @@ from emulator.engine.channel.frames import Frame
 from emulator.engine.channel.links import Link, Links
 from emulator.engine.channel.positions import Positions
 from emulator.engine.core.jit.intrinsics import address_in, prefetch
-from emulator.engine.core.jit.structs import FreeList, Int32, Struct, Table, routine, rows
+from emulator.engine.core.jit.structs import FreeList, Int32, PerNode, Struct, Table, routine, rows
 from emulator.engine.core.rng import hash64
 from emulator.engine.core.scheduler import FRAME_START, Scheduler
 
@@ -23,6 +23,14 @@ def _name_of(frame: Frame) -> int:
     return frame.sender << 40 ^ frame.serial
 
 
+class OwnPower(Struct):
+    """What a protocol has set for all of its node's frames."""
+
+    is_set: int
+    strength: float
+    cost: float
+
+
 class Medium(Struct):
     scheduler: Scheduler
     positions: Positions
@@ -34,6 +42,9 @@ class Medium(Struct):
     leaving: Table[Int32]
     """The frames that other hosts have yet to be told of. Each is a reference."""
     leaving_count: int
+    own_powers: PerNode[OwnPower]
+    has_own_powers: int
+    """Until some node has one, that table is not read."""
 
     def new_frame(self, node: int, kind: int, to: int, size: int, number: int) -> int:
         """Returns its handle, which the caller must release."""
@@ -43,6 +54,9 @@ class Medium(Struct):
         frame.size, frame.number, frame.serial, frame.payload_hash = size, number, number, 0
         frame.link_count = frame.in_reach = frame.cut = frame.has_tx_power = frame.wants_status = 0
         frame.next, frame.references = -1, 1
+        if self.has_own_powers and self.own_powers[node].is_set:
+            own = self.own_powers[node]
+            frame.has_tx_power, frame.strength, frame.cost = 1, own.strength, own.cost
         return handle
 
     def frame(self, handle: int) -> Frame:

@@ -81,6 +81,7 @@ def restore_cores(simulator: Simulator, states: list[CoreState]) -> None:
         node_events["rank"] = positions.rows_of(node_events["rank"])
         events += [frame_events, node_events[node_events["rank"] >= 0]]
     positions.reset(rows(positions.ids), legs, odometers)
+    core.medium.has_own_powers = bool(rows(core.medium.own_powers)["is_set"].any())
     everything = np.concatenate(events)
     of_radios = np.isin(everything["kind"], scheduler.RADIO_KINDS)
     core.scheduler.radio_queue.replace(everything[of_radios])

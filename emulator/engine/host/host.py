@@ -21,6 +21,7 @@ from emulator.engine.host.garbage import full_collections
 from emulator.engine.host.sampling import Sampler
 from emulator.engine.host.stepping import Alone, InStep
 from emulator.engine.messages import (
+    Command,
     EpochReport,
     Heartbeat,
     HostTimings,
@@ -92,7 +93,7 @@ class Host:
         self.simulator.replace_halo(halo.ghosts)
         runtime.mobility.set_halo(halo.time, halo.margin, points, halo.ghosts.moves)
         self.liveness.alive = np.append(self.liveness.alive[:own], halo.ghosts.alive)
-        runtime.transmitter.halo_range = halo.range
+        runtime.transmitter.set_halo_range(halo.range)
         self.sampler.set_halo(halo, self.index == 0)
         longest = self.network.mac.lookahead_by_way_of_another(self.network.phy)
         if longest is None or halo.moves_or_ranges or self._may_move_or_range():
@@ -123,6 +124,19 @@ class Host:
     def sample(self, time: int) -> PartialMetrics:
         self._advance_liveness(time)
         return self.sampler.sample(time)
+
+    def tell(self, commands: tuple[tuple[int, Command], ...]) -> None:
+        """It takes those for its own nodes."""
+        ids = np.array([command.node for _, command in commands])
+        found = self.simulator.core.positions.rows_of(ids).tolist()
+        for row, (number, command) in zip(found, commands, strict=True):
+            if 0 <= row < len(self.ids):
+                self.runtime.tell(row, command, number)
+
+    def look(self, time: int) -> tuple[Reported, Floats | None]:
+        """All that those nodes have reported which have done so since the last look; and joules."""
+        used = self.simulator.joules_used(time) if self.network.power_profile else None
+        return Reported(self.sampler.take_new_reports()), used
 
     def consumption(self, time: int) -> Floats:
         return self.simulator.consumption(time)
@@ -162,12 +176,13 @@ class Host:
             excess_range=runtime.transmitter.excess_range,
             frames=runtime.tracer.take_frames(),
             logs=runtime.logs,
+            outputs=runtime.outputs,
             trace=runtime.tracer.take_lines(),
             printed=printed,
             power_events=self._power_events,
             failure=self._failure,
         )
-        runtime.logs, self._power_events = [], []
+        runtime.logs, runtime.outputs, self._power_events = [], [], []
         if printed:
             self.printed.truncate(self.printed.seek(0))
         return report
@@ -194,7 +209,10 @@ class Host:
             return None
 
     def has_output(self) -> bool:
-        return bool(self.runtime.logs or self.printed.tell() or self.runtime.tracer.has_lines())
+        runtime = self.runtime
+        return bool(
+            runtime.logs or runtime.outputs or self.printed.tell() or runtime.tracer.has_lines()
+        )
 
     def answer_ranges(self, before: int) -> None:
         """Those that were asked for before this time."""

@@ -37,6 +37,8 @@ class Sampler:
         """For each known node, whether another host knows it too."""
         self._covers = len(self.ids)
         """The coverage of the first so many known nodes is this host's part."""
+        self._unseen: set[int] = set()
+        """The rows that have reported since the last look."""
         self._estimates: Floats | None = None
         self._seen: tuple[int, int] | None = None
         """The counts of changes of positions and of liveness, at the last sample."""
@@ -83,8 +85,14 @@ class Sampler:
                 sample.errors = errors[~np.isnan(errors)]
         return sample
 
+    def take_new_reports(self) -> dict[int, dict[str, Any]]:
+        """As of the last sample."""
+        changed, self._unseen, nodes = self._unseen, set(), self.runtime.nodes
+        return {nodes[row].id: dict(nodes[row]._values) for row in changed}
+
     def _reported(self) -> dict[int, dict[str, Any]] | None:
         changed, self.runtime.reported = self.runtime.reported, set()
+        self._unseen |= changed
         if (watched := self.network.watched) is None:
             return None
         nodes = (self.runtime.nodes[row] for row in changed if watched[row])

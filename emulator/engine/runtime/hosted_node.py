@@ -76,7 +76,7 @@ class HostedNode(Node):
 
     def forget(self) -> None:
         """What does not outlast a stop."""
-        for name in ("_channel", "_unfinished", "_protocols", "_cells", "_slotframes"):
+        for name in ("_channel", "_unfinished", "_protocols", "_cells", "_slotframes", "_tx_power"):
             vars(self).pop(name, None)
 
     def broadcast(

@@ -3,19 +3,24 @@
 from collections.abc import Callable
 from types import FrameType
 
-from emulator.engine import loop
+from emulator.engine import loop, opcodes
+from emulator.engine.core.scheduler import TIMER
 from emulator.engine.faults import stopping_faults
+from emulator.engine.messages import Command
 from emulator.engine.metrics.liveness import PowerEvent
 from emulator.engine.metrics.partial import MacFigures
 from emulator.engine.runtime.harvesters import Harvesters
-from emulator.engine.runtime.hosted_node import HostedNode
+from emulator.engine.runtime.hosted_node import HostedNode, HostedTimer
 from emulator.engine.runtime.platform import HostPlatform
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
 from emulator.network import describe
 from nodes.callbacks import check_result
 from nodes.layers import Stack
+from nodes.message import Reception
 from nodes.protocol import Protocol, allocate
+
+_FIRST_COMMAND = 2**62
 
 
 class NodeRuntime(HostPlatform):
@@ -53,6 +58,20 @@ class NodeRuntime(HostPlatform):
         else:
             self.tracer.catch_up()
             self.simulator.make_space()
+
+    def tell(self, row: int, command: Command, number: int) -> None:
+        """It comes after all that the node has for that instant, in the order of the numbers."""
+        timer = HostedTimer()
+        timer._method, timer._arguments = self._obey, (self.nodes[row], command.payload)
+        serial = _FIRST_COMMAND + number
+        self.keep(timer, self.simulator.call(opcodes.ADD_TIMER, row, command.time, serial, TIMER))
+
+    def _obey(self, node: HostedNode, payload: bytes) -> None:
+        if (top := self.protocols[node.row]) is None:
+            node.note("missed a command, being off")
+        else:
+            handler, message = self.dispatch.decode(payload)
+            check_result(handler(top, message, Reception(node.id)))
 
     def restored(self) -> None:
         """Its nodes have come from a checkpoint."""
@@ -108,6 +127,7 @@ class NodeRuntime(HostPlatform):
         )
         self.protocols[row] = None
         self.nodes[row].forget()
+        self.transmitter.reset_power(row)
         self.mobility.halt(row)
         self._on_power_event(row, (self.now, self.ids[row], cause))
         self.trace(row, "stop", reason=cause)

@@ -1,5 +1,6 @@
 """What a host's nodes run on: takes each of their requests to the core."""
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from emulator.engine import opcodes
 from emulator.engine.core.scheduler import FAR
 from emulator.engine.core.timers import TIMERS_A_FRAME
+from emulator.engine.messages import Line
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.metrics.protocol_log import ProtocolLog
 from emulator.engine.runtime.clocks import Clocks
@@ -20,6 +22,7 @@ from emulator.engine.runtime.tracing import Tracer
 from emulator.engine.runtime.transmitter import Poll, Transmitter
 from emulator.engine.simulator import Simulator
 from emulator.engine.sync.partition import Region
+from emulator.json_values import plain
 from nodes import streams
 from nodes.cells import Cell, MacStatus
 from nodes.events import Event
@@ -54,7 +57,8 @@ class HostPlatform(Replies):
         self.estimates: dict[int, Estimate] = {}
         self.reported: set[int] = set()
         """By row: the estimates that have changed, and who has reported, since the last sample."""
-        self.logs: list[tuple[int, int, str]] = []
+        self.logs: list[Line] = []
+        self.outputs: list[Line] = []
         self.may_move_or_range, self.has_moved_or_ranged = True, False
         """Hosts promise each other more if no protocol does either."""
         self.on_violation: Callable[[], None] = lambda: None
@@ -151,6 +155,26 @@ class HostPlatform(Replies):
         labels = self.network.labels
         self.protocol_log.note_from(node.id, labels[node.row] if labels else str(node.id), text)
         self.trace(node.row, "note", text=text)
+
+    def output(self, node: Any, values: dict[str, Any]) -> None:
+        self.check_thread()
+        own = {"time": self.now / SECOND, "node": node.id}
+        if self.network.labels:
+            own["label"] = self.network.labels[node.row]
+        record = {f"output_{name}" if name in values else name: it for name, it in own.items()}
+        self.outputs.append((self.now, node.id, json.dumps(record | plain(values))))
+        self.trace(node.row, "output", values=values)
+
+    def tx_power(self, node: Any) -> float:
+        return float(self.network.node_types[self.type_numbers[node.row]].tx.power)
+
+    def set_tx_power(self, node: Any, power: float) -> None:
+        self.check_thread()
+        self.trace(node.row, "tx-power", power=power)
+        if self.network.radio.links is None:
+            self.transmitter.set_power(node.row, power)
+        else:
+            node.note("node.tx_power did not change the radio, as its links are given")
 
     def originate(self, node: Any, key: int, flow: str | None) -> None:
         self.check_thread()

@@ -46,6 +46,8 @@ class Transmitter:
         self.simulator, self.codec, self.tracer, self.log = simulator, codec, tracer, log
         self.network, self._events = simulator.network, simulator.core.mac.events
         self._event_count = view_of(self._events, "count")
+        self._medium = simulator.core.medium
+        self._own_powers = rows(self._medium.own_powers)
         self.frame_number = view_of(simulator.core.answers, "frame_number")
         self.halo_range, self.excess_range = math.inf, 0.0
         """The range that the halo was drawn for; and a longer one, if a frame has had that."""
@@ -128,6 +130,23 @@ class Transmitter:
         count, self._event_count[0] = self._event_count[0], 0
         pending = rows(self._events.pending)
         return [pending.item(0)] if count == 1 else pending[:count].tolist()
+
+    def set_power(self, row: int, power: float) -> None:
+        strength, cost = self._strength_and_cost(TxOptions(power, None, None))
+        self._medium.has_own_powers, self._own_powers[row] = 1, (1, strength, cost)
+
+    def reset_power(self, row: int) -> None:
+        if self._medium.has_own_powers:
+            self._own_powers[row] = 0
+
+    def set_halo_range(self, halo_range: float) -> None:
+        """Nodes may have come from a checkpoint with powers of their own."""
+        self.halo_range, radio = halo_range, self.network.radio
+        if len(strengths := self._own_powers["strength"][self._own_powers["is_set"] > 0]):
+            model, strength = radio.path_loss, float(strengths.max())
+            reach = model._replace(at_one_metre=strength).range if model else strength
+            if reach > halo_range * (1 + 1e-9):
+                self.excess_range = max(self.excess_range, reach)
 
     def refuse(self, answer: int, size: int = 0) -> None:
         """Say why a frame cannot be sent. A node whose battery is empty is simply gone."""

@@ -14,6 +14,7 @@ from emulator.errors import InputError, unknown
 from emulator.json_values import plain
 from emulator.scenario import EXECUTION, Scenario, with_nones
 from emulator.scenario.groups import Group, merged
+from emulator.scenario.live import LIVE
 from emulator.scenario.phenomena import Phenomenon
 from emulator.studies.sweeping.names import KnownParameters, Target, is_setting
 from emulator.usercode import catalog
@@ -41,7 +42,7 @@ def list_cases(
     nodes_per_actor: int | None = None,
 ) -> list[Case]:
     """Seed by seed, so that a sweep that is cut short has some of every combination."""
-    for name in ("trace", "pcap"):
+    for name in ("trace", "pcap", *LIVE):
         if name in base.given() or name in vary:
             raise InputError(f"a sweep takes no {name}: run the case by itself")
     axes = {name.replace("-", "_"): _values(name, values) for name, values in vary.items()}

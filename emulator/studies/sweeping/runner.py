@@ -14,7 +14,7 @@ from emulator.results.means import Record
 from emulator.results.over_time import thinned_history
 from emulator.results.result import Result
 from emulator.running import execute_world
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from emulator.studies.sweeping.cases import Case
 from emulator.studies.sweeping.machine_load import LoadMeter
 from emulator.versions import versions

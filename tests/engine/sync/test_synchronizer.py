@@ -15,7 +15,7 @@ from emulator.engine.sync.halo import HaloBuilder
 from emulator.engine.sync.partition import regions_of
 from emulator.engine.sync.transport import Placement
 from emulator.running import execute
-from emulator.running.driver import Observer
+from emulator.running.observer import Observer
 from emulator.scenario import Scenario
 from emulator.world.building import build_world
 from interrupts import resume
