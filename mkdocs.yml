@@ -31,6 +31,7 @@ nav:
       - Sweep settings and seeds: sweeps.md
       - Compare ways to localize: localization.md
       - Will it last the season?: season.md
+      - Step, pace and talk to a run: live.md
       - Plan a deployment: planning.md
       - Use a cluster: clusters.md
       - Contribute: contributing.md

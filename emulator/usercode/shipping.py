@@ -19,6 +19,7 @@ from emulator.errors import InputError
 from emulator.usercode.modules import UserPackage
 from emulator.usercode.source_files import OURS, needed_files, read_source
 from emulator.usercode.working_folder import working_folder, working_folder_kept
+from nodes.layers import Layer, entries_of
 from nodes.protocol import Protocol
 
 _OUR_FOLDERS = tuple(f"{Path(__file__).parents[2] / package}/" for package in OURS)
@@ -68,15 +69,35 @@ class Pickled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         try:
-            return _unpickle, (dumps_with_own_modules(self.kind),)
+            return _unpickle, (dumps_with_own_modules((self.kind, _orders_in(self.kind))),)
         except Exception as error:
             raise InputError(
                 f"cannot send {self.name} to actors ({error}): give its file as the protocol"
             ) from None
 
 
+def _orders_in(kind: type[Protocol]) -> list[tuple[type, list[str]]]:
+    bases = (base for entry in entries_of(kind).values() for base in entry.kind.__mro__)
+    return [(base, _handlers_and_layers(base)) for base in dict.fromkeys(bases)]
+
+
+def _handlers_and_layers(kind: type) -> list[str]:
+    return [
+        name
+        for name, member in vars(kind).items()
+        if isinstance(member, Layer) or (callable(member) and hasattr(member, "_handles"))
+    ]
+
+
 def _unpickle(data: bytes) -> Pickled:
-    return Pickled.of(pickle.loads(data))
+    """cloudpickle sorts a class's members, whose order numbers messages and starts layers."""
+    kind, orders = pickle.loads(data)
+    for base, names in orders:
+        for name in names if names != _handlers_and_layers(base) else ():
+            member = vars(base)[name]
+            delattr(base, name)
+            setattr(base, name, member)
+    return Pickled.of(kind)
 
 
 def dumps_with_own_modules(value: Any) -> bytes:

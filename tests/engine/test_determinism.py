@@ -20,7 +20,7 @@ from chaos import (
 from emulator.usercode import catalog
 from interrupts import resume
 from mixes import mix, mix_with_python_mac, mix_with_tsch
-from nodes import Protocol
+from nodes import Message, Protocol, layer, on
 from support import HOP_COUNT, ROOT, distances, run, seeds
 
 
@@ -176,3 +176,24 @@ def test_a_timer_that_never_fires_holds_every_partition_open(delay):
     expected = run(Patient, nodes=6, duration=5)
     assert expected.reports == [{"ended": 5}] * 6
     assert_same(run(Patient, nodes=6, duration=5, actors=3), expected)
+
+
+def test_a_class_keeps_the_order_of_its_handlers_and_layers_on_its_way_to_an_actor(shared_ray):
+    class Other(Message):
+        pass
+
+    class Backwards(Protocol):
+        second, first = layer(Chaos), layer(Chaos)
+
+        def start(self):
+            self.node.broadcast(Other())
+
+        @on(Other)
+        def z(self, message, reception):
+            pass
+
+        @on(Gossip)
+        def a(self, message, reception):
+            pass
+
+    assert_same(run(Backwards, backend="ray", actors=1, **CHAOS), run(Backwards, **CHAOS))
