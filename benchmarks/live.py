@@ -20,7 +20,9 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 SMALL = {"nodes": 30, "mac": "csma", "backend": "local", "duration": 300}
 WORK = {
     "beacon": SMALL | {"protocol": "beacon"},
-    "beacon, with energy": SMALL | {"protocol": "beacon", "energy": True},
+    "beacon, with energy, path loss and a sample a second": SMALL
+    | {"protocol": "beacon", "energy": True, "radio": "log-distance", "sample_interval": 1},
+    "beacon, ten a second": SMALL | {"protocol": "beacon", "params": {"period": 0.1}},
     "rpl": SMALL | {"protocol": "rpl"},
 }
 

@@ -11,6 +11,7 @@ for each host to call it with, and are sent the answers.
 import time as wall
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -42,6 +43,7 @@ from emulator.engine.sync.halo import HaloBuilder
 from emulator.network import Network
 
 _Result = TypeVar("_Result")
+_LINES = ("logs", "outputs", "trace", "frames")
 Calls = tuple[str, list[tuple[Any, ...]]]
 Steps = Generator[Calls, list[Any], _Result]
 
@@ -250,25 +252,27 @@ class Coordinator:
         )
 
     def record(self, reports: list[EpochReport]) -> None:
-        if any(report.is_lookahead_broken for report in reports):
+        each = EpochReport._make(zip(*reports, strict=True))._asdict()
+        if any(each["is_lookahead_broken"]):
             raise LimitExceeded(self.limits._replace(moves_or_ranges=True))
-        if reach := max(report.excess_range for report in reports):
+        if reach := max(each["excess_range"]):
             raise LimitExceeded(self.limits._replace(reach=max(reach, 2 * self.halo_builder.range)))
         state, self._sampled = self.state, False
-        self._events = sum(report.events for report in reports)
-        state.moves_or_ranges |= any(report.moves_or_ranges for report in reports)
-        state.first = min(report.next_event for report in reports)
-        state.last_event = max(state.last_event, *(report.last_event for report in reports))
-        state.rests_at = max(state.last_event, *(report.rests_at for report in reports))
-        state.liveness.add(event for report in reports for event in report.power_events)
-        self.rebuild_at = min(self.rebuild_at, *(report.rebuild_at for report in reports))
-        self._gather(reports)
+        self._events = sum(each["events"])
+        state.moves_or_ranges |= any(each["moves_or_ranges"])
+        state.first = min(each["next_event"])
+        state.last_event = max(state.last_event, *each["last_event"])
+        state.rests_at = max(state.last_event, *each["rests_at"])
+        state.liveness.add(chain(*each["power_events"]))
+        self.rebuild_at = min(self.rebuild_at, *each["rebuild_at"])
+        if any(chain(*(each[name] for name in (*_LINES, "printed", "failure")))):
+            self._gather(reports)
 
     def _has_fallen_idle(self) -> bool:
         return self.state.first == NEVER and self.network.stops_when_idle
 
     def _gather(self, reports: list[EpochReport]) -> None:
-        for name in ("logs", "outputs", "trace", "frames"):
+        for name in _LINES:
             if lines := [line for each in reports for line in getattr(each, name)]:
                 getattr(self.progress, name).extend(sorted(lines, key=lambda line: line[:2]))
         self.progress.printed += [each.printed for each in reports if each.printed]

@@ -106,7 +106,8 @@ class Recording:
         for name, path in self.files.items():
             written = run_log.written.get(name, NOTHING)
             run_log.written[name] = append_trace(path, written, self._data(name, progress, written))
-        sys.stdout.writelines(progress.printed)
+        if progress.printed:
+            sys.stdout.writelines(progress.printed)
         for sample in progress.samples:
             self._add(sample)
         return outputs
@@ -118,7 +119,7 @@ class Recording:
         lines = progress.trace if name == "trace" else progress.outputs
         return "".join(f"{line}\n" for _, _, line in lines).encode()
 
-    def see(self, sample: Sample) -> Snapshot:
+    def see(self, sample: Sample, **more: Any) -> Snapshot:
         """A sample has only what has changed since the last, so each must come through here."""
         run_log, before = self.run_log, self.run_log.latest
         run_log.latest = Snapshot(
@@ -127,6 +128,7 @@ class Recording:
             positions=before.positions if sample.positions is None else sample.positions,
             estimates=before.estimates if sample.estimates is None else sample.estimates,
             alive=before.alive if sample.alive is None else sample.alive,
+            **more,
         )
         if sample.reported:
             run_log.reported = run_log.reported | sample.reported

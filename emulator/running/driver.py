@@ -193,7 +193,7 @@ class Driver:
         for part in look.reports:
             for id, values in part.read().items():
                 self._reports[id] = values
-        return replace(self.recording.see(look.sample), reports=self._reports, energy=look.energy)
+        return self.recording.see(look.sample, reports=self._reports, energy=look.energy)
 
     def _finish(self, at: int) -> Snapshot:
         self._advance(at, True, False)

@@ -354,8 +354,10 @@ class Simulation:
 
 
 def _span(seconds: Any) -> int:
+    if type(seconds) is float and 0 <= seconds < 2e9:
+        return nanoseconds(seconds)
     with contextlib.suppress(ValueError):
-        value = seconds if type(seconds) is float else parsed(seconds, TIME)
+        value = parsed(seconds, TIME)
         if isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value) >= 0:
             return nanoseconds(min(float(value), 2e9))
     raise InputError(f"step needs 0 or more seconds, not {seconds!r:.40}")

@@ -27,6 +27,8 @@ PARTS_A_JOULE = _LIMB**2
 
 def in_parts(joules: NDArray[np.float64]) -> int:
     """The sum, in whole parts of a joule. Each term is rounded alone, so order plays no part."""
+    if not np.count_nonzero(joules):
+        return 0
     rest, whole = np.modf(joules[joules != 0])
     total = round(math.fsum(whole[whole != 0].tolist()))
     for _ in range(2):

@@ -217,6 +217,8 @@ class Host:
     def answer_ranges(self, before: int) -> None:
         """Those that were asked for before this time."""
         asked, queries = self.runtime.ranges.take(before), {}
+        if not asked:
+            return
         for at, request in enumerate(asked):
             if request.other_row >= 0 and self._has_answered(request):
                 queries[at] = request.asker.id, request.other, request.distance

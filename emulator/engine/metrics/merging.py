@@ -97,9 +97,9 @@ class Metrics:
             self._errors |= errors
             self._row |= self._localization()
         if parts:
-            self.totals = Counter(
-                {name: sum(it.counts[name] for it in parts) for name in parts[0].counts}
-            )
+            self.totals = Counter(parts[0].counts)
+            for part in parts[1:]:
+                self.totals.update(part.counts)
             counts = _of_messages(self.totals) if self.network.python_mac else self.totals
             self._row |= _traffic(counts) | self._energy(self.totals) | self._charge(parts)
             self._row |= _of_the_mac([part.mac for part in parts if part.mac])
@@ -230,7 +230,7 @@ def _traffic(totals: Counter[str]) -> Row:
         "unicast_delivery": _share(unicasts, unicasts_missed),
         "ranges_measured": totals["ranges_measured"],
         "ranges_failed": totals["ranges_failed"],
-        **{name: sum(totals[cause] for cause in causes) for name, causes in _DROPS.items()},
+        **{name: sum(map(totals.__getitem__, causes)) for name, causes in _DROPS.items()},
     }
 
 
