@@ -17,7 +17,7 @@ RUN ldconfig -p | grep -q libexpat.so.1 \
 # The usual machine code is compiled now, and any user id may add to it.
 COPY . /source
 RUN set -e; \
-    pip install --no-cache-dir "/source[geo]"; \
+    pip install --no-cache-dir "/source[geo,mqtt]"; \
     python -c "import rasterio"; \
     emulate --backend local --protocol beacon --nodes 10 --mac csma --energy & \
     emulate --backend local --protocol lodico --nodes 10; \

@@ -1,4 +1,4 @@
-# A head, workers and a study. See docs/clusters.md.
+# A head, workers and a study, and on request an MQTT broker. See docs/clusters.md.
 x-machine: &machine
   build:
     context: .
@@ -55,9 +55,22 @@ services:
       worker:
         condition: service_healthy
 
+  mosquitto:
+    profiles: [mqtt]
+    image: eclipse-mosquitto:2
+    # The image's own file: it listens on port 1883, and asks for no password.
+    command: [mosquitto, -c, /mosquitto-no-auth.conf]
+    user: mosquitto
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    networks: [cluster, broker]
+    ports: ["127.0.0.1:${MQTT_PORT:-1883}:1883"]
+
 networks:
   cluster:
     internal: true  # no route out, and no port is published
+  broker: {}  # Docker publishes no port of a container that has only an internal network
 
 volumes:
   runs:

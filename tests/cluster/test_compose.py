@@ -14,6 +14,7 @@ import yaml
 from support import ROOT, Launched, read_csv, run, wait_until, write_mortal
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+MACHINES = {name: it for name, it in COMPOSE["services"].items() if "profiles" not in it}
 TOKEN = {"RAY_AUTH_TOKEN": "made-for-this-test"}
 OTHER_USER = "4321:4321"
 """One that the image does not know."""
@@ -61,7 +62,7 @@ class Cluster:
     def __init__(self, folder, base):
         self.folder, self.name = folder, f"wsntest{uuid.uuid4().hex[:8]}"
         self.line = [*compose_tool(), "-p", self.name, "-f", str(ROOT / "docker-compose.yml")]
-        offline = {name: {"build": {"network": "none"}} for name in COMPOSE["services"]}
+        offline = {name: {"build": {"network": "none"}} for name in MACHINES}
         (folder / "offline.yml").write_text(yaml.safe_dump({"services": offline}))
         self.line += ["-f", str(folder / "offline.yml")]
         self.variables = TOKEN | {"WSN_BASE": base, "WSN_USER": OTHER_USER, "WORKER_CPUS": "0.9"}
@@ -175,4 +176,19 @@ def test_compose_accepts_the_file_only_with_a_token():
         done = subprocess.run([*compose_tool(), "config", "-q"], cwd=ROOT, env=environment)
         assert (done.returncode == 0) == status
     assert COMPOSE["networks"]["cluster"]["internal"]
-    assert not any("ports" in service for service in COMPOSE["services"].values())
+    assert not any("ports" in service for service in MACHINES.values())
+
+
+def test_the_broker_is_off_by_default_and_published_on_loopback_alone():
+    def services(*flags):
+        line = [*compose_tool(), *flags, "config"]
+        found = subprocess.check_output(line, cwd=ROOT, env=os.environ | TOKEN)
+        return yaml.safe_load(found)["services"]
+
+    assert MACHINES.keys() == {"head", "worker", "study"}
+    assert all(it["networks"] == ["cluster"] for it in MACHINES.values())
+    broker = services("--profile", "mqtt")["mosquitto"]
+    assert broker["profiles"] == ["mqtt"] and {*broker["networks"]} == {"cluster", "broker"}
+    (port,) = broker["ports"]
+    assert "127.0.0.1" in str(port)
+    assert re.search(r"pip install .*\[.*mqtt.*\]", (ROOT / "Dockerfile").read_text())
