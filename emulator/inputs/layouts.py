@@ -21,7 +21,7 @@ from emulator.inputs.numbers import is_missing, looks_numeric, parse_angle, ungu
 from emulator.inputs.projection import on_wgs84, tangent_plane
 from emulator.inputs.tables import MAX_MEGABYTES, DataTable, arrange, content_of, parse_table
 from emulator.scenario import MAX_NODES
-from emulator.scenario.layout_table import LayoutTable
+from emulator.scenario.given_tables import GivenTable
 from emulator.scenario.text import read_unpacked
 from emulator.status import waiting
 from emulator.terrain.ground import Projection
@@ -95,7 +95,7 @@ _SCHEMA = Schema(
 
 @waiting("Reading the layout")
 def read_layout(
-    source: Path | LayoutTable,
+    source: Path | GivenTable,
     columns: Sequence[str] | None = None,
     notes: list[str] | None = None,
     skip_incomplete: bool = False,
@@ -103,7 +103,7 @@ def read_layout(
 ) -> Layout:
     """Degrees go through `projection`, or else onto the plane that touches their middle."""
     notes = [] if notes is None else notes
-    if isinstance(source, LayoutTable):
+    if isinstance(source, GivenTable):
         table, simulation = _given(source, columns, notes), None
     else:
         table, simulation = _table(source, columns, notes)
@@ -179,7 +179,7 @@ def read_layout(
     )
 
 
-def _given(source: LayoutTable, columns: Sequence[str] | None, notes: list[str]) -> DataTable:
+def _given(source: GivenTable, columns: Sequence[str] | None, notes: list[str]) -> DataTable:
     """Read as its file will be, when the run is resumed. Rows count from 0, as in Python."""
     header, *rows = csv.reader(io.StringIO(source.text))
     if columns is None and not find_header([(1, header), (2, rows[0])], _SCHEMA)[1]:

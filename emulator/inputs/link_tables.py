@@ -16,6 +16,7 @@ from emulator.inputs.layouts import in_order, node_label
 from emulator.inputs.numbers import is_missing, looks_numeric
 from emulator.inputs.rows import split_text
 from emulator.inputs.tables import MAX_MEGABYTES, DataTable, arrange, content_of, parse_table
+from emulator.scenario.given_tables import GivenTable
 from emulator.scenario.text import decode, read_unpacked
 from emulator.status import waiting
 
@@ -143,7 +144,7 @@ def _is_outlier(distance: float, usual: float) -> bool:
 
 @waiting("Reading the measured links")
 def read_link_table(
-    path: Path,
+    path: Path | GivenTable,
     columns: Sequence[str] | None,
     labels: Sequence[str],
     notes: list[str],
@@ -153,11 +154,25 @@ def read_link_table(
 
     `labels` are the ids to expect, which tell a few rows of links from a matrix.
     """
+    if isinstance(path, GivenTable):
+        return _given(path, columns, notes), None
     data = read_unpacked(path, MAX_MEGABYTES)
     if not k7.is_k7(data):
         return _table(path, data, _LINKS, columns, labels, notes), None
     trace = k7.parse(path, decode(data, path), for_replay, notes)
     return arrange(path, k7.mean_links(trace), _LINKS, None, notes), trace
+
+
+def _given(source: GivenTable, columns: Sequence[str] | None, notes: list[str]) -> DataTable:
+    """Read as its file will be, when the run is repeated."""
+    if columns is not None:
+        raise InputError("links_columns is for a file of links, not for a list of pairs")
+    table = parse_table(Path("the list of links"), source.text, _LINKS, None, notes)
+    if len(table.rows) != source.text.count("\n") - 1 or any(map(is_missing, table.texts("to"))):
+        raise InputError(
+            "links names a node as a file would a comment, a total or a missing value: rename it"
+        )
+    return table
 
 
 def nodes_in(table: DataTable) -> list[str]:

@@ -19,7 +19,7 @@ from emulator.results.over_time import read_time_series
 from emulator.results.plan import Plan
 from emulator.results.result import Result
 from emulator.results.summaries import read_summary
-from emulator.scenario import EXECUTION, Scenario, layout_table
+from emulator.scenario import EXECUTION, Scenario, given_tables
 from emulator.scenario.file import read_settings
 from emulator.scenario.text import read_text
 from emulator.studies.sweeping import Sweep
@@ -69,9 +69,11 @@ def _picked(summary: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 def _scenario(folder: Path, settings: dict[str, Any]) -> Scenario:
     settings = {name: value for name, value in settings.items() if value is not None}
-    name = settings.get("layout", "")
-    if layout_table.NAME.fullmatch(name) and (folder / name).exists():
-        settings["layout"] = layout_table.LayoutTable((folder / name).read_bytes().decode())
+    for setting in given_tables.SETTINGS:
+        name = settings.get(setting, "")
+        if given_tables.NAME.fullmatch(name) and (folder / name).exists():
+            text = (folder / name).read_bytes().decode()
+            settings[setting] = given_tables.GivenTable(setting, text)
     return Scenario(**settings)
 
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from emulator.errors import InputError, RunError
 from emulator.results import checkpoint_file, events_file, npz_file
 from emulator.results.summaries import read_summary
-from emulator.scenario import STREAMED, layout_table
+from emulator.scenario import STREAMED, given_tables
 from emulator.scenario.file import read_settings
 from emulator.terrain.ground import SMOOTHING_CELLS
 
@@ -52,7 +52,7 @@ def remove_results(folder: Path, kind: str, settings: Iterable[Any]) -> None:
     if "run" in kinds:
         files += _traces(folder)
     files += (*_optional_files(folder), *_cases(folder), *_figures(folder, kinds))
-    files += (it for it in folder.glob("layout-*") if layout_table.NAME.fullmatch(it.name))
+    files += (it for it in folder.glob("*-*.csv") if given_tables.NAME.fullmatch(it.name))
     files += (folder / name for each in kinds for name in _FILES[each])
     inputs = {os.path.realpath(it) for it in set(_texts_in(settings)) if "\0" not in it}
     _remove(it for it in (*files, *_drafts(folder, files)) if os.path.realpath(it) not in inputs)

@@ -19,7 +19,7 @@ from emulator.results.result import Result
 from emulator.results.summaries import read_summary
 from emulator.results.writing import (
     claim_folder,
-    keep_layout,
+    keep_tables,
     to_json,
     write_columns,
     write_records,
@@ -46,7 +46,7 @@ def begin_run(scenario: Scenario, folder: Path) -> None:
     """All paths must be absolute."""
     remove_results(folder, "run", [scenario])
     (folder / "summary.json").unlink(missing_ok=True)
-    keep_layout(scenario, folder)
+    keep_tables(scenario, folder)
     write_scenario(scenario, folder)
 
 

@@ -17,7 +17,7 @@ from emulator.errors import InputError, RunError
 from emulator.inputs.numbers import FORMULA, looks_numeric
 from emulator.json_values import plain
 from emulator.scenario import Scenario
-from emulator.scenario.layout_table import LayoutTable
+from emulator.scenario.given_tables import GivenTable
 
 _MAX_PIXELS = 800
 
@@ -57,10 +57,11 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def keep_layout(scenario: Scenario, folder: Path) -> None:
-    """One that was given as data becomes the file that the stored settings name."""
-    if isinstance(table := scenario.layout, LayoutTable):
-        write_text(folder / table.name, table.text)
+def keep_tables(scenario: Scenario, folder: Path) -> None:
+    """What was given as data becomes the file that the stored settings name."""
+    for table in (scenario.layout, scenario.links):
+        if isinstance(table, GivenTable):
+            write_text(folder / table.name, table.text)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from emulator.scenario.clock import ClockSettings
 from emulator.scenario.energy import EnergySettings
 from emulator.scenario.faults import Fault
+from emulator.scenario.given_tables import LayoutSource
 from emulator.scenario.groups import MAX_GROUPS, Group
-from emulator.scenario.layout_table import LayoutSource
 from emulator.scenario.live import LIVE, LiveSettings
 from emulator.scenario.phenomena import Phenomenon, by_name
 from emulator.scenario.quantities import TIME, with_unit

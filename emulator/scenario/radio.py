@@ -8,6 +8,7 @@ from pydantic import Field, PlainValidator
 
 from emulator.errors import unknown
 from emulator.models import MACS, PHYS
+from emulator.scenario.given_tables import LinksSource
 from emulator.scenario.settings import (
     Columns,
     Decibels,
@@ -63,7 +64,9 @@ class RadioSettings(Settings):
     nakagami_m: Annotated[Real, Field(ge=0.5, le=100)] | None = option(
         None, "M", "Shape of Nakagami fading: 1 is Rayleigh, and more is milder [2]"
     )
-    links: Path | None = option(None, "FILE", "Measured links: from, to and chance of delivery")
+    links: LinksSource | None = option(
+        None, "FILE", "Measured links: from, to and chance of delivery"
+    )
     links_columns: Columns | None = option(None, "A,B,C", "As --layout-columns, for --links")
     k7: Literal["replay", "hold", "mean"] | None = option(
         None,

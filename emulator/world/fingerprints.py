@@ -15,8 +15,8 @@ from emulator.network import Network
 from emulator.network.harvest import PowerSteps
 from emulator.network.phenomena import Source
 from emulator.scenario import EXECUTION, FILES, WAYPOINT, Scenario
+from emulator.scenario.given_tables import GivenTable
 from emulator.scenario.groups import STILL
-from emulator.scenario.layout_table import LayoutTable
 from emulator.usercode.code_hash import hash_of
 from emulator.usercode.modules import UserPackage
 from emulator.usercode.shipping import Code, Sources
@@ -105,7 +105,7 @@ def fingerprint(scenario: Scenario, world: World) -> str:
     ]
     paths += [source.file for _, source in sorted(network.phenomena.items())]
     for path in filter(None, paths):
-        if isinstance(path, LayoutTable):
+        if isinstance(path, GivenTable):
             digest.update(path.text.encode())
             continue
         with contextlib.suppress(OSError), open(path, "rb") as file:

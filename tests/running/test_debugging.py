@@ -68,7 +68,7 @@ def test_breakpoint_opens_the_debugger_in_the_handler(emulate, tmp_path, shared_
 def test_new_writes_a_protocol_and_a_test_that_pass(emulate, tmp_path):
     assert emulate("new my-gossip").status == 0
     assert emulate("--protocol my_gossip.py --backend local --json").json["nodes"] == 30
-    assert "3 passed" in subprocess.check_output([sys.executable, "-m", "pytest"], text=True)
+    assert "4 passed" in subprocess.check_output([sys.executable, "-m", "pytest"], text=True)
     assert emulate("new my-gossip").status == emulate("new 3d").status == 2
 
 

@@ -15,9 +15,9 @@ from emulator.results.display import counted
 from emulator.results.labels import check_plots, plot_names
 from emulator.results.locks import locked_folder
 from emulator.results.sweep_folder import SweepFolder
-from emulator.results.writing import keep_layout
+from emulator.results.writing import keep_tables
 from emulator.running import changed
-from emulator.scenario import Scenario
+from emulator.scenario import Scenario, given_tables
 from emulator.studies.sweeping.analysis import Analysis, analysis_of
 from emulator.studies.sweeping.cases import Case, list_cases
 from emulator.studies.sweeping.notes import outdated_notes
@@ -56,7 +56,7 @@ def sweep(
     if (plots := plot_names(plot)) and not out:
         raise InputError("plot needs out, the folder for the figures")
     base = changed(scenario, changes)
-    cases = list_cases(base, _with_named_layouts(vary or {}), seeds, nodes_per_actor)
+    cases = list_cases(base, _with_named_tables(vary or {}), seeds, nodes_per_actor)
     analysis = analysis_of(cases, plots, statistic, baseline, labels)
     folder = Path(out) if out else None
     with PEAK.kept(), Bar() as bar, locked_folder(folder):
@@ -64,13 +64,16 @@ def sweep(
         return execute(base, cases, folder, force, bar.update, nodes_per_actor, analysis, _warn)
 
 
-def _with_named_layouts(vary: Mapping[str, Iterable[Any]]) -> Mapping[str, Iterable[Any]]:
-    """The tables show an array by the name of its file."""
-    layouts = vary.get("layout")
-    if isinstance(layouts, str) or not isinstance(layouts, Iterable):
-        return vary
-    named = [it if isinstance(it, str) else Scenario(layout=it).layout for it in layouts]
-    return {**vary, "layout": named}
+def _with_named_tables(vary: Mapping[str, Iterable[Any]]) -> Mapping[str, Iterable[Any]]:
+    """The results show a layout or links that are data by the name of their file."""
+    named = dict(vary)
+    for name in given_tables.SETTINGS:
+        if isinstance(values := vary.get(name), Iterable) and not isinstance(values, str):
+            named[name] = [
+                it if isinstance(it, str) else getattr(Scenario(**{name: it}), name)
+                for it in values
+            ]
+    return named
 
 
 def _warn(text: str) -> None:
@@ -107,8 +110,9 @@ def execute(
     result.notes.extend(outdated)
     measured = {row["metric"] for row in result.means}
     if folder and records:
-        for scenario in {case.scenario.layout: case.scenario for case in cases}.values():
-            keep_layout(scenario, folder.path)
+        tables = {(it.scenario.layout, it.scenario.links): it.scenario for it in cases}
+        for scenario in tables.values():
+            keep_tables(scenario, folder.path)
         folder.conclude(result.summary(), result._time_series)
         write_report(folder.path)
     if interrupted:
