@@ -32,6 +32,7 @@ nav:
       - Compare ways to localize: localization.md
       - Will it last the season?: season.md
       - Step, pace and talk to a run: live.md
+      - Train an agent: learning.md
       - Plan a deployment: planning.md
       - Use a cluster: clusters.md
       - Contribute: contributing.md
