@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from urllib.parse import quote
 
 from emulator.errors import InputError
 from emulator.results.earlier_results import SCENARIO
+from emulator.scenario import given_tables
 from emulator.scenario.file import read_settings
 
 
@@ -47,7 +49,11 @@ def command(id: str, title: str, line: str, folder: Path) -> Command:
 
 
 def to_repeat(line: str, folder: Path) -> Command:
-    return command("command", "To repeat this", line, folder)
+    """A layout or links that were given as data are named by their files in the folder."""
+    home = os.path.abspath(folder)
+    table = re.compile(rf"(?<![^=,]){given_tables.NAME.pattern}")
+    words = (table.sub(lambda name: os.path.join(home, name[0]), it) for it in shlex.split(line))
+    return command("command", "To repeat this", shlex.join(words), folder)
 
 
 def files_in(folder: Path, contents: Mapping[str, str]) -> list[File]:

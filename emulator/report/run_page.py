@@ -33,7 +33,6 @@ from emulator.results.labels import (
 )
 from emulator.results.notable_nodes import FirstDeath
 from emulator.results.replay_lists import EXTREMES
-from emulator.scenario import given_tables
 from emulator.scenario.text import read_text
 
 _LEADING = (
@@ -154,11 +153,7 @@ def _commands(folder: Path, summary: dict[str, Any], line: str) -> Iterator[link
     if summary["ended_by"] == "interrupt":
         resume = shlex.join(["emulate", "resume", home])
         yield links.command("resume", "To finish this run", resume, folder)
-    words = (
-        os.path.join(home, it) if given_tables.NAME.fullmatch(it) else it
-        for it in shlex.split(line)
-    )
-    yield links.to_repeat(shlex.join(words), folder)
+    yield links.to_repeat(line, folder)
 
 
 def _save_metrics(

@@ -1,6 +1,5 @@
 import html
 import re
-import shlex
 
 import networkx as nx
 import numpy as np
@@ -12,6 +11,11 @@ from emulator import InputError
 from support import run
 
 LINE = [(0, 1), (1, 2), (2, 3)]
+
+
+def command_in(folder):
+    page = html.unescape(re.sub("<[^>]*>", "", (folder / "report.html").read_text()))
+    return re.search(r"emulate (.*links-\S+\.csv.*)", page)[1]
 
 
 @pytest.mark.parametrize(
@@ -49,9 +53,9 @@ def test_the_nodes_are_those_named_unless_they_are_counted():
 def test_a_folder_repeats_the_run_in_every_way(tmp_path, emulate):
     (tmp_path / "line.toml").write_text('protocol = "beacon"\nlinks = [[0, 1], [1, 2, 0.5]]\n')
     digest = emulate("line.toml --backend local --out here --json").json["digest"]
-    page = html.unescape(re.sub("<[^>]*>", "", (tmp_path / "here/report.html").read_text()))
-    line = re.search(r"emulate (.*--links \S+\.csv.*)", page)[1]
-    assert emulate("--backend local --json", *shlex.split(line)).json["digest"] == digest
+    assert (
+        emulate(f"{command_in(tmp_path / 'here')} --backend local --json").json["digest"] == digest
+    )
     (tmp_path / "here").rename(tmp_path / "there")
     assert emulate("there/run.toml --json").json["digest"] == digest
     assert emulator.run(emulator.load("there").scenario).digest == digest
@@ -59,8 +63,18 @@ def test_a_folder_repeats_the_run_in_every_way(tmp_path, emulate):
     assert not list(tmp_path.glob("there/links-*"))
 
 
-def test_a_sweep_varies_links_and_knows_them_again(tmp_path, monkeypatch):
-    monkeypatch.setattr("emulator.studies.sweeping.write_report", lambda folder: None)
+@pytest.mark.pages
+@pytest.mark.slow
+def test_a_sweeps_report_has_a_command_that_repeats_it(tmp_path, emulate):
+    vary, out = {"links": [LINE, LINE[:1]]}, tmp_path / "first"
+    first = emulator.sweep(protocol="flood", backend="local", vary=vary, out=out)
+    assert emulate(f"{command_in(out)} --backend local --out again").status == 0
+    assert [it["digest"] for it in emulator.load("again").runs] == [
+        it["digest"] for it in first.runs
+    ]
+
+
+def test_a_sweep_varies_links_and_knows_them_again(tmp_path):
     settings = {"protocol": "flood", "backend": "local", "out": tmp_path}
     first = emulator.sweep(vary={"links": [LINE, LINE[:1]]}, **settings)
     assert [row["live_nodes"] for row in first.runs] == [4, 2]
