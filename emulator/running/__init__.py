@@ -21,6 +21,7 @@ from emulator.running.simulation import changed as changed
 from emulator.scenario import PLACEMENT, Scenario
 from emulator.scenario.file import split_file
 from emulator.usercode.modules import UserPackage
+from emulator.usercode.working_folder import working_folder_kept
 from emulator.world import World
 from emulator.world.building import build_world
 
@@ -89,10 +90,12 @@ def execute(scenario: Scenario, out: Path | None, force: bool, observer: Observe
     return execute_world(build_world(scenario), out, force, observer)
 
 
+@working_folder_kept()
 def execute_world(world: World, out: Path | None, force: bool, observer: Observer) -> Result:
     return _to_the_end(Simulation._of(world, out, force, observer))
 
 
+@working_folder_kept()
 def execute_rest(folder: Path, changes: dict[str, Any], observer: Observer) -> Result:
     for name in changes.keys() - {*PLACEMENT, "protocol", "mac", "groups", "phenomena", "harvest"}:
         raise unknown("setting for resume", name, PLACEMENT)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import gc
 import json
 import math
 import numbers
@@ -32,7 +33,6 @@ from emulator.running.snapshots import LazySnapshot
 from emulator.running.storing import Store
 from emulator.scenario import STREAMED, Scenario
 from emulator.scenario.quantities import TIME, parsed
-from emulator.usercode.working_folder import working_folder_kept
 from emulator.world import World
 from emulator.world.building import build_world
 from emulator.world.harvest import asks_a_function
@@ -161,10 +161,9 @@ class Simulation:
         observer: Observer,
         resumed_under: Lock | None = None,
     ) -> None:
-        self._out, self._observer, self._broker = out, observer, None
+        self._out, self._observer, self._broker = out and out.absolute(), observer, None
         self._lazy: Callable[[], LazySnapshot | None] = lambda: None
         with contextlib.ExitStack() as held:
-            held.enter_context(working_folder_kept())
             self._lock = resumed_under or held.enter_context(locked_folder(out))
             if out is not None and not resumed_under:
                 claim_run_folder(out, force)
@@ -188,6 +187,9 @@ class Simulation:
             session = open_session(self._driver.network(), world.scenario, observer)
             self._session = held.enter_context(session)
             self._guarded(self._start, not resumed_under)
+            if world.scenario.realtime is not None:  # a full collection would stall it for 0.3 s
+                gc.freeze()
+                held.callback(gc.unfreeze)
             self._closing = weakref.finalize(self, held.pop_all().close)
 
     def _prepare(self, checkpoints: Checkpoints) -> None:

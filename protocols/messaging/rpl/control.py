@@ -31,7 +31,7 @@ class RplControl(RplWithRouter):
             self.dodag.rank = HOP
             self.trickle.reset()
             self._plan_global_repair()
-        else:
+        elif getattr(node.mac, "joined", True):  # a subclass may have its own `node.mac`
             self.soliciting.reset()
 
     def _rpl_dio(self, rank: int) -> Dio:
