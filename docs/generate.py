@@ -45,7 +45,8 @@ they are the tables `mac_params` and `phy_params`, and a sweep takes `--vary mac
 [The world](world.md#mac) says how each model works.
 """
 EVENTS = """Each protocol of a node that has a handler for one gets it, as in `@on(Joined)`.
-The MAC raises the first three, and a routing protocol the others, with `node.announce`.
+A routing protocol raises those of parents and children with `node.announce`,
+and the MAC the others.
 """
 CLASSES = {
     "Protocol": nodes.Protocol,

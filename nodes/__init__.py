@@ -1,7 +1,16 @@
 """What a sensor is: all that a protocol needs to import."""
 
 from nodes.cells import Cell
-from nodes.events import Joined, Left, LostChild, NewChild, NewParent, NewTimeSource
+from nodes.events import (
+    Joined,
+    Left,
+    LostChild,
+    NewChild,
+    NewParent,
+    NewTimeSource,
+    NoDownlink,
+    UplinkHeard,
+)
 from nodes.layers import layer
 from nodes.mac import Frame, Mac
 from nodes.message import Message, MessageTooLong, ProtocolError, Range, Reception, Sent
@@ -21,6 +30,7 @@ __all__ = [
     "NewChild",
     "NewParent",
     "NewTimeSource",
+    "NoDownlink",
     "Node",
     "NodeId",
     "Parameters",
@@ -32,6 +42,7 @@ __all__ = [
     "Specs",
     "Timer",
     "Timing",
+    "UplinkHeard",
     "layer",
     "on",
     "param",

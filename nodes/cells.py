@@ -17,6 +17,8 @@ class MacStatus(NamedTuple):
     joined: bool = True
     asn: int | None = None
     time_source: int | None = None
+    sf: int | None = None
+    server: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,24 @@ class MacControl:
         return self._status().time_source
 
     @property
+    def sf(self) -> int | None:
+        """The spreading factor of its later frames under LoRa. It can be set under LoRaWAN."""
+        return self._status().sf
+
+    @sf.setter
+    def sf(self, sf: int) -> None:
+        self._node._platform.set_sf(self._node, _whole(sf, "sf", 7, 12))
+
+    @property
+    def server(self) -> int | None:
+        """The id of LoRaWAN's network server."""
+        return self._status().server
+
+    def ask_for_adr(self) -> None:
+        """From now on, the device's uplinks bring about `UplinkHeard` and `NoDownlink`."""
+        self._node._platform.ask_for_adr(self._node)
+
+    @property
     def cells(self) -> tuple[Cell, ...]:
         """Those that the node's protocols have added. A reboot removes them."""
         return tuple(self._node._cells)
@@ -104,13 +124,17 @@ class MacControl:
 
 
 def _place(length: int, slot: int, offset: int) -> tuple[int, int, int]:
-    length = _whole(length, "length", 1, LONGEST_SLOTFRAME)
-    return length, _whole(slot, "slot", 0, length - 1), _whole(offset, "offset", 0, 65_535)
+    length = _whole(length, "a cell's length", 1, LONGEST_SLOTFRAME)
+    return (
+        length,
+        _whole(slot, "a cell's slot", 0, length - 1),
+        _whole(offset, "a cell's offset", 0, 65_535),
+    )
 
 
 def _whole(value: int, name: str, least: int, most: int) -> int:
     if not (hasattr(value, "__index__") and least <= operator.index(value) <= most):
         raise ProtocolError(
-            f"a cell's {name} should be a whole number from {least} to {most}, not {value!r:.40}"
+            f"{name} should be a whole number from {least} to {most}, not {value!r:.40}"
         )
     return operator.index(value)

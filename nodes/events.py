@@ -37,3 +37,16 @@ class LostChild(Event):
     """A neighbour no longer has this node as its parent."""
 
     child: int
+
+
+class UplinkHeard(Event):
+    """At LoRaWAN's network server, when all copies of an uplink that asks for ADR are in."""
+
+    device: int
+    sf: int
+    power: int
+    snr: float
+
+
+class NoDownlink(Event):
+    """A LoRaWAN device with ADR has asked for an answer in 32 more uplinks, and has had none."""

@@ -73,6 +73,8 @@ class Specs:
     """Whether a frame always reaches each linked node that listens."""
     acknowledged: bool = False
     """Whether the MAC acknowledges unicasts."""
+    lorawan: bool = False
+    """Whether the MAC is LoRaWAN, under which a node reaches only the network server."""
     ranges_over_the_air: bool = False
     """Whether a range takes frames, so that one may fail although the other node is in range."""
     longest_message: int | None = None
@@ -95,3 +97,8 @@ class Specs:
     """The standard deviation of `move_by` on each axis, as a share of the distance."""
     map: Map | None = None
     """The terrain, if the run has one and the node has a sensing range."""
+
+
+def gateway_group(groups: tuple[str, ...]) -> str | None:
+    """The group that a LoRa network's gateways are. Without one, the gateway is node 0."""
+    return next((name for name in ("gateway", "sink") if name in groups), None)

@@ -165,7 +165,7 @@ class Harness(Generic[_Protocol]):
 class _TestPlatform:
     """The platform under a harness's node."""
 
-    node_count = 2**31
+    node_count, sf = 2**31, 7
     stack: Stack
     top: Protocol
     battery: float | None
@@ -255,7 +255,13 @@ class _TestPlatform:
         self.stack.announce(self.top, event)
 
     def mac_status(self, node: Node) -> MacStatus:
-        return MacStatus(asn=self.now // SLOT)
+        return MacStatus(asn=self.now // SLOT, sf=self.sf, server=0)
+
+    def set_sf(self, node: Node, sf: int) -> None:
+        self.sf = sf
+
+    def ask_for_adr(self, node: Node) -> None:
+        """A test delivers the events."""
 
     def set_cells(self, node: Node, cells: tuple[Cell, ...]) -> None:
         node._cells = cells

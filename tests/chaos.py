@@ -13,6 +13,7 @@ from nodes import (
     layer,
     on,
 )
+from protocols.messaging import Lorawan
 
 SMALL_RUNS = {
     "lodico": {"nodes": 6, "params": {"cycles": 4}},
@@ -24,6 +25,7 @@ SMALL_RUNS = {
     "collect": {"nodes": 6},
     "rpl": {"nodes": 6, "params": {"downward": "storing", "global_repair_period": 25}},
     "leach": {"nodes": 6, "battery": 0.004, "params": {"heads": 0.25}},
+    "lorawan": {"nodes": 6, "params": {"confirmed": True}},
     "vfa": {"nodes": 6, "params": {"cycles": 4}},
     "voronoi": {"nodes": 6, "params": {"cycles": 4}},
 }
@@ -201,6 +203,31 @@ class Scheduler(Chaos):
     @on(Sent)
     def told(self, event, reception):
         self.absorb(len(type(event).__name__), self.node.mac.asn or -1)
+
+
+class Meter(Protocol):
+    """Does at random all that an application can do on LoRaWAN."""
+
+    link = layer(Lorawan, adr=True, adr_margin=0)
+    absorb = Chaos.absorb
+
+    def start(self):
+        self.state = 0
+        self.node.after(self.node.rng.random() * 5, self.act)
+
+    def act(self):
+        node, message = self.node, Gossip(self.state, [])
+        choice = node.rng.integers(10)
+        if node.id == node.mac.server:
+            self.link.send_down(int(node.rng.integers(4, 30)), message)
+        elif not self.link.root:
+            node.mac.sf = 7 + choice if choice < 3 else node.mac.sf
+            self.link.send_up(message, confirmed=choice % 3 == 0)
+        node.after(node.rng.choice([0.25, 1, node.rng.random() * 9]), self.act)
+
+    @on(Gossip)
+    def hear(self, message, reception):
+        self.absorb(message.state, reception.sender, reception.rssi)
 
 
 class Erratic(Mac):

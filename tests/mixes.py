@@ -87,3 +87,36 @@ def mix_with_tsch(seed, folder):
     }
     world = mix_with_python_mac(seed, folder) | {"mac": "tsch", "mac_params": params}
     return world | {"duration": 1.5, "ranging_exchange": rng.choice(["instant", "twr"])}
+
+
+def mix_with_lora(seed, folder):
+    """A mesh. Its frames are fast for LoRa, so that many fit in the run."""
+    rng, world = random.Random(seed), mix_with_python_mac(seed, folder)
+    world = {name: it for name, it in world.items() if name not in ("links", "k7_start")}
+    params = {"sf": rng.choice([7, "auto"]), "bandwidth": 500_000}
+    world |= {"phy": "lora", "phy_params": params, "radio": "log-distance", "duration": 1.5}
+    return world | {"mac": rng.choice(["aloha", "csma"]), "battery": 10 * world["battery"]}
+
+
+def mix_with_lorawan(seed, folder):
+    """For `Meter`."""
+    rng = random.Random(seed)
+
+    def maybe(**settings):
+        return settings if rng.random() < 0.5 else {}
+
+    side = rng.choice([3000, 12_000])
+    world = {"seed": seed, "nodes": 30, "field": (side, side), "mac": "lorawan", "duration": 120}
+    world |= {"groups": [{"name": "gateway", "count": rng.choice([1, 4]), "mains": True}]}
+    world |= {"mac_params": {"duty_cycle": rng.random() < 0.5, "demodulators": rng.choice([2, 8])}}
+    faults = [
+        "reboot:at=30,until=31.5,count=9",
+        "crash:at=80,count=2",
+        "jam:at=9,until=20,channels=11",
+    ]
+    world |= maybe(faults=[*faults, "reboot:nodes=0,at=50,until=51", "late-start:at=5,count=3"])
+    world |= (
+        maybe(reception="sinr") | maybe(shadowing=6) | maybe(fading="rayleigh") | maybe(loss=0.2)
+    )
+    world |= maybe(phy_params={"sf": "auto"}) | maybe(mobility="waypoint", speed=50, move_energy=0)
+    return world | {"battery": rng.choice([0.3, 100])}

@@ -105,6 +105,7 @@ class EventLoop(Struct):
             or self.timers.handles.left < 1
             or self.medium.is_full(0)
             or self.sniffer.is_full()
+            or self.phy.is_full()
             or self.mac.is_full()
             or self.positions.is_full()
             or self.counters.space() < 2 * own + RECORDS_AN_EVENT + len(self.mac.events.pending)
@@ -140,14 +141,14 @@ class EventLoop(Struct):
         return _GO_ON
 
     def _run_frame_event(self, kind: int, handle: int) -> None:
-        sender = self.medium.frame(handle).sender
+        self.callbacks.sender = self.medium.frame(handle).sender
         if kind == kinds.FRAME_START:
             self.phy.on_frame_start(handle, self.mac)
         else:
             self.phy.on_frame_end(handle, self.mac)
         if self.callbacks.receiver_count:
             self.counters.counts[counters.RECEIVED] += self.callbacks.receiver_count
-            self.callbacks.deliver(handle, sender)
+            self.callbacks.deliver(handle)
 
     def _fire(self, node: int, handle: int) -> None:
         self.timers.handles.give_back(handle)

@@ -26,6 +26,7 @@ class CapturedFrame(NamedTuple):
     is_cut: int
     channel: int
     """Counted from the PHY's first."""
+    sf: int
     mac_word: int
     payload: bytes
 

@@ -83,6 +83,7 @@ class Answers(Struct):
     joules: float
     frame_number: int
     """Of the last frame that was sent."""
+    max_payload: int
 
 
 class Core(EventLoop):
@@ -121,7 +122,8 @@ class Core(EventLoop):
 
     def _send(self, node: int, arguments: Arguments, has_tx_power: bool) -> int:
         to, size = integer(arguments, 2), integer(arguments, 3)
-        if size > self.mac.max_payload:
+        self.answers.max_payload = self.mac.max_payload_of(node)
+        if size > self.answers.max_payload:
             return TOO_LONG
         if self.closed or self.energy.is_depleted(node):
             return REFUSED
@@ -133,7 +135,7 @@ class Core(EventLoop):
         frame.payload_hash, frame.wants_status = integer(arguments, 4), integer(arguments, 5)
         if frame.payload_hash:
             self.counters.count(counters.SENT)
-        frame.channel = self.nodes.channel(node)
+        frame.channel, frame.sf = self.nodes.channel(node), self.phy.sf_of(node)
         if has_tx_power:
             frame.has_tx_power = 1
             frame.strength, frame.cost = real(arguments, 6), real(arguments, 7)

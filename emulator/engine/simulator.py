@@ -79,6 +79,7 @@ class Simulator:
             raise ProtocolError(f"message storm: {in_flight:,} frames are in the air")
         core.medium.make_space(receptions)
         core.sniffer.make_space()
+        core.phy.make_space()
         core.mac.make_space()
         frames = len(core.medium.frames)
         if len(core.mac.events.pending) < (pending := frames + core.mac.events.an_event):

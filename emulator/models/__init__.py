@@ -6,6 +6,8 @@ A model's class has its parameters and says what it can do. Its compiled part is
 from emulator.models.base import MacModel, PhyModel
 from emulator.models.csma import AlohaModel, CsmaModel
 from emulator.models.ideal import IdealModel
+from emulator.models.lora import LoraModel
+from emulator.models.lorawan import LorawanModel
 from emulator.models.lpl import LplModel
 from emulator.models.oqpsk import OqpskModel
 from emulator.models.tsch import TschModel
@@ -16,7 +18,9 @@ MACS: dict[str, type[MacModel]] = {
     "aloha": AlohaModel,
     "lpl": LplModel,
     "tsch": TschModel,
+    "lorawan": LorawanModel,
 }
 PHYS: dict[str, type[PhyModel]] = {
     "oqpsk": OqpskModel,
+    "lora": LoraModel,
 }

@@ -3,7 +3,7 @@
 The fields of a model's class are its parameters, and its docstring is its line in the manual.
 """
 
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import pydantic
 
@@ -24,22 +24,63 @@ class Model(pydantic.BaseModel):
     """Its class in the engine, as `module:Class`."""
 
 
+class Contention(NamedTuple):
+    """What CSMA and ALOHA need to know of a PHY."""
+
+    header_bytes: int
+    ack_bytes: int
+    cca_time: int
+    """For how long a radio listens to assess the channel."""
+    backoff_period: int
+    ack_wait: int
+    sifs: int
+    lifs: int
+    """The interframe spaces after a short frame and after a long one."""
+
+
 class PhyModel(Model):
     title: ClassVar[str]
     """As in "an IEEE 802.15.4 frame"."""
     max_frame_bytes: ClassVar[int]
     turnaround: ClassVar[int]
     """From the decision to send until a frame starts."""
-    cca_time: ClassVar[int]
-    """For how long a radio listens to assess the channel."""
-    sensitivity_snr: ClassVar[float]
-    """How many dB the sensitivity is above the noise."""
-    locking_ratio: ClassVar[float]
-    """The least ratio of signal to noise at which a radio finds a frame."""
+    capture_threshold: ClassVar[float]
+    """In dB, unless the scenario gives one."""
+    chip: ClassVar[str]
+    """The default of `--energy-model`."""
+    defaults: ClassVar[dict[str, Any]] = {}
+    """Settings that suit it, beneath a protocol's own."""
+
+    @property
+    def sensitivity(self) -> float:
+        """In dBm, unless the scenario gives one."""
+        raise NotImplementedError
+
+    @property
+    def sensitivity_snr(self) -> float:
+        """How many dB the sensitivity is above the noise."""
+        raise NotImplementedError
+
+    @property
+    def locking_ratio(self) -> float:
+        """The least ratio of signal to noise at which a radio finds a frame."""
+        raise NotImplementedError
+
+    @property
+    def contention(self) -> Contention:
+        raise NotImplementedError
+
+    @property
+    def has_one_rate(self) -> bool:
+        """Whether all frames of one size take equally long."""
+        return True
 
     def air_time(self, size: int) -> int:
-        """Of a frame with so many bytes of the MAC's."""
+        """Of a frame with so many bytes of the MAC's, at the slowest rate in use."""
         raise NotImplementedError
+
+    def least_air_time(self, size: int) -> int:
+        return self.air_time(size)
 
     def interference_margin(self, by_sinr: bool) -> float:
         """A signal that is this many dB below the sensitivity no longer counts."""
@@ -66,6 +107,15 @@ class MacModel(Model):
     picks_channels: ClassVar[bool] = False
     """Whether it decides on which channel a radio is, and a protocol cannot."""
     usual_retries: ClassVar[int] = 0
+    is_star: ClassVar[bool] = False
+    """Whether nodes talk only to gateways, and through them to a server."""
+
+    def check(self, phy: PhyModel) -> None:
+        """Raises ValueError if the PHY's parameters do not fit."""
+
+    def extra_sensitivity(self, phy: PhyModel) -> float:
+        """The dB below the PHY's sensitivity at which some radio may still get some frame."""
+        return 0.0
 
     def header_bytes(self, phy: PhyModel) -> int:
         """What it adds to a message."""

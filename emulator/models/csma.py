@@ -12,17 +12,18 @@ class AlohaModel(MacModel):
     """As `csma`, but a radio sends without listening first, and backs off only before a retry."""
 
     compiled = "emulator.engine.mac.csma:Csma"
+    phys = ("oqpsk", "lora")
     usual_retries = ieee802154.MAX_FRAME_RETRIES
 
     min_be: int = parameter(ieee802154.MIN_BE, "The first backoff exponent", ge=0, le=16)
     queue: int = parameter(64, "Frames that a node can hold", ge=1, le=10_000)
 
     def header_bytes(self, phy: PhyModel) -> int:
-        return ieee802154.MAC_OVERHEAD_BYTES
+        return phy.contention.header_bytes
 
     def lookahead_by_way_of_another(self, phy: PhyModel) -> int:
         """By the shortest frame. An acknowledgement with its interframe space is as long."""
-        return 2 * phy.turnaround + phy.air_time(self.header_bytes(phy))
+        return 2 * phy.turnaround + phy.least_air_time(self.header_bytes(phy))
 
 
 class CsmaModel(AlohaModel):

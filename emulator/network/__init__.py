@@ -19,6 +19,7 @@ from emulator.terrain.sensor import Sensor
 from emulator.usercode.shipping import Code
 from nodes.mac import Mac
 from nodes.node import SECOND, Specs
+from nodes.specs import gateway_group
 
 Samples = dict[tuple[int, int], list[float]]
 """Measured ranges, under (lower id, higher id)."""
@@ -195,6 +196,13 @@ class Network:
 
     def on_mains(self, ids: NDArray[Any] | None = None) -> NDArray[np.bool_]:
         return np.array([kind.mains for kind in self.node_types])[self.type_numbers(ids)]
+
+    def gateways(self) -> NDArray[np.int64]:
+        """The ids of a LoRa network's."""
+        if (group := gateway_group(self.specs.groups)) is None:
+            return np.zeros(1, np.int64)
+        number = [kind.name for kind in self.node_types].index(group)
+        return np.flatnonzero(self.type_numbers() == number)
 
     @property
     def lookahead(self) -> int:

@@ -21,6 +21,26 @@ class DataSheet(NamedTuple):
         return float(np.interp(power, self.dbm, self.transmit))
 
 
+_SX1272_MILLIAMPS: tuple[int, ...] = (
+    22,
+    22,
+    22,
+    23,
+    24,
+    24,
+    24,
+    25,
+    25,
+    25,
+    25,
+    26,
+    31,
+    32,
+    34,
+    35,
+    44,
+)
+_SX1272_MILLIAMPS += (82, 85, 90, 105, 115, 125)
 DATA_SHEETS = {
     # 8.5, 9.9, 11.2, 12.5, 13.9, 15.2, 16.5 and 17.4 mA; 18.8 mA; 20 µA
     "cc2420": DataSheet(
@@ -32,6 +52,14 @@ DATA_SHEETS = {
     ),
     # 7.0 and 9.2 mA; 6.9 mA; 0.94 µA
     "cc2652r": DataSheet("CC2652R", dbm=(0, 5), transmit=(21.0, 27.6), receive=20.7, sleep=0.00282),
+    # For sending, LoRaSim's currents from Semtech's calculator; 11.2 mA; 1.5 µA
+    "sx1272": DataSheet(
+        "SX1272",
+        dbm=tuple(range(-2, 21)),
+        transmit=tuple(3.0 * it for it in _SX1272_MILLIAMPS),
+        receive=33.6,
+        sleep=0.0045,
+    ),
 }
 
 

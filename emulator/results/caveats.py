@@ -49,7 +49,10 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
             f"the mobility moves {carried:,} of the {network.anchors.sum():,} anchors too, and "
             "they always know where they are. To keep them still, give the mobility to a group"
         )
-    if network.radio.path_loss and (metrics["components"] or 0) > 1:
+    has_weak_links = network.phy.bit_error_rate(1.0) or network.radio.fading_db is not None
+    if network.mac.is_star and (metrics["components"] or 0) > 1:
+        yield "components count a link only if a device would hear it. Gateways hear weaker ones too"
+    elif network.radio.path_loss and has_weak_links and (metrics["components"] or 0) > 1:
         strength = "average strength" if network.radio.fading_db is not None else "strength"
         yield (
             f"components count only links whose {strength} reaches the sensitivity. Weaker ones "

@@ -35,10 +35,10 @@ class EnergySettings(Settings):
     restart_at: Annotated[Real, Field(ge=1e-6, le=1)] | None = option(
         None, "SHARE", "The charge at which a node that ran empty boots again [0.1]"
     )
-    energy_model: Literal["cc2420", "cc2652r", "first-order"] | None = option(
+    energy_model: Literal["cc2420", "cc2652r", "sx1272", "first-order"] | None = option(
         None,
-        "cc2420|cc2652r|first-order",
-        "A radio's draws, or a cost by bit; turns --energy on [cc2420]",
+        "cc2420|cc2652r|sx1272|first-order",
+        "A radio's draws, or a cost by bit; turns --energy on [cc2420; lora: sx1272]",
     )
     transmit_draw: Milliwatts | None = option(
         None, "MW", "Milliwatts while sending [by the power sent: 52.2 at 0 dBm]"

@@ -27,6 +27,7 @@ BUILT_IN = {
     "collect": "protocols.messaging:Collect",
     "rpl": "protocols.messaging:Rpl",
     "leach": "protocols.messaging:Leach",
+    "lorawan": "protocols.messaging:Lorawan",
 }
 
 

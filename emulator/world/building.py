@@ -26,6 +26,7 @@ from emulator.world.ranging import measured_ranges, ranging_model_of
 from emulator.world.request import Request
 from emulator.world.site_files import read_site
 from emulator.world.specs import clock_errors_of, specs_of
+from emulator.world.star import check_star
 from emulator.world.timing import duration_and_interval, stops_when_idle, timing_of
 from emulator.world.walls import note_walls_elsewhere
 from nodes.layers import layers_of, never_started
@@ -38,7 +39,7 @@ _RESTART_AT = 0.1
 def build_world(asked: Scenario) -> World:
     code = catalog.find(asked.protocol)
     protocol = code.load()
-    usual = usual_scenario(protocol)
+    usual = usual_scenario(protocol, asked)
     request = Request(asked, usual, with_defaults(asked, usual, protocol))
     if pair := never_started(protocol):
         request.notes.append(catalog.one_start_only(protocol, pair[1]))
@@ -48,12 +49,13 @@ def build_world(asked: Scenario) -> World:
     request.notes += mac.notes()
     ranges = measured_ranges(request, site)
     radio = radio_of(request, site, ranges, mac, phy)
-    deployment = deploy(request, site, radio.range)
+    deployment = deploy(request, site, radio.range, mac.is_star)
     if radio.walls is not None:
         note_walls_elsewhere(request, radio.walls, deployment.field)
     specs = specs_of(scenario, deployment, radio, mac, phy)
     specs = as_declared(specs, python_mac, request) if python_mac else specs
     params, types = node_types.node_types_of(request, code, specs, radio, site.terrain)
+    check_star(request, types, mac, deployment.type_numbers)
     request.notes += notes_on_named_nodes(types, site.labels)
     profile = power_profile_of(request)
     if profile and any(profile.is_off_the_table(kind.tx) for kind in types):

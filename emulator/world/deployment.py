@@ -11,6 +11,7 @@ from emulator.inputs.movement import Trace
 from emulator.world import node_types, placement
 from emulator.world.request import Request
 from emulator.world.site_files import Site
+from emulator.world.star import with_gateways_spread
 from nodes.specs import Field
 
 _Area = tuple[tuple[float, float], tuple[float, float]]
@@ -36,7 +37,7 @@ class Deployment:
         return Field(x, y, x + width, y + height)
 
 
-def deploy(request: Request, site: Site, radio_range: float) -> Deployment:
+def deploy(request: Request, site: Site, radio_range: float, is_star: bool) -> Deployment:
     scenario, labels, count = request.scenario, site.labels, len(site.labels)
     anchors = placement.anchors_of(scenario, request.asked, request.usual, site.layout, labels)
     gps, groups = not anchors.any() if scenario.gps is None else scenario.gps, scenario.groups or ()
@@ -45,6 +46,8 @@ def deploy(request: Request, site: Site, radio_range: float) -> Deployment:
     layout = site.layout or placement.scattered(count, area, site.terrain, scenario)
     layout, ids = placement.with_starts(layout, site.trace), node_types.ids_in(groups, labels)
     positions, traces = node_types.placed(request, ids, labels, layout.positions)
+    if is_star and not (site.layout or site.trace or site.terrain or scenario.start):
+        positions = with_gateways_spread(request.scenario, ids, positions, area)
     layout = dataclasses.replace(layout, positions=positions)
     if site.terrain is not None:
         placement.check_on_terrain(layout, site.terrain)

@@ -1,10 +1,11 @@
 """The energy model that a scenario asks for."""
 
 from emulator.errors import InputError
+from emulator.models import MACS, PHYS
 from emulator.network import nanoseconds
 from emulator.network.energy import DATA_SHEETS, FirstOrder, PowerProfile
 from emulator.scenario.radio import is_python_mac
-from emulator.world.models import macs_that, models_of
+from emulator.world.models import macs_that, phy_name
 from emulator.world.request import Request
 
 _FIRST_ORDER = {
@@ -39,7 +40,7 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     if not (wanted or scenario.energy):
         return None
     wake_time = 0
-    if is_python_mac(scenario.mac) or models_of(scenario, None)[0].collisions:
+    if is_python_mac(scenario.mac) or MACS[str(scenario.mac or "ideal")].collisions:
         wake_time = nanoseconds(given.get("wake_time", _WAKE_SECONDS))
     else:
         request.refuse("wake_time", needs=macs_that("collisions"))
@@ -47,7 +48,7 @@ def power_profile_of(request: Request) -> PowerProfile | None:
     if first_order:
         rates = (given.get(name, usual) / unit for name, (usual, unit) in _FIRST_ORDER.items())
         return PowerProfile((0.0,) * 4, moving, False, FirstOrder(*rates), wake_time)
-    sheet = DATA_SHEETS[scenario.energy_model or "cc2420"]
+    sheet = DATA_SHEETS[scenario.energy_model or PHYS[phy_name(scenario.given())].chip]
     usual = sheet.transmit_at(scenario.tx_power or 0.0), sheet.receive, sheet.receive, sheet.sleep
     watts = tuple(given.get(name, draw) / 1000 for name, draw in zip(_DRAWS, usual, strict=True))
     return PowerProfile(watts, moving, scenario.transmit_draw is None, None, wake_time, sheet)

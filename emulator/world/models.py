@@ -18,13 +18,30 @@ def models_of(scenario: Scenario, python_mac: PythonMac | None) -> tuple[MacMode
     mac = python_mac.code.name if python_mac else str(scenario.mac or "ideal")
     beneath = python_mac and radio_beneath(python_mac)
     phys = (beneath or MACS[mac]).phys
-    if (phy := scenario.phy or phys[0]) not in phys:
+    if (phy := phy_name(scenario.given())) not in phys:
         fitting = " or ".join(name for name, model in MACS.items() if phy in model.phys)
-        raise InputError(f"--mac {mac} does not run on --phy {phy}: use --mac {fitting}")
-    return (
+        raise InputError(
+            f"--mac {mac} does not run on --phy {phy}, as its timing is that of "
+            f"{PHYS[phys[0]].title} frame: use --mac {fitting}"
+        )
+    model, phy_model = (
         beneath or _with_params(MACS[mac], scenario.mac_params, f"--mac {mac}"),
-        _with_params(PHYS[phy], scenario.phy_params, f"--phy {phy}"),
+        phy_of(phy, scenario.phy_params),
     )
+    try:
+        model.check(phy_model)
+    except ValueError as error:
+        raise InputError(f"in --mac {mac}: {error}") from None
+    return model, phy_model
+
+
+def phy_name(settings: Mapping[str, Any]) -> str:
+    """By default, the one that the MAC is made for."""
+    return str(settings.get("phy") or MACS.get(settings.get("mac", ""), MACS["aloha"]).phys[0])
+
+
+def phy_of(name: str, params: Mapping[str, Any] | None) -> PhyModel:
+    return _with_params(PHYS[name], params, f"--phy {name}")
 
 
 def macs_that(capability: str) -> str:

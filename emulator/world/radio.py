@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.models.base import MacModel, PhyModel
+from emulator.models.oqpsk import OqpskModel
 from emulator.network import Samples, nanoseconds
 from emulator.network.radio import QUANTILE_STEPS, MeasuredLinks, PathLoss, Radio
 from emulator.scenario import Scenario
@@ -23,18 +24,23 @@ _LOG_DISTANCE = ("reference_loss", "path_loss_exponent", "shadowing", "sensitivi
 _REFERENCE_LOSS, _NAKAGAMI_M = 46.6777, 2.0
 _MAX_FADING_QUANTILE = 0.999
 """A frame gains no more than at this quantile, so that no frame goes beyond some distance."""
-_CAPTURE_DECIBELS = 3.0
 
 
 def radio_of(
     request: Request, site: Site, ranges: Samples | None, mac: MacModel, phy: PhyModel
 ) -> Radio:
     scenario, links = request.scenario, _measured_links(request, site, ranges)
-    path_loss = _path_loss(request)
+    path_loss = _path_loss(request, phy)
     radio_range = path_loss.range if path_loss else scenario.radio_range
     if ranges is not None and request.asked.radio_range is None:
         radio_range = max(1e-3, *(samples[-1] for samples in ranges.values()))
     assert radio_range
+    if not phy.has_one_rate and not path_loss:
+        raise InputError(
+            "sf=auto goes by the strength of signals, so it needs --radio log-distance"
+        )
+    if site.link_trace is not None and not isinstance(phy, OqpskModel):
+        raise InputError(f"a K7 trace holds for IEEE 802.15.4's channels, not {phy.title} radio's")
     if not mac.acknowledges:
         request.refuse("mac_retries", needs=macs_that("acknowledges"))
     retries = None if is_python_mac(scenario.mac) else scenario.mac_retries
@@ -46,7 +52,7 @@ def radio_of(
         links=links,
         link_trace=site.link_trace,
         loss=scenario.loss or 0.0,
-        capture=_capture(request, mac),
+        capture=_capture(request, mac, phy),
         retries=mac.usual_retries if retries is None else retries,
         delay=_delay(request, mac, phy),
         obstacles=site.terrain if scenario.terrain_blocks else None,
@@ -72,7 +78,7 @@ def _measured_links(request: Request, site: Site, ranges: Samples | None) -> Mea
     return links
 
 
-def _path_loss(request: Request) -> PathLoss | None:
+def _path_loss(request: Request, phy: PhyModel) -> PathLoss | None:
     """A `radio_range` that the user gives sets the sensitivity."""
     scenario, asked = request.scenario, request.asked
     if scenario.radio != "log-distance":
@@ -87,7 +93,10 @@ def _path_loss(request: Request) -> PathLoss | None:
         return None
     given = scenario.given()
     at_one_metre = given.get("tx_power", 0.0) - given.get("reference_loss", _REFERENCE_LOSS)
-    exponent, sensitivity = given.get("path_loss_exponent", 3.0), given.get("sensitivity", -95.0)
+    exponent, sensitivity = (
+        given.get("path_loss_exponent", 3.0),
+        given.get("sensitivity", phy.sensitivity),
+    )
     if asked.radio_range is not None:
         sensitivity = at_one_metre - 10 * exponent * math.log10(asked.radio_range)
     model = PathLoss(at_one_metre, exponent, scenario.shadowing or 0.0, sensitivity)
@@ -111,7 +120,7 @@ def _fading_db(request: Request) -> NDArray[np.float64] | None:
     return np.array([10 * math.log10(gain) for gain in gains])  # NumPy's varies with the processor
 
 
-def _capture(request: Request, mac: MacModel) -> float | None:
+def _capture(request: Request, mac: MacModel, phy: PhyModel) -> float | None:
     by_sinr, others = request.scenario.reception == "sinr", macs_that("collisions")
     if not mac.collisions:
         request.refuse("capture_threshold", needs=others)
@@ -120,7 +129,7 @@ def _capture(request: Request, mac: MacModel) -> float | None:
     elif by_sinr:
         request.refuse("capture_threshold", needs="--reception threshold")
         return None
-    return request.scenario.capture_threshold or _CAPTURE_DECIBELS
+    return request.scenario.capture_threshold or phy.capture_threshold
 
 
 def _delay(request: Request, mac: MacModel, phy: PhyModel) -> int:

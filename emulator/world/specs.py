@@ -40,6 +40,7 @@ def specs_of(
             scenario.loss or scenario.links or radio.path_loss or mac.collisions or jammed
         ),
         acknowledged=mac.acknowledges,
+        lorawan=mac.is_star,
         ranges_over_the_air=scenario.ranging_exchange == "twr",
         longest_message=mac.max_payload(phy),
         path_loss=signal_of(radio.path_loss, scenario),

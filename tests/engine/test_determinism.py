@@ -12,6 +12,7 @@ from chaos import (
     Chaos,
     Gossip,
     Layered,
+    Meter,
     Punctual,
     Scheduler,
     assert_same,
@@ -19,7 +20,7 @@ from chaos import (
 )
 from emulator.usercode import catalog
 from interrupts import resume
-from mixes import mix, mix_with_python_mac, mix_with_tsch
+from mixes import mix, mix_with_lora, mix_with_lorawan, mix_with_python_mac, mix_with_tsch
 from nodes import Message, Protocol, layer, on
 from support import HOP_COUNT, ROOT, distances, run, seeds
 
@@ -62,14 +63,22 @@ def test_no_partition_changes_time_stamps_or_a_mac_in_python(tmp_path, make, see
         assert_same(run(Punctual, actors=actors, **world), expected)
 
 
-@pytest.mark.parametrize("seed", seeds(16, quick=3))
-def test_no_partition_or_resume_changes_a_world_under_tsch(tmp_path, stop, seed):
-    world = mix_with_tsch(seed, tmp_path) | {"sample_interval": 0.0417}
-    expected = run(Scheduler, **world)
+@pytest.mark.parametrize("seed", seeds(12, quick=2))
+@pytest.mark.parametrize(
+    ("make", "protocol"),
+    [(mix_with_tsch, Scheduler), (mix_with_lora, Chaos), (mix_with_lorawan, Meter)],
+    ids=["tsch", "lora", "lorawan"],
+)
+def test_no_partition_or_resume_changes_a_world_under(tmp_path, stop, make, protocol, seed):
+    world = make(seed, tmp_path)
+    world["sample_interval"] = world["duration"] / 36.1
+    expected = run(protocol, **world)
     assert expected.metrics["messages_sent"]
     for actors in (3, "per-node"):
-        assert_same(run(Scheduler, actors=actors, **world), expected)
-    folder = stop(3 + seed, f"{ROOT}/tests/chaos.py:Scheduler", actors=1 + seed % 3, **world)
+        assert_same(run(protocol, actors=actors, **world), expected)
+    folder = stop(
+        3 + seed, f"{ROOT}/tests/chaos.py:{protocol.__name__}", actors=1 + seed % 3, **world
+    )
     assert_same(resume(folder, actors=2), expected)
 
 

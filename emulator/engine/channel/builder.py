@@ -40,7 +40,8 @@ def build_medium(network: Network, ids: Ids, tie_keys: Ids, scheduler: Scheduler
     trace = network.radio.link_trace
     links.set(trace=LinkChanges.of(trace, ids), has_measured_rssi=bool(trace and trace.has_rssi))
     if network.mac.collisions:
-        links.lock_threshold = scale.noise * network.phy.locking_ratio
+        extra = 10 ** (network.mac.extra_sensitivity(network.phy) / 10)
+        links.lock_threshold = scale.noise * network.phy.locking_ratio / extra
     if network.radio.fading_db is not None:
         links.set(fading_db=network.radio.fading_db)
         links.fading_seed = streams.key(network.seed, "fading") >> 1
@@ -75,6 +76,8 @@ def _propagation(network: Network, positions: Positions, reach: float) -> Propag
     radio = network.radio
     propagation = Propagation(positions=positions, obstacles=obstacles_of(radio), reach=reach)
     propagation.set(walls=_walls(radio), usual=radio.tx().strength)
+    if network.mac.is_star:
+        propagation.set(gateways=network.gateways())
     if radio.links is not None:
         _add_measured_links(propagation, radio.links)
     elif (model := radio.path_loss) is not None:

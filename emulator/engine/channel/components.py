@@ -27,9 +27,19 @@ class Components(Struct):
             self.roots[node], self.sizes[node] = node, 1
         earlier, self.joined, self.largest = self.joined, 0, 0
         for link in range(earlier):
-            self._try(self.forest[2 * link], self.forest[2 * link + 1], time)
-        one_way = len(propagation.measured_starts) > 0  # then no link can be left out
-        sources = len(propagation.measured_starts) - 1 if one_way else len(alive)
+            self._try(self.forest[2 * link], self.forest[2 * link + 1], time, False)
+        server = (
+            propagation.positions.row_of(propagation.gateways[0])
+            if len(propagation.gateways)
+            else -1
+        )
+        for index in range(len(propagation.gateways) if server >= 0 else 0):
+            gateway = propagation.positions.row_of(propagation.gateways[index])
+            if gateway >= 0:
+                self._try(server, gateway, time, True)
+        are_measured = len(propagation.measured_starts) > 0
+        one_way = are_measured or len(propagation.gateways) > 0  # then no link can be left out
+        sources = len(propagation.measured_starts) - 1 if are_measured else len(alive)
         for final in range(2):  # at first, which is the largest may still change
             spared = self.largest
             for node in range(sources):
@@ -37,15 +47,15 @@ class Components(Struct):
                 if alive[node] == 1 and (one_way or self._root(node) != self._root(spared)):
                     alive[node] = _SEARCHED
                     for index in range(propagation.neighbours(node, time)):
-                        self._try(node, found[index], time)
+                        self._try(node, found[index], time, False)
         for node in range(len(alive)):
             self.roots[node] = self._root(node)
 
-    def _try(self, node: int, other: int, time: int) -> None:
+    def _try(self, node: int, other: int, time: int, is_wired: bool) -> None:
         root, lesser, sizes = self._root(node), self._root(other), self.sizes
         if root == lesser or not (self.alive[node] and self.alive[other]):
             return
-        if self.propagation.connects(node, other, time):
+        if is_wired or self.propagation.connects(node, other, time):
             if sizes[root] < sizes[lesser]:
                 root, lesser = lesser, root
             self.roots[lesser], sizes[root] = root, sizes[root] + sizes[lesser]

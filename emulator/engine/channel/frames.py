@@ -8,6 +8,8 @@ ACKNOWLEDGEMENT = 1
 UNSENT = 2
 """A broadcast that was given up, or repeated. It travels only to count those who missed it."""
 BEACON = 3
+WIRED = 4
+"""It goes over a backhaul to the node of its one link, and no radio has a part in it."""
 
 
 class FrameHeader(Struct):
@@ -34,6 +36,8 @@ class FrameHeader(Struct):
     """Its sender stops at `end`, before it is whole."""
     channel: Byte
     """Counted from the PHY's first."""
+    sf: Byte
+    """Its spreading factor, under LoRa."""
     wants_status: Byte
     """Its protocol has a handler for `Sent`."""
 
@@ -71,4 +75,5 @@ def copy_header(source: FrameHeader, target: FrameHeader) -> None:
     target.serial, target.number = source.serial, source.number
     target.payload_hash, target.mac_word = source.payload_hash, source.mac_word
     target.sender, target.to, target.size = source.sender, source.to, source.size
+    target.sf = source.sf
     target.kind, target.cut, target.channel = source.kind, source.cut, source.channel

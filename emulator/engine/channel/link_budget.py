@@ -28,7 +28,8 @@ def interference_floor(network: Network) -> float:
     if not network.mac.collisions:  # only what can be decoded matters
         noise = radio.path_loss.sensitivity - phy.sensitivity_snr
         return noise + 10 * math.log10(phy.locking_ratio)
-    return radio.path_loss.sensitivity - phy.interference_margin(radio.capture is None)
+    margin = phy.interference_margin(radio.capture is None) + network.mac.extra_sensitivity(phy)
+    return radio.path_loss.sensitivity - margin
 
 
 def floor_before_fading(network: Network) -> float:

@@ -93,7 +93,7 @@ class Links(Struct):
         propagation.strength = strength
         self.positions.advance(time)
         for index in range(propagation.candidates(node, time, propagation.min_quality)):
-            self._connect(node, found[index], time)
+            self.connect(node, found[index], time)
         return first
 
     def fade(self, first: int, count: int, frame: int) -> int:
@@ -157,10 +157,10 @@ class Links(Struct):
         """Where a list of that one link starts, and its length: 0 if there is no such link."""
         self.positions.advance(time)
         first, self.propagation.strength = self.used, strength
-        self._connect(node, self.positions.row_of(id), time)
+        self.connect(node, self.positions.row_of(id), time)
         return first, self.used - first
 
-    def _connect(self, node: int, other: int, time: int) -> None:
+    def connect(self, node: int, other: int, time: int) -> None:
         quality = self.propagation.quality(node, other, time)
         if quality != NO_LINK:
             self.add(

@@ -96,6 +96,11 @@ class Medium(Struct):
         frame.in_reach = frame.link_count
         self._vary(frame)
 
+    def link_to_latest(self, frame: Frame, first: int) -> None:
+        """To the links that have been added from there on."""
+        self._take_latest_links(frame, first)
+        self._vary(frame)
+
     def _vary(self, frame: Frame) -> None:
         """Give it the links as this one frame finds them, by fading or by a trace."""
         links, first, count = self.links, frame.first_link, frame.link_count

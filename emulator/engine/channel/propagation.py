@@ -60,6 +60,8 @@ class Propagation(Struct):
     measured_starts: Table[int]
     """Where each own node's links start in `measured`. Empty unless links are measured."""
     measured: Table[MeasuredLink]
+    gateways: Table[Int32]
+    """In a star, the ids of the only nodes that need be tried. Else it is empty."""
     has_path_loss: int
     exponent: float
     min_quality: float
@@ -82,6 +84,12 @@ class Propagation(Struct):
     def candidates(self, node: int, time: int, least: float) -> int:
         """Put the nodes that may get `least` or better in `found`. Returns how many."""
         positions, found, count = self.positions, self.found(), 0
+        if len(self.gateways):
+            for index in range(len(self.gateways)):
+                row = positions.row_of(self.gateways[index])
+                if row >= 0:
+                    found[count], count = row, count + 1
+            return count
         if len(self.measured_starts):
             for link in range(self.measured_starts[node], self.measured_starts[node + 1]):
                 found[count] = positions.row_of(self.measured[link].to)

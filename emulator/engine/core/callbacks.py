@@ -24,6 +24,8 @@ class Callbacks(Struct):
     """The nodes whose handlers get the frame of the present event."""
     rssis: Table[float]
     receiver_count: int
+    sender: int
+    """The id that they are told. A MAC changes it for a frame that has been relayed."""
     callees: Table[int]
     arguments: Table[int]
 
@@ -60,14 +62,20 @@ class Callbacks(Struct):
     def prefetch_timer(self, handle: int) -> None:
         prefetch(cpython.PyList_GetItem(self.timers, handle))
 
+    def share_payload(self, source: int, target: int) -> None:
+        """Between two frames, by their handles."""
+        payload = cpython.PyList_GetItem(self.payloads, source)
+        cpython.Py_IncRef(payload)
+        cpython.PyList_SetItem(self.payloads, target, payload)
+
     def add_receiver(self, node: int, rssi: float) -> None:
         self.receivers[self.receiver_count], self.rssis[self.receiver_count] = node, rssi
         self.receiver_count += 1
 
-    def deliver(self, handle: int, sender: int) -> None:
+    def deliver(self, handle: int) -> None:
         """Hand a frame to the receivers that have been added. There must be one."""
         receivers, callees, arguments = self.receivers, self.callees, self.arguments
-        count, self.receiver_count = self.receiver_count, 0
+        count, self.receiver_count, sender = self.receiver_count, 0, self.sender
         for index in range(count):  # all are on their way from memory while the first is awaited
             callees[index] = cpython.PyList_GetItem(self.protocols, receivers[index])
             objects.prefetch_instance(callees[index])

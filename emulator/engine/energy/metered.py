@@ -30,7 +30,7 @@ class Metered(EnergyModel):
         consumers = Consumers(scheduler=scheduler, positions=positions, times=own, extras=own)
         consumers.set(watts=profile.watts, joules_a_metre=profile.joules_a_metre)
         consumers.set(sleeps=own, checks=Checks(times=own))
-        consumers.set(wake_time=profile.wake_time, cca_time=network.phy.cca_time)
+        consumers.set(wake_time=profile.wake_time, cca_time=network.phy.contention.cca_time)
         rows(consumers.times)["state"] = OFF
         costs = np.array([profile.cost(kind.tx) for kind in network.node_types])
         if profile.first_order or (costs != profile.watts[TRANSMITTING]).any():

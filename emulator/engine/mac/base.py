@@ -50,6 +50,15 @@ class Mac(Struct):
     def overheard(self, node: int) -> None:
         """From the PHY: the node has followed a whole frame that was for another."""
 
+    def at_gateway(self, handle: int, link: Link, reason: int) -> None:
+        """From LoRaWAN's PHY: an uplink in reach is over, and has failed for that reason if any."""
+
+    def over_backhaul(self, handle: int, link: Link) -> None:
+        """From LoRaWAN's PHY: a WIRED frame has arrived."""
+
+    def max_payload_of(self, node: int) -> int:
+        return self.max_payload
+
     def frame_starts(self, frame: Frame) -> None:
         """From the PHY, before any radio locks on to it: the chance to wake those that listen."""
 
@@ -103,7 +112,7 @@ class Mac(Struct):
         ack = self.medium.new_frame(
             node, ACKNOWLEDGEMENT, frame.sender, self.ack_bytes, frame.number
         )
-        self.medium.frame(ack).channel = frame.channel
+        self.medium.frame(ack).channel, self.medium.frame(ack).sf = frame.channel, frame.sf
         return ack
 
     def give_up(self, handle: int, reason: int, tries: int) -> None:

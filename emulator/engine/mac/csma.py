@@ -9,8 +9,8 @@ from emulator.engine.core.rng import Stream
 from emulator.engine.mac.acks import AcknowledgingMac
 from emulator.engine.mac.duplicates import Duplicates
 from emulator.engine.mac.queue import FrameQueue, dequeue
-from emulator.models import ieee802154 as standard
 from emulator.models.csma import AlohaModel, CsmaModel
+from emulator.models.ieee802154 import MAX_SIFS_FRAME_BYTES
 from emulator.network import Network
 
 _BACKING_OFF, _BROADCASTING, _AWAITING_ACK = range(3)
@@ -35,13 +35,18 @@ class Csma(AcknowledgingMac):
     min_be: int
     max_be: int
     max_backoffs: int
+    cca_time: int
+    backoff_period: int
+    ack_wait: int
+    sifs: int
+    lifs: int
     states: PerNode[CsmaState]
 
     def configure(self, network: Network) -> None:
         model, own = network.mac, self.medium.positions.own
         assert isinstance(model, AlohaModel)
         self.set(states=own, backoff_draws=Stream.of(network.seed, "backoff"))
-        self.set(duplicates=Duplicates(reserve=1), ack_bytes=standard.ACK_BYTES)
+        self.set(duplicates=Duplicates(reserve=1), **network.phy.contention._asdict())
         self.set(max_retries=network.radio.retries, max_queued=model.queue)
         self.set(min_be=model.min_be, max_be=model.min_be)
         if isinstance(model, CsmaModel):
@@ -82,7 +87,7 @@ class Csma(AcknowledgingMac):
     def earliest_transmission(self, node: int, time: int, is_own_timer: bool) -> int:
         state = self.states[node]
         if self.listens and not (is_own_timer and state.step == _BACKING_OFF):
-            time += standard.CCA_DURATION
+            time += self.cca_time
             if not state.length:
                 time += self._backoff(node, state.draws + 1, self.min_be)
         return time + self.phy.turnaround
@@ -110,7 +115,7 @@ class Csma(AcknowledgingMac):
             state.draws += 1
             time += self._backoff(node, state.draws, min(self.min_be + state.backoffs, self.max_be))
         if self.listens:
-            time += standard.CCA_DURATION
+            time += self.cca_time
         self._wait(node, _BACKING_OFF, time)
 
     def _backoff(self, node: int, draw: int, exponent: int) -> int:
@@ -118,7 +123,7 @@ class Csma(AcknowledgingMac):
         draws.begin()
         draws.add(self.medium.positions.ids[node])
         draws.add(draw)
-        return (draws.key() & ((1 << exponent) - 1)) * standard.BACKOFF_PERIOD
+        return (draws.key() & ((1 << exponent) - 1)) * self.backoff_period
 
     def _after_backoff(self, node: int) -> None:
         state = self.states[node]
@@ -137,7 +142,7 @@ class Csma(AcknowledgingMac):
             if self.medium.frame(state.head).to == EVERYONE:
                 self._wait(node, _BROADCASTING, whole_at)
             else:
-                self._wait(node, _AWAITING_ACK, whole_at + standard.ACK_WAIT)
+                self._wait(node, _AWAITING_ACK, whole_at + self.ack_wait)
 
     def _wait(self, node: int, step: int, until: int) -> None:
         self.states[node].step = step
@@ -169,4 +174,4 @@ class Csma(AcknowledgingMac):
         self._start_next(node)
 
     def _interframe_space(self, frame: Frame) -> int:
-        return standard.SIFS if frame.size <= standard.MAX_SIFS_FRAME_BYTES else standard.LIFS
+        return self.sifs if frame.size <= MAX_SIFS_FRAME_BYTES else self.lifs

@@ -2,16 +2,17 @@
 
 from emulator.engine.core.jit.structs import Int32, Struct, Unsaved
 
-FRAME_DONE, JOINED, LEFT, NEW_TIME_SOURCE = range(4)
+FRAME_DONE, JOINED, LEFT, NEW_TIME_SOURCE, UPLINK_HEARD, NO_DOWNLINK = range(6)
 
 
 class MacEvent(Struct):
     node: Int32
     kind: Int32
     number: int
-    """Of the frame, as a MAC may finish a node's frames in any order; or the time source."""
+    """Of the frame, as a MAC may finish a node's frames in any order; or another node."""
     outcome: Int32
     tries: Int32
+    """With UPLINK_HEARD, these two hold its settings and its SNR."""
 
 
 class MacEvents(Struct):

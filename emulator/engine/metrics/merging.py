@@ -26,7 +26,7 @@ CONVERGED_WITHIN = 0.005
 GROSS_SHARE = 0.25
 """An error of localization is gross if it exceeds this share of the radio range."""
 _DROPS = {
-    "frames_lost": ("lost", "jammed", "cut-off"),
+    "frames_lost": ("lost", "jammed", "cut-off", "too-faint", "no-demodulator"),
     "collisions": ("collision", "half-duplex"),
     "retries": ("retries",),
     "sends_failed": SEND_FAILURES,

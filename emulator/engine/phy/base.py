@@ -25,6 +25,12 @@ class PhyUser(typing.Protocol):
     def overheard(self, node: int) -> None:
         """The node has followed a whole frame that was for another."""
 
+    def at_gateway(self, handle: int, link: Link, reason: int) -> None:
+        """An uplink of LoRaWAN's is over, and has failed for that reason if any."""
+
+    def over_backhaul(self, handle: int, link: Link) -> None:
+        """A WIRED frame has arrived."""
+
     def frame_starts(self, frame: Frame) -> None:
         """Before any radio locks on to it, so the MAC can wake those that would be listening."""
 
@@ -72,6 +78,10 @@ class Phy(Struct):
         """The one that its radio is on, or would wake on."""
         return self.nodes.channel(node)
 
+    def sf_of(self, node: int) -> int:
+        """The spreading factor of its frames, if the PHY has any."""
+        return 0
+
     def receives_until(self, node: int) -> int:
         """The end of the frame that its radio follows; 0 if there is none."""
         return 0
@@ -92,6 +102,13 @@ class Phy(Struct):
 
     def on_frame_end(self, handle: int, mac: PhyUser) -> None:
         """If `on_frame_start` has asked for that event."""
+
+    def is_full(self) -> bool:
+        """Whether a table of its own may be too small for the next event."""
+        return False
+
+    def make_space(self) -> None:
+        """This runs in Python."""
 
     def on_node_state(self, node: int) -> None:
         """A node has started, stopped, gone to sleep, woken or changed its channel."""

@@ -74,9 +74,12 @@ class Transceiver(Phy):
         if stops > frame.start:
             self.energy.frame_sent(frame, stops - frame.start)
             self.sniffer.capture(handle, frame.start)
-            self.medium.link_to_all(frame)
+            self.link(frame)
         self.medium.emit(handle)
         return whole_at
+
+    def link(self, frame: Frame) -> None:
+        self.medium.link_to_all(frame)
 
     def keep_on(self, node: int, channel: int) -> None:
         self.radios[node].kept_channel = channel
@@ -86,6 +89,9 @@ class Transceiver(Phy):
         self.keep_on(node, NO_CHANNEL)
 
     def on_frame_start(self, handle: int, mac: PhyUser) -> None:
+        self.start_on_air(handle, mac)
+
+    def start_on_air(self, handle: int, mac: PhyUser) -> None:
         frame = self.medium.frame(handle)
         if frame.kind == UNSENT:
             self._count_unsent(frame, mac)
@@ -131,6 +137,10 @@ class Transceiver(Phy):
             return self.medium.frame(radio.sending).channel
         return self.nodes.channel(node) if radio.kept_channel == NO_CHANNEL else radio.kept_channel
 
+    def resting_state(self) -> int:
+        """Of a radio that its MAC has put to sleep."""
+        return energy.CHECKING
+
     def update_draw(self, node: int) -> None:
         reason, state = self.nodes.unavailable(node), energy.IDLE
         if reason == counters.OFF:
@@ -140,7 +150,7 @@ class Transceiver(Phy):
         elif self.is_receiving(node):
             state = energy.RECEIVING
         elif reason and not self.is_kept_on(node):
-            state = energy.SLEEPING if self.nodes.unwilling(node) else energy.CHECKING
+            state = energy.SLEEPING if self.nodes.unwilling(node) else self.resting_state()
         self.energy.set_state(node, state)
 
     def _count_unsent(self, frame: Frame, mac: PhyUser) -> None:

@@ -142,7 +142,7 @@ class HostedNode(Node):
 
 
 class StackedNode(HostedNode):
-    """For frames with ports, a `Sent` or a MAC in Python: broadcasts take no short cut."""
+    """For frames with ports, a `Sent`, LoRaWAN or a MAC in Python: broadcasts take no short cut."""
 
     __slots__ = ()
     broadcast = Node.broadcast
@@ -173,7 +173,7 @@ def make_nodes(
 ) -> list[HostedNode]:
     entries = [entry for stack in stacks for entry in stack.entries]
     usual = StackedNode if any(it.ports or Sent in it.handlers for it in entries) else HostedNode
-    usual = usual if network.python_mac is None else StackedNode
+    usual = StackedNode if network.python_mac or network.mac.is_star else usual
     traced = [False] * len(ids) if network.traced is None else network.traced.tolist()
     facts = zip(traced, ids.tolist(), network.anchors.tolist(), strict=True)
     nodes = [

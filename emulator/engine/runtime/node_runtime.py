@@ -4,11 +4,13 @@ from collections.abc import Callable
 from types import FrameType
 
 from emulator.engine import loop, opcodes
+from emulator.engine.core.jit.structs import rows
 from emulator.engine.core.scheduler import TIMER
 from emulator.engine.faults import stopping_faults
 from emulator.engine.messages import Command
 from emulator.engine.metrics.liveness import PowerEvent
 from emulator.engine.metrics.partial import MacFigures
+from emulator.engine.phy.lora import Lora
 from emulator.engine.runtime.harvesters import Harvesters
 from emulator.engine.runtime.hosted_node import HostedNode, HostedTimer
 from emulator.engine.runtime.platform import HostPlatform
@@ -80,6 +82,16 @@ class NodeRuntime(HostPlatform):
         return None
 
     def end(self) -> None:
+        self._call_at_end()
+        phy, network = self.simulator.core.phy, self.network
+        if isinstance(phy, Lora) and (network.mac.is_star or not network.phy.has_one_rate):
+            radios = rows(phy.radios)
+            for node, sf, is_gateway in zip(
+                self.nodes, radios["sf"].tolist(), radios["is_gateway"], strict=True
+            ):
+                node._values.setdefault("sf", None if is_gateway else sf or None)
+
+    def _call_at_end(self) -> None:
         if all(it.kind.at_end == Protocol.at_end for stack in self.stacks for it in stack.entries):
             return
         for row, top in enumerate(self.protocols):

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from emulator.engine import opcodes
+from emulator.engine.core.jit.structs import rows
 from emulator.engine.core.scheduler import FAR
 from emulator.engine.core.timers import TIMERS_A_FRAME
 from emulator.engine.messages import Line
 from emulator.engine.metrics.partial import Estimate
 from emulator.engine.metrics.protocol_log import ProtocolLog
+from emulator.engine.phy.lora import Lora
 from emulator.engine.runtime.clocks import Clocks
 from emulator.engine.runtime.dispatch import Dispatch, stacks_of
 from emulator.engine.runtime.hosted_node import HostedNode, make_nodes
@@ -135,7 +137,16 @@ class HostPlatform(Replies):
             (top.node._stack or self.stack).announce(top, event)
 
     def mac_status(self, node: Any) -> MacStatus:
-        return MacStatus()
+        phy = self.simulator.core.phy
+        return MacStatus(
+            sf=int(rows(phy.radios)["sf"][node.row]) if isinstance(phy, Lora) else None
+        )
+
+    def set_sf(self, node: Any, sf: int) -> None:
+        raise ProtocolError("node.mac.sf can be set only under --mac lorawan: use --phy-param sf")
+
+    def ask_for_adr(self, node: Any) -> None:
+        raise ProtocolError("ADR needs --mac lorawan")
 
     def set_cells(self, node: Any, cells: tuple[Cell, ...]) -> None:
         raise ProtocolError("cells need --mac tsch")

@@ -36,11 +36,11 @@ class Replies:
         for row, kind, number, outcome, tries in self.transmitter.take_events():
             self.simulator.node[0] = row
             if kind != FRAME_DONE:
-                self.on_mac_event(row, kind, number)
+                self.on_mac_event(row, kind, number, outcome, tries)
             elif frame := (self.nodes[row]._unfinished or {}).pop(number, None):  # or it rebooted
                 self._report(self.simulator.clock[0], (frame, tries, OUTCOMES[outcome]))
 
-    def on_mac_event(self, row: int, kind: int, number: int) -> None:
+    def on_mac_event(self, row: int, kind: int, number: int, *details: int) -> None:
         """Of a kind that only some MACs have."""
         raise NotImplementedError
 

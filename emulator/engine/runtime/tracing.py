@@ -52,7 +52,7 @@ class Tracer:
         """With the core's records."""
         if count := self._captured[0]:
             fields = ["start", "sender", "end", "to", "number", "size", "kind", "cut"]
-            fields += ["channel", "mac_word", "handle"]
+            fields += ["channel", "sf", "mac_word", "handle"]
             for *facts, handle in rows(self._simulator.core.sniffer.captures)[:count][
                 fields
             ].tolist():

@@ -76,7 +76,7 @@ class Transmitter:
                 opcode, power = opcodes.SEND_WITH_POWER, self._strength_and_cost(options)
             if isinstance(options, TimestampedOptions):
                 size += TIMESTAMP_BYTES if options.size is None else 0
-                payload = with_timestamp(node, payload, size)
+                payload = self.stamped(node, payload, size)
         self.tracer.catch_up()
         addressee, earlier = EVERYONE if to is None else to, self._event_count[0]
         call: tuple[float, ...] = (
@@ -99,6 +99,11 @@ class Transmitter:
         if not wants_status:
             return None
         return self._await_report(node, (node, to, message, original), earlier)
+
+    def stamped(self, node: Any, payload: bytes, size: int) -> bytes:
+        if self.network.mac.is_star or not self.network.phy.has_one_rate:
+            raise ProtocolError("a time stamp needs a mesh in which all have one spreading factor")
+        return with_timestamp(node, payload, size)
 
     def poll(self, poll: Poll) -> Report | None:
         """Send a ranging poll. Without acknowledgements, only its answer is ever reported."""
@@ -151,9 +156,12 @@ class Transmitter:
     def refuse(self, answer: int, size: int = 0) -> None:
         """Say why a frame cannot be sent. A node whose battery is empty is simply gone."""
         if answer == opcodes.TOO_LONG:
+            frame, advice = f"{self.network.phy.title} frame", "split it, or use --mac ideal"
+            if self.network.mac.is_star:
+                frame, advice = f"at its spreading factor {frame}", "shorten it, or split it"
             raise MessageTooLong(
-                f"this message takes {size} bytes, and {self.network.phy.title} frame holds "
-                f"{self.simulator.core.mac.max_payload}: split it, or use --mac ideal"
+                f"this message takes {size} bytes, and {frame} holds "
+                f"{self.simulator.core.answers.max_payload}: {advice}"
             )
         if answer == opcodes.STORM:
             raise ProtocolError(

@@ -90,6 +90,9 @@ class HaloBuilder:
         self._events_before: int | None = None
         self.is_whole = False
         pairs = [(a, b) for a, others in (radio.links or {}).items() for b in others]
+        if network.mac.is_star:  # the backhaul
+            server, *others = network.gateways().tolist()
+            pairs += ((server, other) for other in others)
         self._measured = np.array(pairs, np.int64).reshape(-1, 2)
 
     def subscriptions(self, events: int, points: Floats) -> tuple[Ids, Ids]:

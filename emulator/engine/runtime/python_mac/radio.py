@@ -7,7 +7,6 @@ from xxhash import xxh3_64_intdigest
 from emulator.engine import opcodes
 from emulator.engine.channel.frames import EVERYONE
 from emulator.engine.mac.bare import ON_ANY_CHANNEL, ON_ITS_CHANNEL
-from emulator.engine.runtime.clocks import with_timestamp
 from emulator.engine.runtime.envelopes import FRAME, OF_A_PROTOCOL, TIMESTAMP_BYTES
 from emulator.engine.runtime.transmitter import Transmitter
 from nodes.mac import Frame
@@ -66,7 +65,7 @@ class MacRadio(Transmitter):
         payload = FRAME.pack(OF_A_PROTOCOL, to, frame.number, lowest_held, frame.size, len(head))
         payload += head + contents.payload
         if isinstance(contents.options, TimestampedOptions):
-            payload = with_timestamp(node, payload, size)
+            payload = self.stamped(node, payload, size)
         earlier = self._event_count[0]
         if not self._call(node, to, size, payload, contents.options):
             return None

@@ -92,7 +92,7 @@ class TschRuntime(NodeRuntime):
         }
         return MacFigures(totals, {"tsch_join": (len(times), sum(times), max(times, default=0))})
 
-    def on_mac_event(self, row: int, kind: int, number: int) -> None:
+    def on_mac_event(self, row: int, kind: int, number: int, *details: int) -> None:
         if kind == events.NEW_TIME_SOURCE:
             self.announce(self.nodes[row], NewTimeSource(number))
         else:
