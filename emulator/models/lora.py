@@ -22,6 +22,8 @@ REJECTION = (
 )
 """The least dB of a wanted frame (the row) over others (the column), from Goursaud and Gorce."""
 SPARE_PREAMBLE_SYMBOLS = 3
+NO_CAPTURE = 100.0
+"""From this threshold in dB on, any overlap is fatal, as in pure ALOHA."""
 CAD_SYMBOLS, _BACKOFF_SYMBOLS, _ACK_BYTES = 2, 20, 5
 LONG_SYMBOL = 16_000_000
 """A longer one carries two bits fewer."""

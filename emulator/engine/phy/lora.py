@@ -41,6 +41,7 @@ class Lora(Transceiver):
     fixed_sf: int
     """0 for `auto`."""
     by_sinr: int
+    spare_symbols: int
     cca_time: int
     symbol_times: Unsaved[int]
     sensitivities: Unsaved[float]
@@ -72,6 +73,7 @@ class Lora(Transceiver):
         self.by_sinr = radio.capture is None
         if radio.capture is not None:
             np.fill_diagonal(decibels, radio.capture)
+            self.spare_symbols = SPARE_PREAMBLE_SYMBOLS if radio.capture < lora.NO_CAPTURE else 0
         self.set(ratios=[10 ** (it / 10) for it in decibels.ravel().tolist()])
 
     def shifted(self, network: Network, sensitivities: tuple[float, ...]) -> list[float]:
@@ -237,7 +239,7 @@ class Lora(Transceiver):
                 and wanted.power < self.ratios[ratios + other.sf - FASTEST] * other.power
             ):
                 earlier, later = (other, wanted) if index < place else (wanted, other)
-                spare = SPARE_PREAMBLE_SYMBOLS * self.symbol_times[later.sf - FASTEST]
+                spare = self.spare_symbols * self.symbol_times[later.sf - FASTEST]
                 if earlier.end > later.start + spare:
                     return True
         own = wanted.power * (wanted.end - wanted.start)

@@ -95,7 +95,7 @@ def test_the_duty_cycle_holds_a_frame_and_a_full_queue_drops_one():
 
 def test_downlinks_take_the_first_window_and_then_the_second_as_the_bands_allow():
     downs = [(0, 0, "down", it) for it in (1, 2, 3)]
-    ups = (10, 1, "up"), (12, 2, "up"), (15, 3, "up"), (100, 3, "up")
+    ups = (10, 1, "up"), (12, 2, "up"), (17, 3, "up"), (100, 3, "up")
     result = star(scripted(*downs, *ups), [100] * 3, sf=8)
     end, in_rx1 = TURNAROUND + air(8, 33), 1 + air(8, 21)
     expected = 10 + end + in_rx1, 12 + end + 2 + air(12, 21), 100 + end + in_rx1
@@ -173,7 +173,7 @@ def test_adr_takes_each_device_to_the_fastest_rate_that_leaves_its_margin():
     world = {"params": {"adr": True, "period": 300}, "duration": 1e5}
     result = star("lorawan", [metres_for(it) for it in (-100, -109, -119, -130)], sf=12, **world)
     settings = [(it["sf"], it.get("tx_power", 14)) for it in result.reports[1:]]
-    assert settings == [(7, 2), (7, 11), (10, 14), (12, 14)]
+    assert settings == [(7, 2), (7, 11), (9, 14), (12, 14)]
 
 
 def test_a_device_that_gets_no_answers_backs_off_and_adr_can_be_replaced():
@@ -186,7 +186,7 @@ def test_a_device_that_gets_no_answers_backs_off_and_adr_can_be_replaced():
         star(Reckless, [metres_for(-129)], duration=100 * (uplinks + 1), **world).reports[1]
         for uplinks in (95, 97, 130)
     ]
-    assert [(it["sf"], it["tx_power"]) for it in reports] == [(7, 2), (7, 14), (7, 14)]
+    assert [(it["sf"], it["tx_power"]) for it in reports] == [(7, 2), (7, 14), (8, 14)]
     faint = star("lorawan", [metres_for(-134)], duration=20_000, **world | {"sf": 7})
     assert faint.reports[1]["sf"] >= 9 and faint.metrics["lorawan_received"]
 

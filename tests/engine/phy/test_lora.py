@@ -130,7 +130,8 @@ class Poisson(Protocol):
 
 
 def test_pure_aloha_has_its_closed_form_and_activity_detection_does_better():
-    aloha, csma = (lora(Poisson, [100] * 40, it, {"duration": 1500}) for it in ("aloha", "csma"))
+    world = {"duration": 1500, "capture_threshold": 100}
+    aloha, csma = (lora(Poisson, range(100, 140), it, world) for it in ("aloha", "csma"))
     expected = math.exp(-2 * 39 * MILLISECONDS[7] / 6000)
     assert aloha.metrics["end_to_end_delivery"] == pytest.approx(expected, abs=0.02)
     assert csma.metrics["end_to_end_delivery"] > 0.9
