@@ -45,6 +45,7 @@ nav:
       - The world: world.md
       - Sleep and harvesting: low-power.md
       - TSCH: tsch.md
+      - LoRa and LoRaWAN: lora.md
       - MACs and PHYs: models.md
       - Input files: files.md
       - Results: results.md

@@ -43,6 +43,11 @@ class Poisson(Protocol):
 
 
 class Traced(Lorawan):
+    def read(self):
+        """For an hour. Retries may then run their course."""
+        if self.node.now < 3600:
+            super().read()
+
     @on(Sent)
     def sent(self, frame: Sent, reception: Reception):
         """With this handler, the trace shows where each frame's tries end."""
@@ -75,12 +80,14 @@ LORASIM = {
 
 
 def ns3_case(count, seed, confirmed=False):
-    """Its frames have 32 bytes, of which our header takes 13."""
+    """Its frames have 32 bytes, of which our header takes 13. Its devices hold one at a time."""
     return {
         "protocol": "lorawan",
         "layout": disc(count, 6400, seed, 1.2, 15),
         "params": {"size": 19, "confirmed": confirmed},
         "phy_params": {"sf": "auto"},
+        "mac_params": {"queue": 1},
+        "duration": 7200,
         "reception": "sinr",
         "backend": "local",
         "seed": seed,

@@ -46,10 +46,10 @@ class Histogram:
         self.total, self.least, self.most = 0, math.inf, -math.inf
         self.all_whole = True
 
-    def add(self, value: float) -> None:
+    def add(self, value: float, times: int = 1) -> None:
         size = value and math.floor(math.log(abs(value)) * _BUCKETS_A_NEPER) - _ZERO_BUCKET
-        self.buckets[int(size if value > 0 else -size)] += 1
-        self.total += _exactly(value)
+        self.buckets[int(size if value > 0 else -size)] += times
+        self.total += _exactly(value) * times
         if value % 1:
             self.all_whole = False
         if value < self.least:

@@ -43,6 +43,9 @@ class TxOptions(NamedTuple):
     size: int | None
 
 
+_OF_SIZE = [TxOptions(None, None, size) for size in range(256)]
+
+
 class TimestampedOptions(TxOptions):
     """Those of a frame with a time stamp."""
 
@@ -411,8 +414,11 @@ def _number_for(method: str, name: str, value: Any) -> float:
 
 
 def _options(power: Any, reach: Any, size: Any, timestamp: Any) -> TxOptions | None:
-    if power is reach is size is None and not timestamp:
-        return None
+    if power is reach is None and not timestamp:
+        if size is None:
+            return None
+        if type(size) is int and 0 <= size < len(_OF_SIZE):
+            return _OF_SIZE[size]
     if power is not None and reach is not None:
         raise ProtocolError("give a frame either power or reach, not both")
     if power is not None and abs(power := number(power, "power")) > 100:

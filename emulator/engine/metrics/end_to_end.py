@@ -1,5 +1,6 @@
 """End-to-end delivery and latency: matches each stamp's first arrival with its origin."""
 
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
@@ -61,10 +62,12 @@ class EndToEnd:
             found = self.keys[at] == keys
             spans, flows = (ends[firsts, 1] - self.times[at])[found], [*self.flows.values()]
             numbers = self.flow_numbers[at[found]]
-            for span, number in zip(spans.tolist(), numbers.tolist(), strict=True):
-                self.whole.latencies.add(span / SECOND)
+            for (span, number), times in Counter(
+                zip(spans.tolist(), numbers.tolist(), strict=True)
+            ).items():
+                self.whole.latencies.add(span / SECOND, times)
                 if number >= 0:
-                    flows[number].latencies.add(span / SECOND)
+                    flows[number].latencies.add(span / SECOND, times)
             np.add.at(self.arrived, keys[found] >> COUNT_BITS, 1)
             self._drop(at[found])
         if (excess := len(self.keys) - MAX_UNDER_WAY) > 0:
