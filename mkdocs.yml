@@ -31,6 +31,7 @@ nav:
       - Sweep settings and seeds: sweeps.md
       - Compare ways to localize: localization.md
       - Will it last the season?: season.md
+      - LPL, TSCH or LoRaWAN?: comparing-radios.md
       - Step, pace and talk to a run: live.md
       - Train an agent: learning.md
       - Plan a deployment: planning.md

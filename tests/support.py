@@ -4,6 +4,7 @@ import csv
 import datetime
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -165,3 +166,12 @@ class Mortal(Protocol):
         if os.path.exists(network := "/proc/self/ns/net"):
             print("ends in", os.readlink(network))
 """
+
+
+def dissected(path, fields):
+    """Each frame of a capture, as Wireshark reads it."""
+    if not shutil.which("tshark"):
+        pytest.skip("needs tshark")
+    command = ["tshark", "-n", "-r", path, "-T", "fields", *(f"-e{name}" for name in fields)]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    return [dict(zip(fields, line.split("\t"), strict=True)) for line in lines]

@@ -14,7 +14,7 @@ from emulator.cli.output import report_line
 from emulator.durations import in_words
 from emulator.results.caveats import NOTABLE_DOWNTIME
 from emulator.results.intervals import rounded
-from emulator.results.labels import flows_in, is_counter, latencies_of
+from emulator.results.labels import LORAWAN_LOSSES, flows_in, is_counter, label_of, latencies_of
 from emulator.results.notable_nodes import first_death
 from emulator.results.result import Result
 
@@ -62,13 +62,14 @@ def describe_run(result: Result, out: Path | None) -> str:
 
 def _lines(result: Result) -> Iterator[tuple[str, str]]:
     metrics, wall = result.metrics, result.wall_seconds
+    is_star = result.scenario.mac == "lorawan"
     if sizes := Counter(filter(None, result.groups)):
         yield "groups", ", ".join(f"{name} ({size:,})" for name, size in sizes.items())
     yield from _deployment(result)
     yield from _localization(result)
     yield from _end_to_end(metrics)
-    yield from _network(metrics, len(result.labels))
-    yield from _tsch(result)
+    yield from _network(metrics, len(result.labels), is_star)
+    yield from _lorawan(metrics) if is_star else _tsch(result)
     yield from _energy(result)
     yield from _batteries(result)
     yield from _measured(metrics)
@@ -132,7 +133,7 @@ def _localization(result: Result) -> Iterator[tuple[str, str]]:
         yield "Cramér–Rao", text
 
 
-def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
+def _network(metrics: dict[str, Any], nodes: int, is_star: bool) -> Iterator[tuple[str, str]]:
     yield (
         "messages",
         f"{metrics['messages_sent']:,} sent, {metrics['messages_received']:,} received",
@@ -140,7 +141,7 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
     if metrics["ranges_measured"] or metrics["ranges_failed"]:
         failed = f", {metrics['ranges_failed']:,} failed" if metrics["ranges_failed"] else ""
         yield "ranges", f"{metrics['ranges_measured']:,} measured{failed}"
-    if metrics["delivery_ratio"] not in (None, 1):
+    if metrics["delivery_ratio"] not in (None, 1) and not is_star:
         shares = [
             f"{metrics[name]:.2%} {what}"
             for name, what in _HOPS.items()
@@ -152,7 +153,7 @@ def _network(metrics: dict[str, Any], nodes: int) -> Iterator[tuple[str, str]]:
             yield "delivery", "; ".join(parts_of_line)
     live, parts = metrics["live_nodes"], metrics["components"]
     facts = [] if live == nodes else [f"{live:,} of {count(nodes, 'node')} alive"]
-    if live > 1 and parts is not None:
+    if live > 1 and parts is not None and not is_star:
         facts.append("connected" if parts == 1 else f"split into {parts:,} components")
     if facts:
         yield "network", ", ".join(facts)
@@ -174,6 +175,35 @@ def _tsch(result: Result) -> Iterator[tuple[str, str]]:
     if beacons or keepalives:
         facts.append(f"{count(beacons, 'beacon')} and {count(keepalives, 'keep-alive')}")
     yield "TSCH", "; ".join(facts)
+
+
+def _lorawan(metrics: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    def of(name: str) -> Any:
+        return metrics.get(f"measured_{name}", metrics.get(name)) or 0
+
+    if not (uplinks := of("lorawan_uplinks")):
+        return
+    received, losses = of("lorawan_received"), {it: of(it) for it in LORAWAN_LOSSES if of(it)}
+    facts = [f"{received:,} of {uplinks:,} received ({received / uplinks:.2%})"]
+    if metrics["retries"]:
+        facts.append(f"{metrics['retries']:,} were retries")
+    if (pending := uplinks - received - sum(losses.values())) > 0:
+        facts.append(f"{pending:,} still under way")
+    yield "uplinks", "; ".join(facts)
+    if losses:
+        causes = (f"{label_of(it).partition(': ')[2]} {lost:,}" for it, lost in losses.items())
+        yield "uplinks lost", ", ".join(causes)
+    held = "no uplink waited for the duty cycle"
+    if longest := of("lorawan_held_max"):
+        mean = in_words(of("lorawan_held_mean"), 3)
+        held = f"by the duty cycle for {mean} on average, and {in_words(longest, 4)} at most"
+    yield "held", held
+    if confirmed := of("lorawan_confirmed"):
+        yield "confirmed", f"{of('lorawan_acknowledged'):,} of {confirmed:,} acknowledged"
+    downlinks, missed = of("lorawan_downlinks"), of("lorawan_windows_missed")
+    if downlinks or missed:
+        more = f"; no gateway was free for {missed:,} more" if missed else ""
+        yield "downlinks", f"{downlinks:,} sent{more}"
 
 
 def _energy(result: Result) -> Iterator[tuple[str, str]]:

@@ -21,7 +21,8 @@ _OWN_FLAGS = [
         ["--vary"],
         multiple=True,
         metavar="NAME=A,B,...",
-        help="A setting or parameter, and its values; divide them with ; if they hold commas",
+        help="A setting or parameter, and its values; divide them with ; if they hold commas. "
+        "scenario=A.toml,B.toml varies several settings together",
     ),
     click.Option(["--seeds"], type=int, default=1, metavar="N", help="Seeds, from --seed [1]"),
     click.Option(

@@ -41,6 +41,11 @@ def name_for(role: str, reported: dict[str, Any]) -> str | None:
     return role if role in reported else next(layers, None)
 
 
+def usual_shade(replay: dict[str, Any]) -> str | None:
+    """The report that colours the map, unless another is asked for."""
+    return name_for("cluster", replay["reported"]) or ("sf" if replay["hasSf"] else None)
+
+
 def parents_and_heads(
     state: FrameState, ids: list[int]
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from emulator.models.lora import FASTEST, SLOWEST
+
 
 def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, Any], list[float]]:
     """The replay, with its field and all that earlier versions left out; and the area to show."""
@@ -37,4 +39,13 @@ def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, 
         "neverEmpty": [],
         "otherNodes": {name: [] for name in replay["nodes"]},
     }
-    return alike | blank | replay | {"field": field}, view
+    factors = {*map(repr, replay["nodes"].get("sf", ()))} - {
+        "None"
+    }  # a protocol may report its own
+    is_star = scenario.get("mac") == "lorawan"
+    is_lora = (is_star or scenario.get("phy") == "lora") and "sf" in replay.get("reported", ())
+    radio = {
+        "isStar": is_star,
+        "hasSf": is_lora and factors <= {*map(repr, range(FASTEST, SLOWEST + 1))},
+    }
+    return alike | blank | replay | radio | {"field": field}, view

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from emulator.durations import in_words
-from emulator.report.frame_state import frame_to_show, name_for, parents_and_heads
+from emulator.report.frame_state import frame_to_show, name_for, parents_and_heads, usual_shade
 from emulator.report.style import (
     BLUE,
     COLOURS,
@@ -43,6 +43,8 @@ _UNKNOWN, _WALL = "#c3cad0", "#5b4636"
 _MANY_WALLS = 1_000
 _GROUPS, _SHAPES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, YELLOW), "osDvPph<"
 _KINDS = (*COLOURS[:-1], "#332288", "#882255", "#117733", "#7f4f24", "#44aa99")
+SF_COLOURS = {7: "#fde725", 8: "#7ad151", 9: "#22a884", 10: "#2a788e", 11: "#414487", 12: "#2b0036"}
+"""Darker with each step, and the same on every map."""
 _MAX_LINKS = 12_000
 _MAX_PAIRS = 3_000_000
 """A crowd with more pairs within the longest radio range is too dense to search for links."""
@@ -84,7 +86,9 @@ def draw_map(
     moves_among_walls = replay["linksAtEnd"] and any(replay["positions"][1:])
     if len(track) > 1:
         lines(track[:, :, :2].swapaxes(0, 1), _GREY, 0.7, "trail")
-    elif not maps and not joined.any() and (state.is_last or not moves_among_walls):
+    elif not (maps or joined.any() or replay["isStar"]) and (
+        state.is_last or not moves_among_walls
+    ):
         pairs = _links(replay, track[-1])
         if len(pairs) <= _MAX_LINKS:
             lines(points[pairs[on[pairs].all(axis=1)]], "#d3d9de", 0.5, "link")
@@ -95,9 +99,14 @@ def draw_map(
     found = ~np.isnan(estimates[:, 0]) & ~anchors
     lost = ~found & ~anchors & np.array(replay["blind"], bool)
     lines(np.stack([points, estimates], axis=1)[found], RED, 0.9, "error")
-    shade = shade or cluster
+    shade = shade or usual_shade(replay)
+    is_by_sf = shade == "sf" and replay["hasSf"]
     colours, shapes = None, np.full(len(ids), "o")
-    if shade:  # what a node reported before it went off takes up no colour
+    if is_by_sf:
+        factors = replay["nodes"]["sf"]
+        colours = to_rgba_array([SF_COLOURS.get(it, "white") for it in factors])
+        keys += [_key(f"SF{sf}", it, "o", INK) for sf, it in SF_COLOURS.items() if sf in factors]
+    elif shade:  # what a node reported before it went off takes up no colour
         values = [
             it if alive else None for it, alive in zip(state.reported[shade], on, strict=True)
         ]
@@ -105,6 +114,8 @@ def draw_map(
         if any(it is None for it in compress(values, on & ~anchors & ~lost)) and shade != cluster:
             keys.append(_key("not reported", _UNKNOWN, "o", INK))
     groups, usual = np.array([it or "" for it in replay["groups"]]), on & ~anchors & ~lost
+    if is_by_sf:  # without a group of them, node 0 is the gateway
+        groups = np.where((groups == "") & [it is None for it in factors], "gateway", groups)
     for index, group in enumerate(sorted({"", *groups.tolist()})):
         own = (groups == group) & (on if group else usual & ~leads)
         look: dict[str, Any] = {
@@ -124,7 +135,7 @@ def draw_map(
                 edge = {"s": 1.3 * size, "edgecolor": INK, "linewidths": 0.4 if size > 5 else 0.0}
                 dots(points[some], "", **edge | look | {"color": colours[some], "marker": mark})
                 keys.pop()
-            if group or (shapes == "o").all():
+            if group or ((shapes == "o").all() and not is_by_sf):
                 keys.append(_key(literal(group or "node"), "white", look["marker"], INK))
     if colours is not None and (own := usual & leads & (groups == "")).any():
         dots(points[own], "", color=colours[own], marker="*", s=6 * size, edgecolor=INK, zorder=4)
@@ -135,7 +146,8 @@ def draw_map(
         estimates[found], "estimate", color=RED, marker="+", s=2.8 * size, zorder=2.9, clip_on=True
     )
     dots(points[~on], "off", color=INK, marker="x")
-    remarks = [f"Coloured by {literal(shade)}"] if shade else []
+    title = "spreading factor at the end" if is_by_sf else shade
+    remarks = [f"Coloured by {literal(title)}"] if title else []
     if len(points) < summary["nodes"]:
         remarks.append(f"The middle {len(points):,} of {summary['nodes']:,} nodes")
     if not state.is_last:

@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 from emulator.durations import in_words, unit_for
 from emulator.json_values import plain
 from emulator.report import links, page
-from emulator.report.frame_state import FrameState, frame_to_show, name_for
+from emulator.report.frame_state import FrameState, frame_to_show, name_for, usual_shade
 from emulator.report.replay_layout import lay_out
-from emulator.report.run_figures import draw_map, draw_metrics
+from emulator.report.run_figures import SF_COLOURS, draw_map, draw_metrics
 from emulator.report.saving import file_stem, save
 from emulator.report.terrain import gaps, height_scale, relief
 from emulator.report.timeline import Timeline
 from emulator.results.intervals import rounded
 from emulator.results.labels import (
+    LORAWAN_LOSSES,
     as_shown,
     check_plots,
     flows_in,
@@ -38,9 +39,10 @@ from emulator.scenario.text import read_text
 _LEADING = (
     *("coverage", "k_coverage", "mean_distance", "unlocalized", "localization_mse"),
     *("localization_median_error", "end_to_end_delivery", "end_to_end_latency_mean"),
-    "tsch_joined",
+    *("tsch_joined", *LORAWAN_LOSSES, "lorawan_held_mean"),
 )
 _TRAILING = ("energy", "duty_cycle", "delivery_ratio", "collisions", "components", "messages_sent")
+_OF_MESHES = ("delivery_ratio", "collisions", "components")
 _CHARGES = ("mean_charge", "min_charge")
 _MAX_OF_USERS = 6
 _MAX_CHART_POINTS = 2_000
@@ -65,7 +67,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     shade = next((shades[name] for name in plot if name in shades), None)
     for name in filter(is_counter, history):
         history[name] = np.nan_to_num(history[name])
-    charted = [name for name in plot if name not in shades] or _charted(history)
+    usual = [it for it in _charted(history) if not (replay["isStar"] and it in _OF_MESHES)]
+    charted = [name for name in plot if name not in shades] or usual
     save(draw_map(summary, replay, maps, view, shade), folder / "map")
     figures = [links.Picture("The map", "map"), *_save_metrics(folder, history, charted)]
 
@@ -73,7 +76,8 @@ def build(folder: Path, summary: dict[str, Any]) -> str:
     state = frame_to_show(replay)
     data = replay | {
         "view": view,
-        "shade": shade or name_for("cluster", replay["reported"]),
+        "shade": shade or usual_shade(replay),
+        "sfColours": SF_COLOURS if replay["hasSf"] else None,
         "parent": name_for("parent", replay["reported"]),
         "cluster": name_for("cluster", replay["reported"]),
         "opening": replay["times"].index(state.time) if not state.is_last else None,
@@ -199,7 +203,14 @@ def _is_informative(name: str, values: NDArray[np.float64]) -> bool:
 
 
 def _tiles(metrics: dict[str, Any], charted: list[str]) -> Iterator[tuple[str, str]]:
-    for name in [*charted[:5], "network_lifetime", "last_lifetime", "simulated_seconds"]:
+    of_lorawan = [name for name in charted[5:] if name.startswith("lorawan_")]
+    for name in [
+        *charted[:5],
+        *of_lorawan,
+        "network_lifetime",
+        "last_lifetime",
+        "simulated_seconds",
+    ]:
         if metrics.get(name) is not None:
             yield as_shown(name, metrics[name], metrics)
 

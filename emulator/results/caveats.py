@@ -25,7 +25,12 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
     if any(it.harvester and isinstance(it.harvester.power, Source) for it in network.node_types):
         yield "no lifetime is projected for nodes whose harvest is a function: run to their end"
     sent, failed = metrics["messages_sent"], metrics.get("sends_failed") or 0
-    if slow_hop_time(network.specs) and failed > _NOTABLE_FAILURES * sent:
+    if network.mac.is_star and failed > _NOTABLE_FAILURES * sent:
+        yield (
+            f"the MAC gave up {failed:,} of {sent:,} frames, as no acknowledgement came or a queue "
+            "was full. The server may still have received those that went on the air"
+        )
+    elif slow_hop_time(network.specs) and failed > _NOTABLE_FAILURES * sent:
         yield (
             f"the MAC gave up {failed:,} of {sent:,} frames. It takes up to "
             f"{network.specs.hop_time:.2g} s for each, so unless their receivers were gone, "
@@ -51,7 +56,7 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
         )
     has_weak_links = network.phy.bit_error_rate(1.0) or network.radio.fading_db is not None
     if network.mac.is_star and (metrics["components"] or 0) > 1:
-        yield "components count a link only if a device would hear it. Gateways hear weaker ones too"
+        yield "components count a link only if a device hears it, and gateways hear weaker ones"
     elif network.radio.path_loss and has_weak_links and (metrics["components"] or 0) > 1:
         strength = "average strength" if network.radio.fading_db is not None else "strength"
         yield (

@@ -20,6 +20,7 @@ _TOTALS = (
     "retries",
     "sends_failed",
     "sends_refused",
+    "lorawan_received",
 )
 _ADVICE = "Send less often, or spread the load, as over more sinks"
 Row = dict[str, Any]
@@ -73,7 +74,8 @@ def congestion_note(history: Sequence[Row]) -> str | None:
 
 def _shares(counts: Counter[str]) -> tuple[float, float]:
     """Of receptions that collided, and of frames that were refused."""
-    receptions = counts["messages_received"] + counts["collisions"]
+    received = max(counts["messages_received"], counts["lorawan_received"])  # with repeats
+    receptions = received + counts["collisions"]
     refused = counts["sends_refused"] / counts["messages_sent"]
     return counts["collisions"] / max(1, receptions), min(1, refused)
 

@@ -47,6 +47,19 @@ _LABELS = {
     "tsch_leaves": "Times that a node left TSCH",
     "tsch_beacons": "Beacons sent",
     "tsch_keepalives": "Keep-alives",
+    "lorawan_uplinks": "Uplinks sent",
+    "lorawan_received": "Uplinks received",
+    "lorawan_lost_too_faint": "Uplinks lost: too faint",
+    "lorawan_lost_interference": "Uplinks lost: interference",
+    "lorawan_lost_no_demodulator": "Uplinks lost: no demodulator",
+    "lorawan_lost_gateway_sending": "Uplinks lost: gateway sending",
+    "lorawan_lost_otherwise": "Uplinks lost: other causes",
+    "lorawan_confirmed": "Confirmed messages",
+    "lorawan_acknowledged": "Acknowledged messages",
+    "lorawan_downlinks": "Downlinks sent",
+    "lorawan_windows_missed": "Downlinks without a free gateway",
+    "lorawan_held_mean": "Mean wait for the duty cycle (s)",
+    "lorawan_held_max": "Longest wait for the duty cycle (s)",
     "ranges_measured": "Ranges measured",
     "ranges_failed": "Ranges without a reading",
     "live_nodes": "Live nodes",
@@ -88,6 +101,7 @@ _LABELS = {
     "exchanged_bytes": "Exchanged between hosts (MB)",
     "coordinator_messages": "Coordinator's messages",
 }
+LORAWAN_LOSSES = tuple(name for name in _LABELS if name.startswith("lorawan_lost_"))
 _OF_PLANS = {"usable_share": "Usable ground (%)"}
 _STATISTICS = {
     "total": "total",
@@ -105,6 +119,7 @@ ACRONYMS = {
         *("RPL", "LEACH", "LODICO", "VFA", "ADE", "DV-Hop", "MRHOF", "OF0", "ETX", "DIO", "DAO"),
         *("MAC", "PHY", "CSMA", "ALOHA", "TSCH", "LPL", "LoRa", "LoRaWAN", "TX", "RX", "RSSI"),
         *("SNR", "SINR", "PDR", "GPS", "NLOS", "MSE", "RMSE", "CPU", "CC2420", "CC2652R"),
+        *("SX1272", "SF", "ADR"),
     )
 }
 

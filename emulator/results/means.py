@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from emulator.results.intervals import Mean, mean_of, median_of, ratio_of
-from emulator.results.labels import flows_in, is_users
+from emulator.results.labels import LORAWAN_LOSSES, flows_in, is_users
 from emulator.results.scaling import Record, add_speed_up, grouped
 
 __all__ = [
@@ -58,6 +58,8 @@ _OUTCOMES = (
     "network_lifetime",
     "last_lifetime",
     "projected_lifetime",
+    *LORAWAN_LOSSES,
+    "lorawan_held_mean",
     "delivery_ratio",
     "collisions",
     "duty_cycle",

@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from emulator.engine.messages import CapturedFrame
-from emulator.models.base import MacModel
+from emulator.models.base import MacModel, PhyModel
 from emulator.models.ieee802154 import CHANNELS
+from emulator.models.lora import LoraModel
+from emulator.models.lorawan import LorawanModel
 from emulator.models.tsch import TschModel
-from emulator.results import wpan_frames
+from emulator.results import lora_frames, wpan_frames
 from nodes.node import SECOND
 
 _IN_NANOSECONDS, _LONGEST = 0xA1B23C4D, 65_535
-_IEEE802_15_4_WITHFCS, _IEEE802_15_4_TAP = 195, 283
+_IEEE802_15_4_WITHFCS, _IEEE802_15_4_TAP, _LORATAP = 195, 283, 270
 _TAP_FCS_TYPE, _TAP_CHANNEL, _TAP_ASN = 0, 3, 7
 _CRC_16 = b"\1"
 
@@ -34,7 +36,11 @@ class CaptureFormat(NamedTuple):
         return b"".join(parts)
 
 
-def format_for(mac: MacModel) -> CaptureFormat:
+def format_for(mac: MacModel, phy: PhyModel) -> CaptureFormat:
+    if isinstance(phy, LoraModel):
+        is_lorawan = isinstance(mac, LorawanModel)
+        packet_of = lora_frames.lorawan_frame if is_lorawan else lora_frames.mesh_frame
+        return CaptureFormat(_LORATAP, functools.partial(packet_of, phy=phy))
     if isinstance(mac, TschModel):
         return CaptureFormat(_IEEE802_15_4_TAP, _with_channel_and_asn)
     plain = functools.partial(wpan_frames.plain_frame, acknowledged=mac.acknowledges)

@@ -114,7 +114,7 @@ class Recording:
 
     def _data(self, name: str, progress: Progress, written: Written) -> bytes:
         if name == "pcap":
-            capture = pcap.format_for(self.world.network.mac)
+            capture = pcap.format_for(self.world.network.mac, self.world.network.phy)
             return (b"" if written.size else capture.header()) + capture.records(progress.frames)
         lines = progress.trace if name == "trace" else progress.outputs
         return "".join(f"{line}\n" for _, _, line in lines).encode()

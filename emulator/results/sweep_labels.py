@@ -74,6 +74,8 @@ class SweepLabels:
             return ACRONYMS[value]
         short = Path(value).name
         alike = sum(Path(str(it)).name == short for it in self.varied.get(name, ()))
+        if short.endswith(".toml"):
+            short = ACRONYMS.get(Path(short).stem, Path(short).stem)
         return short if short and alike < 2 and "=" not in value else value
 
     def series(self, row: Mapping[str, Any], names: Iterable[str]) -> str:

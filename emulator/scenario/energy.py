@@ -41,11 +41,17 @@ class EnergySettings(Settings):
         "A radio's draws, or a cost by bit; turns --energy on [cc2420; lora: sx1272]",
     )
     transmit_draw: Milliwatts | None = option(
-        None, "MW", "Milliwatts while sending [by the power sent: 52.2 at 0 dBm]"
+        None, "MW", "Milliwatts while sending [by the power sent: 52.2 at 0 dBm; lora: 132 at 14]"
     )
-    receive_draw: Milliwatts | None = option(None, "MW", "Milliwatts while receiving [56.4]")
-    idle_draw: Milliwatts | None = option(None, "MW", "Milliwatts while listening [56.4]")
-    sleep_draw: Milliwatts | None = option(None, "MW", "Milliwatts while asleep [0.06]")
+    receive_draw: Milliwatts | None = option(
+        None, "MW", "Milliwatts while receiving [56.4; lora: 33.6]"
+    )
+    idle_draw: Milliwatts | None = option(
+        None, "MW", "Milliwatts while listening [56.4; lora: 33.6]"
+    )
+    sleep_draw: Milliwatts | None = option(
+        None, "MW", "Milliwatts while asleep [0.06; lora: 0.0045]"
+    )
     wake_time: Annotated[Real, Field(ge=0, le=1), with_unit(TIME)] | None = option(
         None, "SECONDS", "A radio's start after sleep, at the idle draw [0.000192]"
     )

@@ -42,21 +42,25 @@ def _mac(value: Any) -> str | type:
 
 class RadioSettings(Settings):
     radio: Literal["disk", "log-distance"] | None = option(
-        None, "disk|log-distance", "Who hears a frame [disk]"
+        None, "disk|log-distance", "Who hears a frame [disk; lora: log-distance]"
     )
     loss: Annotated[Real, Field(ge=0, le=1)] | None = option(
         None, "CHANCE", "Chance, from 0 to 1, that a receiver misses a frame"
     )
-    tx_power: Decibels | None = option(None, "DBM", "Power sent, for the range and the draw [0]")
-    reference_loss: Decibels | None = option(None, "DB", "Log-distance: loss at 1 m [46.6777]")
+    tx_power: Decibels | None = option(
+        None, "DBM", "Power sent, for the range and the draw [0; lora: 14]"
+    )
+    reference_loss: Decibels | None = option(
+        None, "DB", "Log-distance: loss at 1 m [46.6777; lora: 7.7]"
+    )
     path_loss_exponent: Annotated[Real, Field(ge=1, le=10)] | None = option(
-        None, "N", "Log-distance: the exponent [3]"
+        None, "N", "Log-distance: the exponent [3; lora: 3.76]"
     )
     shadowing: Annotated[Real, Field(ge=0, le=30)] | None = option(
         None, "DB", "Log-distance: σ of each link's own loss [0]"
     )
     sensitivity: Decibels | None = option(
-        None, "DBM", "Log-distance: power at which 99% of short frames arrive [-95]"
+        None, "DBM", "Log-distance: power at which 99% of short frames arrive [-95; lora: by sf]"
     )
     fading: Literal["rayleigh", "nakagami"] | None = option(
         None, "rayleigh|nakagami", "Log-distance: each frame's power varies at each receiver"
@@ -80,7 +84,7 @@ class RadioSettings(Settings):
     )
 
     mac: Annotated[str | type | os.PathLike[str], PlainValidator(_mac)] | None = option(
-        None, "|".join([*MACS, "FILE.py"]), "How radios share the channel [ideal]"
+        None, "|".join([*MACS, "FILE.py"]), "How radios share the channel [ideal; lora: aloha]"
     )
     mac_params: dict[str, Any] | None = None
     phy: Annotated[str, one_of("phy", PHYS)] | None = option(
@@ -88,11 +92,13 @@ class RadioSettings(Settings):
     )
     phy_params: dict[str, Any] | None = None
     mac_retries: Annotated[Whole, Field(ge=0, le=100)] | None = option(
-        None, "N", "Further tries of a unicast that is not acknowledged [3; tsch: 7]"
+        None, "N", "Further tries of a unicast that is not acknowledged [3; tsch, lorawan: 7]"
     )
     reception: Literal["threshold", "sinr"] | None = option(
-        None, "threshold|sinr", "What overlap does: a capture rule, or bit errors [threshold]"
+        None,
+        "threshold|sinr",
+        "What overlap does: a capture rule, or bit errors (lora: by power, or by energy) [threshold]",
     )
     capture_threshold: Annotated[Real, Field(gt=0, le=300)] | None = option(
-        None, "DB", "How far a frame must exceed all that overlaps it, to survive [3]"
+        None, "DB", "How far a frame must exceed all that overlaps it, to survive [3; lora: 6]"
     )

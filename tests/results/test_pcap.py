@@ -1,14 +1,12 @@
 import json
-import shutil
-import subprocess
 
 import pytest
 
 from chaos import HARSH, Chaos
 from emulator.engine.messages import CapturedFrame
-from emulator.models import MACS
+from emulator.models import MACS, PHYS
 from emulator.results import pcap
-from support import run, write_layout
+from support import dissected, run, write_layout
 
 FIELDS = ["frame.time_epoch", "wpan.frame_type", "wpan.fcs_ok", "wpan.seq_no", "wpan.src16"]
 FIELDS += ["wpan.dst16", "wpan.src64", "wpan.ack_request", "frame.len", "_ws.malformed"]
@@ -19,20 +17,12 @@ TSCH_FIELDS += ["wpan.tsch.asn", "wpan.tsch.join_metric", "wpan.header_ie.time_c
 TSCH_FIELDS += ["wpan.dst64", "wpan.dst_pan", "_ws.expert"]
 
 
-def dissected(path, fields=FIELDS):
-    if not shutil.which("tshark"):
-        pytest.skip("needs tshark")
-    command = ["tshark", "-n", "-r", path, "-T", "fields", *(f"-e{name}" for name in fields)]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    return [dict(zip(fields, line.split("\t"), strict=True)) for line in lines]
-
-
 def test_wireshark_reads_what_the_trace_tells(tmp_path):
     files = {"pcap": tmp_path / "frames.pcap", "trace": tmp_path / "trace.jsonl"}
     run("collect", nodes=12, mac="csma", loss=0.1, **files)
     events = map(json.loads, files["trace"].read_text().splitlines())
     aired = [event for event in events if event["event"] in ("transmit", "ack")]
-    frames, last = dissected(files["pcap"]), {}
+    frames, last = dissected(files["pcap"], FIELDS), {}
     assert len(frames) == len(aired) > 100
     for frame, event in zip(frames, aired, strict=True):
         assert float(frame["frame.time_epoch"]) == pytest.approx(event["time"] + 192e-6, abs=1e-9)
@@ -48,12 +38,14 @@ def test_wireshark_reads_what_the_trace_tells(tmp_path):
 
 def test_a_large_id_gets_an_extended_address(tmp_path):
     frames = [
-        CapturedFrame(0, 70_000, 0, to, 1, 13, 0, 0, 0, 0, b"\x91\x00") for to in (-1, 70_001)
+        CapturedFrame(0, 70_000, 0, to, 1, 13, 0, 0, 0, 0, 0, b"\x91\x00") for to in (-1, 70_001)
     ]
     for mac in ("csma", "tsch"):
-        capture = pcap.format_for(MACS[mac]())
+        capture = pcap.format_for(MACS[mac](), PHYS["oqpsk"]())
         (path := tmp_path / "one.pcap").write_bytes(capture.header() + capture.records(frames))
-        assert [it["wpan.src64"] for it in dissected(path)] == ["00:00:00:00:00:01:11:70"] * 2
+        assert [it["wpan.src64"] for it in dissected(path, FIELDS)] == [
+            "00:00:00:00:00:01:11:70"
+        ] * 2
 
 
 def test_wireshark_reads_the_slots_and_channels_of_tsch(tmp_path):

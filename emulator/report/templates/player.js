@@ -73,7 +73,7 @@ function play(before) {
 for (const [name, label, offered, on] of [
   ["discs", "Sensing discs", sensing, !run.terrain],
   ["holes", "Holes", sensing, true],
-  ["links", "Links", true, !sensing && run.parent === null && run.cluster === null],
+  ["links", "Links", !run.isStar, !sensing && run.parent === null && run.cluster === null],
   ["walls", "Walls", run.walls.length > 0, true],
   ["parents", "Parents", run.parent !== null, true],
   ["trails", "Trails", moving, true],
@@ -100,6 +100,10 @@ if (deliveries.some((share) => share !== null)) {
 }
 for (const [name, frames] of Object.entries(run.reported)) {
   if (name === run.shade) choice = choices.length;
+  if (name === "sf" && run.sfColours) {
+    choices.push(["spreading factor (at the end)", () => bySpreadingFactor(run.nodes.sf, run.sfColours, run.groups)]);
+    continue;
+  }
   const nominal = name === run.parent || name === run.cluster || name === "tsch_time_source";
   const text = run.atEndOnly.includes(name) ? `${name} (at the end only)` : name;
   choices.push([text, () => shading(frames, nominal, "not reported")]);

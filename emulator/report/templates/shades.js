@@ -41,3 +41,11 @@ function shading(frames, nominal, missing, shaped = true) {
     return { colours: values.map((value) => (value === null ? UNKNOWN : colour(value))), shapes: values.map(shape), key };
   };
 }
+
+/** Gateways have none, and are white. */
+function bySpreadingFactor(factors, palette, groups) {
+  const key = Object.entries(palette).filter(([sf]) => factors.includes(Number(sf))).map(([sf, colour]) => [colour, `SF${sf}`]);
+  if (factors.some((sf, node) => sf === null && groups[node] === null)) key.push(["white", "gateway", "square"]);
+  const colours = factors.map((sf) => palette[sf] ?? "white"), shapes = factors.map((sf) => (sf === null ? "square" : null));
+  return () => ({ colours, shapes, key });
+}

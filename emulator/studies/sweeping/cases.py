@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -13,6 +13,7 @@ from xxhash import xxh3_64_hexdigest
 from emulator.errors import InputError, unknown
 from emulator.json_values import plain
 from emulator.scenario import EXECUTION, Scenario, with_nones
+from emulator.scenario.file import load_scenario
 from emulator.scenario.groups import Group, merged
 from emulator.scenario.live import LIVE
 from emulator.scenario.phenomena import Phenomenon
@@ -22,6 +23,8 @@ from emulator.world.building import build_world
 from emulator.world.fingerprints import code_hash, fingerprint
 
 MAX_CASES = 100_000
+_FILE = "scenario"
+"""Varied under this name, scenario files give several settings at once."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,7 @@ def list_cases(
     nodes_per_actor: int | None = None,
 ) -> list[Case]:
     """Seed by seed, so that a sweep that is cut short has some of every combination."""
-    for name in ("trace", "pcap", *LIVE):
-        if name in base.given() or name in vary:
-            raise InputError(f"a sweep takes no {name}: run the case by itself")
+    _refuse_watching({*base.given(), *vary})
     axes = {name.replace("-", "_"): _values(name, values) for name, values in vary.items()}
     if "seed" in axes and seeds != 1:
         raise InputError("give either seeds or a list to vary the seed by, not both")
@@ -74,6 +75,12 @@ def list_cases(
     return list(cases.values())
 
 
+def _refuse_watching(names: Collection[str], where: str = "") -> None:
+    for name in ("trace", "pcap", *LIVE):
+        if name in names:
+            raise InputError(f"{where}a sweep takes no {name}: run the case by itself")
+
+
 def _nodes_for(base: Scenario, point: Mapping[str, Any], each: object) -> int:
     if isinstance(each, bool) or not isinstance(each, Integral) or int(each) < 1:
         raise InputError(f"nodes per actor should be a whole number greater than 0, not {each!r}")
@@ -100,16 +107,29 @@ def _combinations(
     """Refuses a name that means nothing in any of them."""
     combinations, strays, known = [], [it for it in points[0] if not is_setting(it)], set[str]()
     for values in map(with_nones, points):
-        scenario = _with_settings(base, {it: values[it] for it in values if is_setting(it)})
-        if params := {it: values[it] for it in values if not is_setting(it)}:
+        settings = {it: values[it] for it in values if is_setting(it)}
+        params = {it: values[it] for it in values if not is_setting(it)}
+        scenario = _with_settings(base, dict(settings))
+        if _FILE in params and not KnownParameters(scenario).targets(_FILE):
+            scenario = _with_settings(_with_file(base, params.pop(_FILE)), settings)
+            strays = [name for name in strays if name != _FILE]
+        if params:
             parameters = KnownParameters(scenario)
             strays = [name for name in strays if not parameters.targets(name)]
             known.update(parameters.names())
             scenario = _with_parameters(scenario, params, parameters)
         combinations.append(({name: shown(value) for name, value in values.items()}, scenario))
     for name in strays:
-        raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields])
+        raise unknown("setting or parameter", name, [*sorted(known), *Scenario.model_fields, _FILE])
     return combinations
+
+
+def _with_file(base: Scenario, path: object) -> Scenario:
+    """Where the cases run is up to the sweep, also if the file is that of a stored run."""
+    if not isinstance(path, str | Path):
+        raise InputError(f"{_FILE} should be varied over scenario files, not {shown(path)!r}")
+    _refuse_watching(given := load_scenario(path).given(), f"{path}: ")
+    return _with_settings(base, {name: it for name, it in given.items() if name not in EXECUTION})
 
 
 def _with_settings(base: Scenario, settings: dict[str, Any]) -> Scenario:
