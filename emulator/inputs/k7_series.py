@@ -48,9 +48,7 @@ def series_of(
     unmeasured = [it for it in CHANNELS if it not in measured]
     count = sum(len(it or measured) for it in trace.channels)
     if count + len(unmeasured) * sum(map(len, means.values())) > MAX_VALUES:
-        raise InputError(
-            f"{path} is over the limit of {MAX_VALUES:,} values to replay: use --k7 mean"
-        )
+        raise InputError(f"{path} is over the limit of {MAX_VALUES:,} values to replay")
     series = _measurements(trace, times, labels, means, measured)
     heard = [rssi for values in series.values() for _, pdr, rssi in values if pdr]
     lacking = sum(map(math.isnan, heard))
@@ -159,7 +157,7 @@ def _rssis(table: DataTable) -> list[float]:
 def _seconds(table: DataTable) -> list[float]:
     """Of each row, since the earliest."""
     if "datetime" not in table.columns:
-        raise InputError(f"{table.path} has no column datetime to replay it by: use --k7 mean")
+        raise InputError(f"{table.path} has no column datetime to replay it by")
     cells = table.texts("datetime")
     stamps, seconds, cell = {}, {}, ""
     try:
@@ -168,7 +166,7 @@ def _seconds(table: DataTable) -> list[float]:
         if (day_first := dates.is_day_first(it.day for it in stamps.values())) is None:
             raise InputError(
                 f"{table.path}: does the day or the month come first in {cells[0][:40]!r}? Write "
-                "its dates as 2024-01-31, or use --k7 mean"
+                "its dates as 2024-01-31"
             )
         first_day = None
         for cell, stamp in stamps.items():
@@ -180,8 +178,7 @@ def _seconds(table: DataTable) -> list[float]:
     except ValueError:
         raise table.error(
             table.rows[cells.index(cell)][0],
-            f"datetime should look like 2024-01-31 12:00:00, not {cell[:40]!r}; correct it, or "
-            "use --k7 mean",
+            f"datetime should look like 2024-01-31 12:00:00, not {cell[:40]!r}",
         ) from None
     earliest = min(seconds.values())
     return [seconds[cell] - earliest for cell in cells]

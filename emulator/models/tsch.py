@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, model_validator
 
 from emulator.models import ieee802154
 from emulator.models.base import MacModel, PhyModel, parameter
-from nodes.cells import LONGEST_SLOTFRAME, SLOT
 
+SLOT, LONGEST_SLOTFRAME = 10_000_000, 65_535
+"""As in `nodes.cells`, whose import would load NumPy for `emulate --help`."""
 TX_OFFSET = 2_120_000  # macTsTxOffset
 RX_OFFSET = 1_020_000  # macTsRxOffset
 RX_WAIT = 2_200_000  # macTsRxWait
@@ -105,10 +106,8 @@ class TschModel(MacModel):
         return phy.turnaround + phy.air_time(self.header_bytes(phy)) + TX_ACK_DELAY
 
     def hop_time(self, phy: PhyModel) -> int:
-        if (
-            self.schedule == "minimal"
-        ):  # slotted ALOHA carries a frame in a third of its slots at best
-            return 4 * SLOT * self.slotframe
+        if self.schedule == "minimal":
+            return 4 * SLOT * self.slotframe  # slotted ALOHA succeeds in a third of its slots
         return SLOT * max(self.slotframes[-2:])
 
     def layer(self) -> tuple[str, dict[str, Any]] | None:

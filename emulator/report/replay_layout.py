@@ -39,9 +39,8 @@ def lay_out(summary: dict[str, Any], replay: dict[str, Any]) -> tuple[dict[str, 
         "neverEmpty": [],
         "otherNodes": {name: [] for name in replay["nodes"]},
     }
-    factors = {*map(repr, replay["nodes"].get("sf", ()))} - {
-        "None"
-    }  # a protocol may report its own
+    # A protocol may report an `sf` of its own, of any type.
+    factors = {repr(it) for it in replay["nodes"].get("sf", ()) if it is not None}
     is_star = scenario.get("mac") == "lorawan"
     is_lora = (is_star or scenario.get("phy") == "lora") and "sf" in replay.get("reported", ())
     radio = {

@@ -97,7 +97,7 @@ class RadioSettings(Settings):
     reception: Literal["threshold", "sinr"] | None = option(
         None,
         "threshold|sinr",
-        "What overlap does: a capture rule, or bit errors (lora: by power, or by energy) [threshold]",
+        "What overlap does: a capture rule, or bit errors (lora: energy) [threshold]",
     )
     capture_threshold: Annotated[Real, Field(gt=0, le=300)] | None = option(
         None, "DB", "How far a frame must exceed all that overlaps it, to survive [3; lora: 6]"

@@ -9,7 +9,7 @@ import numpy as np
 from emulator.durations import in_words
 from emulator.errors import InputError
 from emulator.inputs.k7 import K7
-from emulator.inputs.k7_series import MIN_RSSI, series_of
+from emulator.inputs.k7_series import MIN_RSSI, LinkSeries, series_of
 from emulator.models.ieee802154 import CHANNELS
 from emulator.network import nanoseconds
 from emulator.network.radio import LINK_CHANGE, LinkTrace, MeasuredLinks
@@ -37,8 +37,9 @@ def link_trace_of(
 ) -> LinkTrace | None:
     """The mode goes into the request's scenario."""
     path, mode, start = trace.table.path, k7_mode(request), request.scenario.k7_start or 0.0
-    request.scenario = request.scenario.replace(k7=mode)
-    if mode == "mean":
+    found = None if mode == "mean" else _series(request, trace, labels, means)
+    request.scenario = request.scenario.replace(k7=mode if found else "mean")
+    if found is None:
         request.refuse("k7_start", needs="--k7 replay or hold")
         request.notes.append(
             f"{path}: each link has its mean pdr over time and over {len(trace.measured) or 1} "
@@ -46,7 +47,6 @@ def link_trace_of(
             "used only with --k7 replay"
         )
         return None
-    found = series_of(trace, labels, means, mode == "replay", request.notes)
     if start > found.seconds:
         raise InputError(f"k7_start is after the end of {path}, at {in_words(found.seconds)}")
     request.inputs.append(
@@ -71,6 +71,19 @@ def link_trace_of(
         end=nanoseconds(min(found.seconds - start, _LATEST)),
         has_rssi=found.has_rssi,
     )
+
+
+def _series(
+    request: Request, trace: K7, labels: Sequence[str], means: MeasuredLinks
+) -> LinkSeries | None:
+    """None if the trace cannot be replayed, and the user has not asked for that."""
+    try:
+        return series_of(trace, labels, means, k7_mode(request) == "replay", request.notes)
+    except InputError as error:
+        if request.scenario.k7 or request.scenario.k7_start is not None:
+            raise InputError(f"{error}. Only --k7 mean can use it as it is") from None
+        request.notes.append(f"{error}. So it is not replayed")
+        return None
 
 
 def note_the_end(request: Request, trace: LinkTrace | None, duration: float) -> None:

@@ -7,15 +7,17 @@ import pytest
 
 from support import ROOT
 
+MACS = ("ideal", "csma", "aloha", "lpl", "tsch", "lorawan")
+
 
 @pytest.mark.parametrize(
     ("line", "offers"),
     [
         ("re", ["file,re", "plain,resume", "plain,report", "plain,reproduce"]),
         ("--radio-r", ["plain,--radio-range"]),
-        ("--nodes 5 --mac ", ["file,", "plain,ideal", "plain,csma", "plain,aloha", "plain,lpl"]),
+        ("--nodes 5 --mac ", ["file,", *(f"plain,{it}" for it in MACS)]),
         ("run --start c", ["plain,corner", "plain,centre"]),
-        ("sweep --protocol l", ["file,l", "plain,lodico", "plain,leach"]),
+        ("sweep --protocol l", ["file,l", "plain,lodico", "plain,leach", "plain,lorawan"]),
         ("protocols dv", ["file,dv", "plain,dv-hop"]),
         ("--layout a", ["file,a"]),
         ("--nodes ", []),

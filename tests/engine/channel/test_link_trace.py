@@ -156,12 +156,14 @@ def test_a_stored_run_that_names_no_mode_is_averaged(tmp_path):
     ("old", "new", "cause"),
     [("2024-02-29 00:00:03", "soon", "line 6: datetime should"), ("datetime", "x", "no column")],
 )
-def test_times_that_cannot_be_read_are_refused_but_for_means(tmp_path, old, new, cause):
+def test_times_that_cannot_be_read_leave_only_the_means(tmp_path, old, new, cause):
     path = write_k7(tmp_path, CHANGING)
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=f"{cause}.*--k7 mean"):
-        run("flood", links=path)
-    assert noted(run("flood", links=path, k7="mean"), "mean pdr")
+        run("flood", links=path, k7="replay")
+    unasked, mean = run("flood", links=path), run("flood", links=path, k7="mean")
+    assert noted(unasked, cause) and noted(unasked, "not replayed") and noted(mean, "mean pdr")
+    assert (unasked.digest, unasked.scenario.k7) == (mean.digest, "mean")
 
 
 def test_the_grenoble_trace_gives_the_rssi_of_its_rows():

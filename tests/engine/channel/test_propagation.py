@@ -111,7 +111,7 @@ def test_a_ridge_blocks_links_if_asked_to(tmp_path, blocks, heard):
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [
-        ("--reception sinr", "needs --mac csma, aloha or lpl"),
+        ("--reception sinr", "needs --mac csma, aloha, lpl, tsch or lorawan"),
         ("--mac csma --reception sinr --capture-threshold 6", "needs --reception threshold"),
     ],
 )

@@ -193,8 +193,8 @@ def test_protocols_are_told_what_the_mac_declares():
         run(Chatter, mac=Declaring, nodes=20)
 
 
-@pytest.mark.parametrize("protocol", SMALL_RUNS)
-def test_every_built_in_protocol_runs_over_one(protocol):
+@pytest.mark.parametrize("protocol", sorted(SMALL_RUNS.keys() - {"lorawan"}))
+def test_every_built_in_mesh_protocol_runs_over_one(protocol):
     settings = SMALL_RUNS[protocol] | {"mac": Repeater, "mac_params": {"copies": 1}}
     if protocol == "leach":
         settings["params"] = settings["params"] | {"size": 100}

@@ -8,7 +8,8 @@ import pytest
 
 from chaos import assert_same
 from emulator import InputError, RunError
-from nodes import Joined, Left, Message, NewParent, NewTimeSource, Protocol, Sent, on
+from emulator.models import tsch
+from nodes import Joined, Left, Message, NewParent, NewTimeSource, Protocol, Sent, cells, on
 from nodes.testing import Harness
 from protocols.scheduling import Orchestra
 from support import run, write_layout
@@ -306,3 +307,7 @@ def test_orchestra_carries_rpl_through_reboots_on_any_partition(cells):
     for node in result.reports[1:]:
         assert f"/17 offset {2 + node['parent']} to {node['parent']} " in node["tsch_cells"]
     assert_same(tsch("rpl", 20, 3000, world | {"actors": 3}, **params), result)
+
+
+def test_the_model_and_protocols_have_the_same_slots():
+    assert (tsch.SLOT, tsch.LONGEST_SLOTFRAME) == (cells.SLOT, cells.LONGEST_SLOTFRAME)

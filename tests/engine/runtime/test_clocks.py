@@ -138,7 +138,7 @@ def test_rpl_works_with_wrong_clocks_and_latency_is_in_true_time():
     assert wrong.metrics["end_to_end_latency_p50"] < 0.01
 
 
-@pytest.mark.parametrize("protocol", sorted(SMALL_RUNS.keys() - {"rpl", "beacon"}))
+@pytest.mark.parametrize("protocol", sorted(SMALL_RUNS.keys() - {"rpl", "beacon", "lorawan"}))
 def test_protocols_with_cycles_say_that_they_assume_synchronized_clocks(protocol):
     notes = run(protocol, clock="offset=100s,tick=7ms", **SMALL_RUNS[protocol]).notes
     assert any(OUT_OF_STEP in note for note in notes)
