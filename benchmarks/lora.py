@@ -1,7 +1,7 @@
 """LoRa and LoRaWAN: the scenarios of LoRaSim and of ns-3's module, and what a run costs.
 
 python benchmarks/lora.py lorasim [--seeds 10]
-python benchmarks/lora.py ns3 [--seeds 10]
+python benchmarks/lora.py ns3 [--seeds 10] [--queue 8]
 python benchmarks/lora.py cost
 """
 
@@ -53,6 +53,24 @@ class Traced(Lorawan):
         """With this handler, the trace shows where each frame's tries end."""
 
 
+class Empty(Message):
+    pass
+
+
+class Counted(Lorawan):
+    """Does for a frame what `beacon` does: an empty message is sent, and counted."""
+
+    count = 0
+
+    def read(self):
+        self.send_up(Empty(), size=self.params.size)
+        self.node.after(self.params.period, self.read)
+
+    @on(Empty)
+    def heard(self, message: Empty, reception: Reception):
+        self.count += 1
+
+
 def disc(count, radius, seed, height=0.0, gateway_height=0.0):
     """The gateway in its centre, and so many nodes."""
     share, turn = np.random.default_rng(seed).random((2, count))
@@ -80,13 +98,12 @@ LORASIM = {
 
 
 def ns3_case(count, seed, confirmed=False):
-    """Its frames have 32 bytes, of which our header takes 13. Its devices hold one at a time."""
+    """Its frames have 32 bytes, of which our header takes 13."""
     return {
         "protocol": "lorawan",
         "layout": disc(count, 6400, seed, 1.2, 15),
         "params": {"size": 19, "confirmed": confirmed},
         "phy_params": {"sf": "auto"},
-        "mac_params": {"queue": 1},
         "duration": 7200,
         "reception": "sinr",
         "backend": "local",
@@ -130,7 +147,8 @@ def lorasim(seeds):
 
 @main.command()
 @click.option("--seeds", default=10)
-def ns3(seeds):
+@click.option("--queue", default=8, help="Frames that a device holds.")
+def ns3(seeds, queue):
     """Shares of first tries; and of the frames made, those that were acknowledged."""
     print("Devices | Received | Interfered | Gateway was sending | Acknowledged")
     for count, confirmed in ((100, False), (1000, False), (100, True), (500, True)):
@@ -138,7 +156,8 @@ def ns3(seeds):
         for seed in range(seeds):
             with tempfile.TemporaryDirectory() as folder:
                 world = ns3_case(count, seed, confirmed) | {"trace": Path(folder, "trace")}
-                metrics = emulator.run(**world | {"protocol": Traced}).metrics
+                world |= {"protocol": Traced, "mac_params": {"queue": queue}}
+                metrics = emulator.run(**world).metrics
                 tries = first_tries(world["trace"])
             shares = [tries[it] / tries.total() for it in ("received", "collision", "half-duplex")]
             rows.append([*shares, metrics["lorawan_acknowledged"] / metrics["messages_sent"]])
@@ -161,9 +180,13 @@ def cost():
         assert emulator.run(backend="local", **world).metrics["messages_sent"] > 5900
         return time.process_time() - began
 
-    rounds = [[seconds(world) for world in (small, large, beacons)] for _ in range(8)][1:]
-    one, ten, baseline = (statistics.median(column) for column in zip(*rounds, strict=True))
+    worlds = small, small | {"protocol": Counted}, large, beacons
+    rounds = [[seconds(world) for world in worlds] for _ in range(12)][1:]
+    one, counted, ten, baseline = map(statistics.median, zip(*rounds, strict=True))
     print(f"1,000 devices: {one:.3f} CPU seconds, {one / baseline:.2f}x the beacons")
+    print(
+        f"  with empty messages: {counted:.3f} CPU seconds, {counted / baseline:.2f}x the beacons"
+    )
     print(f"10,000 devices: {ten:.2f} CPU seconds, {ten / one:.1f}x the 1,000")
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from chaos import assert_same
 from emulator import InputError, RunError
-from emulator.models import tsch
+from emulator.models import tsch as model
 from nodes import Joined, Left, Message, NewParent, NewTimeSource, Protocol, Sent, cells, on
 from nodes.testing import Harness
 from protocols.scheduling import Orchestra
@@ -310,4 +310,4 @@ def test_orchestra_carries_rpl_through_reboots_on_any_partition(cells):
 
 
 def test_the_model_and_protocols_have_the_same_slots():
-    assert (tsch.SLOT, tsch.LONGEST_SLOTFRAME) == (cells.SLOT, cells.LONGEST_SLOTFRAME)
+    assert (model.SLOT, model.LONGEST_SLOTFRAME) == (cells.SLOT, cells.LONGEST_SLOTFRAME)
