@@ -46,7 +46,7 @@ def _size_for_phy(usual: Scenario, chosen: dict[str, Any]) -> dict[str, Any]:
     """In a mesh, a node has as many neighbours as it would have had. A star is all in range."""
     assert usual.field and usual.nodes
     phy = phy_of(phy_name(chosen), chosen.get("phy_params"))
-    given = phy.defaults | {"sensitivity": phy.sensitivity} | chosen
+    given: dict[str, Any] = phy.defaults | {"sensitivity": phy.sensitivity} | chosen
     budget = given["tx_power"] - given["reference_loss"] - given["sensitivity"]
     reach = min(max(10 ** (budget / (10 * given["path_loss_exponent"])), 1.0), 1e6)
     if chosen.get("radio_range", usual.radio_range) != usual.radio_range:
