@@ -63,7 +63,8 @@ class Cluster:
         self.folder, self.name = folder, f"wsntest{uuid.uuid4().hex[:8]}"
         self.line = [*compose_tool(), "-p", self.name, "-f", str(ROOT / "docker-compose.yml")]
         offline = {name: {"build": {"network": "none"}} for name in MACHINES}
-        (folder / "offline.yml").write_text(yaml.safe_dump({"services": offline}))
+        changes = {"services": offline, "networks": {"broker": {"internal": True}}}
+        (folder / "offline.yml").write_text(yaml.safe_dump(changes))
         self.line += ["-f", str(folder / "offline.yml")]
         self.variables = TOKEN | {"WSN_BASE": base, "WSN_USER": OTHER_USER, "WORKER_CPUS": "0.9"}
         self.variables |= {"COMPOSE_DOCKER_CLI_BUILD": "0"}  # version 1 then needs no buildx

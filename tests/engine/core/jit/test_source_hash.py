@@ -72,7 +72,7 @@ def test_the_core_goes_by_its_code_in_any_folder(tmp_path):
         assert hash_after(*harmless) == first
     hashes = {
         hash_after("emulator/engine/mac/queue.py", "length += 1", "length += 2"),
-        hash_after("emulator/models/ieee802154.py", "ACK_WAIT = 54", "ACK_WAIT = 55"),
+        hash_after("emulator/models/ieee802154.py", "FRAME_BYTES = 18", "FRAME_BYTES = 19"),
         hash_after("emulator/engine/phy/oqpsk.py", "    channel: Int32", "    channel: Byte"),
         hash_after("emulator/engine/core/jit/codegen.py", "small(3)", "small(2)"),
     }
