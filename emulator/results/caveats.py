@@ -25,6 +25,11 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
     if any(it.harvester and isinstance(it.harvester.power, Source) for it in network.node_types):
         yield "no lifetime is projected for nodes whose harvest is a function: run to their end"
     sent, failed = metrics["messages_sent"], metrics.get("sends_failed") or 0
+    if sent and not metrics["messages_received"] and metrics.get("tsch_join_max"):
+        yield (
+            "no message was received, so all may have been sent before the other nodes had joined: "
+            "--mac-param joined=true starts all nodes in step"
+        )
     if network.mac.is_star and failed > _NOTABLE_FAILURES * sent:
         yield (
             f"the MAC gave up {failed:,} of {sent:,} frames, as no acknowledgement came or a queue "
@@ -55,9 +60,8 @@ def caveats(network: Network, metrics: dict[str, Any]) -> Iterator[str]:
             "they always know where they are. To keep them still, give the mobility to a group"
         )
     has_weak_links = network.phy.bit_error_rate(1.0) or network.radio.fading_db is not None
-    if network.mac.is_star and (metrics["components"] or 0) > 1:
-        yield "components count a link only if a device hears it, and gateways hear weaker ones"
-    elif network.radio.path_loss and has_weak_links and (metrics["components"] or 0) > 1:
+    is_split = (metrics["components"] or 0) > 1 and not network.mac.is_star
+    if network.radio.path_loss and has_weak_links and is_split:
         strength = "average strength" if network.radio.fading_db is not None else "strength"
         yield (
             f"components count only links whose {strength} reaches the sensitivity. Weaker ones "

@@ -107,7 +107,8 @@ class Translator:
             raise unknown("key", key, _KEYS)
         if type(seconds) not in (int, Decimal) or not 0 <= seconds <= 1e9:
             raise InputError(f"time should be from 0 to 1e9 seconds, not {said['time']!r:.40}")
-        node = self._id(said.get("node"))
+        node = said.get("node")
+        node = self._id(int(node) if isinstance(node, float) and node.is_integer() else node)
         kind = self._named(said.get("type"), self._handled(node), node)
         if "encoded" not in said:
             payload = self._encode(_from_fields(kind, said.get("fields", {})))

@@ -58,6 +58,8 @@ def _size_for_phy(usual: Scenario, chosen: dict[str, Any]) -> dict[str, Any]:
         count = gateways and (len(gateways.ids or gateways.positions or ()) or gateways.count)
         side = _rounded(1.35 * reach * math.sqrt(count or 1))
         return size | {"field": (side, side), "nodes": chosen["nodes"]}
+    if usual.sensing_range:  # the field is one that the nodes can cover
+        return size
     scale = reach / (usual.radio_range or _GENERAL_DEFAULTS["radio_range"])
     return size | {"field": tuple(_rounded(side * scale) for side in usual.field)}
 

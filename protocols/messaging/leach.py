@@ -117,8 +117,8 @@ class Leach(Protocol):
         if params.period < (least := math.ceil(12 * nodes * slow_hop_time(specs))):
             raise ProtocolError(
                 f"this MAC takes up to {specs.hop_time:.2g} s for a frame, so those of {nodes:,} "
-                f"nodes do not fit a round: give --param period={least}, or use --mac csma, as "
-                "leach puts its radios to sleep by itself"
+                f"nodes do not fit a round: give --param period={least}, or use --mac csma "
+                "--phy oqpsk, as leach puts its radios to sleep by itself"
             )
         return Timing(cycle_seconds=params.period, duration=params.rounds * params.period)
 

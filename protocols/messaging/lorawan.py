@@ -19,6 +19,7 @@ from nodes import (
 from nodes.specs import gateway_group
 
 LEAST_SNR = {7: -7.5, 8: -10.0, 9: -12.5, 10: -15.0, 11: -17.5, 12: -20.0}
+_LONGEST_MESSAGE = {7: 222, 8: 222, 9: 115, 10: 51, 11: 51, 12: 51}
 _ADR_HISTORY, _ADR_STEP_DECIBELS, _LEAST_POWER = 20, 3, 2
 _LINK_ADR_BYTES = 4
 """With the byte of the port, a downlink is then as long as with a real LinkADRReq."""
@@ -53,8 +54,8 @@ class Lorawan(Protocol):
     def timing(cls, params: Params, specs: Specs) -> Timing:
         if specs.lorawan and params.size > (specs.longest_message or 0):
             raise ProtocolError(
-                f"size={params.size} is too long for the slowest spreading factor in use, at which "
-                f"a frame holds {specs.longest_message} bytes"
+                f"size={params.size} is too long for the slowest spreading factor that a device "
+                f"may have, at which a frame holds {specs.longest_message} bytes"
             )
         return Timing(cycle_seconds=params.period, duration=6 * params.period)
 
@@ -143,6 +144,10 @@ class Lorawan(Protocol):
         node, sf = self.node, self.node.mac.sf or max(LEAST_SNR)
         if node.tx_power < self._full_power():
             self.adapted(LinkAdr(sf, self._full_power()), reception)
+        elif not node.is_layer and self.params.size > _LONGEST_MESSAGE.get(sf + 1, math.inf):
+            node.note(
+                "got no answers, and kept their spreading factor, as no slower holds a reading"
+            )
         elif sf < max(LEAST_SNR):
             node.mac.sf = sf + 1
 

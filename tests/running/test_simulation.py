@@ -210,6 +210,12 @@ def test_a_bad_command_is_refused_before_the_run(tmp_path, line, words):
         local(commands=path)
 
 
+def test_an_id_may_have_a_point_as_pandas_writes_it():
+    one, other = (local(commands=[{"time": 1, "node": it, "type": "Ping"}]) for it in (2, 2.0))
+    with one, other, local() as untold:
+        assert one.step().result.digest == other.step().result.digest != untold.step().result.digest
+
+
 def test_misuse_is_named_and_the_run_goes_on():
     with local(faults=["crash:at=1,nodes=2"]) as simulation:
         for call, words in [

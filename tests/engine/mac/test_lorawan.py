@@ -191,6 +191,14 @@ def test_a_device_that_gets_no_answers_backs_off_and_adr_can_be_replaced():
     assert faint.reports[1]["sf"] >= 9 and faint.metrics["lorawan_received"]
 
 
+@pytest.mark.parametrize(("size", "slowest"), [(51, 12), (52, 9), (116, 8)])
+def test_a_device_backs_off_no_further_than_its_readings_fit(size, slowest):
+    params = {"adr": True, "period": 400, "size": size}
+    result = star("lorawan", [metres_for(-150)], duration=120_000, params=params, sf=7)
+    assert result.reports[1]["sf"] == slowest
+    assert any("no slower holds" in note for note in result.notes) == (slowest < 12)
+
+
 def test_by_default_all_are_in_range_of_gateways_that_stand_evenly():
     for count, nodes in ((1, 300), (4, 50)):
         result = run("lorawan", nodes=nodes, groups=[f"gateway:count={count}"], energy=True)

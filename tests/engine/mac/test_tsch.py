@@ -311,3 +311,10 @@ def test_orchestra_carries_rpl_through_reboots_on_any_partition(cells):
 
 def test_the_model_and_protocols_have_the_same_slots():
     assert (model.SLOT, model.LONGEST_SLOTFRAME) == (cells.SLOT, cells.LONGEST_SLOTFRAME)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_a_flood_that_starts_before_others_have_joined_says_so(joined):
+    result = tsch("flood", 5, 300, joined=joined)
+    assert sum(report["reached"] for report in result.reports) == (5 if joined else 1)
+    assert any("before the other nodes had joined" in note for note in result.notes) != joined

@@ -7,6 +7,8 @@ import pytest
 
 from emulator import InputError, RunError
 from emulator.models.lora import LoraModel
+from emulator.scenario import Scenario
+from emulator.world.building import build_world
 from nodes import Mac, Message, Protocol, on
 from support import run, seeds
 
@@ -144,6 +146,11 @@ def test_meshes_run_on_it_with_its_defaults(mac):
     assert flood.scenario.field[0] > 5000 and flood.scenario.tx_power == 14
     assert sum(it["reached"] for it in flood.reports) >= 27
     assert rpl.metrics["end_to_end_delivery"] > 0.9 and rpl.metrics["rpl_hops_max"] > 1
+
+
+def test_a_field_that_is_to_be_covered_keeps_its_size():
+    usual, lora = (build_world(Scenario(protocol="lodico", phy=it)) for it in ("oqpsk", "lora"))
+    assert lora.scenario.field == usual.scenario.field == (300, 300)
 
 
 @pytest.mark.parametrize(
