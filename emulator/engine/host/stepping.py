@@ -16,7 +16,7 @@ from emulator.engine.runtime.node_runtime import NodeRuntime
 from emulator.engine.sync import border, synchronizer
 from emulator.engine.sync.border import Border, Buffer
 from emulator.engine.sync.halo import Halo, Move
-from emulator.engine.sync.lookahead import MAX_VISITS
+from emulator.engine.sync.lookahead import MAX_HOPS, MAX_VISITS
 from emulator.engine.sync.relay import Relay
 from emulator.engine.sync.shared_state import SharedState
 from emulator.engine.sync.synchronizer import Synchronizer
@@ -142,18 +142,21 @@ class InStep:
 
     def set_halo(self, halo: Halo, longest_lookahead: int, is_static: bool) -> None:
         core, own, self._has_halo = self.simulator.core, self.simulator.own, True
-        core.lookahead.longest = self.border.longest_lookahead = longest_lookahead
+        self.border.longest_lookahead = longest_lookahead
         nodes = core.positions.rows_of(halo.border)
         counts, order = np.bincount(nodes, minlength=own), nodes.argsort(kind="stable")
         self.border.set(subscriber_starts=np.append(0, counts.cumsum()))
         self.border.set(subscribers=halo.subscribers[order], owners=halo.owners)
         self.border.set(links=len(core.positions.ids))
-        core.lookahead.set(is_border=counts > 0)
-        self.sync.set(is_border=core.lookahead.is_border)
-        network = self.simulator.network
+        core.lookahead.set(hops=counts == 0)
+        self.sync.set(hops=core.lookahead.hops)
+        network, most_hops = self.simulator.network, 1
         if is_static and halo.range < math.inf and network.radio.links is None:
             reach = interference_range(network) * halo.range / network.radio.range
-            self.entry(synchronizer.FIND_BORDER, reach)
+            self.entry(synchronizer.COUNT_HOPS, reach)
+            most_hops = MAX_HOPS
+        core.lookahead.hop_time = hop_time = longest_lookahead - network.lookahead
+        core.lookahead.horizon = self.sync.horizon = network.lookahead + most_hops * hop_time
 
     def post_move(self, row: int, move: Move) -> None:
         self._post(row, border.MOVE, *move)

@@ -2,6 +2,7 @@
 
 That is at least a look-ahead after its next event. Under a MAC with backoffs it is often much
 later, since only nodes at the border are heard by other hosts, and their backoffs are known ahead.
+What happens further in must first cross each hop to the border.
 """
 
 from emulator.engine.channel.frames import DATA, EVERYONE, UNSENT, Frame
@@ -13,24 +14,27 @@ from emulator.engine.mac.base import Mac
 
 MAX_VISITS = 256
 """Events that one promise looks at. The rest are taken to be at the border."""
+MAX_HOPS = 16
 
 
 class Lookahead(Struct):
     scheduler: Scheduler
     medium: Medium
     mac: Mac
-    longest: int
-    """The least time in which any event, far from the border too, can affect another host."""
-    is_border: Table[Byte]
-    """For each own node, whether another host may hear it."""
+    hop_time: int
+    """The least time from the start of a frame to that of one which it causes."""
+    horizon: int
+    """The least time in which an event at the greatest of `hops` can affect another host."""
+    hops: Table[Byte]
+    """For each own node, the least number to the border, where another host may hear a node."""
     stack: Table[Int32]
 
     def promise(self, next_time: int) -> int:
         self.scheduler.next_time = next_time
         if next_time > FAR:
             return NEVER
-        promise = next_time + self.longest
-        if self.longest > self.scheduler.lookahead:
+        promise = next_time + self.horizon
+        if self.hop_time:
             promise = self._lower(promise, self.scheduler.radio_queue)
             promise = self._lower(promise, self.scheduler.timer_queue)
         return promise
@@ -61,17 +65,23 @@ class Lookahead(Struct):
         return promise
 
     def _earliest_effect(self, event: Event) -> int:
-        if event.kind == kinds.FRAME_START or event.kind == kinds.FRAME_END:
-            return self._earliest_reaction(self.medium.frame(event.handle))
+        """What the MAC foresees holds until a frame from further in may have changed its state."""
+        scheduler, is_timer = self.scheduler, event.kind == kinds.MAC_TIMER
+        earliest = event.time + scheduler.lookahead
+        foreseen_until = scheduler.next_time + scheduler.lookahead + self.hop_time
         if event.kind == kinds.SCRIPTED_MOVE:
-            return event.time + self.scheduler.lookahead
-        if not self.is_border[event.rank]:
+            return earliest
+        if event.kind == kinds.FRAME_START or event.kind == kinds.FRAME_END:
+            frame = self.medium.frame(event.handle)
+            if frame.node >= 0 and self.hops[frame.node] > 1:
+                return earliest + (self.hops[frame.node] - 1) * self.hop_time
+            return max(earliest, min(self._earliest_reaction(frame), foreseen_until))
+        if is_timer and self.mac.timers.is_cancelled(event):
             return NEVER
-        if event.kind == kinds.MAC_TIMER:
-            if self.mac.timers.is_cancelled(event):
-                return NEVER
-            return self.mac.earliest_transmission(event.rank, event.time, True)
-        return self.mac.earliest_transmission(event.rank, event.time, False)
+        if self.hops[event.rank]:
+            return earliest + self.hops[event.rank] * self.hop_time
+        foreseen = self.mac.earliest_transmission(event.rank, event.time, is_timer)
+        return max(earliest, min(foreseen, foreseen_until))
 
     def _earliest_reaction(self, frame: Frame) -> int:
         medium, earliest = self.medium, NEVER
@@ -79,7 +89,7 @@ class Lookahead(Struct):
             return NEVER
         for index in range(frame.first_link, frame.first_link + frame.in_reach):
             node = medium.link(index).to
-            if node >= len(self.is_border) or not self.is_border[node]:
+            if node >= len(self.hops) or self.hops[node]:
                 continue
             if frame.to == EVERYONE:
                 earliest = min(earliest, self.mac.earliest_transmission(node, frame.end, False))

@@ -19,14 +19,15 @@ from emulator.engine.core.jit.structs import Byte, Int32, Struct, Table
 from emulator.engine.core.scheduler import FAR, NEVER, Scheduler
 from emulator.engine.sync import border as messages
 from emulator.engine.sync.border import Border
+from emulator.engine.sync.lookahead import MAX_HOPS
 from emulator.engine.sync.shared_state import WORD, SharedState
 
 RUN = 0
 """whether it may spin"""
 POST_NEWS = 1
 """node, kind, and the fields of a `NodeNews`"""
-FIND_BORDER = 2
-"""metres"""
+COUNT_HOPS = 2
+"""the metres of one"""
 FLUSH = 3
 SCAN = 4
 TAKE_REMOTE_MAIL = 5
@@ -55,8 +56,9 @@ class Synchronizer(Struct):
     border: Border
     parties: Table[Int32]
     """Of each host."""
-    is_border: Table[Byte]
-    """The core's own table."""
+    hops: Table[Byte]
+    """The table of the core's `Lookahead`."""
+    horizon: int
     core: int
     run_opcode: int
     promise_opcode: int
@@ -103,8 +105,8 @@ class Synchronizer(Struct):
             self.has_woken = 0
         elif opcode == SCAN:
             shared.scan()
-        elif opcode == FIND_BORDER:
-            self._find_border(self.border.medium.positions, real(arguments, 1))
+        elif opcode == COUNT_HOPS:
+            self._count_hops(self.border.medium.positions, real(arguments, 1))
         return 0
 
     def _run(self, may_spin: bool) -> int:
@@ -142,7 +144,7 @@ class Synchronizer(Struct):
         """A slice ends before the promise, so what it sends is in time when it is over."""
         header, next = self.shared.header[0], self.scheduler.next_time
         if header.pause_at <= now:  # no other host can have run as far as this stop
-            header.pause_at, self.stop = NEVER, min(self.stop, next + self.border.longest_lookahead)
+            header.pause_at, self.stop = NEVER, min(self.stop, next + self.horizon)
         self.scheduler.until = min(self.safe, self.stop, next + 1 + (self.promise - next) // 2)
         self.in_slice = 1
 
@@ -276,15 +278,23 @@ class Synchronizer(Struct):
         news.span, news.x, news.y = real(arguments, 7), real(arguments, 8), real(arguments, 9)
         return 0 if self.border.post_news(node, kind) else loop.FULL
 
-    def _find_border(self, positions: Positions, metres: float) -> None:
-        """Of the nodes that are marked, keep those with a ghost within that distance."""
+    def _count_hops(self, positions: Positions, metres: float) -> None:
+        """By a breadth-first search from the ghosts."""
         for node in range(positions.own):
-            if self.is_border[node]:
-                x, y, _ = positions.at(node, FAR)
-                self.is_border[node] = 0
-                for index in range(positions.near(x, y, metres)):
-                    if positions.grid.found[index] >= positions.own:
-                        self.is_border[node] = 1
+            self.hops[node] = MAX_HOPS
+        for ghost in range(positions.own, len(positions.ids)):
+            self._lower_hops_around(positions, ghost, metres, 0)
+        for hops in range(1, MAX_HOPS):
+            for node in range(positions.own):
+                if self.hops[node] == hops - 1:
+                    self._lower_hops_around(positions, node, metres, hops)
+
+    def _lower_hops_around(self, positions: Positions, node: int, metres: float, hops: int) -> None:
+        x, y, _ = positions.at(node, FAR)
+        for index in range(positions.near(x, y, metres)):
+            other = positions.grid.found[index]
+            if other < positions.own and self.hops[other] > hops:
+                self.hops[other] = hops
 
     def _clock(self) -> int:
         cpython.clock_gettime(_MONOTONIC, address_in(self.timespec, 0))

@@ -131,6 +131,47 @@ def test_promises_hold_where_hosts_run_far_ahead(tmp_path, machines, seed):
     assert not listener.said
 
 
+class Relay(Protocol):
+    """All is quiet but for a few messages that the nodes of a line pass on as fast as they can."""
+
+    def start(self):
+        if self.node.id % 23 == 0:
+            self.node.after(self.node.rng.random(), self.pass_on, 1)
+
+    def pass_on(self, count):
+        if self.node.rng.random() < 0.3:
+            self.node.broadcast(Ping(count), size=0)
+        else:
+            self.node.send((self.node.id + 1) % 60, Ping(count), size=0)
+
+    @on(Ping)
+    def hear(self, message, reception):
+        if reception.sender < self.node.id:
+            self.node.report(count=message.count)
+            self.pass_on(message.count + 1)
+
+
+@pytest.mark.parametrize("seed", seeds(8, quick=1))
+@pytest.mark.parametrize(
+    "radio",
+    [
+        {"mac": "aloha"},
+        {"mac": "csma", "mac_params": {"min_be": 0}},
+        {"mac": "lpl", "mac_params": {"interval": 0.005}},
+        {"mac": "tsch", "mac_params": {"joined": True, "slotframe": 1}},
+        {"mac": "aloha", "phy": "lora", "radio": "log-distance"},
+    ],
+)
+def test_promises_hold_for_what_starts_many_hops_from_the_border(machines, radio, seed):
+    world = {"layout": [(50 * n, 0) for n in range(60)], "radio_range": 60, "battery": 10}
+    world |= radio | {"duration": 4, "seed": seed}
+    expected = run(Relay, **world)
+    assert sum("count" in report for report in expected.reports) > 15
+    if seed % 2:
+        machines(seed)
+    assert_same(run(Relay, actors=2 + seed % 3, **world), expected)
+
+
 def test_many_hosts_and_moving_nodes():
     world = {"nodes": 400, "duration": 0.06, "sample_interval": 0.03, "sensing_range": 25}
     world |= {"mobility": "waypoint", "speed": 200}
