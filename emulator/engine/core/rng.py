@@ -91,6 +91,13 @@ class Stream(Struct):
         for place in range(digits):
             self.name[at + digits - place], rest = int(np.int64(_ZERO | rest % _TEN)), rest // _TEN
 
+    def integer(self, id: int, count: int) -> int:
+        """A node's draw of that count, from 0 to 2⁶² − 1."""
+        self.begin()
+        self.add(id)
+        self.add(count)
+        return self.key() & (2**62 - 1)
+
     def key(self) -> int:
         """64 random bits. The name must have 9 bytes or more."""
         name, length = self.name, self.length

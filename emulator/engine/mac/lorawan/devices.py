@@ -162,9 +162,5 @@ class Devices(AcknowledgingMac):
         self.timers.start(node, TIMER, until)
 
     def _draw(self, node: int) -> int:
-        state, random = self.states[node], self.random
-        state.draws += 1
-        random.begin()
-        random.add(self.medium.positions.ids[node])
-        random.add(state.draws)
-        return random.key() & (2**62 - 1)
+        self.states[node].draws += 1
+        return self.random.integer(self.medium.positions.ids[node], self.states[node].draws)

@@ -39,12 +39,8 @@ class Queues(AcknowledgingMac):
         self.backoffs.make_space()
 
     def draw(self, node: int) -> int:
-        state, random = self.states[node], self.random
-        state.draws += 1
-        random.begin()
-        random.add(self.medium.positions.ids[node])
-        random.add(state.draws)
-        return random.key() & (2**62 - 1)
+        self.states[node].draws += 1
+        return self.random.integer(self.medium.positions.ids[node], self.states[node].draws)
 
     def queued_for(self, node: int, to: int) -> int:
         state = self.states[node]
