@@ -140,8 +140,9 @@ def test_outputs_go_out_and_only_good_commands_come_in(broker):
                 own.publish(f"farm/in/{topic}", good, 1)
             own.publish("farm/in/1", '{"type": "Add", "amount": 10}', 1)
             step_until(simulation, lambda it: it.reports[1].get("total") == 11)
+            simulation.step(0.1)
             result = simulation.result()
-        for number in range(2):
+        for number in range(round(result.scenario.duration * 20)):
             expected = {"time": number / 20, "node": 0, "number": number}
             assert heard.get(timeout=30) == ("farm/out/0", expected)
     assert "broken_into" not in result.reports[1]
