@@ -154,6 +154,8 @@ class RaySession:
     def advance(self, goal: Goal) -> Progress:
         self._stretch = self._stretch or self.coordinator.advance.remote(goal)
         if not self._wait([self._stretch], _STRETCH_SECONDS):
+            if self._pausing:
+                self._end_epoch()
             return Progress(time=self._health.watchdog.time(), settled=False)
         progress: Progress = self._get([self._stretch])[0]
         self._stretch, self._pausing = None, False
@@ -163,8 +165,20 @@ class RaySession:
     def pause(self) -> None:
         if not self._pausing:
             self._pausing = True
-            for machine in self._placement.machines:
-                self.hosts[machine.start].pause.remote()
+            self._end_epoch()
+
+    def _end_epoch(self) -> None:
+        """Early in a stretch the coordinator then begins another, so it must be repeated."""
+        for machine in self._placement.machines:
+            self.hosts[machine.start].pause.remote()
+
+    def _settles_within(self, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            self._end_epoch()
+            if ray.wait([self._stretch], timeout=_STRETCH_SECONDS)[0]:
+                return True
+        return False
 
     def save(self) -> RunState | str:
         self._saving = True
@@ -187,8 +201,7 @@ class RaySession:
             return progress, None
         with contextlib.suppress(RayError):
             if self._stretch is not None:
-                self.pause()
-                if not ray.wait([self._stretch], timeout=_SALVAGE_SECONDS)[0]:
+                if not self._settles_within(_SALVAGE_SECONDS):
                     return ray.get(self.coordinator.take_progress.remote(), timeout=2), None
                 progress = ray.get(self._stretch)
             return progress, ray.get(self.coordinator.finish.remote(), timeout=6 * _SALVAGE_SECONDS)

@@ -84,6 +84,11 @@ class Driver:
                     progress, outcome = self.session.salvage()
                 with contextlib.suppress(RunError):  # the trace may be what has failed
                     recording.take_in(progress)
+        if outcome is None and recording.run_log.history:
+            self.note(
+                "the nodes' reports and energy could not be gathered, and the metrics are those "
+                "of the last sample"
+            )
         error.result = recording.conclude(
             outcome, "error" if error is cause else "interrupt"
         ).result

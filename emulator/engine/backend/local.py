@@ -175,6 +175,8 @@ class LocalSession:
                 for host, given in zip(self.hosts, arguments, strict=True)
             ]
             if method == "epoch":
+                if self._pausing:  # a host forgets it with the epoch that it ends
+                    self.pause()
                 answers = yield from self._run_coroutines(answers)
 
     def _run_coroutines(self, coroutines: list[Coroutine[Any]]) -> _Paused[list[Any]]:
