@@ -37,10 +37,8 @@ def real_data(name):
 
 def seeds(count, quick):
     """To parametrize a test: the first few for `make test`, and the rest for `make test-slow`."""
-    return [
-        *range(quick),
-        *(pytest.param(it, marks=pytest.mark.slow) for it in range(quick, count)),
-    ]
+    marks = pytest.mark.slow, pytest.mark.thorough
+    return [*range(quick), *(pytest.param(it, marks=marks) for it in range(quick, count))]
 
 
 def run(protocol, **settings):

@@ -31,7 +31,9 @@ def under_way(command):
     return actor
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.parametrize(
+    "number", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.thorough)]
+)
 def test_killing_or_freezing_one_changes_nothing(tmp_path, number):
     with Launched(EMULATE, *HEADLINE, cwd=tmp_path) as command:
         under_way(command).send_signal(number)
