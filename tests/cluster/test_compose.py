@@ -122,6 +122,7 @@ def outcome_of(command):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_cluster_does_its_study_and_outlives_a_worker(cluster, emulate, tmp_path, monkeypatch):
     cluster.compose("up", "--build", "--detach")
     (study,), workers = cluster.containers("study"), cluster.containers("worker")
